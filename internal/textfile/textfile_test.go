@@ -1,0 +1,91 @@
+package textfile
+
+import (
+	"encoding/binary"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"unicode/utf16"
+	"unicode/utf8"
+)
+
+const clean = "# Zürich 🛰\n\nposition = \"46°31'N 6°34'E\"\n  name = \"a\"\n"
+
+func utf16Of(text string, order binary.AppendByteOrder) string {
+	var data []byte
+	for _, unit := range utf16.Encode([]rune(text)) {
+		data = order.AppendUint16(data, unit)
+	}
+	return string(data)
+}
+
+func TestEveryWayOfSavingGivesTheSameText(t *testing.T) {
+	for _, ending := range []string{"\n", "\r\n", "\r", "\r\r\n", " \t\n", "\u00a0\r\n"} {
+		for _, mark := range []string{"", byteOrderMark} {
+			text := mark + strings.ReplaceAll(clean, "\n", ending)
+			for _, data := range []string{text, text + dosEndOfFile, utf16Of(text, binary.LittleEndian), utf16Of(text, binary.BigEndian)} {
+				if got, err := Decode([]byte(data)); err != nil || string(got) != clean {
+					t.Errorf("Decode(%q) = %q, %v", data, got, err)
+				}
+			}
+		}
+	}
+}
+
+func TestJoinedFiles(t *testing.T) {
+	if got, err := Decode([]byte("\ufeffa\r\n\ufeffb")); err != nil || string(got) != "a\nb" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestErrorsNameTheCauseAndQuoteNothing(t *testing.T) {
+	for data, cause := range map[string]string{
+		"secret\r\nZ\xfcrich secret":                                    "line 2 is not UTF-8",
+		"\x7fELF\x02\x01secret":                                         "line 1 holds binary data",
+		"secret and more of it\n" + utf16Of("b\n", binary.LittleEndian): "line 2 holds binary data or mixed",
+		utf16Of("\ufeffsecret", binary.LittleEndian) + "x":              "cut short",
+		utf16Of("\ufeffsecret🛰", binary.BigEndian)[:16]:                 "cut short",
+		"\xff\xfe\x00\x00s\x00\x00\x00":                                 "UTF-32",
+	} {
+		if _, err := Decode([]byte(data)); err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "secret") {
+			t.Errorf("Decode(%q): %v; want %q", data, err, cause)
+		}
+	}
+}
+
+func TestRead(t *testing.T) {
+	dir := t.TempDir()
+	path := filepath.Join(dir, "a.toml")
+	if _, err := Read(path, 10); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("missing file: %v", err)
+	}
+	if err := os.WriteFile(path, []byte("a = 1 \r\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if got, err := Read(path, 8); err != nil || string(got) != "a = 1\n" {
+		t.Errorf("at the limit: %q, %v", got, err)
+	}
+	for name, cause := range map[string]string{path: "limit of 7 bytes", dir: "is a directory", "/dev/zero": "larger than"} {
+		if _, err := Read(name, 7); err == nil || !strings.Contains(err.Error(), cause) || !strings.Contains(err.Error(), name) {
+			t.Errorf("Read(%s): %v; want %q", name, err, cause)
+		}
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	for _, seed := range []string{"", clean, "a\r\r\nb \r", utf16Of(clean, binary.BigEndian), "\xff\xfe\x00\xd8"} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		text, err := Decode(data)
+		if err != nil {
+			return
+		}
+		if again, err := Decode(text); err != nil || string(again) != string(text) || !utf8.Valid(text) {
+			t.Errorf("%q gave %q, and that gave %q, %v", data, text, again, err)
+		}
+	})
+}
