@@ -1,0 +1,2 @@
+// Package config turns a TOML file and flags into one validated value.
+package config
