@@ -1,0 +1,282 @@
+// Package medium carries Ethernet frames between the radios of a testbed.
+package medium
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"terminode/internal/geo"
+	"terminode/internal/wire"
+)
+
+const (
+	headerLen    = 14
+	unicastTries = 7 // 802.11's short retry limit
+)
+
+// Chance returns how likely one transmission is to arrive over a distance.
+type Chance func(from, to int, metres float64) float64
+
+// A Fault spoils one direction of a link.
+type Fault struct {
+	UnicastLoss    float64
+	BroadcastLoss  float64
+	MaxFrame       int
+	BroadcastDelay time.Duration
+}
+
+// Motion is a straight course.
+type Motion struct {
+	At, Velocity geo.Vec
+	Since        time.Time
+}
+
+// Position returns where the course is at a time.
+func (m Motion) Position(now time.Time) geo.Vec {
+	if m.Velocity == (geo.Vec{}) {
+		return m.At
+	}
+	return m.At.Add(m.Velocity.Scale(now.Sub(m.Since).Seconds()))
+}
+
+type station struct {
+	tap           int // -1 while unplugged
+	motion        Motion
+	frames, bytes uint64
+}
+
+// Air is a medium without contention or airtime. Each station is a TAP device,
+// and one loop copies every frame to the stations that hear it.
+type Air struct {
+	chance Chance
+	index  map[wire.ID]int
+	epoll  int
+	done   chan struct{}
+
+	mu       sync.Mutex
+	stations []station
+	faults   map[[2]int]Fault
+	watchers map[*func(int, []byte)]struct{}
+	rand     *rand.Rand
+	lag      lagMeter
+	closed   bool
+}
+
+// NewAir starts a medium for stations with the given addresses, all unplugged.
+func NewAir(ids []wire.ID, chance Chance, seed uint64) (*Air, error) {
+	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("create epoll: %w", err)
+	}
+	a := &Air{
+		chance: chance, epoll: epoll, done: make(chan struct{}),
+		index:    map[wire.ID]int{},
+		faults:   map[[2]int]Fault{},
+		watchers: map[*func(int, []byte)]struct{}{},
+		rand:     rand.New(rand.NewPCG(seed, 0)),
+	}
+	for i, id := range ids {
+		a.index[id] = i
+		a.stations = append(a.stations, station{tap: -1})
+	}
+	go a.run()
+	return a, nil
+}
+
+// Plug makes station i's interface in the calling thread's namespace.
+func (a *Air) Plug(i int, name string) error {
+	tap, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return fmt.Errorf("open /dev/net/tun: %w", err)
+	}
+	req, err := unix.NewIfreq(name)
+	if err == nil {
+		req.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
+		err = unix.IoctlIfreq(tap, unix.TUNSETIFF, req)
+	}
+	if err != nil {
+		unix.Close(tap)
+		return fmt.Errorf("make the TAP device %s: %w", name, err)
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.unplug(i)
+	a.stations[i].tap = tap
+	return unix.EpollCtl(a.epoll, unix.EPOLL_CTL_ADD, tap, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(i)})
+}
+
+// Unplug removes station i's interface.
+func (a *Air) Unplug(i int) {
+	a.mu.Lock()
+	tap := a.detach(i)
+	a.mu.Unlock()
+	unix.Close(tap) // takes milliseconds, for which the air must not stand still
+}
+
+func (a *Air) unplug(i int) { unix.Close(a.detach(i)) }
+
+// detach returns the station's descriptor, or -1, and forgets it.
+func (a *Air) detach(i int) int {
+	tap := a.stations[i].tap
+	a.stations[i].tap = -1
+	_ = unix.EpollCtl(a.epoll, unix.EPOLL_CTL_DEL, tap, nil) // fails only if unplugged already
+	return tap
+}
+
+// Close stops the medium and removes all interfaces.
+func (a *Air) Close() error {
+	a.mu.Lock()
+	a.closed = true
+	a.mu.Unlock()
+	<-a.done
+	var wg sync.WaitGroup
+	for i := range a.stations {
+		wg.Go(func() { a.Unplug(i) })
+	}
+	wg.Wait()
+	return unix.Close(a.epoll)
+}
+
+// run takes one frame from each ready station in turn, so that a station that
+// floods the air overflows only its own queue.
+func (a *Air) run() {
+	defer close(a.done)
+	events := make([]unix.EpollEvent, len(a.stations)+1)
+	buf := make([]byte, 1<<16)
+	for closed := false; !closed; {
+		n, _ := unix.EpollWait(a.epoll, events, int(lagProbe.Milliseconds())) // only EINTR can occur
+		a.mu.Lock()
+		now := time.Now()
+		a.lag.observe(now)
+		for _, event := range events[:max(n, 0)] {
+			a.read(now, int(event.Fd), buf)
+		}
+		closed = a.closed
+		a.mu.Unlock()
+	}
+}
+
+func (a *Air) read(now time.Time, i int, buf []byte) {
+	switch n, err := unix.Read(a.stations[i].tap, buf); {
+	case err == nil:
+		a.transmit(now, i, buf[:n])
+	case errors.Is(err, unix.EBADFD): // somebody deleted the interface
+		a.unplug(i)
+	}
+}
+
+// Transmit sends a frame as if station i had.
+func (a *Air) Transmit(i int, frame []byte) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.transmit(time.Now(), i, frame)
+}
+
+func (a *Air) transmit(now time.Time, from int, frame []byte) {
+	if len(frame) < headerLen {
+		return
+	}
+	a.stations[from].frames++
+	a.stations[from].bytes += uint64(len(frame))
+	for watch := range a.watchers {
+		(*watch)(from, frame)
+	}
+	if dst := wire.ID(frame); dst.Unicast() {
+		if to, ok := a.index[dst]; ok {
+			a.carry(now, from, to, frame, true)
+		}
+		return
+	}
+	for to := range a.stations {
+		a.carry(now, from, to, frame, false)
+	}
+}
+
+func (a *Air) carry(now time.Time, from, to int, frame []byte, unicast bool) {
+	if from == to {
+		return
+	}
+	metres := a.stations[from].motion.Position(now).Distance(a.stations[to].motion.Position(now))
+	chance := a.chance(from, to, metres)
+	if chance <= 0 {
+		return
+	}
+	fault := a.faults[[2]int{from, to}]
+	tries, loss, delay := 1, fault.BroadcastLoss, fault.BroadcastDelay
+	if unicast {
+		tries, loss, delay = unicastTries, fault.UnicastLoss, 0
+	}
+	switch {
+	case fault.MaxFrame > 0 && len(frame) > fault.MaxFrame:
+	case !a.anyOf(tries, chance) || a.anyOf(1, loss):
+	case delay > 0:
+		late := bytes.Clone(frame)
+		time.AfterFunc(delay, func() {
+			a.mu.Lock()
+			defer a.mu.Unlock()
+			a.deliver(to, late)
+		})
+	default:
+		a.deliver(to, frame)
+	}
+}
+
+func (a *Air) anyOf(tries int, chance float64) bool {
+	for range tries {
+		if a.rand.Float64() < chance {
+			return true
+		}
+	}
+	return false
+}
+
+func (a *Air) deliver(to int, frame []byte) {
+	_, _ = unix.Write(a.stations[to].tap, frame) // a radio that is down or unplugged hears nothing
+}
+
+// SetMotion puts station i on a course.
+func (a *Air) SetMotion(i int, m Motion) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.stations[i].motion = m
+}
+
+// SetFault replaces the fault of one direction of a link.
+func (a *Air) SetFault(from, to int, f Fault) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.faults[[2]int{from, to}] = f
+}
+
+// Watch calls f with each frame sent, until stop is called. f must not call the Air.
+func (a *Air) Watch(f func(from int, frame []byte)) (stop func()) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.watchers[&f] = struct{}{}
+	return func() {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		delete(a.watchers, &f)
+	}
+}
+
+// Sent returns how much station i has handed to its radio.
+func (a *Air) Sent(i int) (frames, bytes uint64) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.stations[i].frames, a.stations[i].bytes
+}
+
+// Lag returns how long the medium was kept from running since the last call:
+// at the 99th percentile of that time, and at worst.
+func (a *Air) Lag() (p99, worst time.Duration) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.lag.take()
+}

@@ -1,0 +1,173 @@
+package testbed
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/vishvananda/netlink"
+
+	"terminode/internal/geo"
+	"terminode/internal/wire"
+	"terminode/testbed/internal/medium"
+	"terminode/testbed/internal/receiver"
+)
+
+const fixInterval = time.Second
+
+// A Node is a Host with a radio, a GPS receiver and a daemon.
+type Node struct {
+	*Host
+	MAC  net.HardwareAddr
+	IPv6 netip.Addr
+	IPv4 netip.Addr // 10.77.0.1 for the first node; not valid with NoIPv4 or a peer
+
+	Dir     string // for files that should end with the mesh
+	KeyFile string // the node's own copy of the network key
+	Socket  string // terminoded's control socket
+	Serial  string // the receiver's port
+
+	mesh     *Mesh
+	index    int
+	cfg      NodeConfig
+	receiver *receiver.Receiver
+
+	mu     sync.Mutex
+	motion medium.Motion
+	gps    GPS
+
+	life      sync.Mutex // held across a start or an end
+	process   *process
+	radioDown bool
+	peak      int64
+	crashes   []error
+}
+
+func (m *Mesh) newNode(i int, cfg NodeConfig) (*Node, error) {
+	host, err := m.newHost(cmp.Or(cfg.Name, "n"+strconv.Itoa(i)))
+	if err != nil {
+		return nil, err
+	}
+	id, dir := nodeID(i), filepath.Join(m.dir, strconv.Itoa(i))
+	n := &Node{
+		Host: host, MAC: id[:], Dir: dir,
+		KeyFile: filepath.Join(dir, "key"), Socket: filepath.Join(dir, "control.sock"),
+		mesh: m, index: i, cfg: cfg, gps: cfg.GPS,
+	}
+	n.Move(cfg.At)
+	if n.receiver, err = receiver.New(); err != nil {
+		return nil, err
+	}
+	m.atClose(n.receiver.Close)
+	n.Serial = n.receiver.Device()
+	if err := os.Mkdir(dir, 0o755); err != nil {
+		return nil, err
+	}
+	if err := m.kind.install(n); err != nil {
+		return nil, err
+	}
+	return n, n.Plug()
+}
+
+// Plug gives the node a new radio interface, after [Node.Unplug].
+func (n *Node) Plug() error {
+	m := n.mesh
+	if m.bridge != nil {
+		if err := m.bridge.Plug(n.ns, Interface, nodeID(n.index), n.hears(), m.cfg.Bridge.Mbit); err != nil {
+			return err
+		}
+		return n.onRadio(netlink.LinkSetUp)
+	}
+	if err := n.Do(func() error { return m.air.Plug(n.index, Interface) }); err != nil {
+		return err
+	}
+	return n.onRadio(func(link netlink.Link) error {
+		return errors.Join(netlink.LinkSetHardwareAddr(link, n.MAC), netlink.LinkSetUp(link))
+	})
+}
+
+// Unplug removes the node's radio interface, like pulling out a USB adapter.
+func (n *Node) Unplug() error { return n.onRadio(netlink.LinkDel) }
+
+func (n *Node) hears() (ids []wire.ID) {
+	for i, other := range n.mesh.cfg.Nodes {
+		if i != n.index && n.mesh.cfg.Radio(i, n.index, geo.Vec(other.At).Distance(geo.Vec(n.cfg.At))) >= 0.5 {
+			ids = append(ids, nodeID(i))
+		}
+	}
+	return ids
+}
+
+func (n *Node) onRadio(f func(netlink.Link) error) error {
+	return n.Do(func() error {
+		link, err := netlink.LinkByName(Interface)
+		if err == nil {
+			err = f(link)
+		}
+		if err != nil {
+			return fmt.Errorf("%s of %s: %w", Interface, n.Name, err)
+		}
+		return nil
+	})
+}
+
+// Move puts the node at rest at a point. Its receiver says so within a second.
+func (n *Node) Move(to Point) { n.Travel(to, Point{}) }
+
+// Travel puts the node at a point, from which it goes on at a constant velocity.
+func (n *Node) Travel(from, velocity Point) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.motion = medium.Motion{At: geo.Vec(from), Velocity: geo.Vec(velocity), Since: time.Now()}
+	n.mesh.air.SetMotion(n.index, n.motion)
+}
+
+// Position returns where the node truly is.
+func (n *Node) Position() Point {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return Point(n.motion.Position(time.Now()))
+}
+
+// SetGPS changes what the node's receiver reports.
+func (n *Node) SetGPS(gps GPS) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.gps = gps
+}
+
+func (n *Node) reportFixes(ctx context.Context, phase time.Duration) {
+	timer := time.NewTimer(phase)
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-timer.C:
+			timer.Reset(fixInterval)
+			n.reportFix()
+		}
+	}
+}
+
+func (n *Node) reportFix() {
+	n.mu.Lock()
+	motion, gps := n.motion, n.gps
+	n.mu.Unlock()
+	if gps.Silent {
+		return
+	}
+	now := time.Now()
+	var fix *geo.Fix
+	if !gps.NoFix {
+		fix = &geo.Fix{Point: n.mesh.plane.Point(motion.Position(now).Add(geo.Vec(gps.Error))), Velocity: motion.Velocity}
+	}
+	_ = n.receiver.Report(now, fix) // we hold both ends of the port
+}
