@@ -1,0 +1,96 @@
+// Package control is the socket on which a daemon answers its subcommands: one
+// line of JSON in, one out. Nothing on it changes the daemon.
+package control
+
+import (
+	"terminode/internal/drop"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+type command string
+
+const (
+	commandStatus command = "status"
+	commandTrace  command = "trace"
+	commandProbe  command = "probe"
+)
+
+type request struct {
+	Command command `json:"command"`
+	Target  string  `json:"target,omitempty"`
+}
+
+type response struct {
+	Error  string        `json:"error,omitempty"`
+	Status *Status       `json:"status,omitempty"`
+	Trace  *status.Trace `json:"trace,omitempty"`
+}
+
+// Status is all that a daemon tells about itself. Its JSON names are promises to scripts.
+type Status struct {
+	Version string  `json:"version"`
+	Uptime  float64 `json:"uptime_s"`
+	TUN     string  `json:"tun"`
+	Keys    int     `json:"keys"` // none in an open mesh
+	Radio   Radio   `json:"radio"`
+	GPS     GPS     `json:"gps"`
+	status.Snapshot
+	Counters Counters `json:"counters"`
+}
+
+// Radio is the state of the interface.
+type Radio struct {
+	Interface string `json:"interface"`
+	Up        bool   `json:"up"`
+	Problem   string `json:"problem,omitempty"` // why it is not up, and the remedy
+	MTU       int    `json:"mtu,omitempty"`
+
+	SSID          string  `json:"ssid,omitempty"`
+	Channel       int     `json:"channel,omitempty"`
+	BSSID         wire.ID `json:"bssid,omitzero"` // as read back
+	BSSIDMismatch bool    `json:"bssid_mismatch"`
+	Joins         int     `json:"joins"`
+}
+
+// GPS is the state of the source of positions.
+type GPS struct {
+	Source  string `json:"source"`           // the gps setting, or "fixed"
+	Device  string `json:"device,omitempty"` // the receiver in use
+	Fix     bool   `json:"fix"`
+	Problem string `json:"problem,omitempty"` // why there is no fix, and the remedy
+}
+
+// Counters is status.Counters with names, for scripts. The maps leave out zeros.
+type Counters struct {
+	FramesSent     map[status.Class]uint64  `json:"frames_sent"`
+	BytesSent      map[status.Class]uint64  `json:"bytes_sent"`
+	FramesReceived uint64                   `json:"frames_received"`
+	BytesReceived  uint64                   `json:"bytes_received"`
+	Originated     uint64                   `json:"originated"`
+	Delivered      uint64                   `json:"delivered"`
+	Forwarded      map[status.Choice]uint64 `json:"forwarded"`
+	Retransmitted  uint64                   `json:"retransmitted"`
+	Drops          map[drop.Reason]uint64   `json:"drops"`
+}
+
+// Named returns c with names.
+func Named(c *status.Counters) Counters {
+	return Counters{
+		FramesSent: byName[status.Class](c.FramesSent[:]), BytesSent: byName[status.Class](c.BytesSent[:]),
+		FramesReceived: c.FramesReceived, BytesReceived: c.BytesReceived,
+		Originated: c.Originated, Delivered: c.Delivered,
+		Forwarded: byName[status.Choice](c.Forwarded[:]), Retransmitted: c.Retransmitted,
+		Drops: byName[drop.Reason](c.Drops[:]),
+	}
+}
+
+func byName[K ~uint8](counts []uint64) map[K]uint64 {
+	named := map[K]uint64{}
+	for i, n := range counts {
+		if n > 0 {
+			named[K(i)] = n
+		}
+	}
+	return named
+}

@@ -1,0 +1,194 @@
+package radio
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/mdlayher/wifi"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	firstRetry = 250 * time.Millisecond
+	lastRetry  = 8 * time.Second
+	// recheck finds what comes without an event, such as a merge into another cell.
+	recheck = 5 * time.Second
+	// joinTime is allowed for a join. Firmware may scan before it starts a cell.
+	joinTime = 20 * time.Second
+	// settle lets a burst of events end, and paces a tug of war with another manager.
+	settle = 50 * time.Millisecond
+)
+
+// A State is how the radio stands.
+type State struct {
+	Link Link // zero while the interface is missing
+	Cell Cell // as read back, if the Keeper joins one
+
+	Fault   error // why the interface is missing or cannot be set up
+	Waiting error // why it carries no frames yet, if there is no Fault
+	Split   error // the cell has another BSSID than the mesh's
+
+	Joins     int // so far
+	Takeovers int // times that something else changed the radio's mode or cell
+}
+
+// Problem returns why the radio carries no frames, or nil.
+func (s State) Problem() error { return cmp.Or(s.Fault, s.Waiting) }
+
+// A Keeper holds an interface in its cell, whatever happens to it.
+type Keeper struct {
+	name string
+	cell Cell // zero if the interface is taken as it is
+
+	found     Wireless // before the first change to it, if there was one
+	joined    int      // the index of the interface that was last told to join
+	joinedAt  time.Time
+	joins     int
+	takeovers int
+}
+
+// NewKeeper returns a Keeper. With a zero cell it only watches the interface.
+func NewKeeper(name string, cell Cell) *Keeper { return &Keeper{name: name, cell: cell} }
+
+// Check looks at the interface and does whatever is needed to get it into the cell.
+func (k *Keeper) Check() State {
+	var s State
+	if s.Link, s.Fault = Find(k.name); s.Fault == nil && k.cell != (Cell{}) {
+		s.Fault = k.enter(&s)
+	}
+	switch {
+	case s.Fault != nil:
+	case !s.Link.Up:
+		s.Waiting = fmt.Errorf("%s is down; bring it up with sudo ip link set %[1]s up, or give --ssid to have it joined to a cell", k.name)
+	case !s.Link.Carrier && k.cell != (Cell{}):
+		s.Waiting = fmt.Errorf("%s is joining %q; if this lasts, dmesg may say why", k.name, k.cell.SSID)
+	case !s.Link.Carrier:
+		s.Waiting = fmt.Errorf("%s has no carrier; connect it, or give --ssid to have it joined to a cell", k.name)
+	}
+	s.Joins, s.Takeovers = k.joins, k.takeovers
+	return s
+}
+
+// enter follows the order that every driver accepts: down, set type, up, join.
+func (k *Keeper) enter(s *State) error {
+	w, err := FindWireless(s.Link)
+	if err != nil {
+		return err
+	}
+	ours := k.joined == w.Index
+	if w.AdHoc() && w.Carrier {
+		// A cell that we joined is kept even with the wrong BSSID, as another try would end the same.
+		named := w.Cell.SSID == k.cell.SSID && w.Cell.Frequency == k.cell.Frequency
+		if w.Cell == k.cell || ours && (named || w.Cell == Cell{}) {
+			s.Cell, s.Split, k.joined = w.Cell, w.CheckBSSID(k.cell), w.Index
+			return nil
+		}
+	}
+	if ours && (!w.AdHoc() || w.Carrier) {
+		k.takeovers++
+		k.joined = 0
+	}
+	if k.found.Index != w.Index {
+		k.found = w
+	}
+	if err := w.become(wifi.InterfaceTypeAdHoc); err != nil {
+		return w.explain("set ad hoc mode on "+w.Name, k.cell, err)
+	}
+	if err := w.setUp(true); err != nil {
+		return w.explain("bring up "+w.Name, k.cell, err)
+	}
+	if err := k.join(w); err != nil {
+		return w.explain(fmt.Sprintf("join %q with %s", k.cell.SSID, w.Name), k.cell, err)
+	}
+	s.Link, err = Find(k.name)
+	return err
+}
+
+func (k *Keeper) join(w Wireless) error {
+	err := w.join(k.cell)
+	if errors.Is(err, unix.EALREADY) {
+		if k.joined == w.Index && time.Since(k.joinedAt) < joinTime {
+			return nil
+		}
+		if err = w.leave(); err == nil {
+			err = w.join(k.cell)
+		}
+	}
+	if err == nil {
+		k.joined, k.joinedAt = w.Index, time.Now()
+		k.joins++
+	}
+	return err
+}
+
+// become leaves the interface down if its type has to change.
+func (w Wireless) become(t wifi.InterfaceType) error {
+	if w.Type == t {
+		return nil
+	}
+	if err := w.setUp(false); err != nil {
+		return err
+	}
+	return w.setType(t)
+}
+
+// Watch checks the interface after every change to a link, and reports each
+// result, until ctx ends. Last is the result of the check before it. If report
+// fails, the check is repeated as after a fault.
+func (k *Keeper) Watch(ctx context.Context, changes <-chan struct{}, last State, report func(State) error) {
+	retry, failed := firstRetry, last.Fault != nil
+	for {
+		var due <-chan time.Time
+		switch {
+		case failed:
+			due, retry = time.After(retry), min(2*retry, lastRetry)
+		case k.cell != Cell{}:
+			due, retry = time.After(recheck), firstRetry
+		}
+		// A failed attempt makes events of its own, so only a real difference ends the wait.
+		before, _ := Find(k.name)
+		for waiting := true; waiting; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-due:
+				waiting = false
+			case <-changes:
+				time.Sleep(settle)
+				if now, _ := Find(k.name); !failed || now != before {
+					waiting, retry = false, firstRetry
+				}
+			}
+		}
+		state := k.Check()
+		failed = report(state) != nil || state.Fault != nil
+	}
+}
+
+// Restore puts back the type, the up state and the cell that the interface had.
+func (k *Keeper) Restore() error {
+	link, _ := Find(k.name)
+	if k.found.Index == 0 || link.Index != k.found.Index {
+		return nil
+	}
+	w, err := FindWireless(link)
+	if err == nil && w.AdHoc() && w.Up {
+		err = w.leave()
+	}
+	if err == nil {
+		err = w.become(k.found.Type)
+	}
+	if err == nil && (w.Type != k.found.Type || w.Up != k.found.Up) {
+		err = w.setUp(k.found.Up)
+	}
+	if err == nil && k.found.Cell != (Cell{}) {
+		err = w.join(k.found.Cell)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot put %s back as it was: %w", k.name, err)
+	}
+	return nil
+}

@@ -1,0 +1,77 @@
+package radio
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"terminode/internal/wire"
+)
+
+// minMTU is the least that an 802.11 interface can be set to.
+const minMTU = 256
+
+// A Link is an interface as the kernel describes it.
+type Link struct {
+	Name    string
+	Index   int
+	ID      wire.ID
+	MTU     int // at most MaxMTU
+	Up      bool
+	Carrier bool
+}
+
+// Find returns the Ethernet-like interface of that name.
+func Find(name string) (Link, error) {
+	found, err := netlink.LinkByName(name)
+	if errors.As(err, &netlink.LinkNotFoundError{}) {
+		return Link{}, fmt.Errorf("there is no interface %q; plug the adapter in, or set --interface to %s", name, candidates())
+	}
+	if err != nil {
+		return Link{}, fmt.Errorf("cannot look up interface %q: %w", name, err)
+	}
+	a := found.Attrs()
+	switch {
+	case !ethernet(a):
+		return Link{}, fmt.Errorf("%s does not carry Ethernet frames; set --interface to %s", name, candidates())
+	case a.MTU < minMTU:
+		return Link{}, fmt.Errorf("%s has an MTU of only %d; raise it: sudo ip link set %[1]s mtu 1500", name, a.MTU)
+	}
+	return Link{
+		Name: a.Name, Index: a.Index, ID: wire.ID(a.HardwareAddr), MTU: min(a.MTU, MaxMTU),
+		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: a.RawFlags&unix.IFF_LOWER_UP != 0,
+	}, nil
+}
+
+func ethernet(a *netlink.LinkAttrs) bool {
+	// An 802.11 interface in monitor mode stops looking like Ethernet, but can be changed back.
+	kind := a.EncapType == "ether" || strings.HasPrefix(a.EncapType, "ieee802.11")
+	return kind && len(a.HardwareAddr) == len(wire.ID{}) && wire.ID(a.HardwareAddr).Unicast()
+}
+
+func candidates() string {
+	const most = 8
+	all, _ := net.Interfaces()
+	var names []string
+	for _, i := range all {
+		if len(i.HardwareAddr) == len(wire.ID{}) && len(names) < most {
+			names = append(names, i.Name)
+		}
+	}
+	if len(names) == 0 {
+		return "its name (ip link shows none that would do)"
+	}
+	return "one of: " + strings.Join(names, ", ")
+}
+
+func (l Link) setUp(up bool) error {
+	device := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: l.Index}}
+	if up {
+		return netlink.LinkSetUp(device)
+	}
+	return netlink.LinkSetDown(device)
+}
