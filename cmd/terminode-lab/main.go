@@ -1,0 +1,10 @@
+// Command terminode-lab runs many terminoded nodes on one machine: real daemons, or in virtual time.
+package main
+
+import (
+	"os"
+
+	"terminode/internal/lab"
+)
+
+func main() { os.Exit(lab.Main(os.Args[1:], os.Stdout, os.Stderr)) }
