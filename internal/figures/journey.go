@@ -1,6 +1,7 @@
 package figures
 
 import (
+	"maps"
 	"time"
 
 	"terminode/internal/drop"
@@ -27,6 +28,7 @@ type Hop struct {
 const (
 	maxJourneys    = 20_000
 	maxJourneyHops = 300
+	maxUses        = 200_000
 )
 
 // KeepJourneys makes the Tally remember the way of datagrams: of all of them,
@@ -38,6 +40,7 @@ func (t *Tally) KeepJourneys() {
 	for _, fates := range t.fates {
 		total += len(fates)
 	}
+	t.uses = map[Use]int{}
 	t.hops, t.sample = map[world.Datagram][]Hop{}, 1+total/maxJourneys
 }
 
@@ -63,4 +66,24 @@ func (t *Tally) Journeys() []Journey {
 		}
 	})
 	return journeys
+}
+
+// A Use is a link in one second of the run.
+type Use struct{ Second, From, To int }
+
+// Carried notes a unicast frame, for KeepJourneys. It is for a driver that
+// cannot look inside frames: the links in use show where packets go.
+func (t *Tally) Carried(from, to, size int, at time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.uses != nil && len(t.uses) < maxUses {
+		t.uses[Use{int(at / time.Second), from, to}] += size
+	}
+}
+
+// Uses returns the bytes that Carried noted.
+func (t *Tally) Uses() map[Use]int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return maps.Clone(t.uses)
 }

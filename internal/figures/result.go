@@ -38,7 +38,7 @@ type Counts struct {
 	Bytes       Count `json:"bytes,omitzero"`       // of those frames
 	Forwarded   Count `json:"forwarded,omitzero"`   // hops of IP packets, by why they were chosen
 	Discoveries Count `json:"discoveries,omitzero"` // by method and outcome
-	Medium      Count `json:"medium,omitzero"`      // what the simulated 802.11 did
+	Medium      Count `json:"medium,omitzero"`      // what the medium did
 }
 
 // A Count holds the names that occurred, and how often.
@@ -88,7 +88,7 @@ func (r *Result) has(f scenario.Figure) bool {
 		return true
 	}
 	switch f {
-	case scenario.RSS, scenario.TCPGoodput:
+	case scenario.RSS, scenario.IdleCPU, scenario.TCPGoodput, scenario.RTTIdle, scenario.RTTLoaded:
 		return r.Driver != "sim"
 	case scenario.Hops, scenario.Stretch, scenario.Shortest, scenario.RoutingLoad:
 		return r.Driver == "sim"

@@ -33,6 +33,9 @@ var captions = map[scenario.Figure]string{
 	scenario.Shortest:     "datagrams on a shortest path (%)",
 	scenario.RSS:          "largest daemon's resident memory (MiB)",
 	scenario.TCPGoodput:   "TCP goodput (Mbit/s)",
+	scenario.RTTIdle:      "median ping without load (ms)",
+	scenario.RTTLoaded:    "median ping beside TCP (ms)",
+	scenario.IdleCPU:      "busiest idle daemon's share of a core (%)",
 }
 
 // Caption says what a figure is, with its unit.

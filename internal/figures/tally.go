@@ -28,6 +28,7 @@ type Tally struct {
 	latest     time.Duration // when the last frame went out
 	counters   *status.Counters
 	hops       map[world.Datagram][]Hop
+	uses       map[Use]int
 	sample     int // one datagram in so many has its hops kept
 }
 

@@ -30,12 +30,15 @@ const (
 	Shortest     Figure = "shortest_paths"
 	RSS          Figure = "rss_mib"
 	TCPGoodput   Figure = "tcp_mbit_s"
+	RTTIdle      Figure = "rtt_ms_idle"
+	RTTLoaded    Figure = "rtt_ms_loaded"
+	IdleCPU      Figure = "idle_cpu_percent"
 )
 
 // Figures lists every figure, in the order of output.
 var Figures = []Figure{
 	Sent, Counted, Arrived, Delivery, Duplicates, Reordered, DelayMean, DelayP50, DelayP99, LongestPause,
-	AirBytes, IdleBytes, RoutingLoad, Hops, Stretch, Shortest, RSS, TCPGoodput,
+	AirBytes, IdleBytes, RoutingLoad, Hops, Stretch, Shortest, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
 }
 
 // A Bound is what is expected of a figure, such as ">= 99".
