@@ -77,3 +77,13 @@ func (pl Plane) Point(v Vec) Point {
 	shrink := math.Sqrt(max(0, 1-sag/(2*semiMajorAxis)))
 	return pl.origin.Add(pl.Lift(v.Scale(shrink))).Sub(pl.up.Scale(sag)).Point()
 }
+
+// DistanceToSegment returns how far v is from the nearest point between a and b.
+func (v Vec) DistanceToSegment(a, b Vec) float64 {
+	along := b.Sub(a)
+	if along == (Vec{}) {
+		return v.Distance(a)
+	}
+	t := max(0, min(1, v.Sub(a).Dot(along)/along.Dot(along)))
+	return v.Distance(a.Add(along.Scale(t)))
+}

@@ -1,0 +1,96 @@
+// Package beacon decides when to send a HELLO, and what HELLOs say about each link.
+package beacon
+
+import (
+	"cmp"
+	"time"
+
+	"terminode/internal/clock"
+	"terminode/internal/node"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+// From "A Location Based Routing Method for Irregular Mobile Ad Hoc Networks", section VI.
+const (
+	paperInterval = time.Second
+	paperHold     = 2 * time.Second
+)
+
+const (
+	// identityEvery is how many HELLOs go by between those with the node's name and address.
+	identityEvery = 8
+	// greeting is how long the neighbours of a starting node take to answer it, at most.
+	greeting = 100 * time.Millisecond
+)
+
+// A Sender sends a node's HELLOs.
+type Sender struct {
+	node  *node.Node
+	fill  func(*wire.Hello)
+	timer *clock.Timer
+	hello wire.Hello
+	last  clock.Time
+
+	interval  time.Duration
+	pace      func() time.Duration
+	solicits  int
+	introduce bool
+}
+
+// NewFixed returns a sender with the papers' steady pace. It has fill put the
+// place and the links into each HELLO.
+func NewFixed(n *node.Node, fill func(*wire.Hello)) *Sender {
+	interval := cmp.Or(n.Experiment.HelloInterval, paperInterval)
+	return newSender(n, fill, func() time.Duration { return interval })
+}
+
+// Hold returns how long the paper modes keep a silent neighbour.
+func Hold(n *node.Node) time.Duration { return cmp.Or(n.Experiment.HelloHold, paperHold) }
+
+func newSender(n *node.Node, fill func(*wire.Hello), pace func() time.Duration) *Sender {
+	s := &Sender{node: n, fill: fill, pace: pace}
+	s.timer = n.NewTimer(s.send)
+	return s
+}
+
+// Greet sends a HELLO soon, and asks the neighbours for theirs.
+func (s *Sender) Greet() {
+	s.solicits, s.interval = 1, 0
+	s.Answer()
+}
+
+// Answer sends a HELLO soon, for a neighbour that asked.
+func (s *Sender) Answer() {
+	s.introduce = true
+	s.timer.By(max(s.node.Now(), s.last.Add(greeting)).Add(s.node.Jitter(greeting)))
+}
+
+// Piggyback adds a HELLO to a frame in place of the next one, if that is nearly
+// due. It is of use only where neighbours overhear unicasts.
+func (s *Sender) Piggyback(f wire.Frame) wire.Frame {
+	if s.node.Since(s.last) < s.interval/2 {
+		return f
+	}
+	return s.append(f)
+}
+
+func (s *Sender) send() { s.node.Transmit(wire.Broadcast, s.append(s.node.NewFrame()), status.Hello) }
+
+func (s *Sender) append(f wire.Frame) wire.Frame {
+	n, h := s.node, &s.hello
+	s.interval, s.last = s.pace(), n.Now()
+	s.timer.After(s.interval*3/4 + n.Jitter(s.interval/2))
+
+	h.Seq++
+	h.Interval, h.Solicit, h.Links = s.interval, s.solicits > 0, h.Links[:0]
+	s.solicits = max(0, s.solicits-1)
+	s.fill(h)
+	b, start := f.Begin()
+	f = wire.End(h.Append(b), start, wire.TypeHello)
+	if s.introduce || h.Seq%identityEvery == 0 {
+		s.introduce = false
+		f = n.AppendIdentity(f)
+	}
+	return f
+}

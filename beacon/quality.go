@@ -1,0 +1,63 @@
+package beacon
+
+import (
+	"time"
+
+	"terminode/internal/clock"
+	"terminode/internal/wire"
+)
+
+// Reception estimates the share of a neighbour's HELLOs that arrive. The zero value is ready.
+type Reception struct {
+	share    float64
+	weight   float64 // how many HELLOs the share stands on
+	seq      uint8
+	heard    clock.Time
+	interval time.Duration
+}
+
+const (
+	// A first HELLO may be a fluke from far away, so a link starts as if it had also missed one.
+	priorWeight = 1
+	maxWeight   = 6
+	maxGap      = 32
+)
+
+// Hear records a HELLO.
+func (r *Reception) Hear(now clock.Time, h *wire.Hello) {
+	gap := int(h.Seq - r.seq)
+	switch {
+	case r.weight == 0:
+		r.weight = priorWeight
+	case gap == 0 || gap > maxGap || h.Solicit: // it has restarted
+	default:
+		for range gap - 1 {
+			r.sample(0)
+		}
+	}
+	r.sample(1)
+	r.seq, r.heard, r.interval = h.Seq, now, h.Interval
+}
+
+func (r *Reception) sample(x float64) {
+	r.weight = min(r.weight+1, maxWeight)
+	r.share += (x - r.share) / r.weight
+}
+
+// Overdue returns how many HELLOs should have come since the last one.
+func (r *Reception) Overdue(now clock.Time) int {
+	late := now.Sub(r.heard) - r.interval/4
+	if late < r.interval || r.interval == 0 {
+		return 0
+	}
+	return int(min(late/r.interval, maxGap))
+}
+
+// Share returns the estimate, with overdue HELLOs counted as lost.
+func (r *Reception) Share(now clock.Time) float64 {
+	current := *r
+	for range r.Overdue(now) {
+		current.sample(0)
+	}
+	return current.share
+}

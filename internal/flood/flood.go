@@ -1,0 +1,154 @@
+// Package flood carries a message to every node, or to every node in a region.
+package flood
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"terminode/internal/drop"
+	"terminode/internal/node"
+	"terminode/internal/status"
+	"terminode/internal/table"
+	"terminode/internal/wire"
+)
+
+const (
+	// memory is from "A Location Based Routing Method for Irregular Mobile Ad Hoc Networks", section VI.
+	memory     = 30 * time.Second
+	maxSeen    = 4096
+	maxWaiting = 64
+	maxSenders = 32
+	// jitter keeps neighbours that heard one frame from all repeating it at once.
+	jitter = 10 * time.Millisecond
+)
+
+// A Handler takes each flood on its topic once, and reports whether it should
+// go on. It must not keep f.
+type Handler func(f *wire.Flood) (pass bool, err error)
+
+// A Guide is a forwarding mode that knows enough of its neighbours to steer floods.
+type Guide interface {
+	// Heard sees every copy. It adds the last link to f.Cost, and returns how
+	// long to wait before repeating the flood.
+	Heard(from wire.ID, f *wire.Flood, first bool) time.Duration
+	// Needed reports whether a repeat would reach anyone that the senders missed.
+	Needed(senders []wire.ID) bool
+}
+
+// A Service floods for one node.
+type Service struct {
+	Guide Guide // optional
+
+	node     *node.Node
+	seq      uint16
+	handlers map[wire.Topic]Handler
+	seen     *table.Table[key, *repeat]
+	waiting  int
+	repeats  table.Bucket
+}
+
+type key struct {
+	origin wire.ID
+	seq    uint16
+}
+
+// A repeat is a flood that waits to be sent on.
+type repeat struct {
+	flood   wire.Flood
+	senders []wire.ID
+}
+
+// New returns the flooding service of a node.
+func New(n *node.Node) *Service {
+	s := &Service{
+		node:     n,
+		seq:      uint16(n.Rand.Uint32()),
+		handlers: map[wire.Topic]Handler{},
+		seen:     table.New[key, *repeat](&n.Clock, maxSeen, memory),
+		repeats:  table.Bucket{Every: 10 * time.Millisecond, Burst: 256},
+	}
+	n.HandleMessage(wire.TypeFlood, s.receive)
+	return s
+}
+
+// Handle has h called for each flood on a topic.
+func (s *Service) Handle(t wire.Topic, h Handler) { s.handlers[t] = h }
+
+// Start sends a new flood. A TTL of zero becomes the largest.
+func (s *Service) Start(f wire.Flood) {
+	s.seq++
+	f.Origin, f.Seq = s.node.ID, s.seq
+	if f.TTL == 0 {
+		f.TTL = wire.MaxTTL
+	}
+	s.transmit(&f)
+}
+
+func (s *Service) transmit(f *wire.Flood) {
+	class := status.Location
+	if f.Topic == wire.TopicGateway {
+		class = status.Service
+	}
+	b, start := s.node.NewFrame().Begin()
+	s.node.Transmit(wire.Broadcast, wire.End(f.Append(b), start, wire.TypeFlood), class)
+}
+
+func (s *Service) receive(from, _ wire.ID, body []byte) error {
+	var f wire.Flood
+	if err := f.Parse(body); err != nil || f.Origin == s.node.ID {
+		return err
+	}
+	f.Hops, f.TTL = min(f.Hops, math.MaxUint8-1)+1, max(f.TTL, 1)-1
+	slot, first := s.seen.Touch(key{f.Origin, f.Seq})
+	var wait time.Duration
+	if s.Guide != nil {
+		wait = s.Guide.Heard(from, &f, first)
+	} else if first {
+		wait = s.node.Jitter(jitter)
+	}
+	if !first {
+		(*slot).heardAgain(from, &f)
+		return nil
+	}
+	if h := s.handlers[f.Topic]; h != nil {
+		if pass, err := h(&f); err != nil || !pass {
+			return err
+		}
+	}
+	// A node without a position cannot tell, and may be the only way through.
+	if place := s.node.Place; f.TTL > 0 && (!place.Known || f.Region.Contains(place.Point)) {
+		s.schedule(slot, from, f, wait)
+	}
+	return nil
+}
+
+func (r *repeat) heardAgain(from wire.ID, f *wire.Flood) {
+	if r == nil {
+		return
+	}
+	if len(r.senders) < maxSenders {
+		r.senders = append(r.senders, from)
+	}
+	if f.Cost < r.flood.Cost {
+		r.flood.Cost, r.flood.Hops = f.Cost, f.Hops
+	}
+}
+
+func (s *Service) schedule(slot **repeat, from wire.ID, f wire.Flood, wait time.Duration) {
+	if s.waiting >= maxWaiting || !s.repeats.Take(s.node.Now()) {
+		s.node.Count(drop.RateLimited)
+		return
+	}
+	f.Payload = slices.Clone(f.Payload)
+	r := &repeat{flood: f, senders: []wire.ID{from}}
+	*slot = r
+	s.waiting++
+	s.node.NewTimer(func() {
+		*slot = nil
+		s.waiting--
+		if s.Guide == nil || r.flood.Insistent || s.Guide.Needed(r.senders) {
+			s.transmit(&r.flood)
+		}
+	}).After(wait)
+}

@@ -1,0 +1,22 @@
+package router
+
+import (
+	"fmt"
+
+	"terminode/internal/locate"
+	"terminode/internal/wire"
+	"terminode/trr"
+)
+
+// startMode sets up the forwarding mode and the location service that suits it.
+func (r *Router) startMode() error {
+	n := r.node
+	switch n.Forwarding {
+	case wire.Auto, wire.Terminode, wire.GPSR:
+		n.Forwarder = trr.New(n)
+		r.locator = locate.New(n, r.floods, locate.Paper())
+	default:
+		return fmt.Errorf("forwarding mode %v is not known", n.Forwarding)
+	}
+	return nil
+}

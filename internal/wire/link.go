@@ -1,0 +1,45 @@
+package wire
+
+import "encoding/binary"
+
+// An Ack confirms the Run numbers up to and including Last. Whatever was sent
+// before them and is still unconfirmed was lost.
+type Ack struct{ Last, Run uint16 }
+
+// AckSize is the size of a TypeAck message with its header.
+const AckSize = MessageHeader + 4
+
+// Append appends the body of a TypeAck message.
+func (a Ack) Append(b []byte) []byte {
+	return binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(b, a.Last), a.Run)
+}
+
+// Parse fills a.
+func (a *Ack) Parse(body []byte) error {
+	r := NewReader(body)
+	*a = Ack{r.Uint16(), r.Uint16()}
+	return r.Err()
+}
+
+// A Fragment is one part of a Frame. The parts are sent in order.
+type Fragment struct {
+	Serial       uint8 // the same in all parts of a frame
+	Index, Count uint8
+	Data         []byte
+}
+
+// FragmentOverhead is what a frame with one Fragment adds to its data.
+const FragmentOverhead = 1 + MessageHeader + 3
+
+// Append appends the body of a TypeFragment message.
+func (f *Fragment) Append(b []byte) []byte {
+	return append(append(b, f.Serial, f.Index, f.Count), f.Data...)
+}
+
+// Parse fills f. Data points into body.
+func (f *Fragment) Parse(body []byte) error {
+	r := NewReader(body)
+	*f = Fragment{r.Byte(), r.Byte(), r.Byte(), r.Rest()}
+	r.Require(f.Index < f.Count)
+	return r.Err()
+}

@@ -1,0 +1,141 @@
+package wire
+
+import "terminode/internal/geo"
+
+// Options are the parts of a packet that are often absent. Each is sent as a
+// type, a length and a value, and a zero byte ends them.
+type Options struct {
+	// Origin is where the source was, if HasOrigin.
+	Origin    Place
+	HasOrigin bool
+
+	// Anchors is the anchored path, of which NextAnchor have been passed.
+	Anchors    []geo.Point
+	NextAnchor uint8
+
+	Perimeter Perimeter
+
+	// Path holds the nodes that a search may back up through, the last hop
+	// last. Dead holds those that it has backed out of.
+	Path, Dead []Tag
+
+	// Track holds the corners of the way so far, with the Record flag.
+	Track []geo.Point
+
+	unknown []byte // options of later releases, passed on as they came
+}
+
+// Perimeter is the state of a walk round a void.
+type Perimeter struct {
+	Active    bool
+	Entry     geo.Point // where greedy forwarding failed
+	Previous  geo.Point // the last hop
+	FirstEdge [2]Tag
+}
+
+const (
+	optionEnd = iota
+	optionOrigin
+	optionAnchors
+	optionPerimeter
+	optionPath
+	optionDead
+	optionTrack
+)
+
+// MaxTrack is the most points in Track.
+const MaxTrack = 24
+
+// maxOptions is the room that the largest payload leaves in a message, less
+// the fixed header and a forwarding mode's own.
+const maxOptions = MaxBody - MaxPayload - 64
+
+func (o *Options) appendOptions(b []byte) []byte {
+	start := len(b)
+	if o.HasOrigin {
+		b = closeOption(o.Origin.Append(append(b, optionOrigin, 0)), len(b))
+	}
+	if len(o.Anchors) > 0 {
+		b = closeOption(AppendPoints(append(b, optionAnchors, 0, o.NextAnchor), o.Anchors), len(b))
+	}
+	if w := &o.Perimeter; w.Active {
+		b = append(b, optionPerimeter, 2*pointSize+2*tagSize)
+		b = AppendPoint(AppendPoint(b, w.Entry), w.Previous)
+		b = AppendTag(AppendTag(b, w.FirstEdge[0]), w.FirstEdge[1])
+	}
+	b = appendTags(appendTags(b, optionPath, o.Path), optionDead, o.Dead)
+
+	// The rest is only advice, and is left out rather than lose the packet.
+	if len(o.Track) > 0 && len(b)-start+2+len(o.Track)*pointSize <= maxOptions {
+		b = closeOption(AppendPoints(append(b, optionTrack, 0), o.Track), len(b))
+	}
+	if len(b)-start+len(o.unknown) <= maxOptions {
+		b = append(b, o.unknown...)
+	}
+	return append(b, optionEnd)
+}
+
+func closeOption(b []byte, start int) []byte {
+	b[start+1] = byte(len(b) - start - 2)
+	return b
+}
+
+// AppendPoints appends points one after another, with no count.
+func AppendPoints(b []byte, points []geo.Point) []byte {
+	for _, p := range points {
+		b = AppendPoint(b, p)
+	}
+	return b
+}
+
+func appendTags(b []byte, option byte, tags []Tag) []byte {
+	if len(tags) == 0 {
+		return b
+	}
+	tags = tags[max(0, len(tags)-MaxVisited):]
+	b = append(b, option, byte(len(tags)*tagSize))
+	for _, t := range tags {
+		b = AppendTag(b, t)
+	}
+	return b
+}
+
+func (o *Options) parseOptions(r *Reader) {
+	for option := r.Byte(); option != optionEnd; option = r.Byte() {
+		v := NewReader(r.Bytes(int(r.Byte())))
+		switch option {
+		case optionOrigin:
+			o.Origin, o.HasOrigin = v.Place(), true
+		case optionAnchors:
+			o.NextAnchor = v.Byte()
+			o.Anchors = v.Points(o.Anchors[:0], MaxAnchors)
+			v.Require(len(o.Anchors) > 0 && int(o.NextAnchor) <= len(o.Anchors))
+		case optionPerimeter:
+			o.Perimeter = Perimeter{true, v.Point(), v.Point(), [2]Tag{v.Tag(), v.Tag()}}
+		case optionPath:
+			o.Path = v.tags(o.Path[:0])
+		case optionDead:
+			o.Dead = v.tags(o.Dead[:0])
+		case optionTrack:
+			o.Track = v.Points(o.Track[:0], MaxTrack)
+		default:
+			o.unknown = append(append(o.unknown, option, byte(v.Len())), v.rest...)
+		}
+		r.Require(!v.failed)
+	}
+}
+
+// Points appends all that is left to dst, as at most limit points.
+func (r *Reader) Points(dst []geo.Point, limit int) []geo.Point {
+	for r.Require(r.Len() <= limit*pointSize); r.Len() > 0; {
+		dst = append(dst, r.Point())
+	}
+	return dst
+}
+
+func (r *Reader) tags(dst []Tag) []Tag {
+	for r.Require(r.Len() <= MaxVisited*tagSize); r.Len() > 0; {
+		dst = append(dst, r.Tag())
+	}
+	return dst
+}

@@ -1,0 +1,77 @@
+package wire
+
+import (
+	"net/netip"
+
+	"terminode/internal/geo"
+)
+
+// A Place is what a node knows of its own position.
+type Place struct {
+	geo.Fix
+	Known     bool
+	Estimated bool // guessed from its neighbours' positions
+}
+
+const (
+	placeKnown = 1 << iota
+	placeEstimated
+	placeMoving
+)
+
+// Append appends a byte of flags, then the point and the velocity if there are any.
+func (p Place) Append(b []byte) []byte {
+	if !p.Known {
+		return append(b, 0)
+	}
+	moving := p.Velocity.Len() >= velocityUnit/2
+	b = AppendPoint(append(b, placeKnown|bit(p.Estimated, placeEstimated)|bit(moving, placeMoving)), p.Point)
+	if moving {
+		b = AppendVelocity(b, p.Velocity)
+	}
+	return b
+}
+
+// Place reads what Place.Append writes.
+func (r *Reader) Place() (p Place) {
+	flags := r.Byte()
+	if flags&placeKnown == 0 {
+		return p
+	}
+	p.Known, p.Estimated, p.Point = true, flags&placeEstimated != 0, r.Point()
+	if flags&placeMoving != 0 {
+		p.Velocity = r.Velocity()
+	}
+	return p
+}
+
+// Position returns a copy of the point, or nil if it is not known.
+func (p Place) Position() *geo.Point {
+	if !p.Known {
+		return nil
+	}
+	return &p.Point
+}
+
+func bit(set bool, mask byte) byte {
+	if set {
+		return mask
+	}
+	return 0
+}
+
+// An Identity is what a node goes by besides its ID. Either part may be empty.
+type Identity struct {
+	IPv4 netip.Addr
+	Name string
+}
+
+// Append appends the address and the name.
+func (i Identity) Append(b []byte) []byte { return AppendName(AppendAddr(b, i.IPv4), i.Name) }
+
+// Identity reads what Identity.Append writes.
+func (r *Reader) Identity() Identity {
+	i := Identity{IPv4: r.Addr(), Name: r.Name()}
+	r.Require(!i.IPv4.Is6())
+	return i
+}

@@ -1,0 +1,155 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+	"net/netip"
+	"strings"
+	"unicode"
+
+	"terminode/internal/geo"
+)
+
+// ErrMalformed is the error for any bytes that do not parse.
+var ErrMalformed = errors.New("malformed message")
+
+// A Reader takes big-endian fields off a message. After the first fault it
+// returns zeros, so a parser checks Err once, at the end. Parsers leave bytes
+// after their last field alone: later releases add fields there.
+type Reader struct {
+	rest   []byte
+	failed bool
+}
+
+// NewReader returns a Reader of b.
+func NewReader(b []byte) Reader { return Reader{rest: b} }
+
+// Err returns ErrMalformed if any field was cut short or invalid.
+func (r *Reader) Err() error {
+	if r.failed {
+		return ErrMalformed
+	}
+	return nil
+}
+
+// Require marks the message as malformed unless ok, and returns ok.
+func (r *Reader) Require(ok bool) bool {
+	if !ok {
+		r.rest, r.failed = nil, true
+	}
+	return ok
+}
+
+// Len returns the number of bytes left.
+func (r *Reader) Len() int { return len(r.rest) }
+
+// Bytes returns the next n bytes without copying them, or nil.
+func (r *Reader) Bytes(n int) []byte {
+	if !r.Require(n <= len(r.rest)) {
+		return nil
+	}
+	b := r.rest[:n:n]
+	r.rest = r.rest[n:]
+	return b
+}
+
+// Rest returns all that is left.
+func (r *Reader) Rest() []byte { return r.Bytes(len(r.rest)) }
+
+var zeros [8]byte
+
+func (r *Reader) fixed(n int) []byte {
+	if b := r.Bytes(n); b != nil {
+		return b
+	}
+	return zeros[:n]
+}
+
+// Byte reads one byte.
+func (r *Reader) Byte() byte { return r.fixed(1)[0] }
+
+// Uint16 reads two bytes.
+func (r *Reader) Uint16() uint16 { return binary.BigEndian.Uint16(r.fixed(2)) }
+
+// Uint32 reads four bytes.
+func (r *Reader) Uint32() uint32 { return binary.BigEndian.Uint32(r.fixed(4)) }
+
+// ID reads six bytes.
+func (r *Reader) ID() ID { return ID(r.fixed(len(ID{}))) }
+
+const (
+	tagSize   = 3
+	pointSize = 8
+)
+
+// Tag reads what AppendTag writes.
+func (r *Reader) Tag() Tag {
+	b := r.fixed(tagSize)
+	return Tag(b[0])<<16 | Tag(b[1])<<8 | Tag(b[2])
+}
+
+// AppendTag appends three bytes.
+func AppendTag(b []byte, t Tag) []byte { return append(b, byte(t>>16), byte(t>>8), byte(t)) }
+
+// Point reads what AppendPoint writes.
+func (r *Reader) Point() geo.Point {
+	p := geo.Point{Lat: int32(r.Uint32()), Lon: int32(r.Uint32())}
+	r.Require(p.Valid())
+	return p
+}
+
+// AppendPoint appends a latitude and a longitude.
+func AppendPoint(b []byte, p geo.Point) []byte {
+	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, uint32(p.Lat)), uint32(p.Lon))
+}
+
+const velocityUnit = 0.5 // metres a second
+
+// Velocity reads what AppendVelocity writes.
+func (r *Reader) Velocity() geo.Vec {
+	return geo.Vec{X: float64(int8(r.Byte())), Y: float64(int8(r.Byte()))}.Scale(velocityUnit)
+}
+
+// AppendVelocity appends a byte each for east and north.
+func AppendVelocity(b []byte, v geo.Vec) []byte {
+	units := func(x float64) byte { return byte(int8(max(-127, min(127, math.Round(x/velocityUnit))))) }
+	return append(b, units(v.X), units(v.Y))
+}
+
+// Addr reads what AppendAddr writes.
+func (r *Reader) Addr() netip.Addr {
+	b := r.Bytes(int(r.Byte()))
+	addr, ok := netip.AddrFromSlice(b)
+	r.Require(ok || len(b) == 0)
+	return addr
+}
+
+// AppendAddr appends a length of 0, 4 or 16 and an IP address.
+func AppendAddr(b []byte, addr netip.Addr) []byte {
+	return append(append(b, byte(addr.BitLen()/8)), addr.AsSlice()...)
+}
+
+// MaxName is the most bytes of a node's name that are sent.
+const MaxName = 63
+
+// Name reads what AppendName writes. Whatever the sender put there, the result
+// is safe to show on a terminal.
+func (r *Reader) Name() string {
+	b := r.Bytes(int(r.Byte()))
+	r.Require(len(b) <= MaxName)
+	return strings.Map(func(c rune) rune {
+		if c == unicode.ReplacementChar || !unicode.IsPrint(c) {
+			return '?'
+		}
+		return c
+	}, string(b))
+}
+
+// AppendName appends a length and a name in UTF-8.
+func AppendName(b []byte, name string) []byte {
+	if len(name) > MaxName {
+		name = strings.ToValidUTF8(name[:MaxName], "")
+	}
+	return append(append(b, byte(len(name))), name...)
+}

@@ -1,0 +1,156 @@
+// Package trr is Terminode Remote Routing: greedy, perimeter and anchored
+// forwarding, and the ways to end it. Without TLR and RLF it is GPSR.
+//
+// Section numbers are those of "A Location Based Routing Method for Irregular
+// Mobile Ad Hoc Networks".
+package trr
+
+import (
+	"time"
+
+	"terminode/beacon"
+	"terminode/internal/drop"
+	"terminode/internal/geo"
+	"terminode/internal/node"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+	"terminode/tlr"
+)
+
+type neighbor = tlr.Entry[struct{}]
+
+type forwarder struct {
+	node   *node.Node
+	gpsr   bool
+	hold   time.Duration
+	table  tlr.Table[struct{}]
+	hellos *beacon.Sender
+	// cameFrom holds the last hop of recent packets in perimeter mode, by their Seq.
+	cameFrom [64]geo.Point
+
+	hello  wire.Hello  // scratch
+	packet wire.Packet // scratch
+}
+
+// New returns the forwarder for the terminode and gpsr modes.
+func New(n *node.Node) node.Forwarder {
+	f := &forwarder{node: n, gpsr: n.Forwarding == wire.GPSR, hold: beacon.Hold(n)}
+	f.hellos = beacon.NewFixed(n, f.fillHello)
+	n.HandleMessage(wire.TypeHello, f.receiveHello)
+	n.HandleMessage(wire.TypePacket, f.receivePacket)
+	return f
+}
+
+func (f *forwarder) Greet() { f.hellos.Greet() }
+
+func (f *forwarder) expire() {
+	f.table.Remove(func(nb *neighbor) bool { return f.node.Since(nb.Heard) > f.hold })
+}
+
+func (f *forwarder) fillHello(h *wire.Hello) {
+	f.expire()
+	h.Place = wire.Place{Known: f.node.Place.Known}
+	h.Place.Point = f.node.Place.Point
+	if f.gpsr {
+		return
+	}
+	for _, nb := range f.table.Entries() {
+		h.Links = append(h.Links, wire.Link{Tag: nb.Tag, Heard: wire.Whole, Usable: wire.Whole})
+	}
+}
+
+func (f *forwarder) receiveHello(from, _ wire.ID, body []byte) error {
+	if err := f.hello.Parse(body); err != nil {
+		return err
+	}
+	nb, _ := f.table.Add(from)
+	if nb == nil {
+		f.node.Count(drop.TableFull)
+		return nil
+	}
+	nb.Hear(f.node.Now(), &f.hello)
+	if f.hello.Solicit {
+		f.hellos.Answer()
+	}
+	return nil
+}
+
+func (f *forwarder) receivePacket(_, to wire.ID, body []byte) error {
+	if to != f.node.ID {
+		return nil
+	}
+	if err := f.packet.Parse(body); err != nil {
+		return err
+	}
+	if f.node.Received(&f.packet) {
+		f.Forward(&f.packet)
+	}
+	return nil
+}
+
+// LinkFailed forgets the neighbour and tries another, as GPSR does.
+func (f *forwarder) LinkFailed(to wire.ID, t wire.Type, body []byte) {
+	f.table.Remove(func(nb *neighbor) bool { return nb.ID == to })
+	p := &f.packet
+	if t != wire.TypePacket || p.Parse(body) != nil {
+		return
+	}
+	if to != p.Dst {
+		p.Flags &^= wire.UseTLR // this node set it, and the hop never happened
+	}
+	if p.Perimeter.Active {
+		f.rewindWalk(p, to)
+	}
+	f.Forward(p)
+}
+
+func (f *forwarder) Reaches(id wire.ID) bool {
+	f.expire()
+	return f.table.NextHop(id, f.gpsr) != nil
+}
+
+// Forward follows section III-D.
+func (f *forwarder) Forward(p *wire.Packet) {
+	f.expire()
+	n := f.node
+	local := f.table.NextHop(p.Dst, f.gpsr || p.Has(wire.UseTLR))
+	switch {
+	case local != nil:
+		if !f.gpsr {
+			p.Flags |= wire.UseTLR
+		}
+		p.Perimeter = wire.Perimeter{}
+		f.send(p, local, status.Local)
+	case p.Has(wire.UseTLR):
+		n.Drop(p, drop.LeftTLR)
+	case !n.Place.Known || !p.Has(wire.HasTarget):
+		n.Drop(p, drop.NoFix)
+	case n.DistanceTo(p.Target) < n.Range:
+		f.terminate(p)
+	default:
+		f.forwardRemote(p)
+	}
+}
+
+func (f *forwarder) send(p *wire.Packet, next *neighbor, choice status.Choice) {
+	n := f.node
+	n.Sending(p, node.Hop{Next: next.ID, Choice: choice, Quality: next.Reception.Share(n.Now())})
+	frame := n.NewFrame()
+	if n.Aids.Overhear {
+		frame = f.hellos.Piggyback(frame)
+	}
+	b, start := frame.Begin()
+	n.Transmit(next.ID, wire.End(p.Append(b), start, wire.TypePacket), node.ClassOf(p.Kind))
+}
+
+func (f *forwarder) Neighbors() []status.Neighbor {
+	f.expire()
+	var list []status.Neighbor
+	for _, nb := range f.table.Entries() {
+		list = append(list, f.node.DescribeNeighbor(nb.ID, nb.Place, nb.Heard, nb.Reception.Share(f.node.Now())))
+	}
+	return list
+}
+
+// Routes is empty: nodes two hops away are known only by their tags.
+func (f *forwarder) Routes() []status.Route { return nil }

@@ -1,0 +1,155 @@
+package trr_test
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"terminode/internal/drop"
+	"terminode/internal/geo"
+	"terminode/internal/meshtest"
+	"terminode/internal/node"
+	"terminode/internal/router"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+const settle = 3 * time.Second
+
+var origins = []geo.Point{
+	meshtest.Lausanne,
+	{Lat: -170_000_000, Lon: 1_800_000_000}, // on the date line
+	{Lat: 800_000_000, Lon: -400_000_000},
+	{Lat: 900_000_000},
+}
+
+func TestEveryPacketArrivesOnConnectedGraphs(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		seed, size := rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 40).Draw(t, "nodes")
+		mode := rapid.SampledFrom([]wire.Mode{wire.Terminode, wire.GPSR}).Draw(t, "mode")
+		at := meshtest.Connected(seed, size, rapid.Float64Range(1, 200).Draw(t, "clearance"))
+		m := meshtest.New(seed, rapid.SampledFrom(origins).Draw(t, "origin"), at, func(_ int, cfg *router.Config) {
+			cfg.Forwarding, cfg.Keys = mode, nil
+		})
+		m.Run(settle)
+		for range 8 {
+			pair := m.Rand.Perm(size)
+			if from, to := m.Nodes[pair[0]], m.Nodes[pair[1]]; !from.Reaches(to, time.Second) {
+				t.Fatalf("nothing from node %d reached node %d; drops: %v", from.Index, to.Index, m.Drops())
+			}
+		}
+	})
+}
+
+// Nodes jump about, so that two-hop tables are as wrong as they can be.
+func TestSectionIIIB_TLRNeverLoops(t *testing.T) {
+	var local int
+	rapid.Check(t, func(t *rapid.T) {
+		seed := rapid.Uint64().Draw(t, "seed")
+		at := meshtest.Connected(seed, 15, 80)
+		m := meshtest.New(seed, meshtest.Lausanne, at, meshtest.InMode(wire.Terminode))
+		m.Run(settle)
+		for range 20 {
+			pair := m.Rand.Perm(len(at))
+			m.Nodes[pair[0]].SendTo(m.Nodes[pair[1]], 0)
+			m.Nodes[pair[2]].Move(at[pair[3]].Add(geo.Vec{X: 30}), geo.Vec{})
+			m.Run(100 * time.Millisecond)
+		}
+		first, last := map[uint32]int{}, map[uint32]int{}
+		for _, n := range m.Nodes {
+			for _, s := range n.Steps {
+				last[s.Seq] = max(last[s.Seq], s.Hops)
+				if hops, seen := first[s.Seq]; s.Next != (wire.ID{}) && s.Choice == status.Local && (!seen || s.Hops < hops) {
+					first[s.Seq] = s.Hops
+				}
+			}
+		}
+		for seq, hops := range first {
+			local++
+			if last[seq] > hops+2 {
+				t.Fatalf("a packet took %d hops after TLR took it over", last[seq]-hops)
+			}
+		}
+	})
+	if local == 0 {
+		t.Fatal("no packet used TLR")
+	}
+}
+
+func TestPerimeterModeGoesRoundAHorseshoe(t *testing.T) {
+	for _, origin := range origins {
+		m := meshtest.New(1, origin, meshtest.Horseshoe(16), meshtest.InMode(wire.Terminode))
+		m.Run(settle)
+		from, to := m.Nodes[0], m.Nodes[15]
+		if !from.Reaches(to, time.Second) {
+			t.Fatalf("at %v: not delivered; drops: %v", origin, m.Drops())
+		}
+		if choice, hops := from.Steps[0].Choice, to.Steps[0].Hops; choice != status.Recovery || hops != 15 {
+			t.Errorf("at %v: left by %v and took %d hops, want recovery and 15", origin, choice, hops)
+		}
+	}
+}
+
+// movedDestination returns a grid whose oracle says that every node is in the middle.
+func movedDestination(mode wire.Mode, age time.Duration) *meshtest.Mesh {
+	var m *meshtest.Mesh
+	m = meshtest.New(1, meshtest.Lausanne, meshtest.Grid(11, 11, 170), func(_ int, cfg *router.Config) {
+		cfg.Forwarding, cfg.Keys = mode, nil
+		cfg.Aids.Oracle = func(addr netip.Addr) (wire.ID, geo.Point, time.Duration, bool) {
+			return m.Nodes[addr.As4()[3]-1].ID, m.Plane.Point(m.Nodes[5*11+5].At), age, true
+		}
+	})
+	m.Run(settle)
+	return m
+}
+
+func TestSectionIIIE2_RLFReachesADestinationThreeHopsFromItsPlace(t *testing.T) {
+	m := movedDestination(wire.Terminode, time.Minute)
+	for _, offset := range [][2]int{{3, 0}, {0, 3}, {0, -3}, {-3, 0}, {3, 1}, {2, 3}, {2, -3}, {-3, -3}} {
+		to := m.Nodes[(5+offset[1])*11+5+offset[0]]
+		packet := m.Nodes[5*11].SendTo(to, 0)
+		m.Run(time.Second)
+		if got := to.Copies(packet); got != 1 {
+			t.Errorf("offset %v: %d copies arrived, want 1; drops: %v", offset, got, m.Drops())
+		}
+	}
+}
+
+func TestSectionIIIE1_WithoutRLFThePacketLivesThreeMoreHops(t *testing.T) {
+	for mode, age := range map[wire.Mode]time.Duration{wire.Terminode: 0, wire.GPSR: time.Minute} {
+		m := movedDestination(mode, age)
+		if m.Nodes[5*11].Reaches(m.Nodes[10*11+10], time.Second) {
+			t.Fatalf("%v: a destination five hops from its place was reached", mode)
+		}
+		var ends []node.Step
+		for _, n := range m.Nodes {
+			for _, s := range n.Steps {
+				if s.Dropped != drop.None {
+					ends = append(ends, s)
+				}
+			}
+		}
+		// Four hops bring it within range of the target.
+		if len(ends) != 1 || ends[0].Dropped != drop.HopLimit || ends[0].Hops != 4+3 {
+			t.Errorf("%v: ended as %+v, want once, at the hop limit, after 7 hops", mode, ends)
+		}
+	}
+}
+
+func TestAWalkRoundTheWholeFaceEnds(t *testing.T) {
+	m := meshtest.New(1, meshtest.Lausanne, meshtest.Chain(8), meshtest.InMode(wire.Terminode))
+	m.Run(settle)
+	if !m.Nodes[0].Reaches(m.Nodes[7], time.Second) {
+		t.Fatal("not delivered")
+	}
+	m.Nodes[4].Kill()
+	m.Run(settle)
+	if m.Nodes[0].Reaches(m.Nodes[7], time.Second) {
+		t.Fatal("delivered across a gap")
+	}
+	if last := m.Nodes[3].Steps[len(m.Nodes[3].Steps)-1]; last.Dropped != drop.DeadEnd || last.Hops != 9 {
+		t.Errorf("ended as %+v, want a dead end after 3 hops out, 3 back and 3 out", last)
+	}
+}
