@@ -12,7 +12,9 @@ import (
 func (r *Router) startMode() error {
 	n := r.node
 	switch n.Forwarding {
-	case wire.Auto, wire.Terminode, wire.GPSR:
+	case wire.Auto:
+		r.startAuto()
+	case wire.Terminode, wire.GPSR:
 		n.Forwarder = trr.New(n)
 		r.locator = locate.New(n, r.floods, locate.Paper())
 	default:

@@ -83,6 +83,9 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 	if err := r.startMode(); err != nil {
 		return nil, err
 	}
+	if err := r.startAnchors(); err != nil {
+		return nil, err
+	}
 	r.startGate(d)
 	r.startServices()
 	r.node.Forwarder.Greet()
