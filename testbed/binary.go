@@ -65,7 +65,6 @@ var buildOnce = sync.OnceValues(func() (string, error) {
 	}
 	path := filepath.Join(dir, "terminoded")
 	cmd := goTool("build", "-buildvcs=false", "-ldflags=-s -w", "-o", path, daemonPackage)
-	cmd.Env = append(cmd.Env, "GOTMPDIR="+dir)
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("cannot build terminoded; set TERMINODED to its path (%w): %s", err, bytes.TrimSpace(out))
 	}

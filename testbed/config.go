@@ -22,8 +22,9 @@ type Config struct {
 	// Flags are added to each daemon's command line. They replace the testbed's
 	// own choice of --key-file, --gps or --address.
 	Flags []string
-	// NoIPv4 leaves the nodes with only their IPv6 addresses, as the peers always are.
-	NoIPv4 bool
+	// BabelIPv4 makes babeld route IPv4 in place of IPv6. It pays for each route
+	// with airtime, so it gets only one address a node.
+	BabelIPv4 bool
 
 	// Radio defaults to Disk(250).
 	Radio Radio

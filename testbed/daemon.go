@@ -19,9 +19,18 @@ const (
 	Yggdrasil   Daemon = "yggdrasil"
 )
 
+// Check returns an error unless d is one of the daemons.
+func (d Daemon) Check() error {
+	switch d {
+	case Terminoded, Babeld, Babeld1s, Babeld250ms, Yggdrasil:
+		return nil
+	}
+	return fmt.Errorf("there is no daemon %q; use %s, %s, %s, %s or %s", d, Terminoded, Babeld, Babeld1s, Babeld250ms, Yggdrasil)
+}
+
 // A kind knows how to run one Daemon.
 type kind interface {
-	// install sets the node's addresses and writes its files, before it has a radio.
+	// install sets the node's addresses and writes its files.
 	install(*Node) error
 	command(*Node) *exec.Cmd
 	ready(*Node) bool
@@ -41,8 +50,7 @@ func newKind(cfg Config) (kind, error) {
 		program, err := findPeer(cfg.Binary, "yggdrasil")
 		return yggdrasil{program}, err
 	}
-	return nil, fmt.Errorf("there is no daemon %q: use %s, %s, %s, %s or %s",
-		cfg.Daemon, Terminoded, Babeld, Babeld1s, Babeld250ms, Yggdrasil)
+	return nil, cfg.Daemon.Check()
 }
 
 // answers reports whether a daemon listens on the node's control socket.

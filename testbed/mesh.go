@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"slices"
 	"sync"
@@ -87,7 +88,7 @@ func (m *Mesh) prepare() error {
 
 // scratchDir returns a new folder that daemons can enter whoever they run as.
 func scratchDir(prefix string) (string, error) {
-	dir, err := os.MkdirTemp(sandbox.Scratch, prefix)
+	dir, err := os.MkdirTemp("", prefix)
 	if err != nil {
 		return "", err
 	}
@@ -96,6 +97,11 @@ func scratchDir(prefix string) (string, error) {
 
 // nodeID returns 02:00:00:00:00:01 for the first node.
 func nodeID(i int) wire.ID { return wire.ID{0: 0x02, 4: byte((i + 1) >> 8), 5: byte(i + 1)} }
+
+func nodeIPv4(i int) netip.Addr {
+	id := nodeID(i)
+	return netip.AddrFrom4([4]byte{10, 77, id[4], id[5]})
+}
 
 func (m *Mesh) buildMedium() (err error) {
 	ids := make([]wire.ID, len(m.cfg.Nodes))

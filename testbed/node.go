@@ -28,7 +28,7 @@ type Node struct {
 	*Host
 	MAC  net.HardwareAddr
 	IPv6 netip.Addr
-	IPv4 netip.Addr // 10.77.0.1 for the first node; not valid with NoIPv4 or a peer
+	IPv4 netip.Addr // 10.77.0.1 for the first node; a peer has only one of the two
 
 	Dir     string // for files that should end with the mesh
 	KeyFile string // the node's own copy of the network key
@@ -71,10 +71,10 @@ func (m *Mesh) newNode(i int, cfg NodeConfig) (*Node, error) {
 	if err := os.Mkdir(dir, 0o755); err != nil {
 		return nil, err
 	}
-	if err := m.kind.install(n); err != nil {
+	if err := n.Plug(); err != nil {
 		return nil, err
 	}
-	return n, n.Plug()
+	return n, m.kind.install(n)
 }
 
 // Plug gives the node a new radio interface, after [Node.Unplug].
@@ -142,6 +142,16 @@ func (n *Node) SetGPS(gps GPS) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.gps = gps
+}
+
+// ReportFix makes the node's receiver report a fix now. With a Silent receiver,
+// it lets the caller make up every fix.
+func (n *Node) ReportFix(at LatLon, velocity Point) error {
+	point, err := geo.FromDegrees(at.Lat, at.Lon)
+	if err != nil {
+		return err
+	}
+	return n.receiver.Report(time.Now(), &geo.Fix{Point: point, Velocity: geo.Vec(velocity)})
 }
 
 func (n *Node) reportFixes(ctx context.Context, phase time.Duration) {

@@ -27,8 +27,8 @@ func findPeer(binary, name string) (string, error) {
 	return path, nil
 }
 
-// babeld announces one IPv6 address a node, the least that can carry traffic,
-// and estimates link quality as it does on any wireless interface.
+// babeld announces one address a node, and
+// estimates link quality as it does on any wireless interface.
 type babeld struct{ program, helloInterval string }
 
 func newBabeld(binary, helloInterval string) (kind, error) {
@@ -37,6 +37,14 @@ func newBabeld(binary, helloInterval string) (kind, error) {
 }
 
 func (b babeld) install(n *Node) error {
+	if n.mesh.cfg.BabelIPv4 {
+		n.IPv4 = nodeIPv4(n.index)
+		return n.Do(func() error {
+			// A relay sends a packet out where it came in, which is no reason for a redirect.
+			return errors.Join(addAddress(Interface, netip.PrefixFrom(n.IPv4, 32)), sandbox.Sysctl("net.ipv4.ip_forward=1",
+				"net.ipv4.conf.all.send_redirects=0", "net.ipv4.conf."+Interface+".send_redirects=0"))
+		})
+	}
 	n.IPv6 = nodeID(n.index).IPv6()
 	return n.Do(func() error {
 		return errors.Join(addAddress("lo", netip.PrefixFrom(n.IPv6, 128)), sandbox.Sysctl("net.ipv6.conf.all.forwarding=1"))

@@ -36,11 +36,7 @@ func newTerminoded(program string) (_ kind, err error) {
 }
 
 func (t terminoded) install(n *Node) error {
-	id := nodeID(n.index)
-	n.IPv6 = id.IPv6()
-	if !n.mesh.cfg.NoIPv4 {
-		n.IPv4 = netip.AddrFrom4([4]byte{10, 77, id[4], id[5]})
-	}
+	n.IPv4, n.IPv6 = nodeIPv4(n.index), nodeID(n.index).IPv6()
 	return os.WriteFile(n.KeyFile, t.key, 0o600)
 }
 
@@ -59,7 +55,7 @@ func (t terminoded) command(n *Node) *exec.Cmd {
 	if !given("--gps", "--position") {
 		args = append(args, "--gps", n.Serial)
 	}
-	if !given("--address") && n.IPv4.IsValid() {
+	if !given("--address") {
 		args = append(args, "--address", netip.PrefixFrom(n.IPv4, 16).String())
 	}
 	return exec.Command(t.program, append(args, flags...)...)

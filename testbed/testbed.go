@@ -32,8 +32,8 @@ var errNotIsolated = errors.New("call testbed.Main from TestMain, or testbed.Iso
 // returns only in that second run. Call it before anything with side effects.
 //
 // From then on the program needs no privileges to build a mesh, has no network
-// but its own loopback, and takes every process, interface and file of its
-// meshes with it however it ends. The error names the remedy.
+// but its own loopback, and takes its processes, interfaces and temporary files
+// with it however it ends. The error names the remedy.
 func Isolate() error {
 	err := sandbox.Enter(fetchSources)
 	if err != nil {

@@ -46,9 +46,6 @@ func Main(args []string, stdout, stderr io.Writer) int {
 	return exitFailed
 }
 
-// testbedCommands are the commands that run real daemons.
-var testbedCommands []func() *cobra.Command
-
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "terminode-lab",
@@ -60,9 +57,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(scenariosCommand(), movementCommand())
-	for _, command := range testbedCommands {
-		root.AddCommand(command())
-	}
+	root.AddCommand(demoCommand(), runCommand(), benchCommand())
 	return root
 }
 

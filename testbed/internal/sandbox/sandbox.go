@@ -16,13 +16,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Scratch is a private file system in memory. Covering this folder hides
-// nothing that programs need, and no mount point has to be made and left behind.
-const Scratch = "/dev/shm"
+// scratch is a private file system in memory, and the sandbox's TMPDIR. Covering
+// this folder hides nothing that programs need, and leaves no mount point behind.
+const scratch = "/dev/shm"
 
-// marker is set for the second run of the program, which is process 1 of the
-// sandbox. Its children inherit it, but are not process 1.
-const marker = "TERMINODE_SANDBOX"
+const (
+	// marker is set for the second run of the program, which is process 1 of the
+	// sandbox. Its children inherit it, but are not process 1.
+	marker        = "TERMINODE_SANDBOX"
+	scratchMarker = "TERMINODE_SANDBOX_SCRATCH"
+)
 
 var entered bool
 
@@ -110,13 +113,16 @@ func furnish() error {
 	if err := unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, ""); err != nil {
 		return fmt.Errorf("mount /proc: %w", err)
 	}
-	if err := unix.Mount("tmpfs", Scratch, "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, "mode=1777"); err != nil {
-		return fmt.Errorf("mount %s: %w", Scratch, err)
+	// A sandbox within a sandbox goes on using its files.
+	if os.Getenv(scratchMarker) == "" {
+		if err := unix.Mount("tmpfs", scratch, "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, "mode=1777"); err != nil {
+			return fmt.Errorf("mount %s: %w", scratch, err)
+		}
 	}
 	if err := loopbackUp(); err != nil {
 		return fmt.Errorf("bring up loopback: %w", err)
 	}
-	return nil
+	return errors.Join(os.Setenv("TMPDIR", scratch), os.Setenv(scratchMarker, "1"))
 }
 
 func loopbackUp() error {

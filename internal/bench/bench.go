@@ -1,0 +1,182 @@
+// Package bench measures terminoded beside its peers with real daemons, and checks its targets.
+package bench
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
+
+	"terminode/internal/figures"
+	"terminode/internal/live"
+	"terminode/internal/scenario"
+	"terminode/internal/world"
+	"terminode/testbed"
+)
+
+// NodesPerJob is the size of mesh that takes one of a Plan's Jobs.
+const NodesPerJob = 50
+
+// A Plan says what to measure. Empty lists mean all.
+type Plan struct {
+	Rows    []string
+	Daemons []testbed.Daemon
+	Seeds   int
+	Jobs    int
+	Binary  string // terminoded's
+}
+
+// A key names one run.
+type key struct {
+	Row    string         `json:"row"`
+	Daemon testbed.Daemon `json:"daemon"`
+	Seed   int            `json:"seed"`
+}
+
+func (k key) String() string { return fmt.Sprintf("%s, %s, seed %d", k.Row, k.Daemon, k.Seed) }
+
+// Check finds names that do not exist.
+func (p *Plan) Check() error {
+	for _, name := range p.Rows {
+		if findRow(name) == nil {
+			return fmt.Errorf("there is no row %q; they are %s", name, strings.Join(Rows(), ", "))
+		}
+	}
+	for _, d := range p.Daemons {
+		if err := d.Check(); err != nil {
+			return err
+		}
+	}
+	if p.Seeds < 1 || p.Jobs < 1 {
+		return fmt.Errorf("cannot make %d seeds, %d at a time; both must be at least 1", p.Seeds, p.Jobs)
+	}
+	return nil
+}
+
+func findRow(name string) *row {
+	if i := slices.Index(Rows(), name); i >= 0 {
+		return &rows[i]
+	}
+	return nil
+}
+
+func picked[T comparable](list []T, v T) bool { return len(list) == 0 || slices.Contains(list, v) }
+
+// cell returns the runs behind one daemon's figures in a row.
+func (p *Plan) cell(r *row, d testbed.Daemon) (keys []key) {
+	if !picked(p.Rows, r.name) || !picked(p.Daemons, d) || !slices.Contains(r.daemons, d) {
+		return nil
+	}
+	name, seeds := r.name, p.Seeds
+	if d != testbed.Terminoded {
+		name = cmp.Or(r.peersAs, name)
+	}
+	if r.oneSeed {
+		seeds = 1
+	}
+	for seed := range seeds {
+		keys = append(keys, key{name, d, seed + 1})
+	}
+	return keys
+}
+
+// missing returns the runs that results lack. Going seed by seed mixes heavy
+// daemons with light ones, and gives them all the same machine.
+func (p *Plan) missing(results *Results) (keys []key) {
+	for i := range rows {
+		for _, d := range everyone {
+			for _, k := range p.cell(&rows[i], d) {
+				if run, ok := results.runs[k]; (!ok || run.Spoiled != "") && !slices.Contains(keys, k) {
+					keys = append(keys, k)
+				}
+			}
+		}
+	}
+	order := func(k key) int {
+		if findRow(k.Row).alone {
+			return 0
+		}
+		return k.Seed
+	}
+	slices.SortStableFunc(keys, func(a, b key) int { return cmp.Compare(order(a), order(b)) })
+	return keys
+}
+
+func (k key) world() (*world.World, error) {
+	r := findRow(k.Row)
+	name := cmp.Or(r.scenario, r.name)
+	settings := append([]scenario.Setting{{Key: "seed", Value: strconv.Itoa(k.Seed)}}, r.settings...)
+	text, err := scenarios.ReadFile(name + ".toml")
+	source := &scenario.Source{Path: name, Text: text}
+	if err != nil {
+		if source, err = scenario.Open(name); err != nil {
+			return nil, err
+		}
+	}
+	s, err := source.Scenario(settings...)
+	if err != nil {
+		return nil, err
+	}
+	return world.New(s)
+}
+
+// Run makes the runs that results lack, and says on log how it goes.
+func (p *Plan) Run(ctx context.Context, results *Results, log io.Writer) error {
+	keys := p.missing(results)
+	room := int64(p.Jobs) * NodesPerJob
+	machine := semaphore.NewWeighted(room)
+	group, running := errgroup.WithContext(ctx)
+	var mu sync.Mutex
+	done, began := 0, time.Now()
+	for _, k := range keys {
+		w, err := k.world()
+		if err != nil {
+			group.Go(func() error { return err })
+			break
+		}
+		weight := min(int64(len(w.Nodes)), room)
+		if findRow(k.Row).alone {
+			weight = room
+		}
+		if machine.Acquire(running, weight) != nil {
+			break
+		}
+		started := make(chan struct{})
+		group.Go(func() error {
+			defer machine.Release(weight)
+			r, err := p.play(running, k, w, started)
+			if err != nil {
+				return fmt.Errorf("%v: %w", k, err)
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			done++
+			fmt.Fprintf(log, "%5s  %d/%d  %v  %s\n", time.Since(began).Round(time.Second), done, len(keys), k, live.Spoiled(r))
+			return results.add(run{k, r.Values, r.Drops, r.Medium, live.Spoiled(r)})
+		})
+		<-started // starting is what takes the cores, so meshes take turns at it
+	}
+	return cmp.Or(group.Wait(), ctx.Err())
+}
+
+func (p *Plan) play(ctx context.Context, k key, w *world.World, started chan<- struct{}) (*figures.Result, error) {
+	opts := live.Options{Daemon: k.Daemon}
+	if k.Daemon == testbed.Terminoded {
+		opts.Binary = p.Binary
+	}
+	r, err := live.Start(ctx, w, opts)
+	close(started)
+	if err != nil {
+		return nil, err
+	}
+	result, err := r.Play(ctx, figures.NewTally(w))
+	return result, cmp.Or(r.Close(), err)
+}

@@ -1,0 +1,24 @@
+package lab
+
+import (
+	"github.com/spf13/cobra"
+
+	"terminode/internal/demo"
+	"terminode/testbed"
+)
+
+func demoCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Watch real daemons route round a lake, and round a relay that dies",
+		Args:  cobra.NoArgs,
+	}
+	binary := cmd.Flags().String("binary", "", "terminoded's `PROGRAM` (default: the one built into the lab)")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if err := testbed.Isolate(); err != nil {
+			return err
+		}
+		return demo.Run(cmd.Context(), cmd.OutOrStdout(), *binary)
+	}
+	return cmd
+}
