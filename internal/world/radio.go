@@ -97,3 +97,6 @@ func UnicastChance(once float64) float64 {
 	}
 	return 1 - lost
 }
+
+// Reach returns the distance beyond which no node hears any other.
+func (w *World) Reach() float64 { return w.reach }
