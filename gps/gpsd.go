@@ -1,0 +1,128 @@
+package gps
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"time"
+
+	"terminode/internal/geo"
+)
+
+const (
+	dialTimeout    = 3 * time.Second
+	maxGPSDMessage = 64 << 10
+
+	// Values of a TPV's status that are not measurements; see gpsd_json(5).
+	statusDeadReckoning = 5
+	statusSimulated     = 8
+)
+
+// A gpsdMessage has the fields that we use of the classes TPV, SKY and DEVICES.
+type gpsdMessage struct {
+	Class, Device, Time    string
+	Mode, Status           int
+	Lat, Lon, Speed, Track float64
+	USat                   int
+	Devices                []struct{}
+}
+
+func parseGPSDMessage(line []byte) (gpsdMessage, bool) {
+	m := gpsdMessage{Lat: unknown, Lon: unknown, Speed: unknown, Track: unknown}
+	err := json.Unmarshal(line, &m)
+	return m, err == nil && m.Class != ""
+}
+
+// report reads a TPV.
+func (m *gpsdMessage) report() report {
+	point, err := geo.FromDegrees(m.Lat, m.Lon)
+	r := report{epoch: noEpoch, fix: geo.Fix{Point: point}}
+	r.valid = err == nil && m.Mode >= 2 && m.Status != statusDeadReckoning && m.Status != statusSimulated
+	r.setMotion(m.Speed, m.Track)
+	if t, err := time.Parse(time.RFC3339, m.Time); err == nil {
+		r.epoch = t.Sub(t.Truncate(24 * time.Hour))
+	}
+	return r
+}
+
+func (w *watcher) readGPSD(ctx context.Context, address string) error {
+	name := Source{gpsd: address}.String()
+	return followGPSD(ctx, address, func() { w.opened(name) }, func(r report) { w.hear(name, 0, r) })
+}
+
+// followGPSD passes on the reports of one of gpsd's receivers until it has none
+// or falls silent. It calls opened when gpsd says that it has a receiver.
+func followGPSD(ctx context.Context, address string, opened func(), hear func(report)) error {
+	name := Source{gpsd: address}.String()
+	conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", address)
+	if err != nil {
+		return fault{NoReceiver, name + " cannot be reached: " + rootCause(err), "start gpsd, with -G if it is on another machine"}
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	// Errors of the connection show when it is read.
+	_ = conn.SetDeadline(time.Now().Add(maxSilence))
+	_, _ = io.WriteString(conn, `?WATCH={"enable":true,"json":true};`+"\n")
+
+	var c chooser
+	greeted := false
+	lines := bufio.NewScanner(conn)
+	lines.Buffer(nil, maxGPSDMessage)
+	for lines.Scan() {
+		m, ok := parseGPSDMessage(lines.Bytes())
+		greeted = greeted || ok
+		switch {
+		case !ok:
+		case m.Class == "DEVICES" && len(m.Devices) == 0:
+			return fault{NoReceiver, name + " has no receiver", "plug one in, or name it as DEVICES in /etc/default/gpsd"}
+		case m.Class == "DEVICES":
+			opened()
+		case m.Class == "SKY" && m.Device == c.device && m.USat > 0:
+			c.satellites = m.USat
+		case m.Class == "TPV":
+			_ = conn.SetDeadline(time.Now().Add(maxSilence))
+			if r := m.report(); c.choose(m.Device, &r, time.Now()) {
+				hear(r)
+			}
+		}
+	}
+	switch {
+	case !greeted:
+		return fault{NoReceiver, name + " does not answer as gpsd does", "check the port; gpsd's is " + gpsdPort}
+	case errors.Is(lines.Err(), os.ErrDeadlineExceeded):
+		return silent(name)
+	}
+	return fault{NoReceiver, name + " closed the connection", "see gpsd's log"}
+}
+
+// A chooser keeps to one of gpsd's receivers for as long as that has a fix.
+type chooser struct {
+	device     string
+	fixed      time.Time
+	satellites int
+}
+
+func (c *chooser) choose(device string, r *report, now time.Time) bool {
+	if device != c.device {
+		if now.Sub(c.fixed) < 2*voidGrace {
+			return false
+		}
+		c.device, c.satellites = device, 0
+	}
+	if r.valid {
+		c.fixed, r.satellites = now, c.satellites
+	}
+	return true
+}
+
+// rootCause leaves out the wrappers, which repeat the address or the path.
+func rootCause(err error) string {
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
+	}
+	return err.Error()
+}

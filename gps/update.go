@@ -1,0 +1,165 @@
+package gps
+
+import (
+	"log/slog"
+	"sync"
+	"time"
+
+	"terminode/internal/enum"
+	"terminode/internal/geo"
+)
+
+const (
+	fixLifetime = 5 * time.Second
+	// One talker may say "no fix" in an epoch in which another has one.
+	voidGrace = 1500 * time.Millisecond
+)
+
+// A State says how far a source is from giving a position.
+type State uint8
+
+// The states.
+const (
+	NoReceiver State = iota // none is found, or it cannot be opened
+	Silent                  // it is open but says nothing that can be read
+	NoFix                   // it talks, and has no position
+	HasFix                  // Update.Fix is current
+)
+
+var stateNames = enum.Names[State]{"no_receiver", "silent", "no_fix", "fix"}
+
+func (s State) String() string { return stateNames.Of(s) }
+
+// MarshalText returns the name.
+func (s State) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText reads the name.
+func (s *State) UnmarshalText(text []byte) error { return stateNames.Parse(text, s) }
+
+// An Update is all that is known of a source at one moment.
+type Update struct {
+	State State
+	Fix   geo.Fix   // the last one, if Time is set
+	Time  time.Time // when Fix arrived, by this machine's clock
+
+	Receiver   string // a device, a gpsd:// address or "fixed"; empty while auto has found none
+	Baud       int    // zero unless it is a serial port whose rate is found
+	Satellites int    // in use; zero if the receiver does not say
+	Jumps      uint64 // fixes that were refused as impossible
+
+	// Without a fix, Problem says why and Remedy what to do. Both are empty
+	// while a receiver that was just opened has yet to speak.
+	Problem, Remedy string
+}
+
+// A fault is an error that an operator can mend.
+type fault struct {
+	state           State
+	problem, remedy string
+}
+
+func (f fault) Error() string { return f.problem + "; " + f.remedy }
+
+// A monitor keeps the Update, and publishes it when it changes.
+type monitor struct {
+	log     *slog.Logger
+	publish func(Update)
+
+	mu      sync.Mutex
+	update  Update
+	track   track
+	ageing  *time.Timer
+	stopped bool
+}
+
+func newMonitor(log *slog.Logger, publish func(Update)) *monitor {
+	m := &monitor{log: log, publish: publish}
+	m.ageing = time.AfterFunc(fixLifetime, m.age)
+	return m
+}
+
+func (m *monitor) stop() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.ageing.Stop()
+	m.stopped = true
+}
+
+// change runs edit under the lock, which also keeps the updates in order.
+func (m *monitor) change(edit func(u *Update)) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	old, u := m.update, &m.update
+	if edit(u); *u == old || m.stopped {
+		return
+	}
+	switch {
+	case u.State == HasFix && (old.State != HasFix || old.Receiver != u.Receiver):
+		m.log.Info("GPS has a fix", "receiver", u.Receiver)
+	case u.Problem != "" && u.Problem != old.Problem:
+		m.log.Warn("no position", "problem", u.Problem, "remedy", u.Remedy)
+	}
+	m.publish(*u)
+}
+
+func (u *Update) set(f fault) { u.State, u.Problem, u.Remedy = f.state, f.problem, f.remedy }
+
+// opened notes a receiver that is worth waiting for. What was wrong before
+// stands until it speaks, so that each retry does not log again.
+func (m *monitor) opened(receiver string) {
+	m.change(func(u *Update) {
+		if u.State == NoReceiver && u.Problem == "" {
+			u.State, u.Receiver = Silent, receiver
+		}
+	})
+}
+
+func (m *monitor) fail(f fault) {
+	m.change(func(u *Update) {
+		u.set(f)
+		u.Satellites = 0
+	})
+}
+
+// hear takes a report from a receiver.
+func (m *monitor) hear(receiver string, baud int, r report) {
+	now := time.Now()
+	m.change(func(u *Update) {
+		u.Receiver, u.Baud = receiver, baud
+		if r.satellites > 0 {
+			u.Satellites = r.satellites
+		}
+		if !r.valid {
+			if u.State != HasFix || now.Sub(u.Time) > voidGrace {
+				u.set(fault{NoFix, "the receiver on " + receiver + " has no fix", "give its antenna a view of the sky; a cold start can take minutes"})
+				u.Satellites = r.satellites
+				m.ageing.Reset(fixLifetime)
+			}
+			return
+		}
+		if fix, ok := m.track.add(now, r); ok {
+			u.set(fault{state: HasFix})
+			u.Fix, u.Time = fix, now
+			m.ageing.Reset(fixLifetime)
+		}
+		u.Jumps = m.track.jumps
+	})
+}
+
+// age runs when neither a fix nor word of its loss has come for a while.
+func (m *monitor) age() {
+	m.change(func(u *Update) {
+		switch {
+		case u.State < NoFix || time.Since(u.Time) < fixLifetime:
+		case time.Since(m.track.doubted.at) < fixLifetime:
+			u.set(fault{NoFix, "the positions from " + u.Receiver + " jump about", "move the antenna away from walls and transmitters"})
+		default:
+			u.set(silent(u.Receiver))
+			u.Satellites = 0
+		}
+	})
+}
+
+func silent(receiver string) fault {
+	return fault{Silent, receiver + " reports no position", "check the receiver's cable and power, and that it sends GGA, RMC, GNS or GLL"}
+}
