@@ -4,28 +4,35 @@ import (
 	"net/netip"
 
 	"terminode/internal/clock"
-	"terminode/internal/drop"
+	"terminode/internal/gateway"
 	"terminode/internal/status"
+	"terminode/internal/trace"
 	"terminode/internal/wire"
 )
 
 // services are the parts that work the same in every forwarding mode.
-type services struct{}
+type services struct {
+	gateway *gateway.Service
+	tracer  *trace.Service
+}
 
-func (r *Router) startServices() {}
+func (r *Router) startServices() {
+	r.gateway = gateway.New(r.node, r.floods, r.locator)
+	r.tracer = trace.New(r.node, r.locator, r.gateway.Lookup)
+}
 
-func (r *Router) reloadServices() {}
+func (r *Router) reloadServices() { r.gateway.Reload() }
 
-func (r *Router) gateways() []status.Gateway { return nil }
+func (r *Router) gateways() []status.Gateway { return r.gateway.Gateways() }
 
 // gatewayTo returns the node that takes packets for an address outside the mesh.
-func (r *Router) gatewayTo(netip.Addr) (wire.ID, bool) { return wire.ID{}, false }
+func (r *Router) gatewayTo(addr netip.Addr) (wire.ID, bool) { return r.gateway.Use(addr) }
 
 // Prefixes returns the networks behind gateways that the kernel should route to the mesh.
-func (r *Router) Prefixes() []netip.Prefix { return nil }
+func (r *Router) Prefixes() []netip.Prefix { return r.gateway.Prefixes() }
 
 // Trace probes the way to an address or a name, and calls done once, from a later call.
 func (r *Router) Trace(now clock.Time, target string, done func(status.Trace)) {
 	r.node.Set(now)
-	r.node.NewTimer(func() { done(status.Trace{Target: target, Reason: drop.Unsupported}) }).After(0)
+	r.tracer.Start(target, done)
 }

@@ -1,0 +1,76 @@
+package wire
+
+import (
+	"encoding/binary"
+	"math"
+)
+
+// The kinds of packet in a trace.
+const (
+	KindProbe       Kind = KindService + iota // a Probe, with the Origin option
+	KindProbeReport                           // a ProbeReport, to the probe's source
+)
+
+// MaxLegs keeps the longest report within MaxPayload.
+const MaxLegs = 160
+
+const probeArrived = 1
+
+// A Leg is one hop of a probe.
+type Leg struct {
+	From    ID
+	Choice  uint8   // why From chose the next hop: a status.Choice
+	Quality float64 // of the link, or zero if it is not measured
+}
+
+// A Probe gathers the way that it takes.
+type Probe struct {
+	Number uint32
+	Legs   []Leg
+}
+
+// Append appends the payload of a KindProbe packet.
+func (p *Probe) Append(b []byte) []byte {
+	b = append(binary.BigEndian.AppendUint32(b, p.Number), byte(len(p.Legs)))
+	for _, l := range p.Legs {
+		b = append(append(b, l.From[:]...), l.Choice, byte(math.Round(max(0, min(1, l.Quality))*math.MaxUint8)))
+	}
+	return b
+}
+
+// Parse fills p.
+func (p *Probe) Parse(payload []byte) error {
+	r := NewReader(payload)
+	*p = r.probe()
+	return r.Err()
+}
+
+func (r *Reader) probe() Probe {
+	p, count := Probe{Number: r.Uint32()}, int(r.Byte())
+	for r.Require(count <= MaxLegs); count > 0 && !r.failed; count-- {
+		p.Legs = append(p.Legs, Leg{r.ID(), r.Byte(), float64(r.Byte()) / math.MaxUint8})
+	}
+	return p
+}
+
+// A ProbeReport tells that a probe came to the report's source, and what became of it there.
+type ProbeReport struct {
+	Probe
+	Arrived bool
+	Dropped uint8 // a drop.Reason
+	Place   Place
+	Identity
+}
+
+// Append appends the payload of a KindProbeReport packet.
+func (p *ProbeReport) Append(b []byte) []byte {
+	b = append(p.Probe.Append(b), bit(p.Arrived, probeArrived), p.Dropped)
+	return p.Identity.Append(p.Place.Append(b))
+}
+
+// Parse fills p.
+func (p *ProbeReport) Parse(payload []byte) error {
+	r := NewReader(payload)
+	*p = ProbeReport{r.probe(), r.Byte()&probeArrived != 0, r.Byte(), r.Place(), r.Identity()}
+	return r.Err()
+}
