@@ -56,8 +56,8 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(scenariosCommand(), movementCommand())
-	root.AddCommand(demoCommand(), runCommand(), benchCommand())
+	root.AddCommand(simCommand(), scenariosCommand(), movementCommand())
+	root.AddCommand(simCommand(), demoCommand(), runCommand(), benchCommand())
 	return root
 }
 

@@ -15,7 +15,7 @@ const (
 	MaxFlows     = 10_000
 	MaxDatagrams = 10_000_000 // of all flows together
 	MinSize      = 8          // room for a datagram's label
-	MaxSize      = 1372       // fills the TUN device's MTU over IPv6
+	MaxSize      = 1352       // fills the TUN device's MTU over IPv6
 
 	maxDistance  = 100_000 // metres; the plane is good to a metre this far out
 	maxSpeed     = 500

@@ -6,11 +6,23 @@ import (
 
 	"terminode/internal/geo"
 	"terminode/internal/textfile"
+	"terminode/internal/townmap"
 	"terminode/internal/track"
 )
 
-// readFiles reads the files that the scenario names.
-func (c *checker) readFiles() {
+// readFiles reads the files that the scenario names. FromText is the map
+// that its text names.
+func (c *checker) readFiles(fromText string) {
+	if r := &c.s.Routing; r.Map != "" {
+		// A path from the command line starts at the working directory.
+		if r.Map == fromText {
+			r.Map = c.beside(r.Map)
+		}
+		var err error
+		if c.s.townMap, err = townmap.Load(r.Map); err != nil {
+			c.fail("routing.map", "cannot be used: %v", err)
+		}
+	}
 	for i := range c.s.Nodes {
 		g, key := &c.s.Nodes[i], fmt.Sprintf("nodes.%d.file", i)
 		if g.Movement != GPX && g.Movement != NS2 || c.err != nil {

@@ -48,4 +48,4 @@ func (t Town) Corners() [4]geo.Vec {
 }
 
 // NodeRouting returns the routing settings as the core takes them.
-func (s *Scenario) NodeRouting() node.Routing { return s.Routing.Node(nil) }
+func (s *Scenario) NodeRouting() node.Routing { return s.Routing.Node(s.townMap) }

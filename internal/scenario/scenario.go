@@ -6,6 +6,7 @@ import (
 
 	"terminode/config"
 	"terminode/internal/geo"
+	"terminode/internal/townmap"
 	"terminode/internal/track"
 )
 
@@ -37,6 +38,8 @@ type Scenario struct {
 
 	// Expect holds a bound for each figure that it names.
 	Expect map[Figure]Bound `toml:"expect"`
+
+	townMap *townmap.Map // what Routing.Map names
 }
 
 // Start returns when traffic starts, counted from the beginning of the run.

@@ -81,6 +81,7 @@ func (src *Source) Scenario(settings ...Setting) (*Scenario, error) {
 	}
 	c := &checker{s: s, file: file, dir: filepath.Dir(src.Path), overridden: map[string]Setting{}}
 	c.idleKeys()
+	fromText := s.Routing.Map
 	if src.Flags != nil {
 		if err := s.Routing.Override(src.Flags); err != nil {
 			return nil, err
@@ -91,7 +92,7 @@ func (src *Source) Scenario(settings ...Setting) (*Scenario, error) {
 			return nil, fmt.Errorf("%v: %w", setting, err)
 		}
 	}
-	c.readFiles()
+	c.readFiles(fromText)
 	s.fillIn()
 	if c.check(); c.err != nil {
 		return nil, c.err
