@@ -19,7 +19,7 @@ type textFlag[T any, P textual[T]] struct{ value P }
 
 func text[T any, P textual[T]](value P) pflag.Value { return textFlag[T, P]{value} }
 
-func (f textFlag[T, P]) Type() string       { return "value" }
+func (f textFlag[T, P]) Type() string       { return "text" }
 func (f textFlag[T, P]) Set(s string) error { return f.value.UnmarshalText([]byte(s)) }
 
 func (f textFlag[T, P]) String() string {
@@ -35,7 +35,7 @@ type listFlag[T any, P textual[T]] struct {
 
 func list[T any, P textual[T]](values *[]T) pflag.Value { return &listFlag[T, P]{values: values} }
 
-func (f *listFlag[T, P]) Type() string { return "values" }
+func (f *listFlag[T, P]) Type() string { return "list" }
 
 func (f *listFlag[T, P]) Set(s string) error {
 	if !f.given {
@@ -61,6 +61,7 @@ func (f *listFlag[T, P]) String() string {
 
 func flagsOf(add func(*pflag.FlagSet)) *pflag.FlagSet {
 	fs := pflag.NewFlagSet("", pflag.ContinueOnError)
+	fs.SortFlags = false
 	add(fs)
 	return fs
 }

@@ -55,6 +55,7 @@ func (r *Routing) AddFlags(fs *pflag.FlagSet) {
 	hidden.DurationVar(&e.HelloInterval, "hello-interval", e.HelloInterval, "time between HELLOs in the paper modes")
 	hidden.DurationVar(&e.HelloHold, "hello-hold", e.HelloHold, "time that a HELLO holds in the paper modes")
 	hidden.DurationVar(&e.ContentionPeriod, "contention-period", e.ContentionPeriod, "the contention period of cbf")
+	hidden.SortFlags = false
 	hidden.VisitAll(func(f *pflag.Flag) { f.Hidden = true })
 	fs.AddFlagSet(hidden)
 }
@@ -109,20 +110,28 @@ func (r *Routing) Check() *Problem {
 	if r.Range != 0 && !(r.Range >= 1 && r.Range <= maxRange) {
 		return problem("range", "%v is not between 1 and %d metres", r.Range, maxRange)
 	}
-	var found *Problem
-	flagsOf(r.AddFlags).VisitAll(func(f *pflag.Flag) {
-		key, value := f.Name, f.Value.String()
-		if f.Hidden {
-			key = "experiment." + key
+	e := r.Experiment
+	for i, d := range []time.Duration{e.HelloInterval, e.HelloHold, e.ContentionPeriod} {
+		if d != 0 && (d < 100*time.Microsecond || d > time.Hour) {
+			return problem("experiment."+[]string{"hello-interval", "hello-hold", "contention-period"}[i], "%v is not between 100µs and 1h", d)
 		}
-		d, err := time.ParseDuration(value)
-		switch {
-		case f.Value.Type() == "duration" && err == nil && d != 0 && (d < 100*time.Microsecond || d > time.Hour):
-			found = problem(key, "%v is not between 100µs and 1h", d)
-		case f.Value.Type() != "string" && strings.Contains(value, "unknown_"):
-			// Enumerations read the values of later releases, for the sake of JSON.
-			found = problem(key, "this release does not know %s", value)
+	}
+	return unknownName(r.AddFlags)
+}
+
+// unknownName finds an enumeration with a value of a later release, which they all read for the sake of JSON.
+func unknownName(add func(*pflag.FlagSet)) (found *Problem) {
+	flagsOf(add).VisitAll(func(f *pflag.Flag) {
+		if f.Value.Type() != "string" && strings.Contains(f.Value.String(), "unknown_") {
+			found = problem(keyOf(f), "this release does not know %s", f.Value)
 		}
 	})
 	return found
+}
+
+func keyOf(f *pflag.Flag) string {
+	if f.Hidden {
+		return "experiment." + f.Name
+	}
+	return f.Name
 }

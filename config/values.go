@@ -2,8 +2,11 @@ package config
 
 import (
 	"fmt"
+	"log/slog"
+	"net/netip"
 	"strings"
 
+	"terminode/internal/enum"
 	"terminode/internal/geo"
 )
 
@@ -30,12 +33,8 @@ func (a *Area) UnmarshalText(text []byte) error {
 		return fmt.Errorf(`%q is not an area; give the south-west and north-east corners, as in "46.50,6.50 to 46.60,6.70"`, text)
 	}
 	for i, corner := range []*geo.Point{&a.SouthWest, &a.NorthEast} {
-		var lat, lon float64
-		_, err := fmt.Sscanf(corners[i], "%f,%f", &lat, &lon)
-		if err == nil {
-			*corner, err = geo.FromDegrees(lat, lon)
-		}
-		if err != nil {
+		var err error
+		if *corner, err = geo.Parse(corners[i]); err != nil {
 			return err
 		}
 	}
@@ -50,3 +49,107 @@ func exact(p geo.Point) string {
 	lat, lon := p.Degrees()
 	return fmt.Sprintf("%.7f,%.7f", lat, lon)
 }
+
+// A Position is a place as people paste it. The zero value is none.
+type Position struct {
+	Point geo.Point
+	Given bool
+}
+
+// MarshalText writes degrees of latitude and longitude.
+func (p Position) MarshalText() ([]byte, error) {
+	if !p.Given {
+		return nil, nil
+	}
+	return []byte(exact(p.Point)), nil
+}
+
+// UnmarshalText reads a position.
+func (p *Position) UnmarshalText(text []byte) (err error) {
+	if *p = (Position{Given: len(text) > 0}); p.Given {
+		p.Point, err = geo.Parse(string(text))
+	}
+	return err
+}
+
+// An Address is a node's IPv4 address with the length of the mesh's network. The zero value is none.
+type Address struct{ netip.Prefix }
+
+// UnmarshalText reads an address such as 10.77.0.5/16.
+func (a *Address) UnmarshalText(text []byte) error {
+	s := strings.TrimSpace(string(text))
+	p, err := netip.ParsePrefix(s)
+	bare, _ := netip.ParseAddr(s)
+	switch addr := p.Addr(); {
+	case s == "":
+	case bare.Is4():
+		return fmt.Errorf("%s lacks the length of the mesh's network; write it as %[1]s/16", s)
+	case bare.Is6() || addr.Is6():
+		return fmt.Errorf("%s is not IPv4; the IPv6 address is automatic", s)
+	case err != nil:
+		return fmt.Errorf("%q is not an IPv4 address with a length, such as 10.77.0.5/16", s)
+	case p.Bits() < 8 || p.Bits() > 30:
+		return fmt.Errorf("the length in %s is that of the whole mesh's network, from 8 to 30; try %v/16", s, addr)
+	case !addr.IsGlobalUnicast() && !addr.IsLinkLocalUnicast():
+		return fmt.Errorf("%v cannot be a node's address; use a private one, such as 10.77.0.5/16", addr)
+	case addr == p.Masked().Addr() || !p.Contains(addr.Next()):
+		return fmt.Errorf("%s is the first or last address of its network; give the node's own, such as %v/%d", s, p.Masked().Addr().Next(), p.Bits())
+	}
+	a.Prefix = p
+	return nil
+}
+
+// A Network is an IPv4 or IPv6 prefix outside the mesh.
+type Network struct{ netip.Prefix }
+
+// UnmarshalText reads a prefix, or the address of one host.
+func (n *Network) UnmarshalText(text []byte) error {
+	s := strings.TrimSpace(string(text))
+	p, err := netip.ParsePrefix(s)
+	if host, notHost := netip.ParseAddr(s); notHost == nil {
+		p, err = host.Prefix(host.BitLen())
+	}
+	switch addr := p.Addr(); {
+	case err != nil:
+		return fmt.Errorf("%q is not a prefix such as 192.168.1.0/24; the default routes are 0.0.0.0/0 and ::/0", s)
+	case p != p.Masked():
+		return fmt.Errorf("%s has host bits set; write %v for the network, or %v for the one host", s, p.Masked(), addr)
+	case p.Bits() > 0 && (!addr.IsGlobalUnicast() || addr.Is4In6()):
+		return fmt.Errorf("%s cannot be routed; the default routes are 0.0.0.0/0 and ::/0", s)
+	}
+	n.Prefix = p
+	return nil
+}
+
+// A LogLevel is the least severity that is logged.
+type LogLevel uint8
+
+var logLevels = enum.Names[LogLevel]{"info", "debug", "warn", "error"}
+
+// Level returns the level as package slog knows it.
+func (l LogLevel) Level() slog.Level {
+	return [...]slog.Level{slog.LevelInfo, slog.LevelDebug, slog.LevelWarn, slog.LevelError}[l]
+}
+
+// MarshalText returns the name.
+func (l LogLevel) MarshalText() ([]byte, error) { return []byte(logLevels.Of(l)), nil }
+
+// UnmarshalText reads the name.
+func (l *LogLevel) UnmarshalText(text []byte) error { return logLevels.Parse(text, l) }
+
+// A LogFormat is how log lines are written.
+type LogFormat uint8
+
+// The formats.
+const (
+	LogText LogFormat = iota
+	LogJSON
+)
+
+var logFormats = enum.Names[LogFormat]{"text", "json"}
+
+// MarshalText returns the name.
+func (f LogFormat) MarshalText() ([]byte, error) { return []byte(logFormats.Of(f)), nil }
+
+// UnmarshalText reads the name.
+func (f *LogFormat) UnmarshalText(text []byte) error { return logFormats.Parse(text, f) }

@@ -122,8 +122,14 @@ func (d *Device) Read(f func(packet []byte)) (int, error) {
 	for i := range n {
 		f(d.in[i][:d.sizes[i]])
 	}
+	if errors.Is(err, os.ErrClosed) {
+		err = ErrRemoved
+	}
 	return n, err
 }
+
+// ErrRemoved says that something deleted the interface. Other errors of Read are about one packet.
+var ErrRemoved = errors.New("the TUN device was removed")
 
 // Write queues a copy of an IP packet for the kernel. Flush sends what is queued.
 func (d *Device) Write(packet []byte) error {

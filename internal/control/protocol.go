@@ -3,6 +3,9 @@
 package control
 
 import (
+	"cmp"
+
+	"terminode/gps"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -59,6 +62,22 @@ type GPS struct {
 	Device  string `json:"device,omitempty"` // the receiver in use
 	Fix     bool   `json:"fix"`
 	Problem string `json:"problem,omitempty"` // why there is no fix, and the remedy
+
+	Baud       int    `json:"baud,omitempty"`
+	Satellites int    `json:"satellites,omitempty"`
+	Jumps      uint64 `json:"jumps"` // fixes that were refused as impossible
+}
+
+// Position returns what an update says of a source.
+func Position(source string, u gps.Update) GPS {
+	g := GPS{Source: source, Device: u.Receiver, Fix: u.State == gps.HasFix, Baud: u.Baud, Satellites: u.Satellites, Jumps: u.Jumps}
+	if !g.Fix {
+		g.Problem = cmp.Or(u.Problem, "the receiver has yet to speak")
+		if u.Remedy != "" {
+			g.Problem += "; " + u.Remedy
+		}
+	}
+	return g
 }
 
 // Counters is status.Counters with names, for scripts. The maps leave out zeros.
@@ -72,16 +91,25 @@ type Counters struct {
 	Forwarded      map[status.Choice]uint64 `json:"forwarded"`
 	Retransmitted  uint64                   `json:"retransmitted"`
 	Drops          map[drop.Reason]uint64   `json:"drops"`
+
+	Discoveries    map[status.Method]map[status.Outcome]uint64 `json:"discoveries"`
+	AddressClashes uint64                                      `json:"address_clashes"`
 }
 
 // Named returns c with names.
 func Named(c *status.Counters) Counters {
+	discoveries := map[status.Method]map[status.Outcome]uint64{}
+	for method := range status.Method(status.Methods) {
+		if outcomes := byName[status.Outcome](c.Discoveries[method][:]); len(outcomes) > 0 {
+			discoveries[method] = outcomes
+		}
+	}
 	return Counters{
 		FramesSent: byName[status.Class](c.FramesSent[:]), BytesSent: byName[status.Class](c.BytesSent[:]),
 		FramesReceived: c.FramesReceived, BytesReceived: c.BytesReceived,
 		Originated: c.Originated, Delivered: c.Delivered,
 		Forwarded: byName[status.Choice](c.Forwarded[:]), Retransmitted: c.Retransmitted,
-		Drops: byName[drop.Reason](c.Drops[:]),
+		Drops: byName[drop.Reason](c.Drops[:]), Discoveries: discoveries, AddressClashes: c.AddressClashes,
 	}
 }
 

@@ -111,8 +111,9 @@ func removeStale(path string) error {
 	return fmt.Errorf("a daemon already answers on %s; stop it first, or give this one its own --socket, --tun and --listen", path)
 }
 
-// Serve answers clients until Close.
+// Serve answers clients until ctx ends.
 func (s *Server) Serve(ctx context.Context, d Daemon) {
+	context.AfterFunc(ctx, func() { s.listener.Close() })
 	for {
 		conn, err := s.listener.Accept()
 		switch {

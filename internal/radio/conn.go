@@ -46,7 +46,7 @@ type Conn struct {
 
 // Listen opens the interface. The Conn outlives a flap, but not a new index.
 func Listen(link Link) (_ *Conn, err error) {
-	c := &Conn{Data: newQueue(link.ID, 256), Control: newQueue(link.ID, 64)}
+	c := &Conn{Data: newQueue(link.ID, 128), Control: newQueue(link.ID, 64)}
 	defer func() {
 		if err != nil {
 			c.Close()

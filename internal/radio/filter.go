@@ -10,12 +10,8 @@ import (
 	"terminode/internal/wire"
 )
 
-const (
-	// MaxFavored is how many senders Favor takes. The filter must fit net.core.optmem_max.
-	MaxFavored = 128
-	// strangerOdds is one more than the frames of other senders that Favor refuses for each it lets in.
-	strangerOdds = 64
-)
+// MaxFavored is how many senders Favor takes. The filter must fit net.core.optmem_max.
+const MaxFavored = 128
 
 // forUs refuses the frames for other stations that a promiscuous interface or
 // a hub lets through, and judges the others by rest.
@@ -27,10 +23,10 @@ func forUs(rest ...bpf.Instruction) []bpf.Instruction {
 	}, rest...)
 }
 
-// Favor has the kernel refuse most frames that are not from these senders, so
-// that a flood of junk cannot push theirs out of the ring. Some still pass, so
-// a newcomer gets in.
-func (c *Conn) Favor(senders []wire.ID) error {
+// Favor has the kernel let in only one in odds of the frames that are not from
+// these senders, so that junk cannot push theirs out of the ring. Odds is a
+// power of two, and 1 lets all in.
+func (c *Conn) Favor(senders []wire.ID, odds uint32) error {
 	// The last four bytes of the address are enough to tell stations apart.
 	program := []bpf.Instruction{bpf.LoadAbsolute{Off: 8, Size: 4}}
 	for _, id := range senders[:min(len(senders), MaxFavored)] {
@@ -40,14 +36,11 @@ func (c *Conn) Favor(senders []wire.ID) error {
 	}
 	return c.attach(forUs(append(program,
 		bpf.LoadExtension{Num: bpf.ExtRand},
-		bpf.JumpIf{Cond: bpf.JumpBitsSet, Val: strangerOdds - 1, SkipTrue: 1},
+		bpf.JumpIf{Cond: bpf.JumpBitsSet, Val: odds - 1, SkipTrue: 1},
 		bpf.RetConstant{Val: slotSize},
 		bpf.RetConstant{Val: 0},
 	)...))
 }
-
-// FavorNone undoes Favor.
-func (c *Conn) FavorNone() error { return c.attach(forUs(bpf.RetConstant{Val: slotSize})) }
 
 func (c *Conn) attach(program []bpf.Instruction) error {
 	raw, err := bpf.Assemble(program)

@@ -158,13 +158,13 @@ func (k *Keeper) Watch(ctx context.Context, changes <-chan struct{}, last State,
 				waiting = false
 			case <-changes:
 				time.Sleep(settle)
-				if now, _ := Find(k.name); !failed || now != before {
+				if now, _ := Find(k.name); !failed || now != before || now.Index != last.Link.Index {
 					waiting, retry = false, firstRetry
 				}
 			}
 		}
-		state := k.Check()
-		failed = report(state) != nil || state.Fault != nil
+		last = k.Check()
+		failed = report(last) != nil || last.Fault != nil
 	}
 }
 

@@ -46,12 +46,15 @@ func (q *Queue) Fd() int { return q.fd }
 // Len returns the number of frames that wait.
 func (q *Queue) Len() int { return q.len }
 
+// Full reports whether Add would refuse any frame.
+func (q *Queue) Full() bool { return q.len == len(q.messages) }
+
 // Add copies a frame to the end of the queue, or says why not.
 func (q *Queue) Add(to wire.ID, frame []byte) drop.Reason {
 	switch {
 	case len(frame) > MaxMTU:
 		return drop.TooBig
-	case q.len == len(q.messages):
+	case q.Full():
 		return drop.QueueFull
 	}
 	i := (q.first + q.len) % len(q.messages)

@@ -1,0 +1,116 @@
+package config
+
+import (
+	"cmp"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"terminode/gps"
+	"terminode/internal/node"
+	"terminode/internal/radio"
+	"terminode/internal/seal"
+	"terminode/internal/wire"
+)
+
+const (
+	maxSSID          = 32 // bytes, by IEEE 802.11
+	maxInterfaceName = 15 // bytes, by IFNAMSIZ
+	maxSocketPath    = 107
+)
+
+// check returns the first setting that is wrong, or nil.
+func (s *Settings) check() *Problem {
+	return cmp.Or(unknownName(s.addFlags), s.Routing.Check(), s.checkRadio(), s.checkKey(), s.checkNode(), s.checkServices(), s.checkAids())
+}
+
+func (s *Settings) checkRadio() *Problem {
+	switch {
+	case s.Interface == "":
+		return problem("interface", "not set; name the radio, such as wlan0 (ip link lists them)")
+	case !interfaceName(s.Interface):
+		return problem("interface", "%q cannot be the name of an interface; ip link lists them", s.Interface)
+	case len(s.SSID) > maxSSID || !printable(s.SSID):
+		return problem("ssid", "%q is not at most %d bytes of printable text", s.SSID, maxSSID)
+	case s.SSID == "" && s.Channel != 0:
+		return problem("channel", "needs ssid, the name of the cell to join; set both or neither")
+	case s.SSID != "" && radio.Channel(s.Channel) != 0:
+		return problem("channel", "%d is a frequency; its channel is %d", s.Channel, radio.Channel(s.Channel))
+	case s.SSID != "" && radio.Frequency(s.Channel) == 0:
+		return problem("channel", "%d is not a Wi-Fi channel; use 1 to 14, or one in the 5 GHz band such as 36", s.Channel)
+	}
+	return nil
+}
+
+func (s *Settings) checkKey() *Problem {
+	_, notKey := seal.ParseKeys([]byte(s.KeyFile))
+	switch {
+	case s.KeyFile == "" && !s.Open:
+		return problem("key-file", "not set; make one with (umask 077; terminoded keygen > mesh.key) and copy it to every node, or set open to do without")
+	case s.KeyFile != "" && s.Open:
+		return problem("open", "cannot be set together with key-file; remove one")
+	case s.KeyFile != "" && notKey == nil:
+		return problem("key-file", "holds a key; save the key in a file, and give that file's path")
+	}
+	return nil
+}
+
+func (s *Settings) checkNode() *Problem {
+	_, badSource := gps.ParseSource(s.GPS)
+	switch {
+	case s.GPS != "" && s.Position.Given:
+		return problem("position", "cannot be set together with gps; remove one")
+	case s.GPS != "" && s.GPS != Off && badSource != nil:
+		return problem("gps", "%v", badSource)
+	case len(s.Name) > wire.MaxName || !printable(s.Name):
+		return problem("name", "%q is not at most %d bytes of printable text", s.Name, wire.MaxName)
+	}
+	for i, n := range s.Announce {
+		for _, mesh := range []netip.Prefix{wire.MeshPrefix, s.Address.Prefix} {
+			if n.Overlaps(mesh) && n.Bits() >= mesh.Bits() {
+				return problem("announce."+strconv.Itoa(i), "%v lies in the mesh's own network %v; announce only networks outside it", n, mesh.Masked())
+			}
+		}
+	}
+	return nil
+}
+
+func (s *Settings) checkServices() *Problem {
+	_, port, err := net.SplitHostPort(s.Listen)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	switch {
+	case !interfaceName(s.TUN):
+		return problem("tun", "%q is not a name of 1 to %d characters without blanks, /, : or %%", s.TUN, maxInterfaceName)
+	case s.TUN == s.Interface:
+		return problem("tun", "%s is the radio; the TUN device needs a name of its own", s.TUN)
+	case s.Socket == "" || len(s.Socket) > maxSocketPath:
+		return problem("socket", "needs a path of 1 to %d bytes", maxSocketPath)
+	case s.Listen != Off && err != nil:
+		return problem("listen", "%q is not HOST:PORT, such as 127.0.0.1:9770, or off", s.Listen)
+	}
+	return nil
+}
+
+func (s *Settings) checkAids() *Problem {
+	switch {
+	case s.Anchors != node.NoAnchors && s.Forwarding != wire.Auto && s.Forwarding != wire.Terminode:
+		return problem("anchors", "%v works only with forwarding auto or terminode, not %v", s.Anchors, s.Forwarding)
+	case s.Anchors == node.GMPD && s.Map == "":
+		return problem("anchors", "gmpd needs map, a GeoJSON file of towns and highways")
+	case s.Location == node.HomeRegions && s.HomeArea == Area{}:
+		return problem("location", "home needs home-area, the same on every node")
+	}
+	return nil
+}
+
+func interfaceName(name string) bool {
+	return name != "" && len(name) <= maxInterfaceName && printable(name) && !strings.ContainsAny(name, " /:%")
+}
+
+func printable(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return !unicode.IsPrint(r) || r == unicode.ReplacementChar })
+}

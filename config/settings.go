@@ -1,0 +1,161 @@
+package config
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"terminode/gps"
+	"terminode/internal/control"
+)
+
+// Off, as the value of listen or gps, switches that part off.
+const Off = "off"
+
+// Settings are what the operator writes. Each key has a flag of the same name.
+type Settings struct {
+	Interface        string `toml:"interface"`
+	WaitForInterface bool   `toml:"wait-for-interface"`
+	SSID             string `toml:"ssid"`
+	Channel          int    `toml:"channel"`
+
+	KeyFile string `toml:"key-file"`
+	Open    bool   `toml:"open"`
+
+	GPS      string   `toml:"gps"`
+	Position Position `toml:"position"`
+
+	Name          string    `toml:"name"`
+	Address       Address   `toml:"address"`
+	Announce      []Network `toml:"announce"`
+	AcceptDefault bool      `toml:"accept-default"`
+
+	TUN             string    `toml:"tun"`
+	Socket          string    `toml:"socket"`
+	Listen          string    `toml:"listen"`
+	ExposePositions bool      `toml:"expose-positions"`
+	LogLevel        LogLevel  `toml:"log-level"`
+	LogFormat       LogFormat `toml:"log-format"`
+
+	Routing
+}
+
+// defaults leaves out those that depend on other settings.
+func defaults() Settings {
+	return Settings{TUN: "terminode0", Socket: control.DefaultPath, Listen: "127.0.0.1:9770"}
+}
+
+// AddFlags adds a flag for every setting to fs, for Load to read.
+func AddFlags(fs *pflag.FlagSet) {
+	s := defaults()
+	s.addFlags(fs)
+}
+
+func (s *Settings) addFlags(fs *pflag.FlagSet) {
+	fs.StringVar(&s.Interface, "interface", s.Interface, "`NAME` of the radio, such as wlan0")
+	fs.BoolVar(&s.WaitForInterface, "wait-for-interface", s.WaitForInterface, "wait for a missing or unusable interface instead of exiting")
+	fs.StringVar(&s.SSID, "ssid", s.SSID, "join the ad hoc cell of this `NAME`; without it, the interface is used as it is")
+	fs.IntVar(&s.Channel, "channel", s.Channel, "channel `N` of the cell (default 1)")
+	fs.StringVar(&s.KeyFile, "key-file", s.KeyFile, "`FILE` with the network key, from terminoded keygen")
+	fs.BoolVar(&s.Open, "open", s.Open, "use no key: anyone in range can read and join")
+	fs.StringVar(&s.GPS, "gps", s.GPS, "`SOURCE` of positions: auto, off, a serial device or gpsd://HOST:PORT (default auto)")
+	fs.Var(text(&s.Position), "position", "fixed position as `LAT,LON`, in place of a receiver")
+	fs.StringVar(&s.Name, "name", s.Name, "`NAME` that other nodes see (default the host name)")
+	fs.Var(text(&s.Address), "address", "IPv4 `ADDRESS` in the mesh, such as 10.77.0.5/16; IPv6 is automatic")
+	fs.Var(list(&s.Announce), "announce", "offer a route to `PREFIX` to the mesh; may be repeated")
+	fs.BoolVar(&s.AcceptDefault, "accept-default", s.AcceptDefault, "use a default route that a gateway offers")
+	fs.StringVar(&s.TUN, "tun", s.TUN, "`NAME` of the TUN device")
+	fs.StringVar(&s.Socket, "socket", s.Socket, "`PATH` of the control socket")
+	fs.StringVar(&s.Listen, "listen", s.Listen, "serve /metrics and the map on `HOST:PORT`, or off")
+	fs.BoolVar(&s.ExposePositions, "expose-positions", s.ExposePositions, "serve positions also when --listen is not a loopback address")
+	fs.Var(text(&s.LogLevel), "log-level", "log `LEVEL`: debug, info, warn or error")
+	fs.Var(text(&s.LogFormat), "log-format", "log `FORMAT`: text or json")
+	s.Routing.AddFlags(fs)
+}
+
+// TOML returns a file that gives these settings.
+func (s *Settings) TOML() string {
+	var b strings.Builder
+	header := "\n[experiment]\n"
+	flagsOf(s.addFlags).VisitAll(func(f *pflag.Flag) {
+		value := f.Value.String()
+		if value == "" || f.Value.Type() != "string" && (value == "0" || value == "0s") {
+			return
+		}
+		switch f.Value.Type() {
+		case "bool", "int", "float64":
+		case "list":
+			value = `["` + strings.ReplaceAll(value, ",", `", "`) + `"]`
+		default:
+			value = strconv.Quote(value)
+		}
+		if f.Hidden {
+			b.WriteString(header)
+			header = ""
+		}
+		fmt.Fprintf(&b, "%s = %s\n", f.Name, value)
+	})
+	return b.String()
+}
+
+// Announced returns the prefixes that the node is a gateway to.
+func (s *Settings) Announced() []netip.Prefix {
+	var prefixes []netip.Prefix
+	for _, n := range s.Announce {
+		if !slices.Contains(prefixes, n.Prefix) {
+			prefixes = append(prefixes, n.Prefix)
+		}
+	}
+	return prefixes
+}
+
+// PositionSource returns where positions come from, unless GPS is off or invalid.
+func (s *Settings) PositionSource() (source gps.Source, ok bool) {
+	if s.Position.Given {
+		return gps.Fixed(s.Position.Point), true
+	}
+	source, err := gps.ParseSource(s.GPS)
+	return source, err == nil && s.GPS != Off
+}
+
+// ShowsPositions reports whether the map and the metrics may hold positions.
+func (s *Settings) ShowsPositions() bool {
+	host, _, _ := net.SplitHostPort(s.Listen)
+	addr, _ := netip.ParseAddr(host)
+	return s.ExposePositions || host == "localhost" || addr.IsLoopback()
+}
+
+// Reload returns c with what can change live taken from next, and the keys
+// of those changes and of the ones that must wait for a restart.
+func (c *Config) Reload(next *Config) (merged *Config, changed, waiting []string) {
+	now := *c
+	now.GPS, now.Position, now.Name = next.GPS, next.Position, next.Name
+	now.Announce, now.AcceptDefault, now.LogLevel = next.Announce, next.AcceptDefault, next.LogLevel
+	if c.Open == next.Open { // a slip must not open a mesh
+		now.KeyFile, now.Keys = next.KeyFile, next.Keys
+	}
+	changed, waiting = differences(&c.Settings, &now.Settings), differences(&now.Settings, &next.Settings)
+	if !slices.Equal(c.Keys, now.Keys) {
+		changed = append(changed, "keys")
+	}
+	if c.Map == next.Map && !reflect.DeepEqual(c.Towns, next.Towns) {
+		waiting = append(waiting, "map")
+	}
+	return &now, changed, waiting
+}
+
+func differences(a, b *Settings) (keys []string) {
+	other := flagsOf(b.addFlags)
+	flagsOf(a.addFlags).VisitAll(func(f *pflag.Flag) {
+		if f.Value.String() != other.Lookup(f.Name).Value.String() {
+			keys = append(keys, keyOf(f))
+		}
+	})
+	return keys
+}

@@ -1,0 +1,162 @@
+// Package daemon drives the routing core with a real radio, TUN device and GPS receiver.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"terminode/config"
+	"terminode/internal/control"
+	"terminode/internal/geo"
+	"terminode/internal/radio"
+	"terminode/internal/router"
+	"terminode/internal/status"
+	"terminode/internal/version"
+	"terminode/internal/wire"
+	"terminode/tun"
+)
+
+// A daemon is the slow side: everything round the loop that may block.
+type daemon struct {
+	config atomic.Pointer[config.Config]
+	log    *slog.Logger
+	level  slog.LevelVar
+
+	tun     *tun.Device
+	loop    *loop
+	control *control.Server
+	reroute chan struct{} // the addresses or the gateways changed
+
+	// The loop's goroutine owns these.
+	id      wire.ID // zero until the interface has been seen
+	fix     *geo.Fix
+	fixTime time.Time
+	gps     control.GPS
+	radio   radio.State
+	traces  []status.Trace
+
+	reloads, failedReloads atomic.Uint64
+}
+
+// Run runs a node until ctx ends, and then undoes what it changed. It calls
+// load at the start and at each SIGHUP, and writes its log to out. What keeps it
+// from starting is returned as one line with the cause and the remedy.
+func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer) error {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+
+	cfg, err := load()
+	if err != nil {
+		return err
+	}
+	d := &daemon{reroute: make(chan struct{}, 1)}
+	d.config.Store(cfg)
+	d.level.Set(cfg.LogLevel.Level())
+	d.log = newLogger(out, cfg.LogFormat, &d.level)
+
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var undo cleanups
+	defer undo.run()
+	tasks, err := d.start(ctx, &undo)
+	if err != nil {
+		return err
+	}
+	d.announceStart()
+	tasks = append(tasks, d.feedWatchdog, func(ctx context.Context) { d.followSettings(ctx, hangups, load) })
+	var running sync.WaitGroup
+	for _, task := range tasks {
+		running.Go(func() { task(ctx) })
+	}
+	err = d.loop.run(ctx)
+	notifyStopping()
+	d.log.Info("stopping")
+	cancel()
+	running.Wait()
+	return err
+}
+
+// A task runs until its context ends.
+type task func(context.Context)
+
+type cleanups []func()
+
+func (c *cleanups) add(f func()) { *c = append(*c, f) }
+
+func (c *cleanups) run() {
+	for i := len(*c) - 1; i >= 0; i-- {
+		(*c)[i]()
+	}
+}
+
+// start opens everything. The radio comes last, so that a second daemon
+// started by mistake fails before it disturbs the first.
+func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
+	cfg := d.config.Load()
+	link, err := radio.Find(cfg.Interface)
+	if err != nil && !cfg.WaitForInterface {
+		return nil, err
+	}
+	if err := radio.Permitted(); err != nil {
+		return nil, err
+	}
+	if d.tun, err = tun.Open(cfg.TUN, router.MTU); err != nil {
+		return nil, err
+	}
+	undo.add(func() { d.tun.Close() })
+	if d.loop, err = newLoop(d.tun, d.event); err != nil {
+		return nil, err
+	}
+	if err := d.become(link); err != nil {
+		return nil, err
+	}
+	d.resetPosition(cfg)
+	keepRoutes, err := d.startRoutes(ctx)
+	if err != nil {
+		return nil, err
+	}
+	serveHTTP, err := d.startHTTP(undo)
+	if err != nil {
+		return nil, err
+	}
+	if d.control, err = control.Listen(cfg.Socket); err != nil {
+		return nil, err
+	}
+	undo.add(d.control.Close)
+	keepRadio, err := d.startRadio(ctx, undo)
+	if err != nil {
+		return nil, err
+	}
+	return []task{keepRoutes, keepRadio, serveHTTP, func(ctx context.Context) { d.control.Serve(ctx, d) }}, nil
+}
+
+func (d *daemon) announceStart() {
+	cfg := d.config.Load()
+	attrs := []any{"version", version.Short(), "name", cfg.Name, "interface", cfg.Interface, "forwarding", cfg.Forwarding, "tun", cfg.TUN}
+	for _, a := range d.addresses() {
+		attrs = append(attrs, map[bool]string{true: "ipv4", false: "ipv6"}[a.Addr().Is4()], a.Addr())
+	}
+	d.log.Info("started", append(attrs, "listen", cfg.Listen)...)
+	if cfg.Open {
+		d.log.Warn("the mesh is open: anyone in range can read it, join it and see where its nodes are")
+	}
+	d.warnAbout(cfg)
+}
+
+func (d *daemon) warnAbout(cfg *config.Config) {
+	for _, warning := range cfg.Warnings {
+		d.log.Warn("check the settings", "problem", warning)
+	}
+}
+
+// stopping reports whether err only says that the daemon is on its way out.
+func stopping(err error) bool { return errors.Is(err, errStopping) || errors.Is(err, context.Canceled) }

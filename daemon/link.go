@@ -1,0 +1,162 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+
+	"golang.org/x/sys/unix"
+
+	"terminode/internal/node"
+	"terminode/internal/radio"
+	"terminode/internal/router"
+	"terminode/internal/rtwatch"
+	"terminode/internal/wire"
+)
+
+// standIn is the router's ID until the interface has been seen. It never reaches the air.
+var standIn = wire.ID{0x02, 0, 0, 0, 0, 0x01}
+
+// become starts a router with the identity of the link. It runs on the loop's goroutine.
+func (d *daemon) become(link radio.Link) error {
+	cfg, l := d.config.Load(), d.loop
+	r, err := router.New(l.now, router.Config{
+		Config: node.Config{
+			ID: cmp.Or(link.ID, standIn), Name: cfg.Name, IPv4: cfg.Address.Prefix,
+			Announce: cfg.Announced(), AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns),
+		},
+		Keys: cfg.Keys, LinkMTU: cmp.Or(link.MTU, radio.MaxMTU), Entropy: rand.Reader,
+	}, l)
+	if err != nil {
+		return err
+	}
+	l.router, d.id = r, link.ID
+	if d.fix != nil {
+		r.SetFix(l.now, *d.fix)
+	}
+	d.wantRoutes()
+	return nil
+}
+
+// A linkKeeper follows the radio, and gives the loop a connection to it.
+type linkKeeper struct {
+	*daemon
+	bound radio.Link // the one that the loop's connection is for
+	last  radio.State
+	known bool
+}
+
+func (d *daemon) startRadio(ctx context.Context, undo *cleanups) (task, error) {
+	cfg := d.config.Load()
+	var cell radio.Cell
+	if cfg.SSID != "" {
+		cell = radio.NewCell(cfg.SSID, cfg.Channel)
+	}
+	changes, err := rtwatch.Changes(ctx, unix.RTMGRP_LINK)
+	if err != nil {
+		return nil, err
+	}
+	keeper := radio.NewKeeper(cfg.Interface, cell)
+	undo.add(func() {
+		if d.loop.conn != nil {
+			d.loop.conn.Close()
+		}
+		if err := keeper.Restore(); err != nil {
+			d.log.Warn("the radio is not restored", "problem", err)
+		}
+	})
+	state := keeper.Check()
+	if state.Fault != nil && !cfg.WaitForInterface {
+		return nil, state.Fault
+	}
+	// The loop does not run yet, so this goroutine may stand in for it.
+	k := &linkKeeper{daemon: d}
+	if state, err = k.apply(state, func(f func()) error { f(); return nil }); err != nil {
+		return nil, err
+	}
+	return func(ctx context.Context) {
+		k.tell(state)
+		keeper.Watch(ctx, changes, state, func(s radio.State) error {
+			s, err := k.apply(s, func(f func()) error { return d.loop.do(context.Background(), f) })
+			if !stopping(err) {
+				k.tell(s)
+			}
+			return err
+		})
+	}, nil
+}
+
+// apply brings the loop in step with the radio. Opening and closing sockets
+// take milliseconds, so they are done outside onLoop.
+func (k *linkKeeper) apply(s radio.State, onLoop func(func()) error) (radio.State, error) {
+	var conn, old *radio.Conn
+	var err error
+	rebind := s.Link.Index != k.bound.Index || s.Link.ID != k.bound.ID
+	if rebind {
+		k.bound = radio.Link{}
+		if s.Link.Index != 0 {
+			conn, err = radio.Listen(s.Link)
+		}
+	}
+	if gone := onLoop(func() {
+		if rebind {
+			old, err = k.rebind(s.Link, conn, err)
+		}
+		s.Fault = cmp.Or(s.Fault, err)
+		k.setRadio(s)
+	}); gone != nil {
+		old, err = conn, gone
+	}
+	if old != nil {
+		old.Close()
+	}
+	if err == nil {
+		k.bound = s.Link
+	}
+	return s, err
+}
+
+func (d *daemon) rebind(link radio.Link, conn *radio.Conn, failed error) (old *radio.Conn, err error) {
+	old, err = d.loop.attach(conn)
+	if conn != nil && link.ID != d.id {
+		if d.id != (wire.ID{}) {
+			d.log.Warn("the radio has a new MAC address, so this node has a new IPv6 address", "was", d.id, "now", link.ID, "ipv6", link.ID.IPv6())
+		}
+		err = cmp.Or(err, d.become(link))
+	}
+	return old, cmp.Or(failed, err)
+}
+
+func (d *daemon) setRadio(s radio.State) {
+	l, was := d.loop, d.radio
+	wasUp := l.up
+	d.radio, l.up = s, s.Problem() == nil && l.conn != nil
+	if l.up && (!wasUp || s.Link.MTU != was.Link.MTU || s.Joins != was.Joins) {
+		l.router.LinkUp(l.now, s.Link.MTU)
+	}
+}
+
+// tell logs what changed.
+func (k *linkKeeper) tell(s radio.State) {
+	last, first := k.last, !k.known
+	k.last, k.known = s, true
+	name := k.config.Load().Interface
+	if s.Takeovers > last.Takeovers {
+		k.log.Warn("something took the radio out of its cell; joining again", "interface", name, "problem", radio.Suspect(name))
+	}
+	switch problem := s.Problem(); {
+	case problem == nil && (first || last.Problem() != nil || s.Joins > last.Joins || s.Link.Index != last.Link.Index):
+		k.log.Info("the radio is up", "interface", name, "mac", s.Link.ID, "mtu", s.Link.MTU)
+		notifyStatus("routing on " + name)
+	case problem == nil || !first && fmt.Sprint(problem) == fmt.Sprint(last.Problem()):
+	case s.Fault == nil && s.Joins > last.Joins:
+		k.log.Info("joining the cell", "interface", name, "ssid", k.config.Load().SSID, "channel", k.config.Load().Channel)
+	default:
+		k.log.Warn("the radio is down; waiting for it", "problem", problem)
+		notifyStatus(problem.Error())
+	}
+	if s.Split != nil && (last.Split == nil || s.Cell != last.Cell) {
+		k.log.Warn("the mesh may be split into cells", "problem", s.Split)
+	}
+}

@@ -1,0 +1,155 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"runtime"
+	"slices"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"terminode/internal/drop"
+	"terminode/internal/status"
+)
+
+// maxNeighborSeries bounds the one label whose values come from other nodes.
+const maxNeighborSeries = 64
+
+func (d *daemon) metrics(positions bool) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "go_goroutines", Help: "Goroutines that exist."},
+			func() float64 { return float64(runtime.NumGoroutine()) }),
+		collector{d, positions},
+	)
+	// A compressor would take a megabyte for the sake of ten kilobytes.
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true})
+}
+
+// A collector makes the metrics from one report, so they agree with each other.
+type collector struct {
+	*daemon
+	positions bool
+}
+
+// Describe sends nothing, which lets series come and go.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	ctx, cancel := context.WithTimeout(context.Background(), httpTimeout)
+	defer cancel()
+	r, err := c.report(ctx)
+	if err != nil {
+		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
+		return
+	}
+	s := sink(out)
+	s.node(r, c.positions)
+	s.tables(&r.Snapshot)
+	s.traffic(&r.counters)
+	const reloads = "Reloads of the settings on SIGHUP."
+	s.counter("config_reloads_total", reloads, c.reloads.Load(), "result", "ok")
+	s.counter("config_reloads_total", reloads, c.failedReloads.Load(), "result", "failed")
+	s.counter("control_refusals_total", "Requests on the control socket that were refused for being too many.", c.control.Refusals())
+}
+
+type sink chan<- prometheus.Metric
+
+func (s sink) node(r *report, positions bool) {
+	s.gauge("build_info", "What was built. Always 1.", 1, "version", r.Version, "goversion", runtime.Version())
+	s.gauge("node_info", "Who this node is. Always 1.", 1, "id", r.Self.ID.String(), "name", r.Self.Name, "forwarding", r.Mode.String())
+	s.flag("radio_up", "Whether the radio carries frames.", r.Radio.Up)
+	s.counter("radio_joins_total", "Times that the daemon told the radio to join its cell.", uint64(r.Radio.Joins))
+	s.flag("radio_bssid_mismatch", "Whether the radio uses another BSSID than the mesh's.", r.Radio.BSSIDMismatch)
+	s.flag("radio_junk_filter", "Whether junk comes so fast that the kernel thins out the frames of unknown senders.", r.filtering)
+	s.flag("gps_fix", "Whether this node knows its position.", r.GPS.Fix)
+	s.gauge("gps_satellites", "Satellites in use, or 0 if the receiver does not say.", float64(r.GPS.Satellites))
+	s.counter("gps_jumps_total", "Fixes that were refused as impossible.", r.GPS.Jumps)
+	if positions && r.GPS.Fix && r.Self.Position != nil {
+		lat, lon := r.Self.Position.Degrees()
+		s.gauge("position_latitude_degrees", "This node's WGS 84 latitude.", lat)
+		s.gauge("position_longitude_degrees", "This node's WGS 84 longitude.", lon)
+	}
+}
+
+func (s sink) tables(t *status.Snapshot) {
+	s.gauge("neighbors", "Nodes that this one hears and can work with.", float64(len(t.Neighbors)))
+	best := slices.SortedStableFunc(slices.Values(t.Neighbors), func(a, b status.Neighbor) int { return cmp.Compare(b.Quality, a.Quality) })
+	for _, n := range best[:min(len(best), maxNeighborSeries)] {
+		s.gauge("neighbor_quality_ratio", "The chance that a frame gets to a neighbour and back.", n.Quality, "neighbor", n.ID.String())
+	}
+	paths := 0
+	for _, r := range t.Routes {
+		paths += len(r.Paths)
+	}
+	s.gauge("routes", "Nodes to which this one knows a way or a position.", float64(len(t.Routes)))
+	s.gauge("anchored_paths", "Anchored paths in the cache.", float64(paths))
+	s.gauge("gateways", "Offers of a prefix by a gateway.", float64(len(t.Gateways)))
+	strangers := map[drop.Reason]float64{}
+	for _, stranger := range t.Strangers {
+		strangers[stranger.Reason]++
+	}
+	for _, reason := range []drop.Reason{drop.WrongKey, drop.WrongMode, drop.Version} {
+		s.gauge("strangers", "Nodes that this one hears but cannot work with.", strangers[reason], "reason", reason.String())
+	}
+	s.gauge("address_clashes", "Addresses that two nodes claim now.", float64(len(t.Clashes)))
+}
+
+func (s sink) traffic(c *status.Counters) {
+	for class := range status.Class(status.Classes) {
+		s.counter("frames_sent_total", "Frames handed to the radio.", c.FramesSent[class], "class", class.String())
+		s.counter("sent_bytes_total", "Bytes handed to the radio, without Ethernet headers.", c.BytesSent[class], "class", class.String())
+	}
+	s.counter("frames_received_total", "Frames taken from the radio.", c.FramesReceived)
+	s.counter("received_bytes_total", "Bytes taken from the radio, without Ethernet headers.", c.BytesReceived)
+	s.counter("packets_originated_total", "IP packets that this node sent into the mesh.", c.Originated)
+	s.counter("packets_delivered_total", "IP packets that the mesh delivered to this node.", c.Delivered)
+	for choice := range status.Choice(status.Choices) {
+		s.counter("packets_forwarded_total", "IP packets sent to a next hop, this node's own included.", c.Forwarded[choice], "choice", choice.String())
+	}
+	s.counter("packets_retransmitted_total", "Packets sent again because a hop was not confirmed.", c.Retransmitted)
+	for reason := drop.None + 1; int(reason) < drop.Count; reason++ {
+		s.counter("drops_total", "Frames and packets discarded.", c.Drops[reason], "reason", reason.String())
+	}
+	for method := range status.Method(status.Methods) {
+		for outcome := range status.Outcome(status.Outcomes) {
+			s.counter("discoveries_total", "Searches for a location or a path.", c.Discoveries[method][outcome],
+				"method", method.String(), "outcome", outcome.String())
+		}
+	}
+	s.counter("address_clashes_total", "Times that two nodes were found to claim one address.", c.AddressClashes)
+}
+
+func (s sink) counter(name, help string, value uint64, labels ...string) {
+	s.send(prometheus.CounterValue, name, help, float64(value), labels)
+}
+
+func (s sink) gauge(name, help string, value float64, labels ...string) {
+	s.send(prometheus.GaugeValue, name, help, value, labels)
+}
+
+func (s sink) flag(name, help string, set bool) {
+	value := 0.0
+	if set {
+		value = 1
+	}
+	s.gauge(name, help, value)
+}
+
+// send takes the labels as names and values in turn.
+func (s sink) send(kind prometheus.ValueType, name, help string, value float64, pairs []string) {
+	labels := prometheus.Labels{}
+	for pair := range slices.Chunk(pairs, 2) {
+		labels[pair[0]] = pair[1]
+	}
+	desc := prometheus.NewDesc("terminoded_"+name, help, nil, labels)
+	metric, err := prometheus.NewConstMetric(desc, kind, value)
+	if err != nil {
+		metric = prometheus.NewInvalidMetric(desc, err)
+	}
+	s <- metric
+}

@@ -1,0 +1,59 @@
+package daemon
+
+import (
+	"context"
+	"os"
+	"strings"
+
+	"terminode/config"
+	"terminode/internal/router"
+)
+
+// followSettings runs the source of positions, and reloads the settings at each hang-up.
+func (d *daemon) followSettings(ctx context.Context, hangups <-chan os.Signal, load func() (*config.Config, error)) {
+	stopPositions := d.startPositions(ctx)
+	defer func() { stopPositions() }()
+	for {
+		notifyReady()
+		select {
+		case <-ctx.Done():
+			return
+		case <-hangups:
+		}
+		notifyReloading()
+		was := d.config.Load()
+		if now := d.reload(ctx, load); now.GPS != was.GPS || now.Position != was.Position {
+			stopPositions()
+			_ = d.loop.do(ctx, func() { d.resetPosition(now) })
+			stopPositions = d.startPositions(ctx)
+		}
+	}
+}
+
+// reload returns the settings that hold afterwards.
+func (d *daemon) reload(ctx context.Context, load func() (*config.Config, error)) *config.Config {
+	next, err := load()
+	if err != nil {
+		d.failedReloads.Add(1)
+		d.log.Error("cannot reload; the old settings stay", "problem", err)
+		return d.config.Load()
+	}
+	cfg, changed, waiting := d.config.Load().Reload(next)
+	if d.loop.do(ctx, func() {
+		d.config.Store(cfg)
+		d.loop.router.Reload(d.loop.now, router.Live{
+			Keys: cfg.Keys, Name: cfg.Name, Announce: cfg.Announced(), AcceptDefault: cfg.AcceptDefault,
+		})
+	}) != nil {
+		return cfg
+	}
+	d.wantRoutes()
+	d.level.Set(cfg.LogLevel.Level())
+	d.log.Info("reloaded", "changed", strings.Join(changed, ","), "keys", len(cfg.Keys))
+	if len(waiting) > 0 {
+		d.log.Warn("some settings change only with a restart", "settings", strings.Join(waiting, ","))
+	}
+	d.warnAbout(next)
+	d.reloads.Add(1)
+	return cfg
+}

@@ -1,0 +1,98 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"terminode/internal/control"
+	"terminode/internal/node"
+	"terminode/internal/status"
+	"terminode/internal/version"
+	"terminode/internal/wire"
+)
+
+// keptTraces is how many of the latest traces the map shows.
+const keptTraces = 8
+
+// A report is a copy of the daemon's state at one instant.
+type report struct {
+	control.Status
+	counters  status.Counters
+	filtering bool
+}
+
+func (d *daemon) report(ctx context.Context) (*report, error) {
+	cfg, l := d.config.Load(), d.loop
+	r := &report{Status: control.Status{Version: version.Short(), TUN: cfg.TUN, Keys: len(cfg.Keys)}}
+	if err := l.do(ctx, func() {
+		r.Uptime = time.Duration(l.now).Truncate(time.Millisecond).Seconds()
+		r.Snapshot, r.counters, r.filtering, r.GPS = l.router.Snapshot(l.now), l.counters(), l.guard.filtering(), d.gps
+		r.Radio = control.Radio{
+			Interface: cfg.Interface, Up: l.up, MTU: d.radio.Link.MTU, Joins: d.radio.Joins,
+			SSID: cfg.SSID, Channel: cfg.Channel, BSSID: d.radio.Cell.BSSID, BSSIDMismatch: d.radio.Split != nil,
+		}
+		if problem := d.radio.Problem(); problem != nil {
+			r.Radio.Problem = problem.Error()
+		}
+		if d.id == (wire.ID{}) {
+			r.Self.ID, r.Self.IPv6 = wire.ID{}, netip.Addr{}
+		}
+	}); err != nil {
+		return nil, err
+	}
+	r.Counters = control.Named(&r.counters)
+	return r, nil
+}
+
+// Status implements control.Daemon.
+func (d *daemon) Status(ctx context.Context) (control.Status, error) {
+	r, err := d.report(ctx)
+	if err != nil {
+		return control.Status{}, err
+	}
+	return r.Status, nil
+}
+
+// Trace implements control.Daemon.
+func (d *daemon) Trace(ctx context.Context, target string) (status.Trace, error) {
+	result := make(chan status.Trace, 1)
+	if err := d.loop.do(ctx, func() {
+		d.loop.router.Trace(d.loop.now, target, func(t status.Trace) {
+			d.traces = append(slices.Delete(d.traces, 0, max(0, len(d.traces)+1-keptTraces)), t)
+			result <- t
+		})
+	}); err != nil {
+		return status.Trace{}, err
+	}
+	select {
+	case t := <-result:
+		return t, nil
+	case <-ctx.Done():
+		return status.Trace{}, fmt.Errorf("the trace did not end: %w", ctx.Err())
+	}
+}
+
+// ProbeAddress implements control.Daemon.
+func (d *daemon) ProbeAddress(ctx context.Context) error {
+	return d.loop.do(ctx, func() { d.loop.router.ProbeAddress(d.loop.now) })
+}
+
+// event logs or acts on what the router tells. It runs on the loop's goroutine.
+func (d *daemon) event(e node.Event) {
+	switch e.Kind {
+	case node.PrefixesChanged:
+		d.wantRoutes()
+	case node.AddressClash:
+		d.log.Warn("two nodes have one address; give one of them another --address", "address", e.Addr, "node", e.Peer, "other", e.Other)
+	case node.IdentityClash:
+		d.log.Warn("another node has this node's MAC address; remove the fixed address from a cloned image, or stop the second daemon on this radio", "mac", d.id)
+	case node.ModeMismatch:
+		d.log.Warn("a neighbour forwards in a mode that ours cannot work with; set the same --forwarding on both",
+			"neighbor", e.Peer, "theirs", e.Mode, "ours", d.config.Load().Forwarding)
+	case node.KeyMismatch:
+		d.log.Warn("a neighbour has another key; if it belongs to this mesh, copy the key file to it", "neighbor", e.Peer)
+	}
+}

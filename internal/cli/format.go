@@ -1,0 +1,95 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"terminode/internal/status"
+)
+
+// A table aligns its rows. Every cell is made plain, as names come from other nodes.
+type table struct{ *tabwriter.Writer }
+
+func newTable(w io.Writer, header ...string) table {
+	t := table{tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)}
+	if len(header) > 0 {
+		t.row(header...)
+	}
+	return t
+}
+
+func (t table) row(cells ...string) {
+	for i := range cells {
+		cells[i] = cmp.Or(plain(cells[i]), "-")
+	}
+	fmt.Fprintln(t, strings.Join(cells, "\t"))
+}
+
+// called returns the shortest thing by which an operator knows a node.
+func called(n status.Node) string {
+	switch {
+	case n.Name != "":
+		return n.Name
+	case n.IPv4.IsValid():
+		return n.IPv4.String()
+	}
+	return n.ID.String()
+}
+
+// address returns an address that ping takes.
+func address(n status.Node) string {
+	if n.IPv4.IsValid() {
+		return n.IPv4.String()
+	}
+	if n.IPv6.IsValid() {
+		return n.IPv6.String()
+	}
+	return ""
+}
+
+func position(n status.Node) string {
+	switch {
+	case n.Position == nil:
+		return ""
+	case n.Estimated:
+		return "~" + n.Position.String()
+	}
+	return n.Position.String()
+}
+
+// optional formats what may be unknown.
+func optional[T any](v *T, format func(T) string) string {
+	if v == nil {
+		return ""
+	}
+	return format(*v)
+}
+
+func metres(m float64) string {
+	if m >= 10_000 {
+		return fmt.Sprintf("%.1f km", m/1000)
+	}
+	return fmt.Sprintf("%.0f m", m)
+}
+
+func percent(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) }
+
+func milliseconds(ms float64) string { return fmt.Sprintf("%.1f ms", ms) }
+
+func age(seconds float64) string {
+	if seconds < 10 {
+		return fmt.Sprintf("%.1fs", seconds)
+	}
+	return (time.Duration(seconds) * time.Second).String()
+}
+
+func count(n int, thing string) string {
+	if n == 1 {
+		return "1 " + thing
+	}
+	return fmt.Sprintf("%d %ss", n, thing)
+}
