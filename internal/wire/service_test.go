@@ -1,0 +1,61 @@
+package wire_test
+
+import (
+	"bytes"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"terminode/internal/geo"
+	"terminode/internal/wire"
+)
+
+// largestServicePayloads returns a report and an offer with every field at its limit.
+func largestServicePayloads() (wire.ProbeReport, wire.Offer) {
+	id := wire.ID{2, 0, 0, 0, 0, 1}
+	place := wire.Place{Known: true, Fix: geo.Fix{Point: geo.Point{Lat: -1, Lon: 2}, Velocity: geo.Vec{X: 3}}}
+	identity := wire.Identity{IPv4: netip.MustParseAddr("10.77.0.1"), Name: strings.Repeat("n", wire.MaxName)}
+	probe := wire.Probe{Number: 7, Legs: slices.Repeat([]wire.Leg{{From: id, Choice: 1, Quality: 0.2}}, wire.MaxLegs)}
+	return wire.ProbeReport{Probe: probe, Arrived: true, Dropped: 3, Place: place, Identity: identity},
+		wire.Offer{
+			Gateway: id, Version: 9, Lifetime: time.Minute, Age: time.Second, Hops: 2, Place: place, Identity: identity,
+			Prefixes: slices.Repeat([]netip.Prefix{netip.MustParsePrefix("2001:db8::/32")}, wire.MaxPrefixes),
+		}
+}
+
+func TestLargestServicePayloadsFitAndComeBack(t *testing.T) {
+	report, offer := largestServicePayloads()
+	var gotReport wire.ProbeReport
+	if b := report.Append(nil); len(b) > wire.MaxPayload || gotReport.Parse(b) != nil || !reflect.DeepEqual(gotReport, report) {
+		t.Errorf("a report of %d bytes came back as %+v", len(b), gotReport)
+	}
+	var gotOffer wire.Offer
+	if b := offer.Append(nil); len(b) > wire.MaxFloodPayload || gotOffer.Parse(b) != nil || !reflect.DeepEqual(gotOffer, offer) {
+		t.Errorf("an offer of %d bytes came back as %+v", len(b), gotOffer)
+	}
+}
+
+func FuzzServicePayloads(f *testing.F) {
+	report, offer := largestServicePayloads()
+	report.Legs, offer.Prefixes = report.Legs[:2], offer.Prefixes[:2]
+	f.Add(report.Probe.Append(nil))
+	f.Add(report.Append(nil))
+	f.Add(offer.Append(nil))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		for _, payload := range []interface {
+			Parse([]byte) error
+			Append([]byte) []byte
+		}{new(wire.Probe), new(wire.ProbeReport), new(wire.Offer)} {
+			if payload.Parse(data) != nil {
+				continue
+			}
+			once := payload.Append(nil)
+			if err := payload.Parse(once); err != nil || !bytes.Equal(payload.Append(nil), once) {
+				t.Errorf("%T does not survive a round trip: %v", payload, err)
+			}
+		}
+	})
+}
