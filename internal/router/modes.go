@@ -3,6 +3,8 @@ package router
 import (
 	"fmt"
 
+	"terminode/cbf"
+	"terminode/internal/lgf"
 	"terminode/internal/locate"
 	"terminode/internal/wire"
 	"terminode/trr"
@@ -17,6 +19,12 @@ func (r *Router) startMode() error {
 	case wire.Terminode, wire.GPSR:
 		n.Forwarder = trr.New(n)
 		r.locator = locate.New(n, r.floods, locate.Paper())
+	case wire.LGF:
+		n.Forwarder = lgf.New(n)
+		r.locator = locate.New(n, r.floods, locate.Predictive())
+	case wire.CBF:
+		n.Forwarder = cbf.New(n)
+		r.locator = locate.New(n, r.floods, locate.Predictive())
 	default:
 		return fmt.Errorf("forwarding mode %v is not known", n.Forwarding)
 	}
