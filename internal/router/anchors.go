@@ -1,4 +1,43 @@
 package router
 
-// startAnchors sets up anchored paths and virtual home regions, where they are asked for.
-func (r *Router) startAnchors() error { return nil }
+import (
+	"errors"
+	"fmt"
+
+	"terminode/anchors"
+	"terminode/internal/geo"
+	"terminode/internal/home"
+	"terminode/internal/node"
+	"terminode/internal/wire"
+)
+
+func followsAnchors(mode wire.Mode) bool { return mode == wire.Auto || mode == wire.Terminode }
+
+// CheckAnchors reports what is missing or in conflict in the settings for
+// anchored paths and home regions.
+func CheckAnchors(r node.Routing) error {
+	switch {
+	case r.Anchors != node.NoAnchors && !followsAnchors(r.Forwarding):
+		return fmt.Errorf("forwarding %v cannot follow anchors: set anchors to off, or forwarding to auto or terminode", r.Forwarding)
+	case r.Anchors == node.GMPD && (r.Map == nil || len(r.Map.Towns) == 0):
+		return errors.New("anchors gmpd needs a map: set map to a GeoJSON file of towns and highways, or anchors to fapd")
+	case r.Location == node.HomeRegions && r.HomeArea == geo.Area{}:
+		return errors.New(`location home needs an area: set home-area to "LAT,LON to LAT,LON", the same on every node`)
+	}
+	return nil
+}
+
+// startAnchors sets up anchored paths and virtual home regions.
+func (r *Router) startAnchors() error {
+	n := r.node
+	if err := CheckAnchors(n.Routing); err != nil {
+		return err
+	}
+	if followsAnchors(n.Forwarding) {
+		anchors.Start(n, r.locator, r.floods)
+	}
+	if n.Location == node.HomeRegions {
+		r.locator.Registry = home.New(n, r.locator, r.floods)
+	}
+	return nil
+}

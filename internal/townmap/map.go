@@ -26,15 +26,6 @@ type Highway struct {
 	Bends    []geo.Point // corners on the way, if any
 }
 
-// Distance returns the metres from p to the town, which are 0 inside it.
-func (t *Town) Distance(p geo.Point) float64 {
-	if len(t.Outline) == 0 {
-		return geo.Distance(p, t.Centre)
-	}
-	plane := geo.NewPlane(t.Centre)
-	return ring(project(plane, t.Outline)).distance(plane.Project(p))
-}
-
 func project(plane geo.Plane, points []geo.Point) []geo.Vec {
 	flat := make([]geo.Vec, len(points))
 	for i, p := range points {

@@ -1,0 +1,162 @@
+// Package anchors finds anchored paths round voids, and judges them by what they deliver.
+//
+// Section numbers are those of "A Location Based Routing Method for Irregular
+// Mobile Ad Hoc Networks", unless they name "Anchored Path Discovery in
+// Terminode Routing".
+package anchors
+
+import (
+	"time"
+
+	"terminode/internal/clock"
+	"terminode/internal/drop"
+	"terminode/internal/flood"
+	"terminode/internal/geo"
+	"terminode/internal/locate"
+	"terminode/internal/node"
+	"terminode/internal/status"
+	"terminode/internal/table"
+	"terminode/internal/townmap"
+	"terminode/internal/wire"
+)
+
+const (
+	maxRoutes   = 256
+	routeMemory = time.Minute
+
+	// The hop model takes the source's own density, within these bounds. The way
+	// is seldom as crowded as the town that it starts in (section V-B).
+	sparsest, densest = 2, 10
+)
+
+type service struct {
+	node    *node.Node
+	locator *locate.Service
+	floods  *flood.Service
+	inner   locate.Planner // the forwarding mode's own, if it has one
+
+	routes  *table.Table[wire.ID, route]
+	callers *table.Table[wire.ID, caller]
+	timer   *clock.Timer
+	serial  uint16
+	models  [densest + 1]hopModel
+	// Searches of this node's own, and work for others, have a budget each.
+	searches, favours table.Bucket
+
+	responders *table.Table[wire.ID, geo.Point] // among the neighbours
+	circle     *circle                          // if this node is a responder
+	atlas      *townmap.Atlas
+	legs       *table.Table[wire.TourLeg, struct{}] // of tours, not yet acknowledged
+}
+
+// Start makes a node answer other nodes' probes and requests, which costs
+// nothing until one asks, and seek anchored paths of its own if it is set to.
+func Start(n *node.Node, locator *locate.Service, floods *flood.Service) {
+	s := &service{
+		node: n, locator: locator, floods: floods, inner: locator.Planner,
+		routes:   table.New[wire.ID, route](&n.Clock, maxRoutes, routeMemory),
+		callers:  table.New[wire.ID, caller](&n.Clock, maxCallers, routeMemory),
+		searches: table.Bucket{Every: 200 * time.Millisecond, Burst: 32},
+		favours:  table.Bucket{Every: 10 * time.Millisecond, Burst: 128},
+	}
+	s.timer = n.NewTimer(s.reviewAll)
+	locator.Planner = s
+	n.OnArrive(s.arrive)
+	n.HandlePacket(wire.KindExplorer, s.receiveProbe)
+	n.HandlePacket(wire.KindReport, s.receiveReport)
+	n.HandlePacket(wire.KindPathReply, s.receivePathReply)
+	s.startFAPD()
+	s.startGMPD()
+	if n.Anchors != node.NoAnchors {
+		s.serial = uint16(n.Rand.Uint32()) // so that answers from before a restart match nothing
+	}
+}
+
+// Plan puts the best known path into a packet (section III-C.5).
+func (s *service) Plan(p *wire.Packet, peer *locate.Peer) {
+	switch {
+	case node.ClassOf(p.Kind) == status.Anchors || !p.Has(wire.HasTarget):
+	case p.Kind.IsIP() && s.node.Anchors != node.NoAnchors:
+		setAnchors(p, s.use(peer.ID, p.Target).anchors)
+	default:
+		setAnchors(p, s.beatenPath(peer.ID, p.Kind))
+	}
+	if s.inner != nil {
+		s.inner.Plan(p, peer)
+	}
+}
+
+// beatenPath returns the way that data takes to a peer, or else the way back that the peer's data shows.
+func (s *service) beatenPath(id wire.ID, kind wire.Kind) []geo.Point {
+	back, called := s.wayBack(id)
+	if r := s.routes.Get(id); r != nil && (kind != wire.KindLocation || !called) {
+		return r.current.anchors
+	}
+	return back
+}
+
+func setAnchors(p *wire.Packet, anchors []geo.Point) {
+	if len(anchors) > 0 {
+		p.Anchors, p.NextAnchor = append(p.Anchors[:0], anchors...), 0
+	}
+}
+
+// Paths lists the anchored paths to a peer.
+func (s *service) Paths(id wire.ID) []status.Path {
+	var list []status.Path
+	r := s.routes.Get(id)
+	if r != nil {
+		for _, p := range r.paths[1:] {
+			list = append(list, p.describe(s.node.Now(), p == r.current))
+		}
+	}
+	if s.inner != nil {
+		for _, p := range s.inner.Paths(id) {
+			p.InUse = p.InUse && (r == nil || r.current == r.direct())
+			list = append(list, p)
+		}
+	}
+	return list
+}
+
+func (s *service) here() geo.Point { return s.node.Place.Point }
+
+func (s *service) self() wire.Contact { return wire.Contact{ID: s.node.ID, At: s.here()} }
+
+func (s *service) number() uint16 {
+	s.serial++
+	return s.serial
+}
+
+func (s *service) count(m status.Method, o status.Outcome) { s.node.Counters.Discoveries[m][o]++ }
+
+// oblige reports whether this node can do something for another now.
+func (s *service) oblige() bool {
+	switch {
+	case !s.node.Place.Known:
+		s.node.Count(drop.NoFix)
+	case !s.favours.Take(s.node.Now()):
+		s.node.Count(drop.RateLimited)
+	default:
+		return true
+	}
+	return false
+}
+
+// send posts a control packet along some anchors.
+func (s *service) send(kind wire.Kind, to wire.Contact, anchors []geo.Point, payload []byte) {
+	p := wire.Packet{Kind: kind, Dst: to.ID, Payload: payload}
+	p.Aim(to.At)
+	p.Anchors = anchors
+	s.node.Post(&p)
+}
+
+// tooLong reports whether a packet took more hops from here along some anchors
+// than greedy forwarding would have (section V-B).
+func (s *service) tooLong(hops int, anchors []geo.Point, to geo.Point) bool {
+	density := max(sparsest, min(densest, len(s.node.Forwarder.Neighbors())))
+	model := &s.models[density]
+	model.neighbors = float64(density)
+	// The last hop is chosen from the two-hop table and not for its progress.
+	return hops > 1+model.limit(geo.Length(s.here(), anchors, to)/s.node.Range)
+}
