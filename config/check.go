@@ -66,6 +66,8 @@ func (s *Settings) checkNode() *Problem {
 		return problem("gps", "%v", badSource)
 	case len(s.Name) > wire.MaxName || !printable(s.Name):
 		return problem("name", "%q is not at most %d bytes of printable text", s.Name, wire.MaxName)
+	case len(s.Announce) > wire.MaxPrefixes:
+		return problem("announce", "a node offers at most %d networks; merge some into a shorter prefix", wire.MaxPrefixes)
 	}
 	for i, n := range s.Announce {
 		for _, mesh := range []netip.Prefix{wire.MeshPrefix, s.Address.Prefix} {

@@ -155,7 +155,7 @@ func (c *Config) readKeys() error {
 	case errors.Is(err, fs.ErrNotExist):
 		return fmt.Errorf("%s does not exist; copy the mesh's key there, or make a new one with terminoded keygen", c.KeyFile)
 	case errors.Is(err, fs.ErrPermission):
-		return fmt.Errorf("user %d may not read %s; give the file to that user or its group", os.Geteuid(), c.KeyFile)
+		return fmt.Errorf("user %d may not read %s; use sudo, or give the file to that user or its group", os.Geteuid(), c.KeyFile)
 	case err != nil:
 		return err
 	}

@@ -138,7 +138,7 @@ func (c *Config) Reload(next *Config) (merged *Config, changed, waiting []string
 	now.GPS, now.Position, now.Name = next.GPS, next.Position, next.Name
 	now.Announce, now.AcceptDefault, now.LogLevel = next.Announce, next.AcceptDefault, next.LogLevel
 	if c.Open == next.Open { // a slip must not open a mesh
-		now.KeyFile, now.Keys = next.KeyFile, next.Keys
+		now.KeyFile, now.Keys, now.Warnings = next.KeyFile, next.Keys, next.Warnings
 	}
 	changed, waiting = differences(&c.Settings, &now.Settings), differences(&now.Settings, &next.Settings)
 	if !slices.Equal(c.Keys, now.Keys) {

@@ -53,7 +53,7 @@ func (d *daemon) reload(ctx context.Context, load func() (*config.Config, error)
 	if len(waiting) > 0 {
 		d.log.Warn("some settings change only with a restart", "settings", strings.Join(waiting, ","))
 	}
-	d.warnAbout(next)
+	d.warnAbout(cfg)
 	d.reloads.Add(1)
 	return cfg
 }

@@ -26,7 +26,7 @@ type report struct {
 
 func (d *daemon) report(ctx context.Context) (*report, error) {
 	cfg, l := d.config.Load(), d.loop
-	r := &report{Status: control.Status{Version: version.Short(), TUN: cfg.TUN, Keys: len(cfg.Keys)}}
+	r := &report{Status: control.Status{Version: version.Short(), TUN: cfg.TUN, Keys: len(cfg.Keys), Warnings: cfg.Warnings}}
 	if err := l.do(ctx, func() {
 		r.Uptime = time.Duration(l.now).Truncate(time.Millisecond).Seconds()
 		r.Snapshot, r.counters, r.filtering, r.GPS = l.router.Snapshot(l.now), l.counters(), l.guard.filtering(), d.gps

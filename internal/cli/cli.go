@@ -78,11 +78,10 @@ Ethernet-like interface, and shows the mesh to programs as a TUN device.`,
 
 		SuggestionsMinimumDistance: 2,
 	}
-	root.SetVersionTemplate("terminoded {{.Version}}\n")
 	root.SetFlagErrorFunc(flagError)
 	root.AddCommand(
 		runCommand(), keygenCommand(), checkConfigCommand(),
-		statusCommand(), neighborsCommand(), routesCommand(), traceCommand(), gpsCommand(),
+		statusCommand(), neighborsCommand(), routesCommand(), traceCommand(), doctorCommand(), gpsCommand(),
 	)
 	return root
 }

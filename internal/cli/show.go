@@ -44,6 +44,9 @@ func showStatus(w io.Writer, s *control.Status) {
 	if s.Radio.BSSIDMismatch {
 		t.row("Warning", "the radio does not use the mesh's BSSID, so the mesh may be split; run terminoded doctor")
 	}
+	for _, warning := range s.Warnings {
+		t.row("Warning", warning)
+	}
 	const mostStrangers = 5
 	for _, stranger := range s.Strangers[:min(len(s.Strangers), mostStrangers)] {
 		t.row("Warning", fmt.Sprintf("neighbour %v %s", stranger.ID, estrangement(stranger)))

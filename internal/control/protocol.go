@@ -32,12 +32,13 @@ type response struct {
 
 // Status is all that a daemon tells about itself. Its JSON names are promises to scripts.
 type Status struct {
-	Version string  `json:"version"`
-	Uptime  float64 `json:"uptime_s"`
-	TUN     string  `json:"tun"`
-	Keys    int     `json:"keys"` // none in an open mesh
-	Radio   Radio   `json:"radio"`
-	GPS     GPS     `json:"gps"`
+	Version  string   `json:"version"`
+	Uptime   float64  `json:"uptime_s"`
+	TUN      string   `json:"tun"`
+	Keys     int      `json:"keys"` // none in an open mesh
+	Radio    Radio    `json:"radio"`
+	GPS      GPS      `json:"gps"`
+	Warnings []string `json:"warnings,omitempty"` // about the settings
 	status.Snapshot
 	Counters Counters `json:"counters"`
 }

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/vishvananda/netlink"
+
+	"terminode/internal/wire"
 )
 
 // A Holder is something else that may be managing a radio.
@@ -70,6 +72,18 @@ func holders(root fs.FS, name string, index int) []Holder {
 		}
 	}
 	return found
+}
+
+// InUse reports whether some process already receives the mesh's frames on the link.
+func InUse(link Link) bool {
+	sockets, _ := os.ReadFile("/proc/net/packet")
+	for line := range strings.Lines(string(sockets)) {
+		// The columns are sk, RefCnt, Type, Proto and Iface.
+		if f := strings.Fields(line); len(f) > 4 && f[3] == fmt.Sprintf("%04x", wire.EtherType) && f[4] == fmt.Sprint(link.Index) {
+			return true
+		}
+	}
+	return false
 }
 
 // Suspect names what most likely holds the interface, and the remedy.
