@@ -1,6 +1,7 @@
 package beacon
 
 import (
+	"math"
 	"time"
 
 	"terminode/internal/clock"
@@ -42,6 +43,25 @@ func (r *Reception) Hear(now clock.Time, h *wire.Hello) {
 func (r *Reception) sample(x float64) {
 	r.weight = min(r.weight+1, maxWeight)
 	r.share += (x - r.share) / r.weight
+}
+
+// Heard reports whether any HELLO has come.
+func (r *Reception) Heard() bool { return r.weight > 0 }
+
+// Presence returns the chance that the neighbour is still there, given the
+// HELLOs missed since any frame last came from it. Silence says much on a link
+// that never lost one, and little on one that loses half.
+func (r *Reception) Presence(now, spoke clock.Time) float64 {
+	const stays, bestShare = 0.9, 0.9
+	missed := r.Overdue(now)
+	if missed > 0 {
+		missed -= r.Overdue(spoke)
+	}
+	if missed <= 0 {
+		return 1
+	}
+	unlucky := stays * math.Pow(1-min(r.share, bestShare), float64(missed))
+	return unlucky / (unlucky + 1 - stays)
 }
 
 // Overdue returns how many HELLOs should have come since the last one.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"terminode/internal/clock"
 	"terminode/internal/drop"
 	"terminode/internal/node"
 	"terminode/internal/status"
@@ -21,6 +22,9 @@ const (
 	maxSenders = 32
 	// jitter keeps neighbours that heard one frame from all repeating it at once.
 	jitter = 10 * time.Millisecond
+	// With a Guide a node sends up to maxCopies, copyGap apart, where links are poor.
+	maxCopies = 3
+	copyGap   = 25 * time.Millisecond
 )
 
 // A Handler takes each flood on its topic once, and reports whether it should
@@ -32,8 +36,9 @@ type Guide interface {
 	// Heard sees every copy. It adds the last link to f.Cost, and returns how
 	// long to wait before repeating the flood.
 	Heard(from wire.ID, f *wire.Flood, first bool) time.Duration
-	// Needed reports whether a repeat would reach anyone that the senders missed.
-	Needed(senders []wire.ID) bool
+	// Needed reports whether a repeat would reach anyone that the senders, and
+	// the copies that this node has sent, are likely to have missed.
+	Needed(senders []wire.ID, sent int) bool
 }
 
 // A Service floods for one node.
@@ -57,6 +62,7 @@ type key struct {
 type repeat struct {
 	flood   wire.Flood
 	senders []wire.ID
+	sent    int
 }
 
 // New returns the flooding service of a node.
@@ -83,6 +89,10 @@ func (s *Service) Start(f wire.Flood) {
 		f.TTL = wire.MaxTTL
 	}
 	s.transmit(&f)
+	if s.Guide != nil {
+		slot, _ := s.seen.Touch(key{f.Origin, f.Seq})
+		s.schedule(slot, &repeat{flood: f, sent: 1}, copyGap)
+	}
 }
 
 func (s *Service) transmit(f *wire.Flood) {
@@ -96,8 +106,14 @@ func (s *Service) transmit(f *wire.Flood) {
 
 func (s *Service) receive(from, _ wire.ID, body []byte) error {
 	var f wire.Flood
-	if err := f.Parse(body); err != nil || f.Origin == s.node.ID {
+	if err := f.Parse(body); err != nil {
 		return err
+	}
+	if f.Origin == s.node.ID {
+		if slot := s.seen.Get(key{f.Origin, f.Seq}); slot != nil {
+			(*slot).heardAgain(from, &f)
+		}
+		return nil
 	}
 	f.Hops, f.TTL = min(f.Hops, math.MaxUint8-1)+1, max(f.TTL, 1)-1
 	slot, first := s.seen.Touch(key{f.Origin, f.Seq})
@@ -118,7 +134,7 @@ func (s *Service) receive(from, _ wire.ID, body []byte) error {
 	}
 	// A node without a position cannot tell, and may be the only way through.
 	if place := s.node.Place; f.TTL > 0 && (!place.Known || f.Region.Contains(place.Point)) {
-		s.schedule(slot, from, f, wait)
+		s.schedule(slot, &repeat{flood: f, senders: []wire.ID{from}}, wait)
 	}
 	return nil
 }
@@ -135,20 +151,32 @@ func (r *repeat) heardAgain(from wire.ID, f *wire.Flood) {
 	}
 }
 
-func (s *Service) schedule(slot **repeat, from wire.ID, f wire.Flood, wait time.Duration) {
+func (s *Service) schedule(slot **repeat, r *repeat, wait time.Duration) {
 	if s.waiting >= maxWaiting || !s.repeats.Take(s.node.Now()) {
 		s.node.Count(drop.RateLimited)
 		return
 	}
-	f.Payload = slices.Clone(f.Payload)
-	r := &repeat{flood: f, senders: []wire.ID{from}}
+	r.flood.Payload = slices.Clone(r.flood.Payload)
 	*slot = r
 	s.waiting++
-	s.node.NewTimer(func() {
+	var timer *clock.Timer
+	timer = s.node.NewTimer(func() {
+		if s.repeat(r) {
+			timer.After(copyGap + s.node.Jitter(copyGap))
+			return
+		}
 		*slot = nil
 		s.waiting--
-		if s.Guide == nil || r.flood.Insistent || s.Guide.Needed(r.senders) {
-			s.transmit(&r.flood)
-		}
-	}).After(wait)
+	})
+	timer.After(wait)
+}
+
+// repeat sends a copy if it is needed, and reports whether to think again later.
+func (s *Service) repeat(r *repeat) (again bool) {
+	if s.Guide != nil && !(r.flood.Insistent && r.sent == 0) && !s.Guide.Needed(r.senders, r.sent) {
+		return false
+	}
+	s.transmit(&r.flood)
+	r.sent++
+	return s.Guide != nil && r.sent < maxCopies
 }

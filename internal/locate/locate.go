@@ -33,7 +33,7 @@ type Peer struct {
 
 	located    bool       // it has told its place, if only that it has none
 	unanswered clock.Time // since when we have sent without hearing where it is, or zero
-	sought     clock.Time
+	nextSearch clock.Time
 	tracking
 }
 

@@ -24,8 +24,8 @@ const (
 	failureMemory = 30 * time.Second
 	// assumedSpeed, in metres a second, sizes the region where a peer is expected.
 	assumedSpeed = 20
-	// soughtGap is the least time between searches for a peer that is still in use.
-	soughtGap = 2 * time.Second
+	// searchGap is the least time from finding a peer to seeking it again.
+	searchGap = time.Second
 )
 
 type seeker struct {
@@ -77,25 +77,10 @@ func (s *Service) Resolve(q wire.Query, done func(*Peer)) {
 }
 
 // Refresh seeks a peer anew, while packets go on leaving for its known place.
-func (s *Service) Refresh(peer *Peer) {
-	if s.node.Since(peer.sought) >= soughtGap || peer.sought == 0 {
-		s.seek(wire.Query{Addr: peer.ID.IPv6()})
-	}
-}
+func (s *Service) Refresh(peer *Peer) { s.seek(wire.Query{Addr: peer.ID.IPv6()}) }
 
-// Resend forwards a packet that came back undelivered, after seeking its destination anew.
-func (s *Service) Resend(p *wire.Packet) {
-	q := wire.Query{Addr: p.Dst.IPv6()}
-	peer := s.peers.Get(p.Dst)
-	if peer != nil {
-		s.Refresh(peer)
-	}
-	if peer == nil || s.search(q) != nil {
-		s.wait(q, p)
-	} else {
-		s.forward(p, peer)
-	}
-}
+// Resend forwards a packet that came back undelivered, once its destination has been found anew.
+func (s *Service) Resend(p *wire.Packet) { s.wait(wire.Query{Addr: p.Dst.IPv6()}, p) }
 
 // Probe asks who else has this node's IPv4 address. An answer is a clash.
 func (s *Service) Probe() {
@@ -131,7 +116,7 @@ func (s *Service) seek(q wire.Query) *search {
 	budget, limit := &s.forStrangers, maxSearches/2
 	peer := s.lastKnown(q)
 	if peer != nil {
-		budget, limit, peer.sought = &s.forPeers, maxSearches, s.node.Now()
+		budget, limit = &s.forPeers, maxSearches
 	}
 	if len(s.searches) >= limit || !budget.Take(s.node.Now()) {
 		return nil
@@ -143,7 +128,11 @@ func (s *Service) seek(q wire.Query) *search {
 	}
 	x.timer = s.node.NewTimer(func() { s.advance(x) })
 	s.searches = append(s.searches, x)
-	s.advance(x)
+	if peer != nil && s.node.Now() < peer.nextSearch {
+		x.timer.At(peer.nextSearch)
+	} else {
+		s.advance(x)
+	}
 	return x
 }
 
@@ -259,7 +248,7 @@ func (s *Service) found(peer *Peer) {
 		s.end(x)
 		s.failed.Delete(x.query)
 		x.budget.Refund()
-		peer.sought = s.node.Now()
+		peer.nextSearch = s.node.Now().Add(searchGap)
 		s.node.NewTimer(func() {
 			for _, p := range x.packets {
 				s.forward(p, peer)

@@ -174,3 +174,6 @@ func (d *driver) Transmit(to wire.ID, frame []byte, class status.Class) {
 func (n *Node) Hear(from wire.ID, f Frame) {
 	n.Do(func(now clock.Time) { n.Receive(now, from, f.To, f.Bytes) })
 }
+
+// Jitter returns a random duration from zero up to d.
+func (m *Mesh) Jitter(d time.Duration) time.Duration { return time.Duration(m.Rand.Int64N(int64(d))) }

@@ -1,11 +1,5 @@
 package router
 
-import (
-	"terminode/internal/locate"
-	"terminode/trr"
-)
+import "terminode/internal/auto"
 
-func (r *Router) startAuto() {
-	r.node.Forwarder = trr.New(r.node)
-	r.locator = locate.New(r.node, r.floods, locate.Paper())
-}
+func (r *Router) startAuto() { r.node.Forwarder, r.locator = auto.New(r.node, r.floods) }

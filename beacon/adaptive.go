@@ -1,0 +1,75 @@
+package beacon
+
+import (
+	"time"
+
+	"terminode/internal/geo"
+	"terminode/internal/node"
+	"terminode/internal/wire"
+)
+
+const (
+	startInterval = 250 * time.Millisecond
+	busyInterval  = time.Second
+	restInterval  = 8 * time.Second
+	// crowd is the number of neighbours beyond which a node speaks less often.
+	crowd = 20
+	// stride is how many metres a moving node covers between HELLOs, where busyInterval allows.
+	stride = 20
+	// A node that is further than stray metres from where its last HELLO puts it sends another.
+	stray = 40
+	// startSolicits is how many of a starting node's HELLOs ask for answers, since some are lost.
+	startSolicits = 2
+)
+
+// An Adaptive sender doubles its interval while nothing changes, as Trickle
+// (RFC 6206) does, and speeds up when something does.
+type Adaptive struct {
+	*Sender
+}
+
+// NewAdaptive returns an adaptive sender. It has fill put the place and the links into each HELLO.
+func NewAdaptive(n *node.Node, fill func(*wire.Hello)) Adaptive {
+	var a Adaptive
+	a.Sender = newSender(n, fill, func() time.Duration { return a.next() })
+	n.OnMove(a.moved)
+	return a
+}
+
+// Greet sends HELLOs in quick succession, and asks the neighbours for theirs.
+func (a Adaptive) Greet() {
+	a.Sender.Greet()
+	a.solicits = startSolicits
+}
+
+// busy is the interval while things change. It grows with the crowd, so that
+// HELLOs take no more than a fixed share of the channel.
+func (a Adaptive) busy() time.Duration {
+	return min(restInterval, busyInterval*time.Duration(max(crowd, len(a.hello.Links)))/crowd)
+}
+
+func (a Adaptive) next() time.Duration {
+	longest := restInterval
+	if speed := a.node.Place.Velocity.Len(); speed > stride/restInterval.Seconds() {
+		longest = time.Duration(stride / speed * float64(time.Second))
+	}
+	if !a.node.Uses(node.HelloPacing) {
+		longest = 0
+	}
+	return min(max(2*a.interval, startInterval), max(longest, a.busy()))
+}
+
+// Hurry goes back to the pace for a neighbourhood that changes.
+func (a Adaptive) Hurry() {
+	if busy := a.busy(); a.interval > busy {
+		a.interval = busy / 2
+		a.timer.By(max(a.node.Now(), a.last.Add(busy/2)).Add(a.node.Jitter(busy / 2)))
+	}
+}
+
+func (a Adaptive) moved() {
+	told, place := a.hello.Place, a.node.Place
+	if told.Known != place.Known || place.Known && geo.Distance(told.After(a.node.Since(a.last).Seconds()), place.Point) > stray {
+		a.Hurry()
+	}
+}

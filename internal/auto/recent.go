@@ -1,0 +1,49 @@
+package auto
+
+import "terminode/internal/wire"
+
+const recentSlots = 1024
+
+// recent remembers the latest packets, to stop the spare copy that a lost
+// confirmation causes. It may forget: the destination has the last word.
+type recent struct{ slots *[recentSlots]sighting }
+
+type sighting struct {
+	packet   packetName
+	from     wire.Tag
+	hops     uint8
+	searched bool // a copy was searching, or left here to search
+}
+
+type packetName struct {
+	source wire.Tag
+	seq    uint32
+	resent bool
+}
+
+func (r *recent) slot(p *wire.Packet) (*sighting, packetName) {
+	if r.slots == nil {
+		r.slots = new([recentSlots]sighting)
+	}
+	name := packetName{p.Src.Tag(), p.Seq, p.Has(wire.Resent)}
+	return &r.slots[(uint32(name.source)+name.seq)%recentSlots], name
+}
+
+// isSpare records a packet, and reports whether another copy has gone on from
+// here. Copies that search can cross each other's ways and so would stop each
+// other; they are spare only when the very same transmission comes again.
+func (r *recent) isSpare(from wire.Tag, p *wire.Packet) bool {
+	s, name := r.slot(p)
+	if s.packet == name && (s.from == from && s.hops == p.Hops || !s.searched && !p.Has(wire.Searched)) {
+		return true
+	}
+	*s = sighting{name, from, p.Hops, p.Has(wire.Searched)}
+	return false
+}
+
+// noteSearch records that a packet leaves here to search.
+func (r *recent) noteSearch(p *wire.Packet) {
+	if s, name := r.slot(p); s.packet == name {
+		s.searched = true
+	}
+}

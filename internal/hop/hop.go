@@ -1,0 +1,163 @@
+// Package hop sends packets to a neighbour and learns within milliseconds
+// whether they arrived, which Linux does not tell user space.
+package hop
+
+import (
+	"encoding/binary"
+	"time"
+
+	"terminode/internal/clock"
+	"terminode/internal/drop"
+	"terminode/internal/node"
+	"terminode/internal/status"
+	"terminode/internal/table"
+	"terminode/internal/wire"
+)
+
+const (
+	maxLinks    = 2 * wire.MaxLinks
+	linkTimeout = 2 * time.Minute
+	// maxHeld bounds the packets that wait or are unconfirmed, on all links together.
+	maxHeld = 1024
+	// controlReserve is the part of maxHeld that data may not use.
+	controlReserve = 64
+)
+
+// A Client is the forwarding mode above the hops. It must not keep the packets that it is given.
+type Client interface {
+	// Receive takes a packet from a neighbour, before node.Received.
+	Receive(from wire.ID, p *wire.Packet)
+	// Result tells whether a neighbour has just confirmed packets, or failed to.
+	Result(to wire.ID, confirmed bool)
+	// Lost gives back a packet that was not confirmed, after Result. It may have arrived all the same.
+	Lost(to wire.ID, p *wire.Packet, tries int)
+}
+
+// A Service confirms the hops of one node.
+type Service struct {
+	node   *node.Node
+	client Client
+	links  *table.Table[wire.ID, link]
+	rtt    roundTrip // over all links: they share one radio and its queue
+	free   queue
+	held   int
+
+	received, lost wire.Packet // scratch
+}
+
+// New returns the service, which takes the node's TypeHop and TypeAck messages.
+func New(n *node.Node, client Client) *Service {
+	s := &Service{node: n, client: client, links: table.New[wire.ID, link](&n.Clock, maxLinks, linkTimeout)}
+	n.HandleMessage(wire.TypeHop, s.receive)
+	n.HandleMessage(wire.TypeAck, s.receiveAck)
+	return s
+}
+
+// A link is the state of both directions between this node and a neighbour.
+type link struct {
+	id wire.ID
+	sender
+	receiver
+}
+
+func (s *Service) link(id wire.ID) *link {
+	l, added := s.links.Touch(id)
+	if added {
+		s.initLink(l, id)
+	}
+	return l
+}
+
+func (s *Service) initLink(l *link, id wire.ID) {
+	l.id, l.seq, l.window = id, uint16(s.node.Rand.Uint32()), initialWindow
+	l.timeout = s.node.NewTimer(func() { s.timeOut(l) })
+	l.ackTimer = s.node.NewTimer(func() { s.sendAck(l) })
+}
+
+// Send sends a packet to a neighbour, for the first time or after tries that failed.
+func (s *Service) Send(to wire.ID, p *wire.Packet, tries int) {
+	class, limit := node.ClassOf(p.Kind), maxHeld
+	if class == status.Data {
+		limit -= controlReserve
+	}
+	if s.held >= limit {
+		s.node.Drop(p, drop.QueueFull)
+		return
+	}
+	e := s.free.pop()
+	if e == nil {
+		e = new(entry)
+	}
+	s.held++
+	*e = entry{packet: p.Append(e.packet[:0]), class: class, tries: tries, since: s.node.Now()}
+
+	l := s.link(to)
+	if class == status.Data {
+		l.backlog.push(e)
+		s.drain(l)
+	} else {
+		s.transmit(l, e)
+	}
+}
+
+func (s *Service) transmit(l *link, e *entry) {
+	n := s.node
+	l.seq++
+	e.seq, e.since = l.seq, n.Now()
+	l.flight.push(e)
+	if !l.timeout.Pending() {
+		l.timeout.After(s.patience(l))
+	}
+
+	b, start := n.NewFrame().Begin()
+	f := wire.End(append(binary.BigEndian.AppendUint16(b, e.seq), e.packet...), start, wire.TypeHop)
+	if l.ackTimer.Pending() && len(f)+wire.AckSize <= n.Room(l.id) {
+		f = l.appendAck(f)
+	}
+	n.TransmitInParts(l.id, f, e.class, l.size.limit(n.Now(), len(f)))
+}
+
+func (s *Service) release(e *entry) {
+	s.held--
+	s.free.push(e)
+}
+
+// reopen returns the packet in an entry, valid until the next call.
+func (s *Service) reopen(e *entry) *wire.Packet {
+	_ = s.lost.Parse(e.packet) // this node encoded it
+	return &s.lost
+}
+
+// An entry is a packet that waits for its turn or for its confirmation.
+type entry struct {
+	packet []byte
+	class  status.Class
+	tries  int
+	seq    uint16
+	since  clock.Time // when it joined the queue that it is in
+	next   *entry
+}
+
+type queue struct {
+	head, tail *entry
+	len        int
+}
+
+func (q *queue) push(e *entry) {
+	if e.next = nil; q.head == nil {
+		q.head = e
+	} else {
+		q.tail.next = e
+	}
+	q.tail = e
+	q.len++
+}
+
+func (q *queue) pop() *entry {
+	e := q.head
+	if e != nil {
+		q.head = e.next
+		q.len--
+	}
+	return e
+}

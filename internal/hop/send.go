@@ -1,0 +1,156 @@
+package hop
+
+import (
+	"time"
+
+	"terminode/internal/clock"
+	"terminode/internal/drop"
+	"terminode/internal/wire"
+)
+
+const (
+	minPatience = 20 * time.Millisecond
+	maxPatience = 400 * time.Millisecond
+	maxBackOff  = 2 // doublings
+
+	// The window is how many packets may be unconfirmed. It grows while they
+	// spend less than queueTarget in queues, so the radio's own queue stays short.
+	initialWindow = 4
+	minWindow     = 2
+	maxWindow     = 512
+	queueTarget   = 8 * time.Millisecond
+)
+
+type sender struct {
+	seq     uint16
+	flight  queue
+	backlog backlog
+	window  float64
+	rtt     roundTrip
+	timeout *clock.Timer
+	backOff int
+	size    sizeLimit
+
+	// overdue is the first packet of the last timeout, whose Ack may still come.
+	overdue struct {
+		seq     uint16
+		sent    clock.Time
+		waiting bool
+	}
+}
+
+// A roundTrip estimates how long a confirmation takes, as RFC 6298 does.
+type roundTrip struct{ mean, spread, least time.Duration }
+
+func (r *roundTrip) sample(d time.Duration) {
+	if r.mean == 0 {
+		*r = roundTrip{d, d / 2, d}
+		return
+	}
+	r.spread += ((d - r.mean).Abs() - r.spread) / 4
+	r.mean += (d - r.mean) / 8
+	r.least = min(d, r.least+(d-r.least)/4096) // creeps up, for a link that has become slower
+}
+
+func (r *roundTrip) bound() time.Duration { return r.mean + 4*r.spread }
+
+func (s *Service) patience(l *link) time.Duration {
+	return min((minPatience+max(l.rtt.bound(), s.rtt.bound()))<<l.backOff, maxPatience)
+}
+
+func (s *Service) drain(l *link) {
+	for l.backlog.len > 0 && l.flight.len < int(l.window) {
+		if e, late := l.backlog.take(s.node.Now()); late {
+			s.node.Drop(s.reopen(e), drop.QueueFull)
+			s.release(e)
+		} else {
+			s.transmit(l, e)
+		}
+	}
+}
+
+func (s *Service) receiveAck(from, to wire.ID, body []byte) error {
+	var ack wire.Ack
+	if err := ack.Parse(body); err != nil {
+		return err
+	}
+	l := s.links.Get(from)
+	if l == nil || to != s.node.ID || int16(l.seq-ack.Last) < 0 {
+		return nil
+	}
+	if l.overdue.waiting && ack.Last-l.overdue.seq < ack.Run {
+		l.overdue.waiting = false
+		l.size.pardon()
+		s.confirm(l, l.overdue.sent, 0)
+	}
+
+	var lost queue
+	var confirmed int
+	var sent clock.Time
+	for l.flight.len > 0 && int16(ack.Last-l.flight.head.seq) >= 0 {
+		e := l.flight.pop()
+		if ack.Last-e.seq >= ack.Run {
+			lost.push(e)
+			continue
+		}
+		confirmed, sent = confirmed+1, e.since
+		l.size.arrived(len(e.packet))
+		s.release(e)
+	}
+	if confirmed > 0 {
+		s.confirm(l, sent, confirmed)
+	}
+	if l.flight.len == 0 {
+		l.timeout.Stop()
+	} else if confirmed > 0 {
+		l.timeout.After(s.patience(l))
+	}
+	if lost.len > 0 {
+		s.giveBack(l, &lost)
+	}
+	s.drain(l)
+	return nil
+}
+
+func (s *Service) confirm(l *link, sent clock.Time, packets int) {
+	took := s.node.Since(sent)
+	l.rtt.sample(took)
+	s.rtt.sample(took)
+	l.backOff = 0
+	switch {
+	case took > l.rtt.least+queueTarget:
+		l.window = max(l.window-float64(packets)/4, minWindow)
+	case l.backlog.len > 0:
+		l.window = min(l.window+float64(packets)/2, maxWindow)
+	}
+	s.client.Result(l.id, true)
+}
+
+// timeOut gives back all that was meant for a silent neighbour, so that it can go another way.
+func (s *Service) timeOut(l *link) {
+	lost, waiting := l.flight, l.backlog.queue
+	l.flight, l.backlog = queue{}, backlog{}
+	l.overdue.seq, l.overdue.sent, l.overdue.waiting = lost.head.seq, lost.head.since, true
+	l.backOff, l.window = min(l.backOff+1, maxBackOff), max(l.window/2, minWindow)
+	s.giveBack(l, &lost)
+	s.handOver(l, &waiting)
+}
+
+func (s *Service) giveBack(l *link, lost *queue) {
+	largest := 0
+	for e := lost.head; e != nil; e = e.next {
+		largest = max(largest, len(e.packet))
+		e.tries++
+	}
+	l.size.lost(s.node.Now(), largest)
+	s.node.Counters.Retransmitted += uint64(lost.len)
+	s.client.Result(l.id, false)
+	s.handOver(l, lost)
+}
+
+func (s *Service) handOver(l *link, q *queue) {
+	for e := q.pop(); e != nil; e = q.pop() {
+		s.client.Lost(l.id, s.reopen(e), e.tries)
+		s.release(e)
+	}
+}
