@@ -57,7 +57,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(simCommand(), scenariosCommand(), movementCommand())
-	root.AddCommand(simCommand(), demoCommand(), runCommand(), benchCommand())
+	root.AddCommand(demoCommand(), runCommand(), benchCommand())
 	return root
 }
 

@@ -80,11 +80,10 @@ func (st *study) run(cmd *cobra.Command, name string, drive sweep.Driver) error 
 	if err != nil {
 		return err
 	}
-	if err := st.check(); err != nil {
+	if err := st.prepare(s); err != nil {
 		return err
 	}
 	bar := newProgress(cmd.ErrOrStderr(), s.Len())
-	drive = st.recording(drive)
 	err = s.Run(cmd.Context(), st.jobs, func(ctx context.Context, w *world.World, t *figures.Tally) (*figures.Result, error) {
 		defer bar.follow(t)()
 		return drive(ctx, w, t)

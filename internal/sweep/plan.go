@@ -63,6 +63,11 @@ type Driver func(context.Context, *world.World, *figures.Tally) (*figures.Result
 type Sweep struct {
 	Axes   []Axis
 	Points []*Point
+	// KeepJourneys makes the first run's tally keep them.
+	KeepJourneys bool
+
+	firstWorld *world.World
+	firstTally *figures.Tally
 }
 
 // A Point is one combination of the axes' values.
@@ -125,15 +130,24 @@ func (s *Sweep) Run(ctx context.Context, jobs int, drive Driver) error {
 					return err
 				}
 				w, err := p.World(i)
-				if err == nil {
-					p.Runs[i], err = drive(running, w, figures.NewTally(w))
+				if err != nil {
+					return err
 				}
+				tally := figures.NewTally(w)
+				if s.KeepJourneys && p == s.Points[0] && i == 0 {
+					tally.KeepJourneys()
+					s.firstWorld, s.firstTally = w, tally
+				}
+				p.Runs[i], err = drive(running, w, tally)
 				return err
 			})
 		}
 	}
 	return group.Wait()
 }
+
+// First returns the world and the tally of the first run, after a Run with KeepJourneys.
+func (s *Sweep) First() (*world.World, *figures.Tally) { return s.firstWorld, s.firstTally }
 
 // World lays out the world of one of the point's runs.
 func (p *Point) World(run int) (*world.World, error) {
