@@ -2,7 +2,9 @@ package trace
 
 import (
 	"terminode/internal/drop"
+	"terminode/internal/geo"
 	"terminode/internal/node"
+	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
@@ -51,6 +53,9 @@ func (s *Service) report(probe *wire.Packet, r wire.ProbeReport) {
 		return
 	}
 	r.Place, r.Identity = n.PlaceNow(), n.Identity()
+	if !r.Arrived && probe.Has(wire.HasTarget) {
+		r.Beyond, r.BeyondAt = s.nearestTo(probe.Target)
+	}
 	p := wire.Packet{Kind: wire.KindProbeReport, Flags: wire.FollowTrail, Dst: probe.Src, Payload: r.Append(nil)}
 	if r.Arrived {
 		// The destination answers the way that it would answer a ping.
@@ -63,4 +68,20 @@ func (s *Service) report(probe *wire.Packet, r wire.ProbeReport) {
 		p.Aim(probe.Origin.Point)
 	}
 	n.Post(&p)
+}
+
+// nearestTo returns the node nearest to a point among those that the mode has a next hop for.
+func (s *Service) nearestTo(target geo.Point) (id wire.ID, at geo.Point) {
+	consider := func(n status.Node) {
+		if n.Position != nil && (!id.Unicast() || geo.Distance(*n.Position, target) < geo.Distance(at, target)) {
+			id, at = n.ID, *n.Position
+		}
+	}
+	for _, neighbor := range s.node.Forwarder.Neighbors() {
+		consider(neighbor.Node)
+	}
+	for _, route := range s.node.Forwarder.Routes() {
+		consider(route.Node)
+	}
+	return id, at
 }

@@ -13,11 +13,12 @@ import (
 )
 
 const (
-	maxProbes = 4
+	maxProbes      = 4
+	maxShortProbes = 2 // see stoppedShort
 	// The next probe leaves when no report has come for patience, or after longestWait.
-	patience    = time.Second
-	longestWait = 3 * time.Second
-	maxWitness  = maxProbes * wire.MaxLegs
+	patience     = time.Second
+	longestWait  = 2 * time.Second
+	maxWitnesses = maxProbes * wire.MaxLegs
 )
 
 // A run is one trace. It sends probes until one has arrived and every node on its way has been heard.
@@ -32,6 +33,9 @@ type run struct {
 	lastSent  clock.Time
 	walks     []walk // the furthest that each probe is known to have got
 	witnesses map[wire.ID]witness
+	// beyond is the node nearest to the target that any witness has a way to.
+	beyond   wire.ID
+	beyondAt wire.Place
 }
 
 // A witness is a node that has reported.
@@ -56,24 +60,43 @@ func (r *run) refuse(reason drop.Reason) {
 }
 
 func (r *run) probe() {
-	n := r.node
-	if len(r.walks) == maxProbes {
+	switch sent := len(r.walks); {
+	case sent == maxProbes+maxShortProbes, sent == maxProbes && !r.stoppedShort():
 		r.finish(r.best())
-		return
+	case sent >= maxProbes:
+		r.send(r.beyond, r.beyondAt)
+	default:
+		if sent > 0 && !r.best().arrived {
+			r.locator.Refresh(r.peer)
+		}
+		r.send(r.peer.ID, r.peer.Place)
 	}
-	if len(r.walks) > 0 && !r.best().arrived {
-		r.locator.Refresh(r.peer)
-	}
+}
+
+// stoppedShort reports whether the probes turned back before the last good
+// hop, as in lgf, which sees a dead end from three hops away. One more probe
+// is then addressed to that hop.
+func (r *run) stoppedShort() bool {
+	best := r.best()
+	left, _ := r.metresLeft(best.last)
+	_, visited := r.witnesses[r.beyond]
+	return best.dropped == drop.DeadEnd && r.beyondAt.Known && !visited && r.beyond != r.peer.ID &&
+		geo.Distance(r.beyondAt.Point, r.peer.Place.Point) < left
+}
+
+// send aims a probe at last if the node cannot be located.
+func (r *run) send(to wire.ID, last wire.Place) {
+	n := r.node
 	probe := wire.Probe{Number: n.Rand.Uint32()}
 	r.sent[probe.Number], r.lastSent = n.Now(), n.Now()
 	r.walks = append(r.walks, walk{number: probe.Number, last: n.ID})
 	r.timer.After(patience)
 
-	p := wire.Packet{Kind: wire.KindProbe, TTL: wire.MaxLegs, Dst: r.peer.ID, Payload: probe.Append(nil)}
+	p := wire.Packet{Kind: wire.KindProbe, TTL: wire.MaxLegs, Dst: to, Payload: probe.Append(nil)}
 	p.Origin, p.HasOrigin = n.PlaceNow(), true
-	if !r.locator.Post(p.Dst, &p) {
-		if r.peer.Place.Known {
-			p.Aim(r.peer.Place.Point)
+	if !r.locator.Post(to, &p) {
+		if last.Known {
+			p.Aim(last.Point)
 		}
 		n.Post(&p)
 	}
@@ -82,8 +105,12 @@ func (r *run) probe() {
 func (r *run) hear(from wire.ID, report *wire.ProbeReport, rtt time.Duration) {
 	if w, ok := r.witnesses[from]; ok {
 		r.witnesses[from] = witness{report.Place, min(rtt, w.rtt)}
-	} else if len(r.witnesses) < maxWitness {
+	} else if len(r.witnesses) < maxWitnesses {
 		r.witnesses[from] = witness{report.Place, rtt}
+	}
+	target := r.peer.Place.Point
+	if report.Beyond.Unicast() && (!r.beyondAt.Known || geo.Distance(report.BeyondAt, target) < geo.Distance(r.beyondAt.Point, target)) {
+		r.beyond, r.beyondAt = report.Beyond, wire.Place{Known: true, Fix: geo.Fix{Point: report.BeyondAt}}
 	}
 	heard := walk{report.Number, report.Legs, from, report.Arrived, drop.Reason(report.Dropped)}
 	if i := slices.IndexFunc(r.walks, func(w walk) bool { return w.number == heard.number }); heard.outdoes(r.walks[i]) {
@@ -128,6 +155,9 @@ func (r *run) finish(w walk) {
 	// A new slice, because the caller may be going through the old one.
 	r.running = slices.DeleteFunc(slices.Clone(r.running), func(other *run) bool { return other == r })
 	t := status.Trace{Target: r.target, Reached: w.arrived, Reason: w.dropped}
+	if w.arrived && r.peer != nil && w.last != r.peer.ID {
+		t.Reached, t.Reason = false, drop.DeadEnd // see stoppedShort
+	}
 	for i, id := range w.nodes() {
 		seen, heard := r.witnesses[id]
 		hop := status.Hop{Node: r.node.Describe(id, seen.place)}

@@ -116,10 +116,8 @@ func (c *collection) addTrace(t status.Trace) {
 	properties := traceProperties{Kind: "trace", Target: t.Target, Nodes: []wire.ID{}, Reached: t.Reached, Reason: t.Reason}
 	var points []*geo.Point
 	for i, hop := range t.Hops {
-		if hop.ID.Unicast() { // a hop whose reports were all lost has no ID
-			c.addNode("peer", hop.Node, i, nil)
-			properties.Nodes, points = append(properties.Nodes, hop.ID), append(points, hop.Position)
-		}
+		c.addNode("peer", hop.Node, i, nil)
+		properties.Nodes, points = append(properties.Nodes, hop.ID), append(points, hop.Position)
 	}
 	add(c, line(points...), properties)
 }

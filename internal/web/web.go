@@ -5,8 +5,10 @@ import (
 	"context"
 	"embed"
 	"encoding/json"
+	"io"
 	"net/http"
 
+	"terminode/internal/planview"
 	"terminode/internal/status"
 )
 
@@ -32,6 +34,10 @@ func New(cfg Config) http.Handler {
 	mux.Handle("GET /{$}", file("index.html", "text/html"))
 	mux.Handle("GET /map.css", file("map.css", "text/css"))
 	mux.Handle("GET /map.js", file("map.js", "text/javascript"))
+	mux.HandleFunc("GET /planview.js", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/javascript; charset=utf-8")
+		_, _ = io.WriteString(w, planview.Script) // fails only if the client has left
+	})
 	mux.HandleFunc("GET /map.geojson", cfg.serveGeoJSON)
 	mux.Handle("GET /metrics", cfg.Metrics)
 	return newGuard(cfg.Listen, mux)

@@ -3,6 +3,8 @@ package wire
 import (
 	"encoding/binary"
 	"math"
+
+	"terminode/internal/geo"
 )
 
 // The kinds of packet in a trace.
@@ -60,17 +62,21 @@ type ProbeReport struct {
 	Dropped uint8 // a drop.Reason
 	Place   Place
 	Identity
+
+	// Beyond is the node nearest to the probe's target that the sender has a way to, or zero.
+	Beyond   ID
+	BeyondAt geo.Point
 }
 
 // Append appends the payload of a KindProbeReport packet.
 func (p *ProbeReport) Append(b []byte) []byte {
 	b = append(p.Probe.Append(b), bit(p.Arrived, probeArrived), p.Dropped)
-	return p.Identity.Append(p.Place.Append(b))
+	return AppendPoint(append(p.Identity.Append(p.Place.Append(b)), p.Beyond[:]...), p.BeyondAt)
 }
 
 // Parse fills p.
 func (p *ProbeReport) Parse(payload []byte) error {
 	r := NewReader(payload)
-	*p = ProbeReport{r.probe(), r.Byte()&probeArrived != 0, r.Byte(), r.Place(), r.Identity()}
+	*p = ProbeReport{r.probe(), r.Byte()&probeArrived != 0, r.Byte(), r.Place(), r.Identity(), r.ID(), r.Point()}
 	return r.Err()
 }
