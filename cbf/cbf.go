@@ -8,7 +8,6 @@
 package cbf
 
 import (
-	"cmp"
 	"time"
 
 	"terminode/internal/node"
@@ -18,9 +17,6 @@ import (
 )
 
 const (
-	// defaultPeriod is T. docs/modes.md has the measurement that it follows from.
-	defaultPeriod = 20 * time.Millisecond
-
 	// memory outlasts every timer of a packet, and the longest search.
 	memory     = time.Minute
 	maxRecords = 4096
@@ -31,8 +27,7 @@ const (
 )
 
 type forwarder struct {
-	node   *node.Node
-	period time.Duration
+	node *node.Node
 	// skew parts the timers of nodes that make the same progress, as in a grid.
 	// It is fixed, so that packets stay in order.
 	skew time.Duration
@@ -42,7 +37,7 @@ type forwarder struct {
 	tasks
 	records  *table.Recent[wire.Ref, record]
 	deadEnds *table.Table[flow, struct{}]
-	lag      lag
+	pace     pace
 	outbox   outbox
 
 	packet  wire.Packet // scratch
@@ -74,14 +69,13 @@ const (
 func New(n *node.Node) node.Forwarder {
 	f := &forwarder{
 		node:     n,
-		period:   cmp.Or(n.Experiment.ContentionPeriod, defaultPeriod),
 		tasks:    tasks{open: map[wire.Ref]*task{}},
 		records:  table.NewRecent[wire.Ref, record](&n.Clock, maxRecords, memory),
 		deadEnds: table.New[flow, struct{}](&n.Clock, maxDeadEnds, deadEndMemory),
-		lag:      lag{mean: firstLag, deviation: firstLag / 2},
+		pace:     newPace(n),
 		outbox:   outbox{node: n},
 	}
-	f.skew = n.Jitter(f.period / 64)
+	f.skew = n.Jitter(leastPeriod / 64)
 	f.greedy, f.search = plan(n)
 	f.outbox.timer = n.NewTimer(f.outbox.flush)
 	f.admitter = n.NewTimer(f.admit)

@@ -48,7 +48,7 @@ func (f *forwarder) contend(from wire.ID, header wire.Contend, p *wire.Packet) {
 	if t := f.begin(ref, claiming); t != nil {
 		t.keep(p)
 		t.peer, t.hops, t.distance = from, p.Hops, ours
-		t.timer.After(f.timer(theirs, ours) + f.skew)
+		t.timer.After(f.timer(header.Period, theirs, ours) + f.skew)
 	}
 }
 
@@ -111,7 +111,7 @@ func (f *forwarder) overhear(from wire.ID, ref wire.Ref, hops uint8, theirs floa
 		f.confirm(t, from, 0)
 	case theirs < t.distance && from != t.prev && !searched && !t.packet.Has(wire.Searched):
 		// While packets only make progress, whoever is nearer is further on.
-		f.confirm(t, from, f.timer(t.distance, theirs))
+		f.confirm(t, from, f.timer(t.period, t.distance, theirs))
 	}
 }
 
@@ -154,12 +154,14 @@ func (f *forwarder) bid(from wire.ID, m *wire.RTF, theirs float32) {
 	case m.Dst == n.ID:
 	case ours >= theirs && !m.Everyone || f.deadEnds.Get(flow{m.Src, m.Dst}) != nil:
 		return
-	case theirs == nowhere:
-		wait = n.Jitter(f.period)
+	case theirs == nowhere || m.Shuffle && ours < theirs:
+		wait = n.Jitter(m.Period)
+	case m.Shuffle:
+		wait = m.Period + n.Jitter(m.Period)
 	case ours == nowhere: // it may be ahead, so it goes before most that are behind
-		wait = f.period + n.Jitter(f.period/4)
+		wait = m.Period + n.Jitter(m.Period/4)
 	default:
-		wait = f.timer(theirs, ours) + f.skew
+		wait = f.timer(m.Period, theirs, ours) + f.skew
 	}
 	if t := f.begin(m.Ref, offering); t != nil {
 		t.peer, t.hops, t.place, t.stamp, t.direct = from, m.Hops, place, m.Stamp, m.Direct
@@ -172,7 +174,7 @@ func (f *forwarder) offer(t *task) {
 	if t.direct {
 		to = t.peer
 	}
-	echo := t.stamp + stampOf(f.node.Since(t.since))
+	echo := t.stamp + wire.StampOf(f.node.Since(t.since))
 	f.outbox.ctf(to, wire.CTF{Ref: t.ref, Hops: t.hops, Echo: echo, Holder: t.peer.Tag(), From: t.place})
 	f.finish(t)
 }
@@ -184,7 +186,8 @@ func (f *forwarder) receiveCTF(from, to wire.ID, body []byte) error {
 	}
 	ours := m.Holder == f.node.ID.Tag()
 	if ours { // however late it is: that is when the estimate needs it most
-		f.lag.sample(time.Duration(int16(stampAt(f.node.Now())-m.Echo)) * wire.StampUnit)
+		// Both ends round down, so the echo may be a step ahead.
+		f.pace.sample((f.pace.stamp() + 1 - m.Echo).Duration())
 	}
 	switch t := f.open[m.Ref]; {
 	case t == nil || t.hops != m.Hops:

@@ -26,9 +26,9 @@ func distance(a, b wire.Place) float32 {
 
 // timer is t(P) = T(1 − P) of section III-A, for a node that takes a packet
 // from one distance to another. Without progress it runs on from T to 2T.
-func (f *forwarder) timer(from, to float32) time.Duration {
+func (f *forwarder) timer(period time.Duration, from, to float32) time.Duration {
 	progress := max(-1, min(1, float64(from-to)/f.node.Range))
-	return time.Duration(float64(f.period) * (1 - progress))
+	return time.Duration(float64(period) * (1 - progress))
 }
 
 // areaOf returns which of the three areas of section III-B.2 a neighbour is in.

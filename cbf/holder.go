@@ -25,6 +25,7 @@ type holding struct {
 	prev   wire.ID // who gets the packet back, or zero at the source
 	rounds []round // those still to come
 	round  round   // the latest
+	period time.Duration
 	calls  int
 	mirror bool    // the right area is called before the left
 	best   float32 // the peer's distance from the target
@@ -57,6 +58,7 @@ func (f *forwarder) hold(p *wire.Packet, prev wire.ID) (called bool) {
 		t.rounds = f.search
 	}
 	t.mirror = n.Suppression == node.AreaSuppression && n.Rand.IntN(2) == 0
+	t.timer.After(maxWait)
 	f.queue = append(f.queue, t)
 	f.admit()
 	return t.phase != waiting
@@ -93,19 +95,20 @@ func (f *forwarder) call(t *task) {
 	}
 	t.round, t.rounds = t.rounds[0], t.rounds[1:]
 	t.calls++
-	wait := f.period
+	t.period = f.pace.period()
+	wait := t.period
 	if t.round.everyone {
 		wait *= 2
 	}
-	t.timer.After(wait + f.lag.slack(t.round.retry))
+	t.timer.After(wait + f.pace.slack(t.round.retry))
 
 	switch call := t.round.call; {
 	case !call.Contested():
 		f.outbox.rtf(wire.RTF{
-			Ref: t.ref, Hops: t.hops, Stamp: stampAt(n.Now()), Dst: p.Dst, Target: targetOf(p), From: t.place,
+			Ref: t.ref, Hops: t.hops, Stamp: f.pace.stamp(), Period: t.period, Dst: p.Dst, Target: targetOf(p), From: t.place,
 			Everyone: t.round.everyone, Searched: p.Has(wire.Searched),
 			// A neighbour that cannot be heard from here must not silence the others again.
-			Direct: t.round.retry > 0 || t.blind(),
+			Shuffle: t.round.retry > 0, Direct: t.round.retry > 0 && len(t.rounds) == 0 || t.blind(),
 		})
 	case t.calls == 1:
 		n.Sending(p, node.Hop{Next: wire.Broadcast, Choice: status.Greedy})
@@ -122,7 +125,7 @@ func (t *task) blind() bool { return !t.place.Known && t.packet.Has(wire.HasTarg
 
 func (f *forwarder) transmit(t *task, to wire.ID, call wire.Call) {
 	b, start := f.node.NewFrame().Begin()
-	b = wire.Contend{Call: call, From: t.place.Point}.Append(b, &t.packet)
+	b = wire.Contend{Call: call, Period: t.period, From: t.place.Point}.Append(b, &t.packet)
 	f.node.Transmit(to, wire.End(b, start, wire.TypeContend), node.ClassOf(t.packet.Kind))
 }
 
@@ -145,10 +148,10 @@ func (f *forwarder) consider(t *task, from wire.ID, at wire.Place) {
 	case t.phase == choosing:
 	case t.blind():
 		t.phase = choosing
-		t.timer.After(f.period)
+		t.timer.After(t.period)
 	default:
 		t.phase = choosing
-		t.timer.After(f.period / 32)
+		t.timer.After(t.period / 32)
 	}
 }
 
@@ -208,7 +211,7 @@ func (f *forwarder) handOnce(t *task) {
 	}
 	t.tries++
 	t.since = f.node.Now()
-	t.timer.After(f.lag.slack(t.tries))
+	t.timer.After(f.pace.slack(t.tries))
 	f.transmit(t, t.peer, call)
 }
 
@@ -238,7 +241,7 @@ func (f *forwarder) abandon(t *task, reason drop.Reason) {
 func (f *forwarder) confirm(t *task, by wire.ID, timer time.Duration) {
 	// After a second try there is no telling which one was answered.
 	if t.phase == handing && t.tries == 1 || t.phase == calling && t.calls == 1 && t.round.call.Contested() {
-		f.lag.sample(f.node.Since(t.since) - timer)
+		f.pace.sample(f.node.Since(t.since) - timer)
 	}
 	f.passedTo(t.ref, by)
 	f.finish(t)

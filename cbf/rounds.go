@@ -1,9 +1,6 @@
 package cbf
 
 import (
-	"time"
-
-	"terminode/internal/clock"
 	"terminode/internal/node"
 	"terminode/internal/wire"
 )
@@ -44,28 +41,3 @@ func plan(n *node.Node) (greedy, search []round) {
 	}
 	return greedy, search
 }
-
-const (
-	firstLag = 8 * time.Millisecond
-	minSlack = 5 * time.Millisecond
-	maxSlack = 400 * time.Millisecond
-)
-
-// lag estimates, as RFC 6298 does, what airtime, queues and late timers add to
-// the wait for an answer.
-type lag struct{ mean, deviation time.Duration }
-
-func (l *lag) sample(d time.Duration) {
-	d = max(0, min(d, maxSlack))
-	l.deviation += ((d - l.mean).Abs() - l.deviation) / 4
-	l.mean += (d - l.mean) / 8
-}
-
-// slack returns how long to allow for the lag. It doubles with each retry.
-func (l *lag) slack(retry int) time.Duration {
-	return min(max(l.mean+4*l.deviation, minSlack)<<retry, maxSlack)
-}
-
-func stampOf(d time.Duration) wire.Stamp { return wire.Stamp(d / wire.StampUnit) }
-
-func stampAt(t clock.Time) wire.Stamp { return stampOf(t.Sub(0)) }

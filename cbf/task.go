@@ -2,8 +2,10 @@ package cbf
 
 import (
 	"slices"
+	"time"
 
 	"terminode/internal/clock"
+	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
 
@@ -12,6 +14,7 @@ const (
 	// in the radio's queue, and make every answer late.
 	window     = 32
 	maxWaiting = 256
+	maxWait    = time.Second
 	maxTasks   = 1024
 )
 
@@ -122,6 +125,7 @@ func (f *forwarder) expire(t *task) {
 		f.choose(t)
 	case handing:
 		f.handAgain(t)
-	case waiting: // has no timer
+	case waiting:
+		f.abandon(t, drop.QueueFull)
 	}
 }

@@ -41,13 +41,15 @@ func (c Call) Contested() bool { return c < CallChosen }
 // A Contend is CBF's header on a packet.
 type Contend struct {
 	Call Call
-	From geo.Point // where the sender is, if the call is Contested
+	// If the call is Contested:
+	Period time.Duration // T
+	From   geo.Point     // where the sender is
 }
 
 // Append appends the body of a TypeContend message.
 func (c Contend) Append(b []byte, p *Packet) []byte {
 	if b = append(b, byte(c.Call)); c.Call.Contested() {
-		b = AppendPoint(b, c.From)
+		b = AppendPoint(binary.BigEndian.AppendUint16(b, uint16(StampOf(c.Period))), c.From)
 	}
 	return p.Append(b)
 }
@@ -60,7 +62,7 @@ func (c *Contend) Parse(body []byte, p *Packet) error {
 	case c.Call > CallBack:
 		return nil
 	case c.Call.Contested():
-		c.From = r.Point()
+		c.Period, c.From = Stamp(r.Uint16()).Duration(), r.Point()
 	}
 	return p.Parse(r.Rest())
 }
@@ -68,17 +70,24 @@ func (c *Contend) Parse(body []byte, p *Packet) error {
 // A Stamp is a reading of its sender's clock. It wraps after 6.5 seconds.
 type Stamp uint16
 
-// StampUnit is one step of a Stamp.
-const StampUnit = 100 * time.Microsecond
+const stampUnit = 100 * time.Microsecond
+
+// StampOf returns the Stamp of a time since any origin.
+func StampOf(d time.Duration) Stamp { return Stamp(d / stampUnit) }
+
+// Duration is the inverse of StampOf, up to the wrap.
+func (s Stamp) Duration() time.Duration { return time.Duration(s) * stampUnit }
 
 // An RTF asks the neighbours who will forward a packet.
 type RTF struct {
 	Ref
 	Hops     uint8 // of the packet, at the sender
 	Stamp    Stamp
-	Everyone bool // neighbours that make no progress should answer too
-	Direct   bool // answers should come by unicast, so that none suppresses another
-	Searched bool // the packet's flag
+	Period   time.Duration // T
+	Everyone bool          // neighbours that make no progress should answer too
+	Shuffle  bool          // timers should be random, so that the same neighbour does not win again
+	Direct   bool          // answers should come by unicast, so that none suppresses another
+	Searched bool          // the packet's flag
 	Dst      ID
 	Target   Place
 	From     Place
@@ -86,6 +95,7 @@ type RTF struct {
 
 const (
 	rtfEveryone = 1 << iota
+	rtfShuffle
 	rtfDirect
 	rtfSearched
 )
@@ -93,16 +103,18 @@ const (
 // Append appends the body of a TypeRTF message.
 func (m *RTF) Append(b []byte) []byte {
 	b = binary.BigEndian.AppendUint16(append(m.append(b), m.Hops), uint16(m.Stamp))
-	b = append(b, bit(m.Everyone, rtfEveryone)|bit(m.Direct, rtfDirect)|bit(m.Searched, rtfSearched))
+	b = binary.BigEndian.AppendUint16(b, uint16(StampOf(m.Period)))
+	b = append(b, bit(m.Everyone, rtfEveryone)|bit(m.Shuffle, rtfShuffle)|bit(m.Direct, rtfDirect)|bit(m.Searched, rtfSearched))
 	return m.From.Append(m.Target.Append(append(b, m.Dst[:]...)))
 }
 
 // Parse fills m.
 func (m *RTF) Parse(body []byte) error {
 	r := NewReader(body)
-	*m = RTF{Ref: r.ref(), Hops: r.Byte(), Stamp: Stamp(r.Uint16())}
+	*m = RTF{Ref: r.ref(), Hops: r.Byte(), Stamp: Stamp(r.Uint16()), Period: Stamp(r.Uint16()).Duration()}
 	flags := r.Byte()
-	m.Everyone, m.Direct, m.Searched = flags&rtfEveryone != 0, flags&rtfDirect != 0, flags&rtfSearched != 0
+	m.Everyone, m.Shuffle = flags&rtfEveryone != 0, flags&rtfShuffle != 0
+	m.Direct, m.Searched = flags&rtfDirect != 0, flags&rtfSearched != 0
 	m.Dst, m.Target, m.From = r.ID(), r.Place(), r.Place()
 	return r.Err()
 }
