@@ -57,11 +57,18 @@ func newSender(n *node.Node, fill func(*wire.Hello), pace func() time.Duration) 
 // Greet sends a HELLO soon, and asks the neighbours for theirs.
 func (s *Sender) Greet() {
 	s.solicits, s.interval = 1, 0
-	s.Answer()
+	s.sendSoon()
 }
 
 // Answer sends a HELLO soon, for a neighbour that asked.
 func (s *Sender) Answer() {
+	s.sendSoon()
+	if s.node.Greeted != nil {
+		s.node.Greeted()
+	}
+}
+
+func (s *Sender) sendSoon() {
 	s.introduce = true
 	s.timer.By(max(s.node.Now(), s.last.Add(greeting)).Add(s.node.Jitter(greeting)))
 }

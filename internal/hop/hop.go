@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	maxLinks    = 2 * wire.MaxLinks
+	maxLinks    = 4 * wire.MaxLinks
 	linkTimeout = 2 * time.Minute
 	// maxHeld bounds the packets that wait or are unconfirmed, on all links together.
 	maxHeld = 1024
@@ -37,7 +37,7 @@ type Client interface {
 type Service struct {
 	node   *node.Node
 	client Client
-	links  *table.Table[wire.ID, link]
+	links  *table.Table[lane, link]
 	rtt    roundTrip // over all links: they share one radio and its queue
 	free   queue
 	held   int
@@ -47,20 +47,30 @@ type Service struct {
 
 // New returns the service, which takes the node's TypeHop and TypeAck messages.
 func New(n *node.Node, client Client) *Service {
-	s := &Service{node: n, client: client, links: table.New[wire.ID, link](&n.Clock, maxLinks, linkTimeout)}
+	s := &Service{node: n, client: client, links: table.New[lane, link](&n.Clock, maxLinks, linkTimeout)}
 	n.HandleMessage(wire.TypeHop, s.receive)
 	n.HandleMessage(wire.TypeAck, s.receiveAck)
 	return s
 }
 
-// A link is the state of both directions between this node and a neighbour.
+// A lane is one of two sequences of numbers between a pair of nodes. Control
+// frames overtake data in the radio's queue, and in one sequence that would look like loss.
+type lane struct {
+	id     wire.ID
+	parity uint16 // data has the even numbers
+}
+
+// step is the distance from one number of a lane to the next.
+const step = 2
+
+// A link is the state of both directions of a lane.
 type link struct {
-	id wire.ID
+	lane
 	sender
 	receiver
 }
 
-func (s *Service) link(id wire.ID) *link {
+func (s *Service) link(id lane) *link {
 	l, added := s.links.Touch(id)
 	if added {
 		s.initLink(l, id)
@@ -68,8 +78,8 @@ func (s *Service) link(id wire.ID) *link {
 	return l
 }
 
-func (s *Service) initLink(l *link, id wire.ID) {
-	l.id, l.seq, l.window = id, uint16(s.node.Rand.Uint32()), initialWindow
+func (s *Service) initLink(l *link, id lane) {
+	l.lane, l.seq, l.window = id, uint16(s.node.Rand.Uint32())*step+id.parity, initialWindow
 	l.timeout = s.node.NewTimer(func() { s.timeOut(l) })
 	l.ackTimer = s.node.NewTimer(func() { s.sendAck(l) })
 }
@@ -91,18 +101,18 @@ func (s *Service) Send(to wire.ID, p *wire.Packet, tries int) {
 	s.held++
 	*e = entry{packet: p.Append(e.packet[:0]), class: class, tries: tries, since: s.node.Now()}
 
-	l := s.link(to)
 	if class == status.Data {
+		l := s.link(lane{to, 0})
 		l.backlog.push(e)
 		s.drain(l)
 	} else {
-		s.transmit(l, e)
+		s.transmit(s.link(lane{to, 1}), e)
 	}
 }
 
 func (s *Service) transmit(l *link, e *entry) {
 	n := s.node
-	l.seq++
+	l.seq += step
 	e.seq, e.since = l.seq, n.Now()
 	l.flight.push(e)
 	if !l.timeout.Pending() {

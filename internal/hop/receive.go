@@ -1,7 +1,6 @@
 package hop
 
 import (
-	"math"
 	"time"
 
 	"terminode/internal/clock"
@@ -14,6 +13,7 @@ const (
 	// to cover or for one to ride on, but for no more than ackEvery packets.
 	ackDelay = 3 * time.Millisecond
 	ackEvery = 64
+	maxRun   = 8 * maxWindow
 )
 
 type receiver struct {
@@ -34,15 +34,15 @@ func (s *Service) receive(from, to wire.ID, body []byte) error {
 		return err
 	}
 
-	l := s.link(from)
+	l := s.link(lane{from, seq % step})
 	delay := ackDelay
-	if seq != l.ack.Last+1 {
+	if seq != l.ack.Last+step {
 		if l.ackTimer.Pending() {
 			s.sendAck(l) // one Ack covers only one run
 		}
 		l.ack.Run, delay = 0, 0
 	}
-	l.ack = wire.Ack{Last: seq, Run: min(l.ack.Run+1, math.MaxInt16)}
+	l.ack = wire.Ack{Last: seq, Run: min(l.ack.Run+1, maxRun)}
 	if l.unacked++; l.unacked >= ackEvery || n.Since(l.received) > ackDelay {
 		delay = 0
 	}

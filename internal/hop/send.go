@@ -74,11 +74,11 @@ func (s *Service) receiveAck(from, to wire.ID, body []byte) error {
 	if err := ack.Parse(body); err != nil {
 		return err
 	}
-	l := s.links.Get(from)
+	l := s.links.Get(lane{from, ack.Last % step})
 	if l == nil || to != s.node.ID || int16(l.seq-ack.Last) < 0 {
 		return nil
 	}
-	if l.overdue.waiting && ack.Last-l.overdue.seq < ack.Run {
+	if l.overdue.waiting && covers(ack, l.overdue.seq) {
 		l.overdue.waiting = false
 		l.size.pardon()
 		s.confirm(l, l.overdue.sent, 0)
@@ -89,7 +89,7 @@ func (s *Service) receiveAck(from, to wire.ID, body []byte) error {
 	var sent clock.Time
 	for l.flight.len > 0 && int16(ack.Last-l.flight.head.seq) >= 0 {
 		e := l.flight.pop()
-		if ack.Last-e.seq >= ack.Run {
+		if !covers(ack, e.seq) {
 			lost.push(e)
 			continue
 		}
@@ -111,6 +111,8 @@ func (s *Service) receiveAck(from, to wire.ID, body []byte) error {
 	s.drain(l)
 	return nil
 }
+
+func covers(ack wire.Ack, seq uint16) bool { return (ack.Last-seq)/step < ack.Run }
 
 func (s *Service) confirm(l *link, sent clock.Time, packets int) {
 	took := s.node.Since(sent)

@@ -46,6 +46,8 @@ type Node struct {
 	Rand      *rand.Rand
 	Counters  status.Counters
 	Forwarder Forwarder
+	// Greeted, if set, is called when a neighbour says that it has just started.
+	Greeted func()
 	Directory
 
 	// Place is where the node is, as of PlaceTime. Plane touches the Earth there.

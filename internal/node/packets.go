@@ -29,7 +29,8 @@ type Hop struct {
 }
 
 // A Watcher sees what becomes of each packet at this node: it is sent on a
-// hop, or else dropped for a reason. It must not keep p, and sends only with Post.
+// hop, or else dropped for a reason. Before a hop it may replace p.Payload.
+// It must not keep p, and sends only with Post.
 type Watcher func(p *wire.Packet, hop Hop, dropped drop.Reason)
 
 type packets struct {

@@ -2,8 +2,8 @@ package wire
 
 import "encoding/binary"
 
-// An Ack confirms the Run numbers up to and including Last. Whatever was sent
-// before them and is still unconfirmed was lost.
+// An Ack confirms Run numbers: Last, Last-2, and so on. Whatever else of that
+// parity was sent before them and is still unconfirmed was lost.
 type Ack struct{ Last, Run uint16 }
 
 // AckSize is the size of a TypeAck message with its header.
