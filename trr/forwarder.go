@@ -25,11 +25,23 @@ type forwarder struct {
 	hold   time.Duration
 	table  tlr.Table[struct{}]
 	hellos *beacon.Sender
-	// cameFrom holds the last hop of recent packets in perimeter mode, by their Seq.
-	cameFrom [64]geo.Point
+	// arrivals holds how recent packets came, for when the MAC hands one back.
+	arrivals [64]arrival
 
 	hello  wire.Hello  // scratch
 	packet wire.Packet // scratch
+}
+
+// An arrival is the part of a packet's header that this node's step overwrites.
+type arrival struct {
+	src      wire.ID
+	seq      uint32
+	byTLR    bool
+	previous geo.Point
+}
+
+func (f *forwarder) arrivalOf(p *wire.Packet) *arrival {
+	return &f.arrivals[(p.Seq+uint32(p.Src.Tag()))%uint32(len(f.arrivals))]
 }
 
 // New returns the forwarder for the terminode and gpsr modes.
@@ -75,16 +87,25 @@ func (f *forwarder) receiveHello(from, _ wire.ID, body []byte) error {
 	return nil
 }
 
-func (f *forwarder) receivePacket(_, to wire.ID, body []byte) error {
+func (f *forwarder) receivePacket(from, to wire.ID, body []byte) error {
 	if to != f.node.ID {
 		return nil
 	}
-	if err := f.packet.Parse(body); err != nil {
+	p := &f.packet
+	if err := p.Parse(body); err != nil {
 		return err
 	}
-	if f.node.Received(&f.packet) {
-		f.Forward(&f.packet)
+	if !f.node.Received(p) {
+		return nil
 	}
+	// The right-hand rule turns from the edge that the packet came by, as this
+	// node's table has it. From the sender's newer position that same edge could
+	// come first, and the packet would bounce.
+	if nb := f.table.Get(from); p.Perimeter.Active && nb != nil && nb.Place.Known {
+		p.Perimeter.Previous = nb.Place.Point
+	}
+	*f.arrivalOf(p) = arrival{p.Src, p.Seq, p.Has(wire.UseTLR), p.Perimeter.Previous}
+	f.Forward(p)
 	return nil
 }
 
@@ -95,11 +116,15 @@ func (f *forwarder) LinkFailed(to wire.ID, t wire.Type, body []byte) {
 	if t != wire.TypePacket || p.Parse(body) != nil {
 		return
 	}
-	if to != p.Dst {
+	came := f.arrivalOf(p)
+	known := came.src == p.Src && came.seq == p.Seq
+	if to != p.Dst || p.Hops == 0 || known && !came.byTLR {
 		p.Flags &^= wire.UseTLR // this node set it, and the hop never happened
 	}
-	if p.Perimeter.Active {
-		f.rewindWalk(p, to)
+	if known && p.Perimeter.FirstEdge != [2]wire.Tag{f.node.ID.Tag(), to.Tag()} {
+		p.Perimeter.Previous = came.previous
+	} else {
+		p.Perimeter = wire.Perimeter{}
 	}
 	f.Forward(p)
 }
@@ -125,7 +150,8 @@ func (f *forwarder) Forward(p *wire.Packet) {
 		n.Drop(p, drop.LeftTLR)
 	case !n.Place.Known || !p.Has(wire.HasTarget):
 		n.Drop(p, drop.NoFix)
-	case n.DistanceTo(p.Target) < n.Range:
+	case n.DistanceTo(p.Target) < n.Range && (!f.gpsr || p.Dst == wire.Broadcast):
+		// GPSR has no such end: it searches the whole face round the target.
 		f.terminate(p)
 	default:
 		f.forwardRemote(p)

@@ -34,17 +34,8 @@ func (f *forwarder) continueWalk(p *wire.Packet) {
 		f.node.Drop(p, drop.DeadEnd)
 		return
 	}
-	f.cameFrom[p.Seq%uint32(len(f.cameFrom))], walk.Previous = walk.Previous, here
+	walk.Previous = here
 	f.send(p, next, status.Recovery)
-}
-
-// rewindWalk undoes this node's step, which the MAC could not take.
-func (f *forwarder) rewindWalk(p *wire.Packet, failed wire.ID) {
-	if p.Perimeter.FirstEdge == [2]wire.Tag{f.node.ID.Tag(), failed.Tag()} {
-		p.Perimeter = wire.Perimeter{}
-	} else {
-		p.Perimeter.Previous = f.cameFrom[p.Seq%uint32(len(f.cameFrom))]
-	}
 }
 
 func (f *forwarder) edgeTo(nb *neighbor) [2]wire.Tag { return [2]wire.Tag{f.node.ID.Tag(), nb.Tag} }

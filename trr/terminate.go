@@ -22,7 +22,7 @@ func (f *forwarder) terminate(p *wire.Packet) {
 	switch {
 	case p.Has(wire.RLFCopy) || p.Dst == wire.Broadcast:
 		f.node.Drop(p, drop.NotThere)
-	case p.Has(wire.UseRLF) && !f.gpsr && f.node.Uses(node.RLF):
+	case p.Has(wire.UseRLF) && f.node.Uses(node.RLF):
 		f.floodLocally(p)
 	default:
 		p.TTL, p.NextAnchor = min(p.TTL, termTRR), uint8(len(p.Anchors))

@@ -118,7 +118,7 @@ func TestSectionIIIE2_RLFReachesADestinationThreeHopsFromItsPlace(t *testing.T) 
 }
 
 func TestSectionIIIE1_WithoutRLFThePacketLivesThreeMoreHops(t *testing.T) {
-	for mode, age := range map[wire.Mode]time.Duration{wire.Terminode: 0, wire.GPSR: time.Minute} {
+	for mode, age := range map[wire.Mode]time.Duration{wire.Terminode: 0} {
 		m := movedDestination(mode, age)
 		if m.Nodes[5*11].Reaches(m.Nodes[10*11+10], time.Second) {
 			t.Fatalf("%v: a destination five hops from its place was reached", mode)
