@@ -1,6 +1,7 @@
 package cbf
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -18,6 +19,8 @@ const (
 	// lastHops is what is left to a packet that is in range of its target, has
 	// not found its destination, and starts to search round it.
 	lastHops = 24
+
+	largePart, smallPart = 760, 220 // bytes
 )
 
 // holding is the part of a task that only the packet's holder needs.
@@ -126,7 +129,18 @@ func (t *task) blind() bool { return !t.place.Known && t.packet.Has(wire.HasTarg
 func (f *forwarder) transmit(t *task, to wire.ID, call wire.Call) {
 	b, start := f.node.NewFrame().Begin()
 	b = wire.Contend{Call: call, Period: t.period, From: t.place.Point}.Append(b, &t.packet)
-	f.node.Transmit(to, wire.End(b, start, wire.TypeContend), node.ClassOf(t.packet.Kind))
+	f.node.TransmitInParts(to, wire.End(b, start, wire.TypeContend), node.ClassOf(t.packet.Kind), t.frameLimit())
+}
+
+// frameLimit has a packet sent again in ever smaller parts, for links on which only large frames vanish.
+func (t *task) frameLimit() int {
+	switch {
+	case t.failures > 0 || t.tries > handTries:
+		return smallPart
+	case t.tries > 1:
+		return largePart
+	}
+	return math.MaxInt
 }
 
 // consider takes an offer (section III-B.3). The first is nearly always the

@@ -20,19 +20,19 @@ const (
 	lastHops = 24
 )
 
-// A visit is the soft state of section 4.5: a packet has left over a link.
+// A visit is the soft state of section 4.5: a packet has left over a link, or come in by it.
 type visit struct {
-	packet wire.Ref
-	next   wire.ID
+	packet   wire.Ref
+	neighbor wire.ID
+	inward   bool
 }
 
 // Forward is the function Forwarding of section 4.4.
-func (f *forwarder) Forward(p *wire.Packet) { f.forward(p, p.Has(wire.Searched)) }
+func (f *forwarder) Forward(p *wire.Packet) { f.forward(p, p.Has(wire.Searched), 0) }
 
-// forward is told whether the packet may have left this node before.
-func (f *forwarder) forward(p *wire.Packet, again bool) {
+// forward is told whether the packet may have left this node before, and how often in vain.
+func (f *forwarder) forward(p *wire.Packet, again bool, tries int) {
 	n := f.node
-	f.settle()
 	near := p.Has(wire.HasTarget) && n.Place.Known && n.DistanceTo(p.Target) < n.Range
 	if near && p.Dst == wire.Broadcast {
 		n.Drop(p, drop.NotThere)
@@ -46,14 +46,15 @@ func (f *forwarder) forward(p *wire.Packet, again bool) {
 	if near && choice != status.Local {
 		p.TTL = min(p.TTL, lastHops)
 	}
-	f.visited.Put(visit{p.Ref(), next.id}, struct{}{})
+	f.visited.Put(visit{p.Ref(), next.id, false}, struct{}{})
 	p.Path = append(p.Path, n.ID.Tag())
-	f.send(p, next, choice)
+	f.send(p, next, choice, tries)
 }
 
 // nextHop returns the way to the destination, or else to a landmark, over a
 // link that the packet has not tried. It takes the most trusted link that has one.
 func (f *forwarder) nextHop(p *wire.Packet, again bool) (*neighbor, status.Choice) {
+	f.settle()
 	var untried [trustLevels][]*neighbor
 	for level := range untried {
 		untried[level] = f.untried[level][:0]
@@ -63,7 +64,7 @@ func (f *forwarder) nextHop(p *wire.Packet, again bool) (*neighbor, status.Choic
 			continue
 		}
 		if again {
-			if _, tried := f.visited.Get(visit{p.Ref(), nb.id}); tried {
+			if _, tried := f.visited.Get(visit{p.Ref(), nb.id, false}); tried {
 				continue
 			}
 		}
@@ -165,5 +166,5 @@ func (f *forwarder) retreat(p *wire.Packet) {
 	}
 	p.Flags |= wire.Searched
 	p.Path, p.Dead = p.Path[:last], append(p.Dead, n.ID.Tag())
-	f.send(p, f.neighbors[i], status.Recovery)
+	f.send(p, f.neighbors[i], status.Recovery, 0)
 }

@@ -9,6 +9,8 @@ package lgf
 import (
 	"time"
 
+	"terminode/internal/clock"
+	"terminode/internal/hop"
 	"terminode/internal/node"
 	"terminode/internal/status"
 	"terminode/internal/table"
@@ -27,10 +29,12 @@ type forwarder struct {
 	node *node.Node
 	routes
 	advertiser
-	links
+	sweeper *clock.Timer
+	hops    *hop.Service
 	visited *table.Recent[visit, struct{}]
 
-	packet wire.Packet // scratch
+	packet  wire.Packet              // scratch
+	untried [trustLevels][]*neighbor // scratch
 }
 
 // New returns the forwarder for the lgf mode.
@@ -43,7 +47,8 @@ func newForwarder(n *node.Node, scope uint8) *forwarder {
 		visited: table.NewRecent[visit, struct{}](&n.Clock, maxVisits, softStateExpiry),
 	}
 	f.startAdvertiser()
-	f.startLinks()
+	f.sweeper, f.hops = n.NewTimer(f.sweep), hop.New(n, f)
+	n.HandleMessage(wire.TypePacket, f.receivePacket)
 	return f
 }
 

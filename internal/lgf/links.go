@@ -5,13 +5,12 @@ import (
 	"time"
 
 	"terminode/internal/clock"
-	"terminode/internal/drop"
-	"terminode/internal/node"
-	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
 const (
+	// maxMisses is how many confirmations in a row a link may miss. One may only be late.
+	maxMisses = 2
 	// A link that fails again within relapse, though adverts cross it, is left
 	// down for a quarantine that doubles each time.
 	relapse    = 5 * time.Second
@@ -22,6 +21,7 @@ const (
 // A link is what a node has found out about reaching a neighbour.
 type link struct {
 	down      bool
+	misses    int // confirmations, in a row
 	strikes   int
 	downUntil clock.Time
 	inRange   bool // by its last advert's position
@@ -34,16 +34,6 @@ const (
 	failed
 	trustLevels
 )
-
-type links struct {
-	sweeper *clock.Timer
-	untried [trustLevels][]*neighbor // scratch
-}
-
-func (f *forwarder) startLinks() {
-	f.sweeper = f.node.NewTimer(f.sweep)
-	f.node.HandleMessage(wire.TypePacket, f.receivePacket)
-}
 
 func (f *forwarder) trust(nb *neighbor) int {
 	switch {
@@ -60,7 +50,7 @@ func (f *forwarder) hear(nb *neighbor, a *wire.Advert) {
 	now := f.node.Now()
 	nb.heard, nb.expiry = now, a.Expiry
 	nb.reception.Hear(now, &wire.Hello{Seq: a.Routes[0].Seq, Solicit: a.Solicit, Interval: a.Expiry})
-	nb.down = nb.down && now < nb.downUntil && !a.Solicit
+	f.revive(nb)
 	nb.inRange = f.distanceTo(nb) <= f.node.Range
 	f.sweeper.By(nb.deadline())
 }
@@ -81,49 +71,31 @@ func (f *forwarder) sweep() {
 	f.neighbors = slices.DeleteFunc(f.neighbors, gone)
 }
 
-func (f *forwarder) send(p *wire.Packet, next *neighbor, choice status.Choice) {
-	n := f.node
-	n.Sending(p, node.Hop{Next: next.id, Choice: choice, Quality: next.reception.Share(n.Now())})
-	b, start := n.NewFrame().Begin()
-	n.Transmit(next.id, wire.End(p.Append(b), start, wire.TypePacket), node.ClassOf(p.Kind))
-}
-
-func (f *forwarder) receivePacket(_, to wire.ID, body []byte) error {
-	if to != f.node.ID {
-		return nil
-	}
-	if err := f.packet.Parse(body); err != nil {
-		return err
-	}
-	if f.node.Received(&f.packet) {
-		f.Forward(&f.packet)
-	}
-	return nil
-}
-
-func (f *forwarder) LinkFailed(to wire.ID, t wire.Type, body []byte) {
-	if t == wire.TypePacket && f.packet.Parse(body) == nil {
-		f.lose(to, &f.packet)
+// Result takes a link down when it fails to confirm packets, and up when it confirms one.
+func (f *forwarder) Result(to wire.ID, confirmed bool) {
+	nb := f.neighbor(to)
+	switch {
+	case nb == nil:
+	case confirmed:
+		nb.misses = 0
+		f.revive(nb)
+	default:
+		if nb.misses++; nb.misses >= maxMisses || f.trust(nb) == leaving {
+			f.fail(nb)
+		}
 	}
 }
 
-// lose acts on a packet that did not cross a link. The paper drops it
-// (section 6.1). With retries it leaves again by another link.
-func (f *forwarder) lose(to wire.ID, p *wire.Packet) {
-	n := f.node
-	if nb := f.neighbor(to); nb != nil && !nb.down {
-		f.fail(nb)
+func (f *forwarder) revive(nb *neighbor) {
+	if nb.down && f.node.Now() >= nb.downUntil {
+		nb.down, f.unsettled = false, true
 	}
-	last := len(p.Path) - 1
-	if retreating := last < 0 || p.Path[last] != n.ID.Tag(); retreating || !n.Uses(node.Retries) {
-		n.Drop(p, drop.LinkFailed)
-		return
-	}
-	p.Path = p.Path[:last]
-	f.forward(p, true)
 }
 
 func (f *forwarder) fail(nb *neighbor) {
+	if nb.down {
+		return
+	}
 	now := f.node.Now()
 	if nb.downUntil == 0 || now > nb.downUntil.Add(relapse) {
 		nb.strikes, nb.downUntil = 0, now

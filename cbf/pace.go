@@ -1,0 +1,67 @@
+package cbf
+
+import (
+	"time"
+
+	"terminode/internal/clock"
+	"terminode/internal/node"
+	"terminode/internal/wire"
+)
+
+const (
+	// leastPeriod is T on a quiet medium. docs/modes.md has the measurement that it follows from.
+	leastPeriod = 20 * time.Millisecond
+	// On a busy one answers queue for the radio, suppress nobody and add to the
+	// queues. So T grows, to keep the suppression delay a fraction of it (section IV-B).
+	periodsPerLag = 3
+	maxPeriod     = time.Second
+
+	firstLag = 4 * time.Millisecond
+	// lagHalfLife fades an estimate while no answer renews it.
+	lagHalfLife = 2 * time.Second
+	minSlack    = 5 * time.Millisecond
+	maxSlack    = time.Second
+)
+
+// A pace estimates, as RFC 6298 does, the lag that airtime, queues and late
+// timers add to the wait for an answer. The holder's timing follows from it.
+type pace struct {
+	node           *node.Node
+	lag, deviation time.Duration
+	sampled        clock.Time
+}
+
+func newPace(n *node.Node) pace { return pace{n, firstLag, firstLag, n.Now()} }
+
+func (p *pace) sample(lag time.Duration) {
+	p.fade()
+	lag = max(0, min(lag, maxSlack))
+	p.deviation += ((lag - p.lag).Abs() - p.deviation) / 4
+	p.lag += (lag - p.lag) / 8
+	p.sampled = p.node.Now()
+}
+
+func (p *pace) fade() {
+	if halvings := p.node.Since(p.sampled) / lagHalfLife; halvings > 0 {
+		p.lag = max(p.lag>>halvings, min(p.lag, firstLag))
+		p.deviation = max(p.deviation>>halvings, min(p.deviation, firstLag))
+		p.sampled = p.sampled.Add(halvings * lagHalfLife)
+	}
+}
+
+// period returns T.
+func (p *pace) period() time.Duration {
+	p.fade()
+	if fixed := p.node.Experiment.ContentionPeriod; fixed > 0 {
+		return min(fixed, maxPeriod)
+	}
+	return max(leastPeriod, min(periodsPerLag*p.lag, maxPeriod))
+}
+
+// slack returns how long to allow for the lag. It doubles with each retry.
+func (p *pace) slack(retry int) time.Duration {
+	return min(max(p.lag+4*p.deviation, minSlack)<<retry, maxSlack)
+}
+
+// stamp returns the node's time, for an answer to echo.
+func (p *pace) stamp() wire.Stamp { return wire.StampOf(p.node.Now().Sub(0)) }
