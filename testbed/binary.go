@@ -66,7 +66,7 @@ var buildOnce = sync.OnceValues(func() (string, error) {
 	path := filepath.Join(dir, "terminoded")
 	cmd := goTool("build", "-buildvcs=false", "-ldflags=-s -w", "-o", path, daemonPackage)
 	if out, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("cannot build terminoded; set TERMINODED to its path (%w): %s", err, bytes.TrimSpace(out))
+		return "", fmt.Errorf("cannot build terminoded; set TERMINODED to its path (%w): %s", err, bytes.Join(bytes.Fields(out), []byte(" ")))
 	}
 	return path, nil
 })

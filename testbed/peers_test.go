@@ -25,7 +25,7 @@ func TestPeersRouteAndComeBack(t *testing.T) {
 				t.Error("a ping crossed a dead relay")
 			}
 			must(t, n[1].Start(t.Context()))
-			must(t, n[1].Reach(t.Context(), n[1].IPv6))
+			must(t, n[1].Reach(t.Context(), n[2].IPv6))
 		})
 	}
 }

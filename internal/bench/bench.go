@@ -4,6 +4,7 @@ package bench
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -30,8 +31,10 @@ type Plan struct {
 	Rows    []string
 	Daemons []testbed.Daemon
 	Seeds   int
-	Jobs    int
-	Binary  string // terminoded's
+	// OtherSeeds limits the seeds of the peers that most targets do not name.
+	OtherSeeds int
+	Jobs       int
+	Binary     string // terminoded's
 }
 
 // A key names one run.
@@ -55,8 +58,8 @@ func (p *Plan) Check() error {
 			return err
 		}
 	}
-	if p.Seeds < 1 || p.Jobs < 1 {
-		return fmt.Errorf("cannot make %d seeds, %d at a time; both must be at least 1", p.Seeds, p.Jobs)
+	if min(p.Seeds, p.OtherSeeds, p.Jobs) < 1 {
+		return errors.New("--seeds, --other-seeds and --jobs must be at least 1")
 	}
 	return nil
 }
@@ -70,12 +73,19 @@ func findRow(name string) *row {
 
 func picked[T comparable](list []T, v T) bool { return len(list) == 0 || slices.Contains(list, v) }
 
+func (p *Plan) seeds(d testbed.Daemon) int {
+	if d == testbed.Terminoded || d == testbed.Babeld1s {
+		return p.Seeds
+	}
+	return min(p.Seeds, p.OtherSeeds)
+}
+
 // cell returns the runs behind one daemon's figures in a row.
 func (p *Plan) cell(r *row, d testbed.Daemon) (keys []key) {
 	if !picked(p.Rows, r.name) || !picked(p.Daemons, d) || !slices.Contains(r.daemons, d) {
 		return nil
 	}
-	name, seeds := r.name, p.Seeds
+	name, seeds := r.name, p.seeds(d)
 	if d != testbed.Terminoded {
 		name = cmp.Or(r.peersAs, name)
 	}
@@ -94,7 +104,7 @@ func (p *Plan) missing(results *Results) (keys []key) {
 	for i := range rows {
 		for _, d := range everyone {
 			for _, k := range p.cell(&rows[i], d) {
-				if run, ok := results.runs[k]; (!ok || run.Spoiled != "") && !slices.Contains(keys, k) {
+				if run, ok := results.runs[k]; (!ok || run.spoiled() != "") && !slices.Contains(keys, k) {
 					keys = append(keys, k)
 				}
 			}
@@ -159,8 +169,9 @@ func (p *Plan) Run(ctx context.Context, results *Results, log io.Writer) error {
 			mu.Lock()
 			defer mu.Unlock()
 			done++
-			fmt.Fprintf(log, "%5s  %d/%d  %v  %s\n", time.Since(began).Round(time.Second), done, len(keys), k, live.Spoiled(r))
-			return results.add(run{k, r.Values, r.Drops, r.Medium, live.Spoiled(r)})
+			made := run{k, r.Values, r.Drops, r.Medium}
+			fmt.Fprintf(log, "%5s  %d/%d  %v  %s\n", time.Since(began).Round(time.Second), done, len(keys), k, made.spoiled())
+			return results.add(made)
 		})
 		<-started // starting is what takes the cores, so meshes take turns at it
 	}

@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"terminode/internal/figures"
+	"terminode/internal/live"
 	"terminode/internal/scenario"
 )
 
@@ -16,8 +17,9 @@ type run struct {
 	Figures map[scenario.Figure]float64 `json:"figures"`
 	Drops   figures.Count               `json:"drops,omitempty"`
 	Medium  figures.Count               `json:"medium,omitempty"`
-	Spoiled string                      `json:"spoiled,omitempty"`
 }
+
+func (r run) spoiled() string { return live.Spoiled(r.Daemon, r.Medium) }
 
 // Results are the runs made so far.
 type Results struct {

@@ -31,7 +31,7 @@ func (p *Plan) summarize(results *Results, r *row, d testbed.Daemon, l line) (c 
 		if v, ok := made.Figures[l.figure]; ok {
 			c.values = append(c.values, v)
 		}
-		c.spoiled = c.spoiled || made.Spoiled != ""
+		c.spoiled = c.spoiled || made.spoiled() != ""
 		for reason, n := range made.Drops {
 			c.drops.Add(reason, n)
 		}
@@ -140,8 +140,13 @@ func (p *Plan) WriteTable(w io.Writer, results *Results) (misses []string, err e
 			name = ""
 		}
 	}
+	var counts []string
+	for _, d := range daemons {
+		counts = append(counts, fmt.Sprint(d, " ", p.seeds(d)))
+	}
+	fmt.Fprintf(table, "\nSeeds: %s; one for the grids and TCP.\n", strings.Join(counts, ", "))
 	if spoiled {
-		fmt.Fprintln(table, "\n* The machine did not keep up in some of these runs. Repeat them with fewer --jobs.")
+		fmt.Fprintln(table, "\n(*) The machine did not keep up in some of these runs. Repeat them with fewer --jobs.")
 	}
 	return misses, table.Flush()
 }

@@ -18,6 +18,12 @@ func demoCommand() *cobra.Command {
 		if err := testbed.Isolate(); err != nil {
 			return err
 		}
+		// Building the real one could take longer than the whole demo.
+		if *binary == "" {
+			if *binary, err = builtInDaemon(); err != nil {
+				return err
+			}
+		}
 		return demo.Run(cmd.Context(), cmd.OutOrStdout(), *binary)
 	}
 	return cmd

@@ -11,6 +11,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"terminode/internal/cli"
 )
 
 // Exit statuses, which let a CI job tell a mesh that fell short from a run that never happened.
@@ -25,6 +27,9 @@ var errMissed = errors.New("missed")
 
 // Main runs the command line and returns the exit status.
 func Main(args []string, stdout, stderr io.Writer) int {
+	if isDaemon() {
+		return cli.Main(args)
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	root := rootCommand()

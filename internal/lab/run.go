@@ -65,16 +65,27 @@ func play(ctx context.Context, cmd *cobra.Command, opts live.Options, w *world.W
 	if w.Scenario.Aids != (scenario.Aids{}) {
 		warn(cmd, "real daemons run without the [aids] of "+w.Scenario.Name)
 	}
+	builtIn := false
 	if opts.Daemon == testbed.Terminoded && opts.Binary == "" {
 		if opts.Binary, err = testbed.FindTerminoded(); err != nil {
-			return nil, err
+			warn(cmd, fmt.Sprintf("using the lab's own copy of terminoded, so rss_mib is not measured: %v", err))
+			if opts.Binary, err = builtInDaemon(); err != nil {
+				return nil, err
+			}
+			builtIn = true
 		}
 	}
 	result, err := opts.Play(ctx, w, t)
-	if err == nil && live.Spoiled(result) != "" {
-		warn(cmd, live.Spoiled(result))
+	if err != nil {
+		return nil, err
 	}
-	return result, err
+	if builtIn {
+		delete(result.Values, scenario.RSS)
+	}
+	if why := live.Spoiled(opts.Daemon, result.Medium); why != "" {
+		warn(cmd, why)
+	}
+	return result, nil
 }
 
 func warn(cmd *cobra.Command, text string) { cmd.PrintErrln("terminode-lab: warning:", text) }

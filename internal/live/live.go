@@ -103,7 +103,9 @@ func (r *Run) config(opts Options) (testbed.Config, error) {
 // routing adds what the world has worked out to the scenario's own settings.
 func (r *Run) routing() (config.Routing, error) {
 	routing, derived := r.w.Scenario.Routing, r.w.Nodes[0].Routing
-	routing.HomeArea = config.Area(derived.HomeArea)
+	if routing.Location != (config.Routing{}).Location {
+		routing.HomeArea = config.Area(derived.HomeArea)
+	}
 	if derived.Map == nil {
 		return routing, nil
 	}

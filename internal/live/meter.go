@@ -1,6 +1,7 @@
 package live
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -10,6 +11,7 @@ import (
 	"terminode/internal/figures"
 	"terminode/internal/scenario"
 	"terminode/internal/status"
+	"terminode/testbed"
 )
 
 // The keys of a result's Medium.
@@ -18,17 +20,19 @@ const (
 	lagWorst = "lag_ms_max"
 )
 
-// A daemon takes a next hop for dead after some tens of milliseconds, so a
-// machine that often stalls for longer makes up failures.
-const tolerableLagMs = 20
-
-// Spoiled says why a result of Play is not to be trusted, or returns "".
-func Spoiled(r *figures.Result) string {
-	if r.Medium[lagP99] <= tolerableLagMs {
+// Spoiled says why a daemon's result with these Medium counts is not to be trusted, or returns "".
+func Spoiled(daemon testbed.Daemon, medium figures.Count) string {
+	// terminoded takes a next hop for dead after some tens of milliseconds. The
+	// shortest timer of a peer is babeld's hello at 250 ms.
+	tolerable := uint64(20)
+	if cmp.Or(daemon, testbed.Terminoded) != testbed.Terminoded {
+		tolerable = 60
+	}
+	if medium[lagP99] <= tolerable {
 		return ""
 	}
 	return fmt.Sprintf("the machine did not keep up: for 1%% of the time the medium ran %d ms late or more, at worst %d ms",
-		r.Medium[lagP99], r.Medium[lagWorst])
+		medium[lagP99], medium[lagWorst])
 }
 
 // A meter reads what the daemons count and take of the machine.
@@ -115,6 +119,9 @@ func numbered(named control.Counters) (c status.Counters) {
 	fill(c.BytesSent[:], named.BytesSent)
 	fill(c.Forwarded[:], named.Forwarded)
 	fill(c.Drops[:], named.Drops)
+	for method := range c.Discoveries {
+		fill(c.Discoveries[method][:], named.Discoveries[status.Method(method)])
+	}
 	return c
 }
 

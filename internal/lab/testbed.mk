@@ -1,0 +1,17 @@
+# Long runs with real daemons. See docs/benchmarks.md.
+SOAK ?= 30m
+
+.PHONY: bench scenarios soak
+
+bench: build ## measure terminoded beside its peers; BENCH="ROW... --FLAG..." picks a part
+	$(LAB) bench $(BENCH)
+
+scenarios: build ## play horseshoe-16 and grid-100 in Lausanne, across the date line and at 80° north
+	set -e; for scenario in horseshoe-16 grid-100; do \
+		$(LAB) run $$scenario --jobs 3 --figures delivery,duplicates,delay_ms_p99 \
+			--sweep 'origin="46.52,6.57","-16.8,179.998","80,15"' \
+			--set 'expect.delivery=>= 99' --set 'expect.duplicates=== 0'; \
+	done
+
+soak: ## run 50 moving daemons with restarts for SOAK, and check that they do not grow
+	$(GO) test ./internal/live -v -count=1 -timeout 0 -run '^TestSoak$$' -soak $(SOAK)

@@ -1,0 +1,138 @@
+package live_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"terminode/internal/figures"
+	"terminode/internal/lab"
+	"terminode/internal/live"
+	"terminode/internal/need"
+	"terminode/internal/scenario"
+	"terminode/internal/world"
+	"terminode/testbed"
+)
+
+func TestMain(m *testing.M) {
+	if filepath.Base(os.Args[0]) == "terminoded" { // as the demo starts its daemons
+		os.Exit(lab.Main(os.Args[1:], os.Stdout, os.Stderr))
+	}
+	testbed.Main(m)
+}
+
+func isolate(t *testing.T) {
+	t.Helper()
+	err := testbed.Isolate()
+	need.That(t, err == nil, fmt.Sprint(err))
+}
+
+// load takes the name of a built-in scenario or the text of one, and settings as KEY=VALUE.
+func load(t *testing.T, name string, settings ...string) *world.World {
+	t.Helper()
+	isolate(t)
+	var err error
+	source := &scenario.Source{Path: t.Name(), Text: []byte(name)}
+	if !strings.Contains(name, "\n") {
+		source, err = scenario.Open(name)
+		must(t, err)
+	}
+	var list []scenario.Setting
+	for _, setting := range settings {
+		key, value, _ := strings.Cut(setting, "=")
+		list = append(list, scenario.Setting{Key: key, Value: value})
+	}
+	s, err := source.Scenario(list...)
+	must(t, err)
+	w, err := world.New(s)
+	must(t, err)
+	return w
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// play fails the test if an expectation is missed. A run for which the machine
+// was too busy says nothing about the daemons, and is made again.
+func play(t *testing.T, w *world.World, opts live.Options) *figures.Result {
+	t.Helper()
+	for try := 1; ; try++ {
+		result, err := opts.Play(t.Context(), w, figures.NewTally(w))
+		must(t, err)
+		missed := result.Missed()
+		if len(missed) == 0 {
+			return result
+		}
+		t.Logf("%s; drops %v; medium %v", missed, result.Drops, result.Medium)
+		if live.Spoiled(opts.Daemon, result.Medium) == "" || try == 3 {
+			t.FailNow()
+		}
+	}
+}
+
+func TestDeliversAnywhereOnEarth(t *testing.T) {
+	for place, origin := range map[string]string{"across the date line": "-16.8,179.998", "at 80° north": "80,15"} {
+		for _, name := range []string{"horseshoe-16", "grid-100"} {
+			t.Run(name+" "+place, func(t *testing.T) {
+				t.Parallel()
+				play(t, load(t, name, "origin="+origin, "warmup=10s", "duration=5s", "expect.delivery=>= 99", "expect.duplicates=== 0"), live.Options{})
+			})
+		}
+	}
+}
+
+func TestEventsHappen(t *testing.T) {
+	t.Parallel()
+	w := load(t, `
+		warmup = "6s"
+		duration = "15s"
+		count-all = true
+		nodes = [{count = 3, spacing = 200}]
+		traffic = [{from = "n1", to = "n3", rate = 10}]
+		events = [
+			{at = "2s", action = "kill", node = "n2"},
+			{at = "4s", action = "restart", node = "n2"},
+			{at = "11s", action = "move", node = "n3", to = [5000, 0]},
+		]
+		# More than the two seconds before the kill, and nothing from the last four.
+		expect = {arrived = "> 30", delivery = "< 75", duplicates = "== 0", rss_mib = "> 1", air_bytes_delivered = "> 200"}
+	`)
+	if r := play(t, w, live.Options{}); r.Frames["data"] < 2*uint64(r.Values[scenario.Arrived]) {
+		t.Errorf("%d data frames were counted for %v datagrams over two hops; those of the killed relay must count too",
+			r.Frames["data"], r.Values[scenario.Arrived])
+	}
+}
+
+func TestAPeerPlaysTheSameScenario(t *testing.T) {
+	t.Parallel()
+	need.Program(t, "babeld")
+	w := load(t, "horseshoe-16", "warmup=15s", "duration=3s", "expect.delivery=>= 99", "expect.air_bytes_delivered=> 1590") // 15 hops of 106 bytes
+	if r := play(t, w, live.Options{Daemon: testbed.Babeld250ms}); r.Daemon != "babeld-250ms" || r.Forwarding != "" || r.Drops != nil {
+		t.Errorf("the result is labelled %+v, with drops %v", r.Setup, r.Drops)
+	}
+}
+
+func TestTCPIsShaped(t *testing.T) {
+	w := load(t, "tcp-3-hops", "warmup=5s", "duration=3s", "drain=0s", "radio.shape=2", "expect.tcp_mbit_s=<= 2.2", "expect.rtt_ms_idle=> 0")
+	check := func(t *testing.T, opts live.Options) {
+		if r := play(t, w, opts); r.Values[scenario.TCPGoodput] == 0 {
+			t.Error("nothing got through")
+		}
+	}
+	t.Run("iperf3", func(t *testing.T) {
+		need.Program(t, "iperf3")
+		check(t, live.Options{})
+	})
+	t.Run("without iperf3", func(t *testing.T) {
+		terminoded, err := testbed.FindTerminoded()
+		must(t, err)
+		t.Setenv("PATH", "")
+		check(t, live.Options{Binary: terminoded})
+	})
+}
