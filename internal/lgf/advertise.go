@@ -203,12 +203,16 @@ func (f *forwarder) receiveAdvert(from, _ wire.ID, body []byte) error {
 	if eager {
 		f.settle()
 	}
-	if grew := f.update(nb, a, n.ID); a.Solicit {
-		f.answer()
-	} else if grew && eager {
+	if grew := f.update(nb, a, n.ID); grew && eager {
 		f.advertiseSoon()
 	}
 	f.hear(nb, a)
 	f.keepPace(f.distanceTo(nb))
+	if a.Solicit {
+		f.answer()
+		if n.Greeted != nil {
+			n.Greeted()
+		}
+	}
 	return nil
 }

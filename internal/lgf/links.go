@@ -77,7 +77,7 @@ func (f *forwarder) Result(to wire.ID, confirmed bool) {
 	switch {
 	case nb == nil:
 	case confirmed:
-		nb.misses = 0
+		nb.misses, nb.downUntil = 0, min(nb.downUntil, f.node.Now())
 		f.revive(nb)
 	default:
 		if nb.misses++; nb.misses >= maxMisses || f.trust(nb) == leaving {
