@@ -31,12 +31,13 @@ type sender struct {
 	backOff int
 	size    sizeLimit
 
-	// overdue is the first packet of the last timeout, whose Ack may still come.
-	overdue struct {
-		seq     uint16
-		sent    clock.Time
-		waiting bool
-	}
+	overdue overdue
+}
+
+// overdue holds the packets of the last timeout, whose Ack may still come.
+type overdue struct {
+	last, count uint16
+	sent        clock.Time // of the first
 }
 
 // A roundTrip estimates how long a confirmation takes, as RFC 6298 does.
@@ -78,8 +79,8 @@ func (s *Service) receiveAck(from, to wire.ID, body []byte) error {
 	if l == nil || to != s.node.ID || int16(l.seq-ack.Last) < 0 {
 		return nil
 	}
-	if l.overdue.waiting && covers(ack, l.overdue.seq) {
-		l.overdue.waiting = false
+	if (l.overdue.last-ack.Last)/step < l.overdue.count {
+		l.overdue.count = 0
 		l.size.pardon()
 		s.confirm(l, l.overdue.sent, 0)
 	}
@@ -132,7 +133,7 @@ func (s *Service) confirm(l *link, sent clock.Time, packets int) {
 func (s *Service) timeOut(l *link) {
 	lost, waiting := l.flight, l.backlog.queue
 	l.flight, l.backlog = queue{}, backlog{}
-	l.overdue.seq, l.overdue.sent, l.overdue.waiting = lost.head.seq, lost.head.since, true
+	l.overdue = overdue{lost.tail.seq, uint16(lost.len), lost.head.since}
 	l.backOff, l.window = min(l.backOff+1, maxBackOff), max(l.window/2, minWindow)
 	s.giveBack(l, &lost)
 	s.handOver(l, &waiting)
