@@ -21,8 +21,9 @@ const (
 	memory     = time.Minute
 	maxRecords = 4096
 
-	// A node that a packet had to back out of sits out that flow's contentions for a while.
-	deadEndMemory = time.Second
+	// A node that a packet had to back out of answers only the last call
+	// for that flow's next packets, so that they try every other way first.
+	deadEndMemory = 5 * time.Second
 	maxDeadEnds   = 256
 )
 

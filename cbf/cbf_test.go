@@ -35,7 +35,7 @@ func journey(m *meshtest.Mesh, from, to *meshtest.Node) (steps map[int][]node.St
 		n.Steps = nil
 	}
 	packet := from.SendTo(to, 0)
-	m.Run(900 * time.Millisecond)
+	m.Run(1500 * time.Millisecond)
 	steps = map[int][]node.Step{}
 	for _, n := range m.Nodes {
 		if len(n.Steps) > 0 {
@@ -120,13 +120,26 @@ func TestAPacketBacksOutOfADeadEndAndTheNextOnesKeepOut(t *testing.T) {
 	eachScheme(t, trap, nil, func(t *testing.T, m *meshtest.Mesh) {
 		from, to := m.Nodes[0], m.Nodes[7]
 		from.Reaches(to, 5*time.Second)
-		m.Run(1500 * time.Millisecond)
+		m.Run(15 * time.Second)
 		steps, copies := journey(m, from, to)
 		if copies != 1 || steps[7][0].Hops != 2+2+5 || steps[2][len(steps[2])-1].Choice != status.Recovery {
 			t.Fatalf("%d copies by the steps %+v, want one after 2 hops in, 2 back and 5 round", copies, steps)
 		}
 		if steps, copies = journey(m, from, to); copies != 1 || steps[7][0].Hops != 5 {
 			t.Errorf("%d copies by the steps %+v, want one after 5 hops", copies, steps)
+		}
+	})
+}
+
+func TestADeadEndThatOpensIsUsedAtOnce(t *testing.T) {
+	eachScheme(t, meshtest.Chain(6), nil, func(t *testing.T, m *meshtest.Mesh) {
+		from, to := m.Nodes[0], m.Nodes[5]
+		journey(m, from, to)
+		m.Nodes[4].Kill()
+		journey(m, from, to)
+		m.Nodes[4].Start()
+		if !from.Reaches(to, 2*time.Second) {
+			t.Errorf("not delivered; drops: %v", m.Drops())
 		}
 	})
 }
@@ -188,7 +201,6 @@ func TestThePeriodGrowsWithTheSuppressionDelay(t *testing.T) {
 	for range 30 {
 		journey(m, m.Nodes[0], m.Nodes[1])
 	}
-	m.Run(200 * time.Millisecond)
 	slowest := m.Nodes[len(at)-1]
 	before := slowest.Counters().FramesSent[status.Ack]
 	if _, copies := journey(m, m.Nodes[0], m.Nodes[1]); copies != 1 || slowest.Counters().FramesSent[status.Ack] > before {

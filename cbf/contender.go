@@ -152,7 +152,7 @@ func (f *forwarder) bid(from wire.ID, m *wire.RTF, theirs float32) {
 	var wait time.Duration
 	switch ours := distance(place, m.Target); {
 	case m.Dst == n.ID:
-	case ours >= theirs && !m.Everyone || f.deadEnds.Get(flow{m.Src, m.Dst}) != nil:
+	case ours >= theirs && !m.Everyone || !m.Direct && f.deadEnds.Get(flow{m.Src, m.Dst}) != nil:
 		return
 	case theirs == nowhere || m.Shuffle && ours < theirs:
 		wait = n.Jitter(m.Period)

@@ -51,6 +51,8 @@ func (f *forwarder) hold(p *wire.Packet, prev wire.ID) (called bool) {
 	}
 	f.records.Put(p.Ref(), record{fate: taken, hops: p.Hops, searched: p.Has(wire.Searched), prev: prev, distance: left})
 
+	f.deadEnds.Delete(flow{p.Src, p.Dst})
+
 	t, reason := f.accept(p, left)
 	if t == nil {
 		n.Drop(p, reason)
@@ -99,11 +101,7 @@ func (f *forwarder) call(t *task) {
 	t.round, t.rounds = t.rounds[0], t.rounds[1:]
 	t.calls++
 	t.period = f.pace.period()
-	wait := t.period
-	if t.round.everyone {
-		wait *= 2
-	}
-	t.timer.After(wait + f.pace.slack(t.round.retry))
+	t.timer.After(f.patience(t))
 
 	switch call := t.round.call; {
 	case !call.Contested():
@@ -121,6 +119,18 @@ func (f *forwarder) call(t *task) {
 	default:
 		f.transmit(t, wire.Broadcast, call)
 	}
+}
+
+// patience returns how long a round may take.
+func (f *forwarder) patience(t *task) time.Duration {
+	timers, doublings := t.period, t.round.retry/2
+	if t.round.everyone {
+		timers *= 2
+	}
+	if len(t.rounds) == 0 {
+		return timers + f.pace.lastSlack(doublings)
+	}
+	return timers + f.pace.slack(doublings)
 }
 
 // blind reports whether the neighbours cannot tell their progress, though the holder can compare them.
@@ -199,7 +209,7 @@ func (f *forwarder) backOut(t *task) {
 		f.abandon(t, drop.DeadEnd)
 	default:
 		f.records.Put(t.ref, record{fate: returned})
-		if t.packet.Dst != wire.Broadcast {
+		if t.packet.Dst != wire.Broadcast && f.node.Uses(node.Retries) {
 			f.deadEnds.Touch(flow{t.ref.Src, t.packet.Dst})
 		}
 		t.peer, t.back = t.prev, true

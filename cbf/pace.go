@@ -21,6 +21,8 @@ const (
 	lagHalfLife = 2 * time.Second
 	minSlack    = 5 * time.Millisecond
 	maxSlack    = time.Second
+	// firstSlack allows for a radio that holds broadcasts back to save power.
+	firstSlack = 500 * time.Millisecond
 )
 
 // A pace estimates, as RFC 6298 does, the lag that airtime, queues and late
@@ -29,16 +31,19 @@ type pace struct {
 	node           *node.Node
 	lag, deviation time.Duration
 	sampled        clock.Time
+	measured       bool
 }
 
-func newPace(n *node.Node) pace { return pace{n, firstLag, firstLag, n.Now()} }
+func newPace(n *node.Node) pace {
+	return pace{node: n, lag: firstLag, deviation: firstLag, sampled: n.Now()}
+}
 
 func (p *pace) sample(lag time.Duration) {
 	p.fade()
 	lag = max(0, min(lag, maxSlack))
 	p.deviation += ((lag - p.lag).Abs() - p.deviation) / 4
 	p.lag += (lag - p.lag) / 8
-	p.sampled = p.node.Now()
+	p.sampled, p.measured = p.node.Now(), true
 }
 
 func (p *pace) fade() {
@@ -58,9 +63,17 @@ func (p *pace) period() time.Duration {
 	return max(leastPeriod, min(periodsPerLag*p.lag, maxPeriod))
 }
 
-// slack returns how long to allow for the lag. It doubles with each retry.
-func (p *pace) slack(retry int) time.Duration {
-	return min(max(p.lag+4*p.deviation, minSlack)<<retry, maxSlack)
+// slack returns how long to allow for the lag. It is doubled some times.
+func (p *pace) slack(doublings int) time.Duration {
+	return min(max(p.lag+4*p.deviation, minSlack)<<doublings, maxSlack)
+}
+
+// lastSlack is slack before a packet is given up. That is not left to a guess.
+func (p *pace) lastSlack(doublings int) time.Duration {
+	if !p.measured {
+		return firstSlack
+	}
+	return p.slack(doublings)
 }
 
 // stamp returns the node's time, for an answer to echo.

@@ -50,7 +50,7 @@ func (f *forwarder) hear(nb *neighbor, a *wire.Advert) {
 	now := f.node.Now()
 	nb.heard, nb.expiry = now, a.Expiry
 	nb.reception.Hear(now, &wire.Hello{Seq: a.Routes[0].Seq, Solicit: a.Solicit, Interval: a.Expiry})
-	f.revive(nb)
+	nb.down = nb.down && now < nb.downUntil
 	nb.inRange = f.distanceTo(nb) <= f.node.Range
 	f.sweeper.By(nb.deadline())
 }
@@ -77,18 +77,14 @@ func (f *forwarder) Result(to wire.ID, confirmed bool) {
 	switch {
 	case nb == nil:
 	case confirmed:
-		nb.misses, nb.downUntil = 0, min(nb.downUntil, f.node.Now())
-		f.revive(nb)
+		if nb.misses = 0; nb.down {
+			nb.down, nb.downUntil, f.unsettled = false, f.node.Now(), true
+			f.advertiseSoon() // the neighbours have been told that its routes broke
+		}
 	default:
 		if nb.misses++; nb.misses >= maxMisses || f.trust(nb) == leaving {
 			f.fail(nb)
 		}
-	}
-}
-
-func (f *forwarder) revive(nb *neighbor) {
-	if nb.down && f.node.Now() >= nb.downUntil {
-		nb.down, f.unsettled = false, true
 	}
 }
 
