@@ -115,7 +115,7 @@ func displaces(p netip.Prefix, own []netip.Prefix) bool {
 
 // wide reports whether p is more like a part of the internet than like a site.
 func wide(p netip.Prefix) bool {
-	if p.Addr().IsPrivate() && p.Bits() >= 7 {
+	if p.Addr().IsPrivate() && p.Bits() >= 8 {
 		return false
 	}
 	return p.Bits() < 16 || p.Addr().Is6() && p.Bits() < 32

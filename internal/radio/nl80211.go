@@ -46,8 +46,9 @@ func FindWireless(link Link) (Wireless, error) {
 		return Wireless{}, notWiFi
 	}
 	w := Wireless{Link: link, Type: all[i].Type, phy: all[i].PHY}
-	// Only the scan table holds the BSSID that the firmware really uses.
-	if bss, err := client.BSS(all[i]); err == nil && bss.Status == wifi.BSSStatusIBSSJoined && len(bss.BSSID) == len(wire.ID{}) {
+	// Only the scan table holds the BSSID that the firmware really uses. The status
+	// is the kernel's number, which the library's BSSStatusIBSSJoined is not.
+	if bss, err := client.BSS(all[i]); err == nil && bss.Status == unix.NL80211_BSS_STATUS_IBSS_JOINED && len(bss.BSSID) == len(wire.ID{}) {
 		w.Cell = Cell{bss.SSID, bss.Frequency, wire.ID(bss.BSSID)}
 	}
 	return w, nil

@@ -1,0 +1,168 @@
+# Runs as root in a guest with three simulated 802.11 radios. Each step prints
+# "ok NAME" or "FAIL NAME", and hwsim_test.go reports them as subtests.
+cd /tmp
+chmod 1777 /tmp /run
+chmod 666 /dev/net/tun
+terminoded keygen >key
+chown 1000 key
+chmod 600 key
+
+# Node N has wlanN in namespace nN. Radios hear each other if their groups share
+# a bit, so 0 and 2 need 1 between them.
+groups=(1 3 2)
+for n in 0 1 2; do
+	echo "${groups[n]}" >/sys/kernel/debug/ieee80211/phy$n/hwsim/group
+	ip netns add n$n
+	iw phy phy$n set netns name n$n
+done
+
+on() { ip netns exec "n$1" "${@:2}"; }
+# eventually CMD... tries for 40 s, because the guest's CPU is emulated and shared.
+eventually() {
+	local end=$((SECONDS + 40))
+	until "$@" >/dev/null 2>&1; do
+		((SECONDS < end)) || { echo "never true: $*"; return 1; }
+		sleep 0.2
+	done
+}
+# prints PATTERN CMD... checks the output of a command, whatever its status.
+prints() {
+	local out
+	out=$("${@:2}" 2>&1) || true
+	grep -qE -- "$1" <<<"$out" || { echo "no /$1/ in the output of ${*:2}: $out"; return 1; }
+}
+logged() { eventually grep -qE -- "$2" "log$1"; }
+flags() {
+	echo --interface "wlan$1" --ssid mesh --channel 6 --key-file key --position "46.52,6.57$1" \
+		--address "10.77.0.1$1/16" --socket "/tmp/sock$1" --listen off
+}
+# The daemons run as an ordinary user with the two capabilities only.
+caps=-all,+net_admin,+net_raw
+start() {
+	ip netns exec "n$1" setpriv --reuid 1000 --regid 1000 --clear-groups \
+		--inh-caps $caps --ambient-caps $caps --bounding-set $caps \
+		terminoded run $(flags "$1") "${@:2}" >"log$1" 2>&1 &
+	echo $! >"pid$1"
+}
+ended() { ! grep -qs '^State:.*[RSDT] (' "/proc/$1/status"; }
+stop() { kill -"${2:-TERM}" "$(<"pid$1")"; eventually ended "$(<"pid$1")"; }
+once() { on "$1" timeout 30 terminoded run $(flags "$1") "${@:2}"; }
+doctor() { on "$1" terminoded doctor $(flags "$1") "${@:2}"; }
+crosses() { eventually on 0 ping -c1 -W1 10.77.0.12; }
+step() {
+	(set -e; "$1")
+	if (($? == 0)); then echo "ok $1"; else tail -n 12 log?; echo "FAIL $1"; fi
+}
+
+three_daemons_join_and_carry_a_two_hop_ping() {
+	start 0; start 1; start 2
+	crosses
+	eventually on 0 ping -c1 -W1 -s 1300 fdb7:8f3e:51c4::ff:fe00:200
+	prints 'Reached .* in 2 hops' eventually_traces
+	prints 'Joined IBSS 02:' on 1 iw dev wlan1 link
+	prints 'freq: 2437' on 1 iw dev wlan1 link
+	doctor 1
+	prints "ok +bssid" doctor 1
+}
+eventually_traces() { for _ in 1 2 3; do terminoded trace 10.77.0.12 --socket sock0 && return; done; }
+
+# Each fault is made while the relay's daemon is paused, so that it sees only the result.
+paused() {
+	kill -STOP "$(<pid1)"
+	on 1 bash -ec "$1"
+	kill -CONT "$(<pid1)"
+}
+
+row1_another_bssid_is_read_back_and_named() {
+	paused 'iw dev wlan1 ibss leave; iw dev wlan1 ibss join mesh 2437 fixed-freq 02:12:34:56:78:9a; sleep 1'
+	logged 1 'split into cells.*uses BSSID 02:12:34:56:78:9a'
+	prints 'FAIL +bssid +wlan1 uses BSSID 02:12:34:56:78:9a' doctor 1
+	on 1 iw dev wlan1 ibss leave
+	crosses
+}
+
+row3_managed_mode_is_noticed_and_undone() {
+	paused 'ip link set wlan1 down; iw dev wlan1 set type managed; ip link set wlan1 up'
+	logged 1 'took the radio out of its cell'
+	crosses
+	paused 'iw dev wlan1 ibss leave; iw dev wlan1 ibss join other 2412 fixed-freq 02:00:00:00:00:77'
+	eventually prints 'SSID: mesh' on 1 iw dev wlan1 link
+	crosses
+}
+
+row4_a_flap_rfkill_and_a_new_index_need_no_restart() {
+	paused 'ip link set wlan1 down; ip link set wlan1 up'
+	crosses
+	soft=$(on 1 bash -c 'echo /sys/class/net/wlan1/phy80211/rfkill*/soft')
+	on 1 bash -c "echo 1 >$soft"
+	logged 1 'blocked by rfkill'
+	prints 'FAIL +rfkill' doctor 1
+	on 1 bash -c "echo 0 >$soft"
+	crosses
+	on 1 iw dev wlan1 del
+	logged 1 'there is no interface'
+	on 1 iw phy phy1 interface add wlan1 type managed
+	crosses
+}
+
+a_killed_daemon_takes_up_the_cell_as_it_is() {
+	stop 1 KILL
+	start 1
+	crosses
+	prints '"joins": 0' terminoded status --json --socket sock1
+}
+
+sigterm_puts_the_radio_back() {
+	stop 2
+	prints 'type managed' on 2 iw dev wlan2 info
+	prints '<BROADCAST,MULTICAST>' on 2 ip link show wlan2
+	prints 'does not exist' on 2 ip link show terminode0
+	[[ ! -e sock2 ]]
+	prints 'ok +channel +channel 6 is allowed' doctor 2
+}
+
+a_forbidden_channel_is_named_and_nothing_stays_changed() {
+	on 2 ip link set wlan2 up
+	prints '^terminoded: channel 36 on wlan2 is not allowed.*iw reg set.*1, 2, 3' once 2 --channel 36
+	prints 'type managed' on 2 iw dev wlan2 info
+	prints ',UP>' on 2 ip link show wlan2
+	prints 'FAIL +channel' doctor 2 --channel 36
+}
+
+row2_a_busy_radio_names_its_holder() {
+	# mac80211 allows one ad hoc interface on a radio, and answers EBUSY for the next.
+	on 2 iw phy phy2 interface add other type ibss addr 02:00:00:00:02:77
+	on 2 ip link set other up
+	echo 'ctrl_interface=/run/wpa_supplicant' >wpa.conf
+	on 2 wpa_supplicant -B -P /tmp/wpa.pid -i wlan2 -c /tmp/wpa.conf
+	prints '^terminoded: cannot .* busy: wpa_supplicant probably holds it; sudo systemctl' once 2
+	prints 'FAIL +holders +wpa_supplicant holds wlan2' doctor 2
+	start 2 --wait-for-interface
+	logged 2 'busy: wpa_supplicant'
+	wpa=$(<wpa.pid)
+	kill "$wpa"
+	eventually ended "$wpa"
+	on 2 iw dev other del
+	crosses
+}
+
+row4_an_interface_may_appear_after_the_start() {
+	stop 2
+	on 2 iw dev wlan2 del
+	prints '^terminoded: there is no interface "wlan2"' once 2
+	start 2 --wait-for-interface
+	eventually prints 'Radio +down: there is no interface' terminoded status --socket sock2
+	on 2 iw phy phy2 interface add wlan2 type managed
+	crosses
+	eventually on 0 ping -c1 -W1 fdb7:8f3e:51c4::ff:fe00:200
+}
+
+step three_daemons_join_and_carry_a_two_hop_ping
+step row1_another_bssid_is_read_back_and_named
+step row3_managed_mode_is_noticed_and_undone
+step row4_a_flap_rfkill_and_a_new_index_need_no_restart
+step a_killed_daemon_takes_up_the_cell_as_it_is
+step sigterm_puts_the_radio_back
+step a_forbidden_channel_is_named_and_nothing_stays_changed
+step row2_a_busy_radio_names_its_holder
+step row4_an_interface_may_appear_after_the_start
