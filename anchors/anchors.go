@@ -145,18 +145,27 @@ func (s *service) oblige() bool {
 
 // send posts a control packet along some anchors.
 func (s *service) send(kind wire.Kind, to wire.Contact, anchors []geo.Point, payload []byte) {
-	p := wire.Packet{Kind: kind, Dst: to.ID, Payload: payload}
+	p := wire.Packet{Kind: kind, Dst: to.ID, TTL: s.budget(anchors, to.At), Payload: payload}
 	p.Aim(to.At)
 	p.Anchors = anchors
 	s.node.Post(&p)
 }
 
-// tooLong reports whether a packet took more hops from here along some anchors
-// than greedy forwarding would have (section V-B).
-func (s *service) tooLong(hops int, anchors []geo.Point, to geo.Point) bool {
+// limit returns the most hops that greedy forwarding should take from here along some anchors (section V-B).
+func (s *service) limit(anchors []geo.Point, to geo.Point) int {
 	density := max(sparsest, min(densest, len(s.node.Forwarder.Neighbors())))
 	model := &s.models[density]
 	model.neighbors = float64(density)
 	// The last hop is chosen from the two-hop table and not for its progress.
-	return hops > 1+model.limit(geo.Length(s.here(), anchors, to)/s.node.Range)
+	return 1 + model.limit(geo.Length(s.here(), anchors, to)/s.node.Range)
 }
+
+// budget returns the lifetime of a control packet. It allows for small voids.
+// A way that takes longer is of no use, and packets that circle on it jam the mesh.
+func (s *service) budget(anchors []geo.Point, to geo.Point) uint8 {
+	return uint8(min(s.limit(anchors, to)*3/2+2, wire.MaxTTL))
+}
+
+// patience returns how long to wait for an answer after some misses. It
+// doubles, so that a jammed mesh is not asked more often.
+func patience(misses int) time.Duration { return answerWait << min(misses, 2) }

@@ -48,7 +48,9 @@ func (s *service) receiveProbe(p *wire.Packet) error {
 	}
 	c, _ := s.callers.Touch(p.Src)
 	m.Received, m.Hops = c.received, p.Hops
-	s.post(wire.KindReport, p.Src, geo.Reversed(p.Anchors), m.Append(nil))
+	// Perimeter mode comes back round the other side of a void, which may be the longer.
+	ttl := min(4*int(p.Hops)+16, wire.MaxTTL)
+	s.post(wire.KindReport, p.Src, geo.Reversed(p.Anchors), uint8(ttl), m.Append(nil))
 	return nil
 }
 

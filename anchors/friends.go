@@ -96,17 +96,17 @@ func (c *circle) keepUp() {
 		c.count(status.ByFriends, status.Failed)
 	}
 	for _, f := range c.friends {
-		if !f.waiting && n.Since(f.heard) > c.pace/2 {
+		if !f.waiting && n.Since(f.heard) > c.pace/4 {
 			c.ask(f)
 		}
 	}
-	c.searching = c.pace < lastRound || len(c.friends) < enoughFriends || c.rounds%searchRounds == 0
+	c.searching = c.rounds < 2*rings || len(c.friends) < enoughFriends || c.rounds%searchRounds == 0
 	if ring := c.rounds % rings; c.searching {
 		c.count(status.ByFriends, status.Started)
 		m := wire.FriendsRequest{Asker: c.self(), Beyond: passBy(c.reach(ring), n.Range)}
 		c.scatter(wire.KindFriendsRequest, ring, m.Append(nil))
 	}
-	c.rounds, c.pace = c.rounds+1, min(c.pace*3/2, lastRound)
+	c.rounds, c.pace = c.rounds+1, min(c.pace*2, lastRound)
 }
 
 // monitor checks on a friend that was just relied on, so that a cut shows before the next round.
@@ -145,9 +145,6 @@ func (c *circle) receiveReply(p *wire.Packet) error {
 		return err
 	}
 	sender := m[0]
-	if c.tooLong(int(p.Hops), sender.Anchors, sender.At) {
-		return nil // as bad as no answer
-	}
 	if i := slices.IndexFunc(c.friends, func(f *friend) bool { return f.ID == sender.ID && slices.Equal(f.Anchors, sender.Anchors) }); i >= 0 {
 		c.confirm(c.friends[i], sender.At)
 	} else {
@@ -218,16 +215,15 @@ func (c *circle) evaluate() {
 func (c *circle) lost(f *friend) bool {
 	switch {
 	case !f.waiting:
-	case c.node.Since(f.asked) < answerWait:
-		c.evaluation.By(f.asked.Add(answerWait))
+	case c.node.Since(f.asked) < patience(f.misses):
+		c.evaluation.By(f.asked.Add(patience(f.misses)))
 	case f.misses < maxMisses:
 		f.misses++
 		c.ask(f)
 	default:
 		tried, _ := c.failed.Touch(f.ID)
 		if *tried = f.Anchors; f.confirmed { // ask the others for another way there
-			c.round.Within(0)
-			c.pace = min(c.pace, lastRound/4)
+			c.round.Within(c.node.Jitter(probeEvery))
 		}
 		return true
 	}

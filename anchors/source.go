@@ -64,7 +64,7 @@ func (s *service) reviewAll() {
 
 func (s *service) giveUpWaiting(r *route) {
 	for _, p := range r.paths {
-		if p.waiting && s.node.Since(p.probed) >= answerWait {
+		if p.waiting && s.node.Since(p.probed) >= patience(p.misses) {
 			p.waiting = false
 			if p.misses++; p == r.direct() {
 				s.count(status.ByExplorer, status.Failed)
@@ -127,7 +127,11 @@ func (s *service) wantsProbe(r *route, p *path) bool {
 // probe asks the destination how a path does. On the direct path it is section V-B's explorer.
 func (s *service) probe(r *route, p *path) {
 	m := wire.Explorer{Path: p.number, Sent: r.sent}
-	if !s.post(wire.KindExplorer, r.dest.ID, p.anchors, m.Append(nil)) {
+	ttl := uint8(wire.MaxTTL) // as the data has
+	if p != r.current {
+		ttl = s.budget(p.anchors, r.dest.At)
+	}
+	if !s.post(wire.KindExplorer, r.dest.ID, p.anchors, ttl, m.Append(nil)) {
 		return
 	}
 	now := s.ends(r)
@@ -140,8 +144,8 @@ func (s *service) probe(r *route, p *path) {
 }
 
 // post sends a control packet to a peer, and tells it where to answer.
-func (s *service) post(kind wire.Kind, to wire.ID, anchors []geo.Point, payload []byte) bool {
-	p := wire.Packet{Kind: kind, Payload: payload}
+func (s *service) post(kind wire.Kind, to wire.ID, anchors []geo.Point, ttl uint8, payload []byte) bool {
+	p := wire.Packet{Kind: kind, TTL: ttl, Payload: payload}
 	p.Anchors, p.Origin, p.HasOrigin = slices.Clone(anchors), s.node.PlaceNow(), true
 	return s.locator.Post(to, &p)
 }
@@ -170,7 +174,7 @@ func (s *service) receiveReport(packet *wire.Packet) error {
 // confirm records that a packet got through on a path.
 func (s *service) confirm(r *route, p *path, hops int) {
 	p.waiting, p.misses, p.hops = false, 0, max(hops, 1)
-	p.tooLong = s.tooLong(hops, p.anchors, r.dest.At)
+	p.tooLong = hops > s.limit(p.anchors, r.dest.At)
 }
 
 func (s *service) method() status.Method {

@@ -42,8 +42,7 @@ func (s *service) takeTour(p *wire.Packet) bool {
 	if mine, _ := s.find(s.here()); !ok || town.Town < 0 || mine.Town != town.Town && n.DistanceTo(m.To) >= n.Range {
 		return false
 	}
-	// After too many hops it came round by other roads, and this highway is cut.
-	if !s.tooLong(int(p.Hops), geo.Reversed(p.Anchors), p.Origin.Point) && s.oblige() {
+	if s.oblige() {
 		ack := leg(&m)
 		s.send(wire.KindTourAck, wire.Contact{ID: p.Src, At: p.Origin.Point}, geo.Reversed(p.Anchors), ack.Append(nil))
 		s.guide(m, town)
@@ -99,6 +98,7 @@ func (s *service) sendLeg(m *wire.Tour, bends []geo.Point, failed func()) {
 	p := wire.Packet{Kind: wire.KindTour, Dst: wire.Broadcast, Flags: wire.RLFCopy, Payload: m.Append(nil)}
 	p.Anchors, p.Origin, p.HasOrigin = simplify(s.here(), append([]geo.Point{m.From}, bends...), m.To, n.Range), n.Place, true
 	p.Aim(m.To)
+	p.TTL = s.budget(p.Anchors, m.To) // too little to come round a cut by other roads
 	n.Post(&p)
 	s.legs.Touch(key)
 	n.NewTimer(func() {

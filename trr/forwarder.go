@@ -118,7 +118,7 @@ func (f *forwarder) LinkFailed(to wire.ID, t wire.Type, body []byte) {
 	}
 	came := f.arrivalOf(p)
 	known := came.src == p.Src && came.seq == p.Seq
-	if to != p.Dst || p.Hops == 0 || known && !came.byTLR {
+	if to != p.Dst || p.Hops == 0 || known && !came.byTLR || f.table.NextHop(p.Dst, false) != nil {
 		p.Flags &^= wire.UseTLR // this node set it, and the hop never happened
 	}
 	if known && p.Perimeter.FirstEdge != [2]wire.Tag{f.node.ID.Tag(), to.Tag()} {
