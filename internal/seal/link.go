@@ -146,10 +146,12 @@ func (l *Link) Peek(dst []byte, to wire.ID, data []byte) ([]byte, bool) {
 
 // Open reads a frame, which it neither changes nor keeps. Unless the frame is a
 // handshake or for another node, the Host gets one Accept or one Reject for it:
-// now, or within seconds if the sender must be challenged first.
+// now, or within seconds if the sender must be challenged first. A frame for
+// another node is accepted if that needs no challenge, and is never rejected.
 func (l *Link) Open(from, to wire.ID, data []byte) {
 	switch {
 	case to != l.self && to != wire.Broadcast:
+		l.overhear(from, to, data)
 	case len(data) == 0 || !from.Unicast():
 		l.host.Reject(from, drop.Malformed)
 	case data[0]>>4 != version:
@@ -162,6 +164,29 @@ func (l *Link) Open(from, to wire.ID, data []byte) {
 		l.host.Reject(from, drop.Duplicate)
 	default:
 		l.host.Accept(from, to, data[1:])
+	}
+}
+
+// overhear serves the papers' promiscuous radios. All of a sender's unicasts
+// share one counter, so one window covers them whoever they are for.
+func (l *Link) overhear(from, to wire.ID, data []byte) {
+	if len(data) == 0 || data[0]>>4 != version || from == l.self || !from.Unicast() {
+		return
+	}
+	if l.open() {
+		if data[0] == firstByte(formOpen) {
+			l.host.Accept(from, to, data[1:])
+		}
+		return
+	}
+	f, p := frame{from: from, to: to}, l.find(from)
+	if p == nil || f.parse(data) != drop.None || f.form == formHandshake {
+		return
+	}
+	if plain, ok := l.decrypt(p, &f); ok {
+		if s := l.verified(p, f.session); s != nil && s.accept(&f, l.clock.Now()) {
+			l.host.Accept(from, to, plain)
+		}
 	}
 }
 

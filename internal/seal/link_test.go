@@ -193,6 +193,21 @@ func TestAnotherNodeWithOurID(t *testing.T) {
 	a.expectDrops(drop.Replayed, 1)
 }
 
+func TestOverhearing(t *testing.T) {
+	air, a, b := friends(t)
+	stranger, open1, open2 := air.add(keyA), air.add(), air.add()
+	s := a.frame(idOf(99), "overheard")
+	for _, s := range []sent{s, s, stranger.frame(a.id, "unverified"), open1.frame(a.id, "open")} {
+		b.hear(s)
+		open2.hear(s)
+	}
+	b.expect("overheard")
+	open2.expect("open")
+	if len(b.dropped)+len(open2.dropped) > 0 || b.handshakes != 2 {
+		t.Errorf("dropped %v and %v, with %d handshakes", b.dropped, open2.dropped, b.handshakes)
+	}
+}
+
 func TestPeek(t *testing.T) {
 	air, a, b := friends(t)
 	for _, n := range []*node{a, air.add()} {
