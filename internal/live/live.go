@@ -15,6 +15,7 @@ import (
 
 	"terminode/config"
 	"terminode/internal/figures"
+	"terminode/internal/node"
 	"terminode/internal/scenario"
 	"terminode/internal/wire"
 	"terminode/internal/world"
@@ -91,11 +92,11 @@ func (r *Run) config(opts Options) (testbed.Config, error) {
 		n := &r.w.Nodes[i]
 		at, _ := n.Track.At(0)
 		// The world makes up the fixes, so that they are those of the simulator.
-		node := testbed.NodeConfig{Name: n.Name, At: testbed.Point(at), GPS: testbed.GPS{NoFix: n.NoFix, Silent: !n.NoFix}, Off: !n.Alive(0)}
+		nc := testbed.NodeConfig{Name: n.Name, At: testbed.Point(at), GPS: testbed.GPS{NoFix: n.NoFix, Silent: !n.NoFix}, Off: !n.Alive(0)}
 		if r.ours() {
-			node.Flags = flags(n, routing, s.Open)
+			nc.Flags = flags(n, routing, s.Open)
 		}
-		cfg.Nodes = append(cfg.Nodes, node)
+		cfg.Nodes = append(cfg.Nodes, nc)
 	}
 	return cfg, nil
 }
@@ -103,7 +104,7 @@ func (r *Run) config(opts Options) (testbed.Config, error) {
 // routing adds what the world has worked out to the scenario's own settings.
 func (r *Run) routing() (config.Routing, error) {
 	routing, derived := r.w.Scenario.Routing, r.w.Nodes[0].Routing
-	if routing.Location != (config.Routing{}).Location {
+	if routing.Location == node.HomeRegions {
 		routing.HomeArea = config.Area(derived.HomeArea)
 	}
 	if derived.Map == nil {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"time"
 
@@ -49,6 +50,9 @@ type station struct {
 	tap           int // -1 while unplugged
 	motion        Motion
 	frames, bytes uint64
+
+	lastRound uint64    // of the loop in which it had a frame
+	busySince time.Time // it has had one in every round
 }
 
 // Air is a medium without contention or airtime. Each station is a TAP device,
@@ -147,18 +151,35 @@ func (a *Air) Close() error {
 // floods the air overflows only its own queue.
 func (a *Air) run() {
 	defer close(a.done)
+	hurry()
 	events := make([]unix.EpollEvent, len(a.stations)+1)
 	buf := make([]byte, 1<<16)
-	for closed := false; !closed; {
+	for round, closed := uint64(2), false; !closed; round++ {
 		n, _ := unix.EpollWait(a.epoll, events, int(lagProbe.Milliseconds())) // only EINTR can occur
 		a.mu.Lock()
 		now := time.Now()
-		a.lag.observe(now)
+		var backlog time.Duration
 		for _, event := range events[:max(n, 0)] {
+			s := &a.stations[event.Fd]
+			if s.lastRound != round-1 {
+				s.busySince = now
+			}
+			s.lastRound, backlog = round, max(backlog, now.Sub(s.busySince))
 			a.read(now, int(event.Fd), buf)
 		}
+		a.lag.observe(now, backlog)
 		closed = a.closed
 		a.mu.Unlock()
+	}
+}
+
+// hurry puts the calling goroutine before the daemons, if we may. It does a share
+// of the work of each, and with only a daemon's share of a core it holds them all up.
+func hurry() {
+	runtime.LockOSThread() // for good, so that the priority ends with the goroutine
+	if raw, err := unix.Getpriority(unix.PRIO_PROCESS, 0); err == nil {
+		nice := 20 - raw
+		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, nice-10) // only root may
 	}
 }
 

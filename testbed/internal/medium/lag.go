@@ -4,7 +4,7 @@ import "time"
 
 // lagProbe is the longest that the medium's loop sleeps. Whatever a round takes
 // beyond it is time in which frames may have waited for a busy machine.
-const lagProbe = 5 * time.Millisecond
+const lagProbe = 10 * time.Millisecond
 
 // A lagMeter keeps, for each lag in milliseconds, how much time passed in rounds with that lag.
 type lagMeter struct {
@@ -14,10 +14,11 @@ type lagMeter struct {
 	worst time.Duration
 }
 
-func (m *lagMeter) observe(now time.Time) {
+// observe notes a round, and for how long the busiest station has had frames waiting.
+func (m *lagMeter) observe(now time.Time, backlog time.Duration) {
 	if !m.last.IsZero() {
 		round := now.Sub(m.last)
-		lag := max(0, round-lagProbe)
+		lag := max(backlog, round-lagProbe)
 		m.spent[min(int(lag.Milliseconds()), len(m.spent)-1)] += round
 		m.total += round
 		m.worst = max(m.worst, lag)

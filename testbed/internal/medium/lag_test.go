@@ -11,7 +11,7 @@ func TestLagWeighsRoundsByTheirTime(t *testing.T) {
 	rounds := func(n int, each time.Duration) {
 		for range n {
 			now = now.Add(each)
-			m.observe(now)
+			m.observe(now, 0)
 		}
 	}
 	rounds(10_000, time.Millisecond)
