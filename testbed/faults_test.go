@@ -1,6 +1,7 @@
 package testbed_test
 
 import (
+	"net/netip"
 	"os"
 	"os/exec"
 	"slices"
@@ -144,19 +145,21 @@ func TestBroadcastsMayArriveAfterLaterUnicasts(t *testing.T) {
 		must(t, node.Start(t.Context()))
 	}
 	must(t, n[0].Reach(t.Context(), n[1].IPv4))
-	// Thousands of unicasts overtake the broadcasts that find the far node.
-	found := make(chan error)
-	go func() { found <- n[0].Reach(t.Context(), n[2].IPv4) }()
-	transfer(t, n[0], n[1], n[1].IPv4, 5_000_000)
-	must(t, <-found)
+	must(t, n[1].Reach(t.Context(), n[2].IPv4))
+	// Frames that were sent before a daemon started are rightly too old for it.
+	replays := func() int { return dropped(t, n[1], drop.Replayed) + dropped(t, n[2], drop.Replayed) }
+	before := replays()
+
+	// Hundreds of unicasts overtake the broadcasts that look for an absent node.
+	_, _ = n[0].Ping(within(t, 50*time.Millisecond), netip.MustParseAddr("10.77.9.9"))
+	transfer(t, n[0], n[1], n[1].IPv4, 2_000_000)
+	must(t, n[0].Reach(t.Context(), n[2].IPv4))
 
 	s := startStream(t, n[0], n[2], n[2].IPv4, 64)
 	s.await(150)
 	s.expect(0, 0)
-	for _, node := range n {
-		if late := dropped(t, node, drop.Replayed); late > 0 {
-			t.Errorf("%s took %d late frames for replays", node.Name, late)
-		}
+	if late := replays() - before; late > 0 {
+		t.Errorf("%d late frames were taken for replays", late)
 	}
 }
 

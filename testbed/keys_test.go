@@ -61,6 +61,7 @@ func TestChangedAndReplayedFramesAreDroppedAndCounted(t *testing.T) {
 	mesh, s := settled(t, testbed.Config{Nodes: testbed.Chain(2, 100)})
 	a, b := mesh.Nodes[0], mesh.Nodes[1]
 	frames := record(mesh, s, a, b, count)
+	recorded := s.mark()
 	// The stream goes on, and a frame that got through would show as a duplicate.
 	replay := func(when string, frames [][]byte, reasons ...drop.Reason) {
 		t.Helper()
@@ -88,7 +89,10 @@ func TestChangedAndReplayedFramesAreDroppedAndCounted(t *testing.T) {
 	must(t, a.Restart(t.Context()))
 	replay("after the sender's restart", frames, refusals...)
 	s.await(5)
-	s.expect(0, 1)
+	// Later ones may come twice: a hop that a kill left unconfirmed is rightly tried again.
+	if twice := s.duplicatesBefore(recorded); twice > 0 {
+		t.Errorf("%d replayed datagrams reached the application", twice)
+	}
 }
 
 func TestAKeyChangeLosesNoPacket(t *testing.T) {

@@ -76,6 +76,15 @@ func (s *stream) since(mark int) (arrived, lost, duplicates int) {
 	return arrived, lost, duplicates
 }
 
+func (s *stream) duplicatesBefore(mark int) (duplicates int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, n := range s.copies[:mark] {
+		duplicates += max(n-1, 0)
+	}
+	return duplicates
+}
+
 // await returns once n more datagrams have been sent and have arrived.
 func (s *stream) await(n int) {
 	s.t.Helper()
