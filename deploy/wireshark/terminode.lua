@@ -1,0 +1,555 @@
+-- Wireshark dissector for terminoded's frames (EtherType 0x88b5, wire version 1).
+-- Copy it to ~/.local/lib/wireshark/plugins/, or run: tshark -X lua_script:terminode.lua -r FILE
+-- It shows all of a mesh that runs with --open, and the outer header of one that has a key.
+
+local proto = Proto("terminode", "Terminode mesh")
+local malformed = ProtoExpert.new("terminode.malformed", "Malformed message", expert.group.MALFORMED, expert.severity.ERROR)
+proto.experts = { malformed }
+
+---- Names ----
+
+-- enum numbers the words from zero.
+local function enum(words)
+  local names, number = {}, 0
+  for word in words:gmatch("%S+") do names[number], number = word, number + 1 end
+  return names
+end
+
+local forms = enum "open short long handshake"
+local modes = enum "auto terminode gpsr lgf cbf"
+local types = enum "padding hello identity packet hop ack flood fragment advert contend rtf ctf taken"
+local option_types = enum "end origin anchors perimeter path dead track"
+local calls = enum "ahead reuleaux left right chosen back"
+local choices = enum "local greedy anchor recovery trail"
+local reasons = enum [[none malformed version wrong_key forged replayed unverified wrong_mode incomplete
+  duplicate hop_limit no_neighbor no_fix dead_end left_tlr not_there link_failed unresolved buffer_full
+  queue_full rate_limited table_full no_route multicast too_big unsupported radio_down delivery_error]]
+local topics = { [0] = "locate", "gateway", "home", [16] = "responder" }
+local kinds = {
+  [0] = "ip", "mesh_ipv6", "location", "bounce",
+  [8] = "register", [9] = "handover", [10] = "lookup",
+  [16] = "explorer", [17] = "explorer_report", [18] = "path_request", [19] = "path_reply",
+  [20] = "friends_request", [21] = "friends_reply", [22] = "tour", [23] = "tour_ack",
+  [32] = "probe", [33] = "probe_report", [40] = "gateway_check", [41] = "gateway_offer",
+}
+
+---- Fields ----
+
+local fields, sizes, flag_names = {}, {}, {}
+local type_sizes = { uint8 = 1, uint16 = 2, int16 = 2, uint24 = 3, uint32 = 4, uint64 = 8, ether = 6, ipv4 = 4, ipv6 = 16 }
+
+local function field(type, name, label, ...)
+  fields[name], sizes[name] = ProtoField[type]("terminode." .. name, label, ...), type_sizes[type]
+end
+
+-- group declares fields from lines of "type name label". A tag is a 24-bit hash of a node's ID.
+local function group(prefix, lines)
+  for type, name, label in lines:gmatch("(%w+) +(%S+) +([^\n]+)") do
+    if type == "tag" then field("uint24", prefix .. name, label, base.HEX) else field(type, prefix .. name, label) end
+  end
+end
+
+-- flags declares a byte of flags, named from the bit with the value first.
+local function flags(prefix, words, first)
+  field("uint8", prefix .. ".flags", "Flags", base.HEX)
+  flag_names[prefix] = {}
+  local mask = first or 1
+  for word in words:gmatch("%S+") do
+    field("bool", prefix .. "." .. word, (word:gsub("_", " "):gsub("^.", string.upper)), 8, nil, mask)
+    table.insert(flag_names[prefix], { word, mask })
+    mask = mask * 2
+  end
+end
+
+field("uint8", "version", "Version", base.DEC, nil, 0xf0)
+field("bool", "seal.sized", "Sized", 8, nil, 0x08)
+field("uint8", "seal.form", "Form", base.DEC, forms, 0x07)
+field("uint64", "seal.session", "Session", base.HEX)
+field("uint8", "mode", "Forwarding mode", base.DEC, modes)
+field("uint16", "type", "Type", base.DEC, types, 0xf800)
+field("uint16", "length", "Length", base.DEC, nil, 0x07ff)
+field("uint8", "kind", "Kind", base.DEC, kinds)
+field("uint8", "option", "Option", base.DEC, option_types)
+field("uint8", "flood.topic", "Topic", base.DEC, topics)
+field("uint8", "link.heard", "Heard (fifteenths)", base.DEC, nil, 0xf0)
+field("uint8", "link.usable", "Usable (fifteenths)", base.DEC, nil, 0x0f)
+field("uint8", "route.hops", "Hops", base.DEC, nil, 0x0f)
+field("uint8", "contend.call", "Call", base.DEC, calls)
+field("uint8", "leg.choice", "Choice", base.DEC, choices)
+field("uint8", "probe.dropped", "Dropped", base.DEC, reasons)
+
+flags("place", "known estimated moving")
+flags("hello", "solicit")
+flags("packet", "has_target use_tlr use_rlf rlf_copy follow_trail searched record resent")
+flags("flood", "regional insistent")
+flags("advert", "solicit partial")
+flags("route", "placed moving", 0x10)
+flags("rtf", "everyone direct searched")
+flags("taken", "ended")
+flags("probe", "arrived")
+
+group("", [[
+  ether  node      Node
+  ether  src       Source
+  ether  dst       Destination
+  uint32 seq       Sequence number
+  uint8  ttl       Time to live
+  uint8  hops      Hops
+  uint8  count     Count
+  tag    tag       Tag
+  double lat       Latitude
+  double lon       Longitude
+  double east      Eastward speed (m/s)
+  double north     Northward speed (m/s)
+  ipv4   ipv4      IPv4 address
+  ipv6   ipv6      IPv6 address
+  string name      Name
+  bytes  padding   Padding
+  bytes  unknown   Not known to this dissector]])
+group("seal.", [[
+  uint8  length    Length
+  uint32 counter   Counter
+  bytes  text      Encrypted text
+  bytes  tag       Authentication tag]])
+group("", [[
+  uint8  hello.seq        Sequence number
+  uint8  hello.interval   Next HELLO in (0.1 s)
+  uint16 hop.number       Number to confirm
+  uint16 ack.last         Last number
+  uint16 ack.run          Run of numbers
+  uint8  option.length    Length
+  uint8  anchors.passed   Anchors passed
+  uint16 flood.seq        Sequence number
+  uint16 flood.cost       Cost (1/16 transmission)
+  uint16 flood.radius     Radius (m)
+  uint8  fragment.serial  Serial number
+  uint8  fragment.index   Index
+  bytes  fragment.data    Data
+  uint8  advert.expiry    Next advert in (0.1 s)
+  uint8  route.via        Index of the next hop
+  uint8  route.seq        Sequence number
+  int16  route.east       East of the origin (m)
+  int16  route.north      North of the origin (m)
+  uint16 rtf.stamp        Time stamp (0.1 ms)
+  uint16 ctf.echo         Echoed time stamp (0.1 ms)
+  tag    ctf.holder       Holder
+  uint16 home.age         Age (0.1 s)
+  uint16 explorer.path    Path number
+  uint32 explorer.sent    Packets sent
+  uint32 explorer.received  Packets received
+  uint16 quest.number     Discovery number
+  uint8  quest.steps      Helpers so far
+  uint8  fapd.tabu_index  Tabu index
+  uint32 fapd.min_dist    Distance at the start of tabu mode (m)
+  uint32 friends.beyond   Pass responders within (m)
+  uint32 probe.number     Probe number
+  uint8  leg.quality      Quality (255ths)
+  uint16 offer.version    Version
+  uint16 offer.lifetime   Lifetime (s)
+  uint16 offer.age        Age (s)
+  uint8  offer.bits       Prefix length]])
+proto.fields = fields
+
+---- Reading ----
+
+-- A Reader takes fields off a range and adds them to a tree. It raises an error at the range's end.
+local Reader = {}
+Reader.__index = Reader
+
+local function reader(range, tree, frame)
+  return setmetatable({ range = range, at = 0, stop = range:len(), tree = tree, frame = frame }, Reader)
+end
+
+function Reader:left() return self.stop - self.at end
+
+function Reader:take(size)
+  assert(size <= self:left(), "cut short")
+  self.at = self.at + size
+  return self.range:range(self.at - size, size)
+end
+
+-- add reads the named fields in turn, and returns the value of the last if it is a number.
+function Reader:add(...)
+  local range
+  for _, name in ipairs { ... } do
+    range = self:take(sizes[name])
+    self.tree:add(fields[name], range)
+  end
+  return range:len() <= 4 and range:uint() or nil, range
+end
+
+function Reader:rest(name)
+  if self:left() > 0 then self.tree:add(fields[name], self:take(self:left())) end
+end
+
+-- under has read add its fields below a label, which gets the text that read returns.
+function Reader:under(label, read, ...)
+  local outer, start = self.tree, self.at
+  assert(self:left() > 0, "cut short")
+  self.tree = outer:add(self.range:range(start, 1), label)
+  local text = read(self, ...)
+  self.tree:set_len(self.at - start)
+  if text then self.tree:append_text(": " .. text) end
+  self.tree = outer
+end
+
+-- within has read take the next size bytes. What it leaves is from a later release.
+function Reader:within(size, read)
+  local stop = self.stop
+  assert(size <= self:left(), "cut short")
+  self.stop = self.at + size
+  if read then read(self) end
+  self:rest("unknown")
+  self.stop = stop
+end
+
+function Reader:flags(prefix)
+  local range, set = self:take(1), {}
+  local item = self.tree:add(fields[prefix .. ".flags"], range)
+  for _, flag in ipairs(flag_names[prefix]) do
+    local word, mask = flag[1], flag[2]
+    item:add(fields[prefix .. "." .. word], range)
+    set[word] = range:uint() % (2 * mask) >= mask
+    if set[word] then item:append_text(", " .. word) end
+  end
+  return set, range
+end
+
+function Reader:scaled(name, size, unit)
+  local range = self:take(size)
+  self.tree:add(fields[name], range, range:int() / unit)
+  return range:int() / unit
+end
+
+function Reader:list(label, read)
+  for _ = 1, self:add("count") do self:under(label, read) end
+end
+
+function Reader:repeated(label, read)
+  while self:left() > 0 do self:under(label, read) end
+end
+
+-- say adds to the Info column.
+function Reader:say(text) table.insert(self.frame.words, text) end
+
+---- Parts that many messages have ----
+
+local function point(r) return string.format("%.7f, %.7f", r:scaled("lat", 4, 1e7), r:scaled("lon", 4, 1e7)) end
+local function velocity(r) r:scaled("east", 1, 2); r:scaled("north", 1, 2) end
+local function tag(r) return string.format("0x%06x", (r:add("tag"))) end
+local function id(r, name) return tostring(select(2, r:add(name or "node")):ether()) end
+local function contact(r) return id(r) .. " at " .. point(r) end
+local function way(r) r:list("Point", point) end
+
+local function place(r)
+  local set = r:flags("place")
+  if not set.known then return "not known" end
+  local text = point(r)
+  if set.moving then velocity(r) end
+  return text
+end
+
+local function address(r)
+  local size = r:take(1):uint()
+  if size == 0 then return end
+  local name = assert(({ [4] = "ipv4", [16] = "ipv6" })[size], "not an address")
+  local _, range = r:add(name)
+  return tostring(range[name](range))
+end
+
+local function name(r)
+  local size = r:take(1):uint()
+  if size > 0 then r.tree:add_packet_field(fields.name, r:take(size), ENC_UTF_8) end
+end
+
+local function identity(r) address(r); name(r) end
+
+local function quest(r)
+  r:add("quest.number")
+  r:under("Source", contact)
+  r:under("Destination", contact)
+  r:add("quest.steps")
+  r:under("Anchors", way)
+end
+
+local function offer(r)
+  r:add("node", "offer.version", "offer.lifetime", "offer.age", "hops")
+  r:under("Place", place)
+  identity(r)
+  r:list("Prefix", function() return address(r) .. "/" .. r:add("offer.bits") end)
+end
+
+---- Payloads of packets, by kind. Each also gets the packet's source and destination. ----
+
+local payloads = { gateway_check = identity, gateway_offer = offer }
+
+-- An IP packet is left to Wireshark, after the whole frame has been read.
+function payloads.ip(r) table.insert(r.frame.packets, r:take(r:left()):tvb()) end
+
+local function mesh_address(mac)
+  local bytes = ByteArray.new("fdb78f3e51c40000") .. mac:bytes(0, 3) .. ByteArray.new("fffe") .. mac:bytes(3, 3)
+  local first = bytes:get_index(8)
+  bytes:set_index(8, first % 4 >= 2 and first - 2 or first + 2) -- the universal/local bit is inverted
+  return bytes
+end
+
+function payloads.mesh_ipv6(r, src, dst)
+  local packet = r:take(r:left()):bytes()
+  local whole = packet:subset(0, 8) .. mesh_address(src) .. mesh_address(dst)
+  if packet:len() > 8 then whole = whole .. packet:subset(8, packet:len() - 8) end
+  table.insert(r.frame.packets, whole:tvb("IPv6 with its addresses"))
+end
+
+function payloads.location(r) if r:left() > 0 then identity(r) end end
+
+function payloads.bounce(r, _, source)
+  local kind = kinds[r:add("kind")]
+  local _, dst = r:add("seq", "dst")
+  assert(kind == "ip" or kind == "mesh_ipv6", "not an IP packet")
+  payloads[kind](r, source, dst)
+end
+
+function payloads.register(r) address(r); r:under("Owner", contact); r:add("home.age") end
+payloads.handover = payloads.register
+function payloads.lookup(r) address(r); r:under("Asker", contact); address(r) end
+
+function payloads.explorer(r) r:add("explorer.path", "explorer.sent", "explorer.received", "hops") end
+payloads.explorer_report = payloads.explorer
+function payloads.path_request(r) quest(r); r:add("fapd.tabu_index", "fapd.min_dist") end
+function payloads.path_reply(r) r:add("quest.number"); r:under("Anchors", way) end
+function payloads.friends_request(r) r:under("Asker", contact); r:add("friends.beyond"); r:under("Anchors", way) end
+function payloads.tour_ack(r) r:add("node", "quest.number"); r:under("Town", point) end
+
+function payloads.friends_reply(r)
+  r:list("Friend", function()
+    local text = contact(r)
+    r:under("Anchors", way)
+    return text
+  end)
+end
+
+function payloads.tour(r)
+  quest(r)
+  r:under("From town", point)
+  r:under("To town", point)
+  r:under("Perimeter walk", way)
+  r:under("Closed highways", way)
+end
+
+function payloads.probe(r)
+  r:add("probe.number")
+  r:list("Leg", function()
+    local from = id(r)
+    r:add("leg.choice", "leg.quality")
+    return from
+  end)
+end
+
+function payloads.probe_report(r)
+  payloads.probe(r)
+  r:flags("probe")
+  r:add("probe.dropped")
+  r:under("Place", place)
+  identity(r)
+  r:under("Nearest to the target", contact)
+end
+
+---- Packets ----
+
+local options = {}
+
+function options.origin(r) r:under("Place", place) end
+function options.anchors(r) r:add("anchors.passed"); r:repeated("Anchor", point) end
+function options.path(r) r:repeated("Node", tag) end
+options.dead = options.path
+function options.track(r) r:repeated("Corner", point) end
+
+function options.perimeter(r)
+  r:under("Entered at", point)
+  r:under("Last hop", point)
+  r:under("First edge", function() return tag(r) .. " to " .. tag(r) end)
+end
+
+local function packet(r)
+  local kind = kinds[r:add("kind")]
+  local set = r:flags("packet")
+  local _, src = r:add("ttl", "hops", "src")
+  local _, dst = r:add("dst")
+  r:add("seq")
+  r:say(string.format("%s %s > %s", kind or "unknown", tostring(src:ether()), tostring(dst:ether())))
+  if set.has_target then r:under("Target", point) end
+  local option
+  while option ~= "end" do
+    r:under("Option", function()
+      option = option_types[r:add("option")]
+      if option ~= "end" then r:within(r:add("option.length"), options[option]) end
+      return option
+    end)
+  end
+  if payloads[kind] then payloads[kind](r, src, dst) end
+end
+
+---- Floods, by topic ----
+
+local floods = { gateway = offer }
+
+function floods.responder(r) r:under("Responder", point) end
+
+function floods.locate(r)
+  r:under("Wanted", identity)
+  r:under("Asker's place", place)
+  address(r)
+end
+
+function floods.home(r)
+  local kind = kinds[r:add("kind")]
+  if kind == "register" or kind == "lookup" then payloads[kind](r) end
+end
+
+---- Messages, by type ----
+
+local messages = { identity = identity, packet = packet }
+local read_frame
+
+function messages.hop(r) r:add("hop.number"); packet(r) end
+function messages.ack(r) r:add("ack.last", "ack.run") end
+function messages.taken(r) r:add("src", "seq", "hops"); r:flags("taken") end
+function messages.ctf(r) r:add("src", "seq", "hops", "ctf.echo", "ctf.holder"); r:under("Place", place) end
+
+function messages.hello(r)
+  r:flags("hello")
+  r:add("hello.seq", "hello.interval")
+  r:under("Place", place)
+  r:list("Link", function()
+    local text = tag(r)
+    local _, shares = r:add("link.heard")
+    r.tree:add(fields["link.usable"], shares)
+    return text
+  end)
+end
+
+function messages.flood(r)
+  local topic = topics[r:add("flood.topic")]
+  local set = r:flags("flood")
+  r:add("ttl", "hops")
+  r:say(string.format("%s from %s", topic or "unknown", id(r, "src")))
+  r:add("flood.seq", "flood.cost")
+  if set.regional then
+    r:under("Region from", point)
+    r:under("Region to", point)
+    r:add("flood.radius")
+  end
+  if floods[topic] then floods[topic](r) end
+end
+
+function messages.advert(r)
+  r:flags("advert")
+  r:add("advert.expiry")
+  r:under("Origin", point)
+  r:list("Route", function()
+    local to = id(r)
+    local set, range = r:flags("route")
+    r.tree:add(fields["route.hops"], range)
+    r:add("route.via", "route.seq")
+    if set.placed then r:add("route.east", "route.north") end
+    if set.placed and set.moving then velocity(r) end
+    return to
+  end)
+end
+
+function messages.contend(r)
+  local call = calls[r:add("contend.call")]
+  if not call then return end
+  if call ~= "chosen" and call ~= "back" then r:under("Sender", point) end
+  packet(r)
+end
+
+function messages.rtf(r)
+  r:add("src", "seq", "hops", "rtf.stamp")
+  r:flags("rtf")
+  r:add("dst")
+  r:under("Target", place)
+  r:under("Place", place)
+end
+
+local assemblies, assembled -- parts by link, and whole frames by the number of their last part
+
+function proto.init() assemblies, assembled = {}, {} end
+
+function messages.fragment(r)
+  local pinfo = r.frame.pinfo
+  local serial, index, count = r:add("fragment.serial"), r:add("fragment.index"), (r:add("count"))
+  local data = r:take(r:left())
+  r.tree:add(fields["fragment.data"], data)
+  r:say(string.format("%d of %d", index + 1, count))
+  assert(not r.frame.nested, "a fragment in a fragment")
+  if not pinfo.visited then
+    local link = tostring(pinfo.dl_src) .. tostring(pinfo.dl_dst)
+    local parts = index == 0 and { serial = serial } or assemblies[link]
+    assemblies[link] = nil
+    if parts and parts.serial == serial and #parts == index then
+      parts[index + 1] = data:raw()
+      if #parts == count then assembled[pinfo.number] = table.concat(parts) else assemblies[link] = parts end
+    end
+  end
+  if assembled[pinfo.number] then
+    r.frame.nested = true
+    local whole = ByteArray.new(assembled[pinfo.number], true):tvb("Reassembled frame")()
+    read_frame(reader(whole, r.tree:add(whole, "Reassembled frame"), r.frame))
+  end
+end
+
+---- Frames ----
+
+local function message(r)
+  local header, range = r:add("type")
+  r.tree:add(fields.length, range)
+  local type = types[math.floor(header / 2048)]
+  r:say(type or "unknown")
+  r:within(header % 2048, messages[type])
+  return type
+end
+
+function read_frame(r)
+  r:add("mode")
+  while r:left() > 0 and r.range:range(r.at, 1):bitfield(0, 5) ~= 0 do r:under("Message", message) end
+  r:rest("padding")
+end
+
+local function read_seal(r)
+  local _, first = r:add("version")
+  if first:bitfield(0, 4) ~= 1 then return r:rest("unknown") end
+  r.tree:add(fields["seal.sized"], first)
+  r.tree:add(fields["seal.form"], first)
+  local form = forms[first:bitfield(5, 3)]
+  if form == "open" then return read_frame(r) end
+  if not form then return r:rest("unknown") end
+  r:say(form == "handshake" and form or "sealed")
+  r:within(first:bitfield(4, 1) == 1 and r:add("seal.length") - 2 or r:left(), function()
+    if form ~= "short" then r:add("seal.session") end
+    r:add("seal.counter")
+    local tag_size = 16
+    assert(r:left() > tag_size, "cut short")
+    r.tree:add(fields["seal.text"], r:take(r:left() - tag_size))
+    r:rest("seal.tag")
+  end)
+  r:rest("padding")
+end
+
+local ip = Dissector.get("ip") -- it passes IPv6 on
+
+function proto.dissector(tvb, pinfo, root)
+  local frame = { pinfo = pinfo, words = {}, packets = {} }
+  local tree = root:add(proto, tvb())
+  local ok, problem = pcall(read_seal, reader(tvb(), tree, frame))
+  if not ok then
+    tree:add_proto_expert_info(malformed, "Malformed message: " .. tostring(problem):gsub(".*: ", ""))
+    table.insert(frame.words, "[malformed]")
+  end
+  pinfo.cols.protocol, pinfo.cols.info = "Terminode", table.concat(frame.words, " ")
+  for _, packet_tvb in ipairs(frame.packets) do
+    pcall(ip.call, ip, packet_tvb, pinfo, root) -- the IP dissector reports its own faults
+  end
+end
+
+DissectorTable.get("ethertype"):add(0x88b5, proto)
