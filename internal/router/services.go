@@ -18,6 +18,7 @@ type services struct {
 
 func (r *Router) startServices() {
 	r.gateway = gateway.New(r.node, r.floods, r.locator)
+	r.node.Greeted = r.gateway.Welcome
 	r.tracer = trace.New(r.node, r.locator, r.gateway.Lookup)
 }
 
