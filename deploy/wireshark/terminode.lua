@@ -69,7 +69,7 @@ field("uint8", "mode", "Forwarding mode", base.DEC, modes)
 field("uint16", "type", "Type", base.DEC, types, 0xf800)
 field("uint16", "length", "Length", base.DEC, nil, 0x07ff)
 field("uint8", "kind", "Kind", base.DEC, kinds)
-field("uint8", "option", "Option", base.DEC, option_types)
+field("uint8", "option", "Type", base.DEC, option_types)
 field("uint8", "flood.topic", "Topic", base.DEC, topics)
 field("uint8", "link.heard", "Heard (fifteenths)", base.DEC, nil, 0xf0)
 field("uint8", "link.usable", "Usable (fifteenths)", base.DEC, nil, 0x0f)
@@ -287,7 +287,7 @@ local payloads = { gateway_check = identity, gateway_offer = offer }
 function payloads.ip(r) table.insert(r.frame.packets, r:take(r:left()):tvb()) end
 
 local function mesh_address(mac)
-  local bytes = ByteArray.new("fdb78f3e51c40000") .. mac:bytes(0, 3) .. ByteArray.new("fffe") .. mac:bytes(3, 3)
+  local bytes = ByteArray.new("fdb78f3e51c40000") .. mac(0, 3):bytes() .. ByteArray.new("fffe") .. mac(3, 3):bytes()
   local first = bytes:get_index(8)
   bytes:set_index(8, first % 4 >= 2 and first - 2 or first + 2) -- the universal/local bit is inverted
   return bytes

@@ -59,6 +59,7 @@ func New(n *node.Node, floods *flood.Service, locator *locate.Service) *Service 
 	n.HandlePacket(wire.KindGatewayCheck, s.receiveCheck)
 	n.HandlePacket(wire.KindGatewayOffer, s.receiveAnswer)
 	n.OnArrive(s.noteTraffic)
+	n.Watch(s.keepDoubtful)
 	s.Reload()
 	return s
 }
@@ -84,8 +85,11 @@ func (s *Service) receiveFlood(f *wire.Flood) (pass bool, err error) {
 		return false, err
 	}
 	// Hearsay fills a gap, but never overrules the gateway's own word.
-	if offer.Gateway == f.Origin || s.find(offer.Gateway) == nil {
-		s.accept(&offer, int(offer.Hops)+int(f.Hops))
+	hops := int(offer.Hops) + int(f.Hops)
+	if g := s.find(offer.Gateway); g == nil || offer.Gateway == f.Origin {
+		s.accept(&offer, hops)
+	} else {
+		g.hops = min(g.hops, hops)
 	}
 	return true, nil
 }

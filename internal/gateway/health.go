@@ -14,8 +14,7 @@ import (
 const (
 	askAfter       = time.Second
 	askRivalsAfter = 1750 * time.Millisecond
-	// TCP resends after 0.2, 0.6, 1.4, 3.0 and 6.2 s. This gives the fourth try the new gateway.
-	leaveAfter = 2500 * time.Millisecond
+	leaveAfter     = 2500 * time.Millisecond
 )
 
 const (
@@ -31,20 +30,21 @@ type health struct {
 	silentSince clock.Time // from the start of the watch at the earliest
 	answered    clock.Time
 	nextAsk     clock.Time
-	down        bool // until it is heard again
+	down        bool           // until it is heard again
+	doubtful    []*wire.Packet // the latest that were sent into its silence
 }
 
 func (s *Service) carry(g *gateway) {
 	now := s.node.Now()
 	if g.watchUntil <= now {
-		g.silentSince = now
+		g.silentSince, g.doubtful = now, nil
 		s.watcher.Within(askGap)
 	}
 	g.watchUntil = now.Add(watchFor)
 }
 
 func (s *Service) heard(g *gateway) {
-	g.silentSince, g.answered, g.down = s.node.Now(), s.node.Now(), false
+	g.silentSince, g.answered, g.down, g.doubtful = s.node.Now(), s.node.Now(), false, nil
 }
 
 // noteTraffic takes any IP packet from a gateway as proof of life, so a busy one is never asked.
@@ -84,6 +84,7 @@ func (s *Service) check(g *gateway) {
 			for _, rival := range rivals {
 				rival.down = rival.down || !answering(rival) && rival.nextAsk > g.silentSince.Add(askRivalsAfter)
 			}
+			s.resend(g)
 			return
 		}
 		gap = lateAskGap

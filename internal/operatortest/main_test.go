@@ -1,0 +1,37 @@
+// Package operatortest_test uses real daemons in the testbed as an operator
+// would: with trace, gateways, a browser and Prometheus.
+package operatortest_test
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"terminode/testbed"
+)
+
+func TestMain(m *testing.M) { testbed.Main(m) }
+
+// patience is long, for a busy machine. Only a failing test waits so long.
+const patience = 90 * time.Second
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// eventually calls try until it succeeds.
+func eventually(t *testing.T, try func() error) {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	for err := try(); err != nil; err = try() {
+		select {
+		case <-ctx.Done():
+			t.Fatal(err)
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+}
