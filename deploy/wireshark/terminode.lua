@@ -84,7 +84,7 @@ flags("packet", "has_target use_tlr use_rlf rlf_copy follow_trail searched recor
 flags("flood", "regional insistent")
 flags("advert", "solicit partial")
 flags("route", "placed moving", 0x10)
-flags("rtf", "everyone direct searched")
+flags("rtf", "everyone shuffle direct searched")
 flags("taken", "ended")
 flags("probe", "arrived")
 
@@ -130,6 +130,7 @@ group("", [[
   uint8  route.seq        Sequence number
   int16  route.east       East of the origin (m)
   int16  route.north      North of the origin (m)
+  uint16 contend.period   Contention period (0.1 ms)
   uint16 rtf.stamp        Time stamp (0.1 ms)
   uint16 ctf.echo         Echoed time stamp (0.1 ms)
   tag    ctf.holder       Holder
@@ -460,12 +461,15 @@ end
 function messages.contend(r)
   local call = calls[r:add("contend.call")]
   if not call then return end
-  if call ~= "chosen" and call ~= "back" then r:under("Sender", point) end
+  if call ~= "chosen" and call ~= "back" then
+    r:add("contend.period")
+    r:under("Sender", point)
+  end
   packet(r)
 end
 
 function messages.rtf(r)
-  r:add("src", "seq", "hops", "rtf.stamp")
+  r:add("src", "seq", "hops", "rtf.stamp", "contend.period")
   r:flags("rtf")
   r:add("dst")
   r:under("Target", place)

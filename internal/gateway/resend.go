@@ -24,7 +24,7 @@ func (s *Service) keepDoubtful(p *wire.Packet, _ node.Hop, _ drop.Reason) {
 	_, dst, _ := ip.Addresses(p.Payload)
 	again := slices.ContainsFunc(g.doubtful, func(kept *wire.Packet) bool { return kept.Seq == p.Seq })
 	if !again && !n.IPv4.Contains(dst) && !wire.MeshPrefix.Contains(dst) {
-		kept := &wire.Packet{Kind: p.Kind, TTL: wire.MaxTTL, Src: p.Src, Seq: p.Seq, Payload: slices.Clone(p.Payload)}
+		kept := &wire.Packet{Kind: p.Kind, Seq: p.Seq, Payload: slices.Clone(p.Payload)}
 		g.doubtful = append(g.doubtful[max(0, len(g.doubtful)+1-maxDoubtful):], kept)
 	}
 }
@@ -37,7 +37,7 @@ func (s *Service) resend(dead *gateway) {
 	for _, p := range packets {
 		_, dst, _ := ip.Addresses(p.Payload)
 		if id, ok := s.Use(dst); ok && id != dead.id() {
-			p.Dst = id
+			s.node.Stamp(p) // relays would take it for a copy
 			s.locator.Send(id.IPv6(), p)
 		}
 	}
