@@ -5,6 +5,7 @@ import (
 	"image/color"
 	"math"
 	"slices"
+	"strconv"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -64,10 +65,29 @@ const (
 func newPlot(xLabel, yLabel string) *plot.Plot {
 	p := plot.New()
 	p.X.Label.Text, p.Y.Label.Text = xLabel, yLabel
+	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(roundTicks), plot.TickerFunc(roundTicks)
 	for _, style := range []*text.Style{&p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label} {
 		sans(style)
 	}
 	return p
+}
+
+// roundTicks labels multiples of 1, 2 or 5. The library's own often leave only two labels.
+func roundTicks(low, high float64) []plot.Tick {
+	const most = 7
+	step := math.Pow(10, math.Floor(math.Log10((high-low)/most)))
+	for _, factor := range []float64{2, 2.5, 2} {
+		if (high-low)/step > most {
+			step *= factor
+		}
+	}
+	var ticks []plot.Tick
+	for i := range most + 1 {
+		if v := (math.Ceil(low/step) + float64(i)) * step; v <= high+step/1e6 {
+			ticks = append(ticks, plot.Tick{Value: min(v, high), Label: strconv.FormatFloat(v, 'g', 10, 64)})
+		}
+	}
+	return ticks
 }
 
 func sans(style *text.Style) { style.Font.Variant, style.Font.Size = "Sans", 10 }
@@ -181,5 +201,9 @@ func render(p *plot.Plot, legend plot.Legend, height vg.Length, format string) (
 	legend.Draw(draw.Crop(page, chartWidth-padding, 0, 0, -padding))
 	var image bytes.Buffer
 	_, err = out.WriteTo(&image)
+	if format == "svg" {
+		// The text was laid out in a font that few have. These have its widths.
+		return bytes.ReplaceAll(image.Bytes(), []byte("Liberation Sans;"), []byte("Liberation Sans,Arial,Helvetica,sans-serif;")), err
+	}
 	return image.Bytes(), err
 }

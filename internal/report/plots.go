@@ -103,5 +103,5 @@ func delayChart(delays []float64) Chart {
 		const least = 0.01 // keeps the axis logarithmic
 		line.Points = append(line.Points, Point{X: max(least, delays[i*(len(delays)-1)/steps]), Y: 100 * float64(i) / steps})
 	}
-	return Chart{XLabel: "delay (ms)", YLabel: "datagrams that took at most this long (%)", Series: []Series{line}, LogX: true, Curve: true}
+	return Chart{XLabel: "delay (ms)", YLabel: "arrived within this delay (%)", Series: []Series{line}, LogX: true, Curve: true}
 }

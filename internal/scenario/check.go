@@ -9,8 +9,11 @@ import (
 	"strings"
 	"time"
 
+	"terminode/internal/geo"
 	"terminode/internal/node"
+	"terminode/internal/router"
 	"terminode/internal/tomlfile"
+	"terminode/internal/townmap"
 )
 
 // A checker keeps the first mistake in a scenario, with its line.
@@ -36,10 +39,20 @@ func (c *checker) fail(key, format string, args ...any) {
 	}
 }
 
+// given reports whether the text or a setting has a key.
+func (c *checker) given(key string) bool {
+	_, overridden := c.overridden[key]
+	return overridden || c.file.Has(key)
+}
+
 func (c *checker) between(key string, value, low, high float64) {
 	if !(low <= value && value <= high) {
 		plain := func(v float64) string { return strconv.FormatFloat(v, 'g', 12, 64) }
-		c.fail(key, "is %s, but must be from %s to %s", plain(value), plain(low), plain(high))
+		state := "is " + plain(value)
+		if value == 0 && !c.given(key) {
+			state = "is missing"
+		}
+		c.fail(key, "%s, but must be from %s to %s", state, plain(low), plain(high))
 	}
 }
 
@@ -101,6 +114,12 @@ func (c *checker) routing() {
 	}
 	if r.Anchors == node.GMPD && r.Map == "" && len(c.s.Towns) == 0 {
 		c.fail("routing.anchors", "= gmpd needs a map: add [[towns]] to the scenario, or give --map")
+	}
+	// The world supplies a map of the towns and a home area, so any will do here.
+	routing := c.s.NodeRouting()
+	routing.Map, routing.HomeArea = &townmap.Map{Towns: make([]townmap.Town, 1)}, geo.Area{NorthEast: geo.Point{Lat: 1, Lon: 1}}
+	if err := router.CheckAnchors(routing); err != nil {
+		c.fail("routing.anchors", "cannot be used: %v", err)
 	}
 }
 

@@ -22,18 +22,33 @@ var movementKeys = [][]string{
 // A name is also a host name and a part of a setting's key.
 var validName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9-]{0,23}$`)
 
-// idleKeys finds keys in the file that their group's movement would ignore.
+// idleKeys finds keys in the text that their group's movement would ignore.
 func (c *checker) idleKeys() {
 	for i := range c.s.Nodes {
-		movement := c.s.Nodes[i].Movement
-		if movement > NS2 {
-			continue
-		}
 		for _, name := range slices.Concat(movementKeys...) {
-			if key := fmt.Sprintf("nodes.%d.%s", i, name); c.file.Has(key) && !slices.Contains(movementKeys[movement], name) {
-				c.fail(key, "has no effect with movement = %q, which takes %s", movement, strings.Join(movementKeys[movement], ", "))
+			if key := fmt.Sprintf("nodes.%d.%s", i, name); c.file.Has(key) {
+				c.needEffect([]string{key})
 			}
 		}
+	}
+}
+
+// needEffect fails if every one of some numbered keys is ignored by its group's movement.
+func (c *checker) needEffect(keys []string) {
+	var movement Movement
+	for _, key := range keys {
+		var i int
+		var name string
+		if _, err := fmt.Sscanf(key, "nodes.%d.%s", &i, &name); err != nil || i >= len(c.s.Nodes) {
+			return
+		}
+		movement = c.s.Nodes[i].Movement
+		if movement > NS2 || slices.Contains(movementKeys[movement], name) || !slices.Contains(slices.Concat(movementKeys...), name) {
+			return
+		}
+	}
+	if len(keys) > 0 {
+		c.fail(keys[0], "has no effect with movement = %q, which takes %s", movement, strings.Join(movementKeys[movement], ", "))
 	}
 }
 
@@ -114,11 +129,10 @@ func (c *checker) movement(key string, g *Group) {
 func (c *checker) speeds(key string, g *Group) {
 	c.between(key+"max-speed", g.MaxSpeed, 0, maxSpeed)
 	c.during(key+"pause", g.Pause, 0, MaxDuration)
-	_, overridden := c.overridden[key+"max-speed"]
 	switch {
 	case g.MaxSpeed > 0:
 		c.between(key+"min-speed", g.MinSpeed, 0, g.MaxSpeed)
-	case !overridden && !c.file.Has(key+"max-speed"):
+	case !c.given(key + "max-speed"):
 		c.fail(key+"max-speed", "is missing; give metres a second, or 0 for nodes that stand still")
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"terminode/internal/geo"
 	"terminode/internal/node"
+	"terminode/internal/router"
 )
 
 // Limits. A scenario beyond one is refused before anything runs.
@@ -13,9 +14,9 @@ const (
 	MaxNodes     = 20_000
 	MaxDuration  = 24 * time.Hour // of a whole run
 	MaxFlows     = 10_000
-	MaxDatagrams = 10_000_000 // of all flows together
-	MinSize      = 8          // room for a datagram's label
-	MaxSize      = 1352       // fills the TUN device's MTU over IPv6
+	MaxDatagrams = 10_000_000      // of all flows together
+	MinSize      = 8               // room for a datagram's label
+	MaxSize      = router.MTU - 48 // fills the TUN device's MTU over IPv6
 
 	maxDistance  = 100_000 // metres; the plane is good to a metre this far out
 	maxSpeed     = 500

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"path"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -92,6 +93,10 @@ func (src *Source) Scenario(settings ...Setting) (*Scenario, error) {
 			return nil, fmt.Errorf("%v: %w", setting, err)
 		}
 	}
+	for _, setting := range settings {
+		keys, _ := s.expand(setting.Key) // apply has reported any error
+		c.needEffect(keys)
+	}
 	c.readFiles(fromText)
 	s.fillIn()
 	if c.check(); c.err != nil {
@@ -110,11 +115,30 @@ func (c *checker) apply(setting Setting) error {
 	keys, err := c.s.expand(setting.Key)
 	for _, key := range keys {
 		if err := tomlfile.Set(c.s, key, setting.Value); err != nil {
+			if table, ok := tableOf(key); ok {
+				return fmt.Errorf("unknown key %q; did you mean %q?", key, table+"."+key)
+			}
 			return err
 		}
 		c.overridden[key] = setting
 	}
 	return err
+}
+
+// tableOf returns the table that has a key, for a setting that left the table out.
+func tableOf(key string) (string, bool) {
+	for _, table := range reflect.VisibleFields(reflect.TypeFor[Scenario]()) {
+		t := table.Type
+		if t.Kind() == reflect.Slice {
+			t = t.Elem()
+		}
+		for i := 0; t.Kind() == reflect.Struct && i < t.NumField(); i++ {
+			if name, _, _ := strings.Cut(t.Field(i).Tag.Get("toml"), ","); name == key && name != "" {
+				return table.Tag.Get("toml"), true
+			}
+		}
+	}
+	return "", false
 }
 
 // expand returns the numbered keys that the key of a Setting stands for.

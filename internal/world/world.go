@@ -110,9 +110,7 @@ func (w *World) configure() {
 		routing.Map = w.townMap()
 	}
 	if routing.HomeArea == (geo.Area{}) {
-		southWest, northEast := w.Bounds()
-		margin := geo.Vec{X: 1, Y: 1} // a line of nodes has no area of its own
-		routing.HomeArea = geo.Area{SouthWest: w.Plane.Point(southWest.Sub(margin)), NorthEast: w.Plane.Point(northEast.Add(margin))}
+		routing.HomeArea = w.area()
 	}
 	for i := range w.Nodes {
 		n := &w.Nodes[i]
@@ -125,6 +123,27 @@ func (w *World) configure() {
 		for _, p := range n.group.Announce {
 			n.Announce = append(n.Announce, p.Prefix)
 		}
+	}
+}
+
+// area returns the box of latitudes and longitudes that holds Bounds. Straight
+// edges bow on the globe, most where they pass the origin.
+func (w *World) area() geo.Area {
+	const margin, halfTurn = 1, 180e7 // a line of nodes has no area of its own
+	low, high := w.Bounds()
+	origin := w.Scenario.Origin.Point
+	var lats []int32
+	var easts []float64 // longitudes from the origin's, so that the date line is no edge
+	for _, x := range []float64{low.X - margin, min(max(0, low.X), high.X), high.X + margin} {
+		for _, y := range []float64{low.Y - margin, high.Y + margin} {
+			p := w.Plane.Point(geo.Vec{X: x, Y: y})
+			lats, easts = append(lats, p.Lat), append(easts, math.Remainder(float64(p.Lon)-float64(origin.Lon), 2*halfTurn))
+		}
+	}
+	lon := func(east float64) int32 { return int32(math.Remainder(float64(origin.Lon)+east, 2*halfTurn)) }
+	return geo.Area{
+		SouthWest: geo.Point{Lat: slices.Min(lats), Lon: lon(slices.Min(easts))},
+		NorthEast: geo.Point{Lat: slices.Max(lats), Lon: lon(slices.Max(easts))},
 	}
 }
 
