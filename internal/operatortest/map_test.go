@@ -103,10 +103,11 @@ func TestPictureOfTheMap(t *testing.T) {
 	}
 	mesh := testbed.New(t, testbed.Config{Nodes: nodes})
 	base := mesh.Nodes[0]
-	mesh.SetLinkFault(base, mesh.Nodes[2], testbed.Fault{UnicastLoss: 0.15, BroadcastLoss: 0.15})
-	mesh.SetLinkFault(base, mesh.Nodes[3], testbed.Fault{UnicastLoss: 0.4, BroadcastLoss: 0.4})
+	mesh.SetLinkFault(base, mesh.Nodes[2], testbed.Fault{UnicastLoss: 0.1, BroadcastLoss: 0.1})
+	mesh.SetLinkFault(base, mesh.Nodes[3], testbed.Fault{UnicastLoss: 0.25, BroadcastLoss: 0.25})
 	p := openMap(t, base, 1100, 620)
-	p.shows(`mesh?.links.size === 4 && [...mesh.links.values()].some((link) => link.quality < 0.7) && performance.now() > 20e3`)
+	p.shows(`mesh?.links.size === 4 && [...mesh.nodes.values()].every((node) => node.kind === "peer" || node.name) &&
+		new Set([...mesh.links.values()].map(gradeOf)).size > 1 && performance.now() > 40e3`)
 	must(t, base.Reach(t.Context(), mesh.Nodes[9].IPv4))
 	_, err := base.Terminoded(t.Context(), "trace", "search-team")
 	must(t, err)

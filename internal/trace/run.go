@@ -69,6 +69,7 @@ func (r *run) probe() {
 		if sent > 0 && !r.best().arrived {
 			r.locator.Refresh(r.peer)
 		}
+		r.beyondAt.Known = false // the tables may have been out of date
 		r.send(r.peer.ID, r.peer.Place)
 	}
 }

@@ -101,28 +101,32 @@ func (s *Service) query(target string) (q wire.Query, routable bool) {
 	return wire.Query{Addr: id.IPv6()}, routable
 }
 
-// resolve starts the probes. If the target cannot be found they go to where it
-// last was, because that shows where the way is cut.
+// resolve starts the probes. If the target is not found soon they go to where
+// it last was, because that shows where the way is cut.
 func (s *Service) resolve(q wire.Query, r *run) {
-	last, known := s.lastKnown(q)
+	if id, ok := s.lastKnown(q); ok {
+		if peer := s.locator.Peer(id); peer != nil && peer.Place.Known {
+			s.aim(q, r, peer)
+			r.timer.After(patience)
+		}
+	}
 	s.locator.Resolve(q, func(peer *locate.Peer) {
-		if peer == nil && known {
-			peer = s.locator.Peer(last)
-			if peer != nil && !peer.Place.Known {
-				peer = nil
-			}
-		}
-		if peer == nil {
+		switch {
+		case peer != nil && len(r.walks) == 0:
+			s.aim(q, r, peer)
+			r.probe()
+		case r.peer == nil:
 			r.refuse(drop.Unresolved)
-			return
 		}
-		if q.Name != "" {
-			id, _ := s.names.Touch(q.Name)
-			*id = peer.ID
-		}
-		r.peer = peer
-		r.probe()
 	})
+}
+
+func (s *Service) aim(q wire.Query, r *run, peer *locate.Peer) {
+	r.peer = peer
+	if q.Name != "" {
+		id, _ := s.names.Touch(q.Name)
+		*id = peer.ID
+	}
 }
 
 func (s *Service) lastKnown(q wire.Query) (wire.ID, bool) {

@@ -256,3 +256,16 @@ func TestIsRateLimited(t *testing.T) {
 		t.Error("the limit outlasts the rush")
 	}
 }
+
+func TestFindsATargetThatHasMoved(t *testing.T) {
+	inEveryMode(t, func(t *testing.T, mode wire.Mode) {
+		m := start(1, mode, meshtest.Chain(12))
+		trace(t, m, 5, "n11")
+		m.Nodes[11].Move(geo.Vec{X: -200}, geo.Vec{})
+		m.Run(8 * time.Second)
+		// Most modes get there by a search that first goes east.
+		if got := trace(t, m, 5, "10.77.0.12"); !got.Reached || !strings.HasSuffix(fmt.Sprint(path(got)), "5 4 3 2 1 0 11]") {
+			t.Errorf("reached %v by %v, %v", got.Reached, path(got), got.Reason)
+		}
+	})
+}

@@ -17,7 +17,7 @@ type collection struct {
 	PositionsHidden bool      `json:"positions_hidden"`
 	Features        []any     `json:"features"` // each a feature
 
-	nodes map[wire.ID]*nodeProperties
+	nodes map[wire.ID]*feature[nodeProperties]
 }
 
 type nodeProperties struct {
@@ -57,7 +57,7 @@ type traceProperties struct {
 func collect(s status.Snapshot, traces []status.Trace, showPositions bool) *collection {
 	c := &collection{
 		Type: "FeatureCollection", Forwarding: s.Mode, PositionsHidden: !showPositions,
-		nodes: map[wire.ID]*nodeProperties{},
+		nodes: map[wire.ID]*feature[nodeProperties]{},
 	}
 	c.addNode("self", s.Self, 0, nil)
 	for _, nb := range s.Neighbors {
@@ -84,23 +84,31 @@ func collect(s status.Snapshot, traces []status.Trace, showPositions bool) *coll
 	return c
 }
 
-// add is the one way in for a geometry, so that hiding positions cannot miss any.
-func add[P any](c *collection, g *geometry, properties P) {
-	if c.PositionsHidden {
-		g = nil
-	}
-	c.Features = append(c.Features, feature[P]{"Feature", g, properties})
+func add[P any](c *collection, g *geometry, properties P) *feature[P] {
+	f := &feature[P]{"Feature", c.shown(g), properties}
+	c.Features = append(c.Features, f)
+	return f
 }
 
-// addNode adds a node unless a fresher table has already.
-func (c *collection) addNode(kind string, n status.Node, hops int, age *float64) *nodeProperties {
-	if c.nodes[n.ID] == nil {
-		c.nodes[n.ID] = &nodeProperties{
-			Kind: kind, ID: n.ID, Name: n.Name, IPv6: n.IPv6, IPv4: n.IPv4, Estimated: n.Estimated, Hops: hops, Age: age,
-		}
-		add(c, point(n.Position), c.nodes[n.ID])
+func (c *collection) shown(g *geometry) *geometry {
+	if c.PositionsHidden {
+		return nil
 	}
-	return c.nodes[n.ID]
+	return g
+}
+
+// addNode adds a node. If a fresher table has already, it only fills in a missing position.
+func (c *collection) addNode(kind string, n status.Node, hops int, age *float64) *nodeProperties {
+	f := c.nodes[n.ID]
+	if f == nil {
+		f = add(c, nil, nodeProperties{Kind: kind, ID: n.ID, Name: n.Name, IPv6: n.IPv6, IPv4: n.IPv4, Hops: hops, Age: age})
+		c.nodes[n.ID] = f
+	}
+	// This node and its neighbours say for themselves that they have no position.
+	if f.Geometry == nil && f.Properties.Kind == kind {
+		f.Geometry, f.Properties.Estimated = c.shown(point(n.Position)), n.Estimated
+	}
+	return &f.Properties
 }
 
 func (c *collection) addPath(from, to status.Node, path status.Path) {

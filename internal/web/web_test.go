@@ -117,6 +117,17 @@ func TestGeoJSON(t *testing.T) {
 	}
 }
 
+func TestPlacesARelayWhereATraceSawIt(t *testing.T) {
+	cfg, relay := config(), nodeAt(4, "", 1, 2)
+	snapshot, _ := cfg.Snapshot(t.Context())
+	snapshot.Routes = []status.Route{{Node: status.Node{ID: relay.ID}}}
+	cfg.Snapshot = func(context.Context) (status.Snapshot, error) { return snapshot, nil }
+	cfg.Traces = func() []status.Trace { return []status.Trace{{Hops: []status.Hop{{Node: relay}}}} }
+	if body := geoJSON(cfg).Body.String(); !strings.Contains(body, `{"type":"Point","coordinates":[2,1]}`) {
+		t.Error(body)
+	}
+}
+
 func TestHidesPositionsAndDistances(t *testing.T) {
 	cfg := config()
 	cfg.ShowPositions = false
