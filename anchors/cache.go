@@ -21,6 +21,8 @@ const (
 	untried = 0.9
 	// maxMisses is the unanswered probes in a row after which a path is broken. One is chance.
 	maxMisses = 2
+	// After lastResort of them, packets go without anchors if nothing else works.
+	lastResort = 4
 	// ratingSpan is the packets after which a path's earlier delivery counts for about a third.
 	ratingSpan = 25
 	// A path that is too long went by perimeter mode, which movement breaks easily.
@@ -45,8 +47,10 @@ type path struct {
 	found   clock.Time
 
 	probed   clock.Time
-	ends     ends // when it was found or probed
-	waiting  bool // for a report
+	heard    clock.Time
+	sent     uint32 // the route's count when it was probed
+	ends     ends   // when it was found or probed
+	waiting  bool   // for a report
 	misses   int
 	hops     int // zero until a packet has got through
 	tooLong  bool
@@ -117,10 +121,19 @@ type search struct {
 
 func (r *route) direct() *path { return r.paths[0] }
 
-// choose makes the cheapest path the current one.
-func (r *route) choose() {
-	best := slices.MinFunc(r.paths, func(a, b *path) int { return cmp.Compare(a.cost(), b.cost()) })
-	if best.cost() < switchMargin*r.current.cost() {
+// choose makes the cheapest path the current one. It moves only to a path that
+// has just proved itself: in a jam all look bad, and perimeter mode makes it worse.
+func (r *route) choose(now clock.Time) {
+	best, least := r.current, switchMargin*r.current.cost()
+	for _, p := range r.paths {
+		if p.hops > 0 && p.misses == 0 && now.Sub(p.heard) < probeEvery && p.cost() < least {
+			best, least = p, p.cost()
+		}
+	}
+	if best.misses >= lastResort {
+		best = r.direct()
+	}
+	if best != r.current {
 		r.current, r.marked = best, false
 	}
 }

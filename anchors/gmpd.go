@@ -58,4 +58,6 @@ func (s *service) lookUp(r *route) {
 }
 
 // leg names the step that a tour is taking.
-func leg(m *wire.Tour) wire.TourLeg { return wire.TourLeg{Source: m.Source.ID, Number: m.Number, Town: m.To} }
+func leg(m *wire.Tour) wire.TourLeg {
+	return wire.TourLeg{Source: m.Source.ID, Number: m.Number, Town: m.To}
+}

@@ -16,9 +16,11 @@ const (
 	idle = 3 * time.Second
 
 	answerWait = time.Second
-	probeEvery = 5 * time.Second
-	// The direct path needs less watching while it is sound, and costs much to explore while it is not.
-	exploreEvery, exploreSpare = 10 * time.Second, 30 * time.Second
+	// The path in use is probed this often, or half as often if fewer than
+	// probeSpan packets have gone meanwhile, and half that if it needs no anchors.
+	probeEvery, probeSpan = 5 * time.Second, 25
+	// exploreSpare is the least time between explorers while anchors are in use.
+	exploreSpare = 30 * time.Second
 
 	// A path is old, and a new one is sought, after a while or once an end has
 	// moved some radio ranges. A spare one is stale and removed at twice that.
@@ -84,7 +86,7 @@ func (s *service) review(r *route) {
 		return p != r.direct() && p != r.current &&
 			(n.Since(max(p.found, p.probed)) > 2*oldAge || p.ends.shift(now) > 2*oldShift*n.Range)
 	})
-	r.choose()
+	r.choose(n.Now())
 	if s.wantsPath(r) && s.searches.Take(n.Now()) {
 		s.seek(r)
 	}
@@ -96,15 +98,19 @@ func (s *service) review(r *route) {
 }
 
 func (s *service) wantsPath(r *route) bool {
-	since := s.node.Since(r.search.started)
-	moved := r.search.ends.shift(s.ends(r)) > oldShift*s.node.Range
-	if r.current.poor() {
-		return since >= r.search.pause || moved && since >= firstPause
-	}
-	if r.current.hops > 0 {
+	n := s.node
+	since := n.Since(r.search.started)
+	moved := r.search.ends.shift(s.ends(r)) > oldShift*n.Range
+	free := n.Anchors == node.GMPD && !n.LocalMap // a look at the map need not wait for the explorer
+	switch {
+	case free && (moved || r.search.started == 0):
+		return true
+	case r.current.poor():
+		return since >= r.search.pause
+	case r.current.hops > 0 && r.current.misses == 0:
 		r.search.pause, r.search.tries = firstPause, 0
 	}
-	return r.current != r.direct() && since >= firstPause && (moved || since > oldAge)
+	return r.current != r.direct() && (since > oldAge || moved && since > backLifetime)
 }
 
 func (s *service) wantsProbe(r *route, p *path) bool {
@@ -114,12 +120,19 @@ func (s *service) wantsProbe(r *route, p *path) bool {
 		return false
 	case p.misses < maxMisses && (p.misses > 0 || p.hops == 0):
 		return true
-	case p == r.current && p == r.direct() && !p.poor():
-		return since >= exploreEvery
+	case p != r.current && p.misses == 0 && p.cost() < switchMargin*r.current.cost():
+		return since >= probeEvery // it must prove itself before it is chosen
+	case r.current.broken():
+		return since >= probeEvery*time.Duration(min(max(1, p.misses-1), 6))
 	case p == r.current:
-		return since >= probeEvery
-	case r.current.broken(): // what is known of the spare paths may be out of date too
-		return since >= probeEvery
+		every := probeEvery
+		if r.sent-p.sent < probeSpan {
+			every *= 2
+		}
+		if p == r.direct() && !p.poor() {
+			every *= 2
+		}
+		return since >= every
 	}
 	return p == r.direct() && since >= exploreSpare && (since >= 2*oldAge || p.ends.shift(s.ends(r)) > oldShift*s.node.Range)
 }
@@ -127,9 +140,12 @@ func (s *service) wantsProbe(r *route, p *path) bool {
 // probe asks the destination how a path does. On the direct path it is section V-B's explorer.
 func (s *service) probe(r *route, p *path) {
 	m := wire.Explorer{Path: p.number, Sent: r.sent}
-	ttl := uint8(wire.MaxTTL) // as the data has
-	if p != r.current {
-		ttl = s.budget(p.anchors, r.dest.At)
+	ttl := s.budget(p.anchors, r.dest.At)
+	if p == r.current && p.misses > 0 {
+		ttl = wire.MaxTTL // to learn how the data fares
+	}
+	if p == r.current && p.tooLong {
+		ttl = max(ttl, uint8(min(2*p.hops, wire.MaxTTL)))
 	}
 	if !s.post(wire.KindExplorer, r.dest.ID, p.anchors, ttl, m.Append(nil)) {
 		return
@@ -138,7 +154,7 @@ func (s *service) probe(r *route, p *path) {
 	if p != r.current && p.ends.shift(now) > oldShift*s.node.Range {
 		p.rated = false // that was another way
 	}
-	if p.probed, p.ends, p.waiting = s.node.Now(), now, true; p == r.direct() {
+	if p.probed, p.sent, p.ends, p.waiting = s.node.Now(), r.sent, now, true; p == r.direct() {
 		s.count(status.ByExplorer, status.Started)
 	}
 }
@@ -173,7 +189,7 @@ func (s *service) receiveReport(packet *wire.Packet) error {
 
 // confirm records that a packet got through on a path.
 func (s *service) confirm(r *route, p *path, hops int) {
-	p.waiting, p.misses, p.hops = false, 0, max(hops, 1)
+	p.waiting, p.misses, p.hops, p.heard = false, 0, max(hops, 1), s.node.Now()
 	p.tooLong = hops > s.limit(p.anchors, r.dest.At)
 }
 
@@ -189,7 +205,7 @@ func (s *service) seek(r *route) {
 	n, last := s.node, r.search
 	r.search = search{
 		number: s.number(), started: n.Now(), ends: s.ends(r), open: true,
-		pause: max(firstPause, min(last.pause*3/2, lastPause)), tries: last.tries + 1,
+		pause: max(firstPause, min(last.pause*2, lastPause)), tries: last.tries + 1,
 	}
 	s.count(s.method(), status.Started)
 	quest := wire.Quest{Number: r.search.number, Source: s.self(), Dest: r.dest}
