@@ -130,7 +130,7 @@ func (s *Settings) fillIn() {
 	if s.Name == "" {
 		host, _ := os.Hostname()
 		host, _, _ = strings.Cut(host, ".")
-		if host = strings.ToValidUTF8(host[:min(len(host), wire.MaxName)], ""); printable(host) {
+		if host = strings.ToValidUTF8(host[:min(len(host), wire.MaxName)], ""); printable(host) && host != "(none)" {
 			s.Name = host
 		}
 	}

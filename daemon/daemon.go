@@ -58,11 +58,7 @@ func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer
 	if err != nil {
 		return err
 	}
-	d := &daemon{reroute: make(chan struct{}, 1)}
-	d.config.Store(cfg)
-	d.level.Set(cfg.LogLevel.Level())
-	d.log = newLogger(out, cfg.LogFormat, &d.level)
-
+	d := newDaemon(cfg, out)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var undo cleanups
@@ -83,6 +79,14 @@ func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer
 	cancel()
 	running.Wait()
 	return err
+}
+
+func newDaemon(cfg *config.Config, out io.Writer) *daemon {
+	d := &daemon{reroute: make(chan struct{}, 1)}
+	d.config.Store(cfg)
+	d.level.Set(cfg.LogLevel.Level())
+	d.log = newLogger(out, cfg.LogFormat, &d.level)
+	return d
 }
 
 // A task runs until its context ends.
@@ -143,7 +147,11 @@ func (d *daemon) announceStart() {
 	cfg := d.config.Load()
 	attrs := []any{"version", version.Short(), "name", cfg.Name, "interface", cfg.Interface, "forwarding", cfg.Forwarding, "tun", cfg.TUN}
 	for _, a := range d.addresses() {
-		attrs = append(attrs, map[bool]string{true: "ipv4", false: "ipv6"}[a.Addr().Is4()], a.Addr())
+		family := "ipv6"
+		if a.Addr().Is4() {
+			family = "ipv4"
+		}
+		attrs = append(attrs, family, a.Addr())
 	}
 	d.log.Info("started", append(attrs, "listen", cfg.Listen)...)
 	if cfg.Open {

@@ -90,22 +90,16 @@ func (w Wireless) setType(t wifi.InterfaceType) error {
 
 // join fails with EALREADY if a join is under way or done, whatever its cell.
 func (w Wireless) join(cell Cell) error {
-	attempt := func(width uint32) error {
-		return w.command(unix.NL80211_CMD_JOIN_IBSS, func(e *netlink.AttributeEncoder) {
-			e.Bytes(unix.NL80211_ATTR_SSID, []byte(cell.SSID))
-			e.Uint32(unix.NL80211_ATTR_WIPHY_FREQ, uint32(cell.Frequency))
-			e.Uint32(unix.NL80211_ATTR_WIPHY_CHANNEL_TYPE, width)
-			// With both fixed, mac80211 starts at once instead of scanning for seconds.
-			e.Flag(unix.NL80211_ATTR_FREQ_FIXED, true)
-			e.Bytes(unix.NL80211_ATTR_MAC, cell.BSSID[:])
-		})
-	}
-	// HT20 allows 802.11n rates, and works with neighbours that lack them.
-	err := attempt(unix.NL80211_CHAN_HT20)
-	if errors.Is(err, unix.EINVAL) || errors.Is(err, unix.EOPNOTSUPP) {
-		err = attempt(unix.NL80211_CHAN_NO_HT)
-	}
-	return err
+	return w.command(unix.NL80211_CMD_JOIN_IBSS, func(e *netlink.AttributeEncoder) {
+		e.Bytes(unix.NL80211_ATTR_SSID, []byte(cell.SSID))
+		e.Uint32(unix.NL80211_ATTR_WIPHY_FREQ, uint32(cell.Frequency))
+		// 802.11n would be faster, but with it the neighbours of a node that
+		// rejoins discard its unicasts for many seconds.
+		e.Uint32(unix.NL80211_ATTR_WIPHY_CHANNEL_TYPE, unix.NL80211_CHAN_NO_HT)
+		// With both fixed, mac80211 starts at once instead of scanning for seconds.
+		e.Flag(unix.NL80211_ATTR_FREQ_FIXED, true)
+		e.Bytes(unix.NL80211_ATTR_MAC, cell.BSSID[:])
+	})
 }
 
 func (w Wireless) leave() error {
