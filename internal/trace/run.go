@@ -135,7 +135,13 @@ func (r *run) complete(w walk) bool {
 func (r *run) best() walk {
 	best := walk{last: r.node.ID}
 	for _, w := range r.walks {
-		if w = w.upToTheBreak(r.metresLeft, r.node.Range); w.outdoes(best) {
+		w = w.upToTheBreak(r.metresLeft, r.node.Range)
+		better := w.outdoes(best)
+		left, known := r.metresLeft(w.last)
+		if bestLeft, bestKnown := r.metresLeft(best.last); known && bestKnown && w.partsFrom(best) {
+			better = left < bestLeft
+		}
+		if better {
 			best = w
 		}
 	}

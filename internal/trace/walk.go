@@ -36,6 +36,12 @@ func (w walk) outdoes(other walk) bool {
 	return other.dropped == drop.None
 }
 
+// partsFrom reports whether two walks that did not arrive went different ways.
+func (w walk) partsFrom(other walk) bool {
+	shared := min(len(w.legs), len(other.legs)) + 1
+	return !w.arrived && !other.arrived && !slices.Equal(w.nodes()[:shared], other.nodes()[:shared])
+}
+
 // upToTheBreak shortens a walk that found no way to its last good hop. Such a
 // probe goes on searching, and is dropped far from the break, often back at
 // its source. The break is at the node nearest to the target among those where
