@@ -22,8 +22,6 @@ scripts:
   postinstall: deploy/debian/postinst
   preremove: deploy/debian/prerm
   postremove: deploy/debian/postrm
-deb:
-  compression: xz
 contents:
   - {src: terminoded, dst: /usr/bin/terminoded}
   - {src: deploy/terminoded.toml, dst: /etc/terminoded/terminoded.toml, type: config|noreplace, file_info: {mode: 0o644}}
