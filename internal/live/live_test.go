@@ -76,14 +76,15 @@ func play(t *testing.T, w *world.World, opts live.Options) *figures.Result {
 	}
 }
 
-func TestDeliversAnywhereOnEarth(t *testing.T) {
-	for place, origin := range map[string]string{"across the date line": "-16.8,179.998", "at 80° north": "80,15"} {
-		for _, name := range []string{"horseshoe-16", "grid-100"} {
-			t.Run(name+" "+place, func(t *testing.T) {
-				t.Parallel()
-				play(t, load(t, name, "origin="+origin, "warmup=10s", "duration=5s", "expect.delivery=>= 99", "expect.duplicates=== 0"), live.Options{})
-			})
-		}
+// These are shortened, and lie across the date line at 80° north. "make scenarios" plays them in full.
+func TestDeliversAtTheEdgesOfTheMap(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"horseshoe-16", "grid-100"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			play(t, load(t, name, "origin=80,179.99", "warmup=10s", "duration=8s", "traffic.spread=4s",
+				"expect.delivery=>= 99", "expect.duplicates=== 0"), live.Options{})
+		})
 	}
 }
 
@@ -119,7 +120,7 @@ func TestAPeerPlaysTheSameScenario(t *testing.T) {
 }
 
 func TestTCPIsShaped(t *testing.T) {
-	w := load(t, "tcp-3-hops", "warmup=5s", "duration=3s", "drain=0s", "radio.shape=2", "expect.tcp_mbit_s=<= 2.2", "expect.rtt_ms_idle=> 0")
+	w := load(t, "tcp-3-hops", "warmup=3s", "duration=3s", "drain=0s", "radio.shape=2", "expect.tcp_mbit_s=<= 2.2", "expect.rtt_ms_idle=> 0")
 	check := func(t *testing.T, opts live.Options) {
 		if r := play(t, w, opts); r.Values[scenario.TCPGoodput] == 0 {
 			t.Error("nothing got through")
