@@ -79,3 +79,13 @@ func Eval[T any](p *Page, expression string) T {
 	}
 	return value
 }
+
+// Screenshot returns what the tab shows, as a PNG.
+func (p *Page) Screenshot() []byte {
+	p.t.Helper()
+	png, err := chromedp.Run(p.ctx, chromedp.CaptureScreenshot())
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	return png
+}

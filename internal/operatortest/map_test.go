@@ -1,15 +1,15 @@
 package operatortest_test
 
 import (
-	"context"
 	"flag"
 	"fmt"
 	"os"
+	"syscall"
 	"testing"
 
 	"github.com/chromedp/chromedp"
 
-	"terminode/internal/need"
+	"terminode/internal/browsertest"
 	"terminode/testbed"
 )
 
@@ -17,32 +17,25 @@ var picture = flag.String("picture", "", "write the manual's picture of the map 
 
 // A page is a node's map in Chromium.
 type page struct {
-	t   *testing.T
-	ctx context.Context
+	*browsertest.Page
+	t *testing.T
 }
 
 func openMap(t *testing.T, n *testbed.Node, width, height int64) page {
-	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(need.Program(t, "chromium")), chromedp.WSURLReadTimeout(patience),
-		chromedp.DisableGPU, chromedp.Flag("disable-component-update", true))
-	ctx, stopBrowser := chromedp.NewExecAllocator(context.Background(), options...)
-	t.Cleanup(stopBrowser)
-	ctx, closeTab := chromedp.NewContext(ctx)
-	t.Cleanup(closeTab)
 	address, err := n.Expose(t.Context(), testbed.HTTPAddress)
 	must(t, err)
-	must(t, chromedp.Do(ctx, chromedp.EmulateViewport(width, height), chromedp.Navigate("http://"+address)))
-	return page{t, ctx}
+	p := page{browsertest.Open(t, "http://"+address), t}
+	p.Do(chromedp.EmulateViewport(width, height))
+	return p
 }
 
-// shows waits until a JavaScript condition holds.
+// shows waits until a JavaScript condition holds. A failure shows the page's text.
 func (p page) shows(condition string, args ...any) {
 	p.t.Helper()
 	condition = fmt.Sprintf(condition, args...)
 	eventually(p.t, func() error {
-		if holds, err := chromedp.Run(p.ctx, chromedp.Evaluate[bool]("Boolean("+condition+")")); !holds {
-			text, _ := chromedp.Run(p.ctx, chromedp.Evaluate[string]("document.body.innerText"))
-			return fmt.Errorf("%s does not hold (%w) on this page:\n%s", condition, err, text)
+		if !browsertest.Eval[bool](p.Page, "Boolean("+condition+")") {
+			return fmt.Errorf("%s does not hold on this page:\n%s", condition, browsertest.Eval[string](p.Page, "document.body.innerText"))
 		}
 		return nil
 	})
@@ -79,9 +72,10 @@ func TestMapInAPhonesBrowser(t *testing.T) {
 	p.shows(`byId("nodes").innerText.includes(%q) && !document.querySelector("img, b b") && document.title !== "run"`, markup)
 	p.shows(`document.documentElement.scrollWidth <= innerWidth && view.size[1] > 300`)
 
-	must(t, mesh.Nodes[0].Stop())
+	// A node that hangs, unlike one that is off, puts no error in the console.
+	must(t, mesh.Nodes[0].Signal(syscall.SIGSTOP))
 	p.shows(`byId("notice").innerText.includes("does not answer")`)
-	must(t, mesh.Nodes[0].Start(t.Context()))
+	must(t, mesh.Nodes[0].Signal(syscall.SIGCONT))
 	p.shows(`byId("notice").hidden`)
 }
 
@@ -112,7 +106,5 @@ func TestPictureOfTheMap(t *testing.T) {
 	_, err := base.Terminoded(t.Context(), "trace", "search-team")
 	must(t, err)
 	p.drawsAt("search-team", nodes[9].At)
-	png, err := chromedp.Run(p.ctx, chromedp.CaptureScreenshot())
-	must(t, err)
-	must(t, os.WriteFile(*picture, png, 0o644))
+	must(t, os.WriteFile(*picture, p.Screenshot(), 0o644))
 }
