@@ -16,17 +16,6 @@ import (
 	"terminode/internal/wire"
 )
 
-const (
-	// memory outlasts every timer of a packet, and the longest search.
-	memory     = time.Minute
-	maxRecords = 4096
-
-	// A node that a packet had to back out of answers only the last call
-	// for that flow's next packets, so that they try every other way first.
-	deadEndMemory = 5 * time.Second
-	maxDeadEnds   = 256
-)
-
 type forwarder struct {
 	node *node.Node
 	// skew parts the timers of nodes that make the same progress, as in a grid.
@@ -37,7 +26,7 @@ type forwarder struct {
 
 	tasks
 	records  *table.Recent[wire.Ref, record]
-	deadEnds *table.Table[flow, struct{}]
+	outcomes *table.Table[flow, outcome]
 	pace     pace
 	outbox   outbox
 
@@ -45,34 +34,13 @@ type forwarder struct {
 	claimed []byte      // scratch
 }
 
-type flow struct{ src, dst wire.ID }
-
-// A record is what a node remembers of a packet (section V-A).
-type record struct {
-	fate       fate
-	hops       uint8
-	searched   bool
-	prev, next wire.ID
-	distance   float32 // from the target, when the node took it
-}
-
-type fate uint8
-
-const (
-	unseen     fate = iota
-	suppressed      // a neighbour won it
-	taken           // this node holds it, or has passed it on
-	returned        // this node was a dead end
-	ended           // it arrived here, or could go no further
-)
-
 // New returns the forwarder for the cbf mode.
 func New(n *node.Node) node.Forwarder {
 	f := &forwarder{
 		node:     n,
 		tasks:    tasks{open: map[wire.Ref]*task{}},
-		records:  table.NewRecent[wire.Ref, record](&n.Clock, maxRecords, memory),
-		deadEnds: table.New[flow, struct{}](&n.Clock, maxDeadEnds, deadEndMemory),
+		records:  table.NewRecent[wire.Ref, record](&n.Clock, maxRecords, recordMemory),
+		outcomes: table.New[flow, outcome](&n.Clock, maxFlows, flowMemory),
 		pace:     newPace(n),
 		outbox:   outbox{node: n},
 	}
@@ -87,7 +55,7 @@ func New(n *node.Node) node.Forwarder {
 	return f
 }
 
-func (f *forwarder) Forward(p *wire.Packet) { f.hold(p, wire.ID{}) }
+func (f *forwarder) Forward(p *wire.Packet) { f.hold(p, wire.ID{}, false) }
 
 // A node in this mode knows no neighbours, and makes itself known to none.
 
@@ -100,9 +68,4 @@ func (f *forwarder) Routes() []status.Route       { return nil }
 func (f *forwarder) place() wire.Place {
 	now := f.node.PlaceNow()
 	return placeAt(now.Point, now.Known)
-}
-
-// knows reports whether the node has had a packet. A source needs no record for that.
-func (f *forwarder) knows(ref wire.Ref, r record) bool {
-	return r.fate >= taken || ref.Src == f.node.ID
 }

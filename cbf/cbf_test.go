@@ -35,7 +35,7 @@ func journey(m *meshtest.Mesh, from, to *meshtest.Node) (steps map[int][]node.St
 		n.Steps = nil
 	}
 	packet := from.SendTo(to, 0)
-	m.Run(1500 * time.Millisecond)
+	m.Run(3 * time.Second)
 	steps = map[int][]node.Step{}
 	for _, n := range m.Nodes {
 		if len(n.Steps) > 0 {

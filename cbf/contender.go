@@ -39,7 +39,7 @@ func (f *forwarder) contend(from wire.ID, header wire.Contend, p *wire.Packet) {
 	}
 	place := f.place()
 	ours := distance(place, targetOf(p))
-	if ours >= theirs || f.deadEnds.Get(flow{p.Src, p.Dst}) != nil {
+	if ours >= theirs || f.isDeadEnd(flowOf(p)) {
 		return
 	}
 	if header.Call != wire.CallAhead && header.Call != areaOf(place.Point, header.From, p.Target, n.Range) {
@@ -64,10 +64,11 @@ func (f *forwarder) claim(t *task) {
 // take makes a packet this node's, and sees to it that a neighbour or all of them hear so.
 func (f *forwarder) take(p *wire.Packet, prev, tell wire.ID) {
 	answer := wire.Taken{Ref: p.Ref(), Hops: p.Hops}
+	before, _ := f.records.Get(p.Ref())
 	if !f.node.Received(p) {
 		f.records.Put(p.Ref(), record{fate: ended})
 		answer.Ended = true
-	} else if f.hold(p, prev) {
+	} else if f.hold(p, prev, before.fate == taken) {
 		return
 	}
 	f.outbox.taken(tell, answer)
@@ -134,25 +135,13 @@ func (f *forwarder) receiveRTF(from, _ wire.ID, body []byte) error {
 	return nil
 }
 
-// supersedes reports whether an RTF is for a spare copy: its sender has missed
-// that this node took the packet, or took it further.
-func (r record) supersedes(from wire.ID, m *wire.RTF, theirs float32) bool {
-	switch {
-	case r.fate != taken:
-		return r.fate == ended
-	case r.prev == from && r.hops > m.Hops:
-		return true
-	}
-	return r.distance < theirs && from != r.next && !r.searched && !m.Searched
-}
-
 // bid sets the timer for a CTF, if the RTF calls this node.
 func (f *forwarder) bid(from wire.ID, m *wire.RTF, theirs float32) {
 	n, place := f.node, f.place()
 	var wait time.Duration
 	switch ours := distance(place, m.Target); {
 	case m.Dst == n.ID:
-	case ours >= theirs && !m.Everyone || !m.Direct && f.deadEnds.Get(flow{m.Src, m.Dst}) != nil:
+	case ours >= theirs && !m.Everyone || !m.Direct && f.isDeadEnd(flow{m.Src, m.Dst}):
 		return
 	case theirs == nowhere || m.Shuffle && ours < theirs:
 		wait = n.Jitter(m.Period)

@@ -33,25 +33,24 @@ type holding struct {
 	mirror bool    // the right area is called before the left
 	best   float32 // the peer's distance from the target
 
-	back     bool // the packet is being handed back
-	tries    int
-	failed   [maxFailures]wire.ID
-	failures int
+	expectsWay bool // this node is not likely to be a dead end
+	back       bool // the packet is being handed back
+	tries      int
+	failed     [maxFailures]wire.ID
+	failures   int
 }
 
 func (h *holding) hasFailed(id wire.ID) bool { return slices.Contains(h.failed[:h.failures], id) }
 
 // hold makes this node a packet's holder. It reports whether the node has
 // called for a next hop, which tells the last one that the packet got here.
-func (f *forwarder) hold(p *wire.Packet, prev wire.ID) (called bool) {
+func (f *forwarder) hold(p *wire.Packet, prev wire.ID, cameBack bool) (called bool) {
 	n, place := f.node, f.place()
 	left := distance(place, targetOf(p))
 	if left == nowhere && p.Hops > 0 {
 		p.Flags |= wire.Searched // its way can no longer be told from the distances
 	}
 	f.records.Put(p.Ref(), record{fate: taken, hops: p.Hops, searched: p.Has(wire.Searched), prev: prev, distance: left})
-
-	f.deadEnds.Delete(flow{p.Src, p.Dst})
 
 	t, reason := f.accept(p, left)
 	if t == nil {
@@ -61,6 +60,11 @@ func (f *forwarder) hold(p *wire.Packet, prev wire.ID) (called bool) {
 	t.hops, t.place, t.distance, t.prev, t.rounds = p.Hops, place, left, prev, f.greedy
 	if p.Has(wire.Searched) || left == nowhere {
 		t.rounds = f.search
+	}
+	if last := f.outcomes.Get(flowOf(p)); last != nil {
+		t.expectsWay = *last == passedOn && !cameBack
+	} else {
+		t.expectsWay = !p.Has(wire.Searched)
 	}
 	t.mirror = n.Suppression == node.AreaSuppression && n.Rand.IntN(2) == 0
 	t.timer.After(maxWait)
@@ -127,8 +131,9 @@ func (f *forwarder) patience(t *task) time.Duration {
 	if t.round.everyone {
 		timers *= 2
 	}
-	if len(t.rounds) == 0 {
-		return timers + f.pace.lastSlack(doublings)
+	// Where a way on is expected, silence may be a stalled neighbour or a radio that saves power.
+	if len(t.rounds) == 0 && t.expectsWay && f.node.Uses(node.Retries) {
+		return timers + maxSlack
 	}
 	return timers + f.pace.slack(doublings)
 }
@@ -202,6 +207,7 @@ func (f *forwarder) markSearched(t *task) {
 // backOut returns a packet that no new neighbour will take to the node that it
 // came from, which calls again. So the packet searches depth first.
 func (f *forwarder) backOut(t *task) {
+	f.note(&t.packet, deadEnd)
 	switch {
 	case t.failures > 0:
 		f.abandon(t, drop.LinkFailed)
@@ -209,9 +215,6 @@ func (f *forwarder) backOut(t *task) {
 		f.abandon(t, drop.DeadEnd)
 	default:
 		f.records.Put(t.ref, record{fate: returned})
-		if t.packet.Dst != wire.Broadcast && f.node.Uses(node.Retries) {
-			f.deadEnds.Touch(flow{t.ref.Src, t.packet.Dst})
-		}
 		t.peer, t.back = t.prev, true
 		f.markSearched(t)
 		f.hand(t, status.Recovery)
@@ -267,15 +270,11 @@ func (f *forwarder) confirm(t *task, by wire.ID, timer time.Duration) {
 	if t.phase == handing && t.tries == 1 || t.phase == calling && t.calls == 1 && t.round.call.Contested() {
 		f.pace.sample(f.node.Since(t.since) - timer)
 	}
+	if !t.back {
+		f.note(&t.packet, passedOn)
+	}
 	f.passedTo(t.ref, by)
 	f.finish(t)
-}
-
-func (f *forwarder) passedTo(ref wire.Ref, next wire.ID) {
-	if r, ok := f.records.Get(ref); ok && r.next != next {
-		r.next = next
-		f.records.Put(ref, r)
-	}
 }
 
 func (f *forwarder) LinkFailed(to wire.ID, kind wire.Type, body []byte) {

@@ -18,11 +18,9 @@ const (
 
 	firstLag = 4 * time.Millisecond
 	// lagHalfLife fades an estimate while no answer renews it.
-	lagHalfLife = 2 * time.Second
+	lagHalfLife = 4 * time.Second
 	minSlack    = 5 * time.Millisecond
 	maxSlack    = time.Second
-	// firstSlack allows for a radio that holds broadcasts back to save power.
-	firstSlack = 500 * time.Millisecond
 )
 
 // A pace estimates, as RFC 6298 does, the lag that airtime, queues and late
@@ -31,7 +29,6 @@ type pace struct {
 	node           *node.Node
 	lag, deviation time.Duration
 	sampled        clock.Time
-	measured       bool
 }
 
 func newPace(n *node.Node) pace {
@@ -42,8 +39,8 @@ func (p *pace) sample(lag time.Duration) {
 	p.fade()
 	lag = max(0, min(lag, maxSlack))
 	p.deviation += ((lag - p.lag).Abs() - p.deviation) / 4
-	p.lag += (lag - p.lag) / 8
-	p.sampled, p.measured = p.node.Now(), true
+	p.lag += (min(lag, 8*p.lag+leastPeriod) - p.lag) / 8 // one stall should not slow the next dozen packets
+	p.sampled = p.node.Now()
 }
 
 func (p *pace) fade() {
@@ -66,14 +63,6 @@ func (p *pace) period() time.Duration {
 // slack returns how long to allow for the lag. It is doubled some times.
 func (p *pace) slack(doublings int) time.Duration {
 	return min(max(p.lag+4*p.deviation, minSlack)<<doublings, maxSlack)
-}
-
-// lastSlack is slack before a packet is given up. That is not left to a guess.
-func (p *pace) lastSlack(doublings int) time.Duration {
-	if !p.measured {
-		return firstSlack
-	}
-	return p.slack(doublings)
 }
 
 // stamp returns the node's time, for an answer to echo.

@@ -72,7 +72,7 @@ func (f *forwarder) hasWayOn(p *wire.Packet) bool {
 
 func (f *forwarder) LinkFailed(to wire.ID, t wire.Type, body []byte) {
 	if nb := f.neighbor(to); nb != nil {
-		f.fail(nb)
+		f.fail(nb, 0)
 	}
 	if t == wire.TypePacket && f.packet.Parse(body) == nil {
 		f.node.Drop(&f.packet, drop.LinkFailed)

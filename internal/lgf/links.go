@@ -11,6 +11,9 @@ import (
 const (
 	// maxMisses is how many confirmations in a row a link may miss. One may only be late.
 	maxMisses = 2
+	// benefitOfDoubt delays the report of such a link. If its neighbour has only
+	// stalled, the nodes further back keep their routes.
+	benefitOfDoubt = 600 * time.Millisecond
 	// A link that fails again within relapse, though adverts cross it, is left
 	// down for a quarantine that doubles each time.
 	relapse    = 5 * time.Second
@@ -50,7 +53,9 @@ func (f *forwarder) hear(nb *neighbor, a *wire.Advert) {
 	now := f.node.Now()
 	nb.heard, nb.expiry = now, a.Expiry
 	nb.reception.Hear(now, &wire.Hello{Seq: a.Routes[0].Seq, Solicit: a.Solicit, Interval: a.Expiry})
-	nb.down = nb.down && now < nb.downUntil
+	if nb.down && now >= nb.downUntil {
+		f.mend(nb)
+	}
 	nb.inRange = f.distanceTo(nb) <= f.node.Range
 	f.sweeper.By(nb.deadline())
 }
@@ -78,17 +83,18 @@ func (f *forwarder) Result(to wire.ID, confirmed bool) {
 	case nb == nil:
 	case confirmed:
 		if nb.misses = 0; nb.down {
-			nb.down, nb.downUntil, f.unsettled = false, f.node.Now(), true
-			f.advertiseSoon() // the neighbours have been told that its routes broke
+			nb.downUntil = f.node.Now()
+			f.mend(nb)
+			f.advertiseSoon() // the neighbours may have been told that its routes broke
 		}
 	default:
 		if nb.misses++; nb.misses >= maxMisses || f.trust(nb) == leaving {
-			f.fail(nb)
+			f.fail(nb, benefitOfDoubt)
 		}
 	}
 }
 
-func (f *forwarder) fail(nb *neighbor) {
+func (f *forwarder) fail(nb *neighbor, reportAfter time.Duration) {
 	if nb.down {
 		return
 	}
@@ -100,5 +106,5 @@ func (f *forwarder) fail(nb *neighbor) {
 		nb.strikes = min(nb.strikes+1, maxStrikes)
 	}
 	f.cut(nb)
-	f.reportSoon()
+	f.report.Within(reportAfter + f.node.Jitter(reportJitter))
 }

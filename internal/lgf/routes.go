@@ -162,6 +162,14 @@ func (r *routes) cut(nb *neighbor) {
 	nb.down, r.unsettled = true, true
 }
 
+// mend undoes cut.
+func (r *routes) mend(nb *neighbor) {
+	nb.down, r.unsettled = false, true
+	for _, e := range nb.entries {
+		e.to.broken = false
+	}
+}
+
 // settle chooses each destination's route: the fewest hops, then the newest position.
 func (r *routes) settle() {
 	if !r.unsettled {

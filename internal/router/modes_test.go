@@ -162,6 +162,20 @@ func TestSearchingModesBearBroadcastsHeldForPowerSaving(t *testing.T) {
 	})
 }
 
+func TestSearchingModesBearAStall(t *testing.T) {
+	inSearchingModes(t, meshtest.Horseshoe(10), func(t *testing.T, m *meshtest.Mesh) {
+		const stall = 500 * time.Millisecond
+		m.Carry = func(from, to *meshtest.Node, f meshtest.Frame) []time.Duration {
+			arrives := meshtest.Disk(from, to, f)
+			if into := m.Now().Sub(0) % (8 * time.Second); arrives != nil && to.Index == 3 && into < stall {
+				return []time.Duration{stall - into + meshtest.Latency}
+			}
+			return arrives
+		}
+		wantFlow(t, m, 0, 1)
+	})
+}
+
 func TestSearchingModesRouteSoonAfterARestart(t *testing.T) {
 	inSearchingModes(t, meshtest.Chain(8), func(t *testing.T, m *meshtest.Mesh) {
 		from, to := m.Nodes[0], m.Nodes[7]
