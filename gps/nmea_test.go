@@ -115,6 +115,14 @@ func TestWhatIsAFix(t *testing.T) {
 	}
 }
 
+func TestReplayReadsUTF16(t *testing.T) {
+	text := "\xff\xfe" + strings.Join(strings.Split(sentence("GPGGA,120001,4631.2,N,00634.2,E,1"), ""), "\x00") + "\x00"
+	var out strings.Builder
+	if err := Replay(strings.NewReader(text), &out); err != nil || !strings.HasSuffix(out.String(), "12:00:01.000,46.5200000,6.5700000\n") {
+		t.Errorf("got %q, %v", out.String(), err)
+	}
+}
+
 func TestReplayRefusesWhatIsNotNMEA(t *testing.T) {
 	var out strings.Builder
 	err := Replay(strings.NewReader("$GPGGA,120001.5,4631.2,N,00634.2,E,1*00\r\n$GPGGA,120001.5,4631.2,N,00634.2,E,1\r\n"), &out)

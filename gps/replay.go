@@ -2,6 +2,7 @@ package gps
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -32,9 +33,19 @@ func Replay(r io.Reader, w io.Writer) error {
 		}
 	}
 	var s splitter
+	in := bufio.NewReader(r)
+	mark, err := in.Peek(2)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	utf16 := string(mark) == "\xff\xfe" || string(mark) == "\xfe\xff" // as PowerShell saves
 	for buf := make([]byte, 4096); ; {
-		n, err := r.Read(buf)
-		s.feed(buf[:n], found)
+		n, err := in.Read(buf)
+		data := buf[:n]
+		if utf16 {
+			data = bytes.ReplaceAll(data, []byte{0}, nil)
+		}
+		s.feed(data, found)
 		if err == nil {
 			err = out.Flush() // a live receiver never ends
 		}

@@ -16,8 +16,8 @@ const (
 	noiseTime = 1200 * time.Millisecond
 	// Some adapters pass on nothing at a wrong rate, so silence moves on too.
 	quietTime = 2500 * time.Millisecond
-	// A sentence takes at least this many bits on the line.
-	sentenceBits = 400
+	// A sentence takes about this many bits on the line.
+	sentenceBits = 800
 )
 
 // readNamed reads the device that the operator named. Once it has been seen, it
@@ -96,9 +96,10 @@ func (w *watcher) listen(p port, name string, baud int) (spoke, noise bool, err 
 			noise, deadline = true, time.Now().Add(noiseTime)
 		}
 		s.feed(buf[:n], found)
-		// A UART hands over a byte or two at a time, and waking for each would cost more than all else.
-		if baud > 0 && 0 < n && n < 32 && buf[n-1] != '\n' {
-			time.Sleep(min(max(sentenceBits*time.Second/time.Duration(baud), 10*time.Millisecond), 50*time.Millisecond))
+		// A UART hands over a byte or two at a time, and waking for each would cost more than all
+		// else. So the rest of a sentence that has begun is given time to arrive.
+		if baud > 0 && 0 < n && n < len(buf)/2 && buf[n-1] != '\n' {
+			time.Sleep(min(max(sentenceBits*time.Second/time.Duration(baud), 20*time.Millisecond), 100*time.Millisecond))
 		}
 	}
 	return spoke, noise, nil

@@ -12,7 +12,7 @@ description: |-
   single-board computers. It takes each node's position from a GPS receiver,
   joins an 802.11 ad hoc cell, and encrypts every frame.
 depends:
-  - init-system-helpers
+  - init-system-helpers (>= 1.52)
   - passwd
   - procps
 suggests:

@@ -38,11 +38,16 @@ func page(root *cobra.Command, version, date string) string {
 	b.WriteString(".SH SYNOPSIS\n.B terminoded\n.I command\n.RI [ flags ]\n.br\n.B terminoded \\-\\-version\n.SH DESCRIPTION\n")
 	describe(&b, root)
 	b.WriteString(".SH COMMANDS\n")
+	run, _, _ := root.Find([]string{"run"})
 	for _, cmd := range root.Commands() {
 		if cmd.IsAvailableCommand() {
 			fmt.Fprintf(&b, ".SS \"%s\"\n", escape(cmd.Use))
 			describe(&b, cmd)
-			cmd.Flags().VisitAll(func(f *pflag.Flag) { describeFlag(&b, f) })
+			if cmd != run && cmd.Flags().Lookup("interface") != nil {
+				b.WriteString(".PP\nIt takes the settings of\n.B run\nas flags.\n")
+			} else {
+				cmd.Flags().VisitAll(func(f *pflag.Flag) { describeFlag(&b, f) })
+			}
 		}
 	}
 	return b.String() + ending
