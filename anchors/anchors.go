@@ -23,6 +23,7 @@ import (
 const (
 	maxRoutes   = 256
 	routeMemory = time.Minute
+	spareHops   = 16
 
 	// The hop model takes the source's own density, within these bounds. The way
 	// is seldom as crowded as the town that it starts in (section V-B).
@@ -77,7 +78,12 @@ func (s *service) Plan(p *wire.Packet, peer *locate.Peer) {
 	switch {
 	case node.ClassOf(p.Kind) == status.Anchors || !p.Has(wire.HasTarget):
 	case p.Kind.IsIP() && s.node.Anchors != node.NoAnchors:
-		setAnchors(p, s.use(peer.ID, p.Target).anchors)
+		path := s.use(peer.ID, p.Target)
+		setAnchors(p, path.anchors)
+		// A packet far past the usual hops is circling in perimeter mode, at everyone's cost.
+		if s.node.Forwarding == wire.Terminode && path.hops > 0 && !path.tooLong {
+			p.TTL = uint8(min(int(p.TTL), 2*path.hops+spareHops))
+		}
 	default:
 		setAnchors(p, s.beatenPath(peer.ID, p.Kind))
 	}
@@ -145,7 +151,11 @@ func (s *service) oblige() bool {
 
 // send posts a control packet along some anchors.
 func (s *service) send(kind wire.Kind, to wire.Contact, anchors []geo.Point, payload []byte) {
-	p := wire.Packet{Kind: kind, Dst: to.ID, TTL: s.budget(anchors, to.At), Payload: payload}
+	s.sendWithin(s.budget(anchors, to.At), kind, to, anchors, payload)
+}
+
+func (s *service) sendWithin(hops uint8, kind wire.Kind, to wire.Contact, anchors []geo.Point, payload []byte) {
+	p := wire.Packet{Kind: kind, Dst: to.ID, TTL: hops, Payload: payload}
 	p.Aim(to.At)
 	p.Anchors = anchors
 	s.node.Post(&p)
@@ -163,8 +173,10 @@ func (s *service) limit(anchors []geo.Point, to geo.Point) int {
 // budget returns the lifetime of a control packet. It allows for small voids.
 // A way that takes longer is of no use, and packets that circle on it jam the mesh.
 func (s *service) budget(anchors []geo.Point, to geo.Point) uint8 {
-	return uint8(min(s.limit(anchors, to)*3/2+2, wire.MaxTTL))
+	return leeway(s.limit(anchors, to))
 }
+
+func leeway(hops int) uint8 { return uint8(min(hops*3/2+2, wire.MaxTTL)) }
 
 // patience returns how long to wait for an answer after some misses. It
 // doubles, so that a jammed mesh is not asked more often.

@@ -25,7 +25,7 @@ const (
 	lastResort = 4
 	// ratingSpan is the packets after which a path's earlier delivery counts for about a third.
 	ratingSpan = 25
-	// A path that is too long went by perimeter mode, which movement breaks easily.
+	// Movement easily breaks a path that relies on perimeter mode.
 	perimeterCost = 1.5
 	// switchMargin keeps packets from being reordered for a small gain.
 	switchMargin = 0.9
@@ -54,6 +54,7 @@ type path struct {
 	misses   int
 	hops     int // zero until a packet has got through
 	tooLong  bool
+	crawls   bool // too long, and so by perimeter mode
 	rated    bool
 	delivery float64
 }
@@ -72,7 +73,7 @@ func (p *path) cost() float64 {
 	if p.broken() {
 		delivery *= math.Pow(0.5, float64(min(p.misses, 8)))
 	}
-	if p.tooLong {
+	if p.crawls {
 		hops *= perimeterCost
 	}
 	return hops / (delivery * delivery)

@@ -163,8 +163,11 @@ func (s *service) pathNear(dest wire.Contact) ([]geo.Point, bool) {
 // pass sends a request on to a friend, or to the destination if no friend will do.
 func (s *service) pass(m *wire.PathRequest) {
 	f := nextFriend(m, s.here(), s.circle.confirmed(), s.node.Range, s.node.Rand.IntN)
-	if f == nil {
+	// Where tabu mode begins, this may simply be the responder nearest to the destination.
+	if f == nil || m.TabuIndex == 1 && m.Steps > 0 {
 		s.send(wire.KindPathRequest, m.Dest, nil, m.Append(nil))
+	}
+	if f == nil {
 		return
 	}
 	s.extend(&m.Quest, f.Anchors...)

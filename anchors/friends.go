@@ -31,6 +31,7 @@ const (
 type friend struct {
 	wire.Friend
 	confirmed    bool // it has answered over that path
+	hops         int  // that its first answer took
 	asked, heard clock.Time
 	waiting      bool
 	misses       int
@@ -119,7 +120,12 @@ func (c *circle) monitor(f *friend) {
 func (c *circle) ask(f *friend) {
 	f.asked, f.waiting = c.node.Now(), true
 	m := wire.FriendsRequest{Asker: c.self(), Anchors: f.Anchors}
-	c.send(wire.KindFriendsRequest, f.Contact, f.Anchors, m.Append(nil))
+	// A new path must be as short as the model says, and a known one must not grow much.
+	hops := leeway(f.hops)
+	if !f.confirmed {
+		hops = uint8(min(c.limit(f.Anchors, f.At), wire.MaxTTL))
+	}
+	c.sendWithin(hops, wire.KindFriendsRequest, f.Contact, f.Anchors, m.Append(nil))
 	c.evaluation.Within(answerWait)
 }
 
@@ -146,7 +152,7 @@ func (c *circle) receiveReply(p *wire.Packet) error {
 	}
 	sender := m[0]
 	if i := slices.IndexFunc(c.friends, func(f *friend) bool { return f.ID == sender.ID && slices.Equal(f.Anchors, sender.Anchors) }); i >= 0 {
-		c.confirm(c.friends[i], sender.At)
+		c.confirm(c.friends[i], sender.At, int(p.Hops))
 	} else {
 		c.consider(sender)
 	}
@@ -163,10 +169,11 @@ func (c *circle) receiveReply(p *wire.Packet) error {
 }
 
 // confirm records a friend's answer. A new friend replaces those that it was a shortcut to.
-func (c *circle) confirm(f *friend, at geo.Point) {
+func (c *circle) confirm(f *friend, at geo.Point, hops int) {
 	isNew := !f.confirmed
 	f.At, f.confirmed, f.heard, f.waiting, f.misses = at, true, c.node.Now(), false, 0
 	if isNew {
+		f.hops = hops
 		c.friends = slices.DeleteFunc(c.friends, func(g *friend) bool { return g != f && c.standsFor(g.Friend, f.Friend) })
 	}
 }
@@ -181,7 +188,7 @@ func (c *circle) consider(f wire.Friend) {
 // standsFor reports whether two responders are in the same place, as seen from here.
 func (c *circle) standsFor(a, b wire.Friend) bool {
 	away := min(c.node.DistanceTo(a.At), c.node.DistanceTo(b.At))
-	return a.ID == b.ID || geo.Distance(a.At, b.At) < max(c.node.Range, away/3)
+	return a.ID == b.ID || geo.Distance(a.At, b.At) < max(c.node.Range, 0.4*away)
 }
 
 // adds reports whether a prospect leads to a place that no friend does, or there by a much shorter way.

@@ -59,5 +59,5 @@ func (s *service) lookUp(r *route) {
 
 // leg names the step that a tour is taking.
 func leg(m *wire.Tour) wire.TourLeg {
-	return wire.TourLeg{Source: m.Source.ID, Number: m.Number, Town: m.To}
+	return wire.TourLeg{Source: m.Source.ID, Number: m.Number, Town: m.To, Hand: m.Hand}
 }

@@ -25,12 +25,13 @@ func flatten(plane geo.Plane, from geo.Point, anchors []geo.Point, to geo.Point)
 func simplify(from geo.Point, anchors []geo.Point, to geo.Point, radioRange float64) []geo.Point {
 	l := flatten(geo.NewPlane(from), from, anchors, to)
 	kept := []int{0}
-	for i := 0; i < len(l)-1; kept = append(kept, i) {
-		j := len(l) - 1
-		for j > i+1 && !l.skips(i, j, radioRange) {
-			j--
+	for i := 1; i < len(l); i++ {
+		if i == len(l)-1 || l[i].Distance(l[kept[len(kept)-1]]) >= radioRange {
+			kept = append(kept, i)
 		}
-		i = j
+	}
+	for before := 0; len(kept) != before; {
+		before, kept = len(kept), l.shorten(kept, radioRange)
 	}
 	for len(kept)-2 > wire.MaxAnchors {
 		slightest, least := 0, math.Inf(1)
@@ -46,6 +47,23 @@ func simplify(from geo.Point, anchors []geo.Point, to geo.Point, radioRange floa
 		needed = append(needed, anchors[i-1])
 	}
 	return needed
+}
+
+// shorten goes from each of some points to the furthest that it can skip to.
+func (l line) shorten(points []int, radioRange float64) []int {
+	rest := make(line, len(points))
+	for k, i := range points {
+		rest[k] = l[i]
+	}
+	kept := []int{points[0]}
+	for i := 0; i < len(rest)-1; kept = append(kept, points[i]) {
+		j := len(rest) - 1
+		for j > i+1 && !rest.skips(i, j, radioRange) {
+			j--
+		}
+		i = j
+	}
+	return kept
 }
 
 // skips reports whether a packet can head straight from point i for point j

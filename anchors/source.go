@@ -122,7 +122,7 @@ func (s *service) wantsProbe(r *route, p *path) bool {
 		return true
 	case p != r.current && p.misses == 0 && p.cost() < switchMargin*r.current.cost():
 		return since >= probeEvery // it must prove itself before it is chosen
-	case r.current.broken():
+	case r.current.broken() || p != r.current && r.current.poor():
 		return since >= probeEvery*time.Duration(min(max(1, p.misses-1), 6))
 	case p == r.current:
 		every := probeEvery
@@ -141,11 +141,11 @@ func (s *service) wantsProbe(r *route, p *path) bool {
 func (s *service) probe(r *route, p *path) {
 	m := wire.Explorer{Path: p.number, Sent: r.sent}
 	ttl := s.budget(p.anchors, r.dest.At)
-	if p == r.current && p.misses > 0 {
+	switch {
+	case p == r.current && p.misses > 0, p == r.direct() && s.inner != nil:
 		ttl = wire.MaxTTL // to learn how the data fares
-	}
-	if p == r.current && p.tooLong {
-		ttl = max(ttl, uint8(min(2*p.hops, wire.MaxTTL)))
+	case r.current.tooLong: // any way that is not much longer is of interest
+		ttl = max(ttl, leeway(r.current.hops))
 	}
 	if !s.post(wire.KindExplorer, r.dest.ID, p.anchors, ttl, m.Append(nil)) {
 		return
@@ -191,6 +191,7 @@ func (s *service) receiveReport(packet *wire.Packet) error {
 func (s *service) confirm(r *route, p *path, hops int) {
 	p.waiting, p.misses, p.hops, p.heard = false, 0, max(hops, 1), s.node.Now()
 	p.tooLong = hops > s.limit(p.anchors, r.dest.At)
+	p.crawls = p.tooLong && s.node.Forwarding == wire.Terminode
 }
 
 func (s *service) method() status.Method {
@@ -253,9 +254,12 @@ func (s *service) receivePathReply(packet *wire.Packet) error {
 		return err
 	}
 	s.succeed(r)
-	if p, _ := s.cache(r, m.Anchors, s.method()); p != r.direct() {
-		p.found, p.ends = s.node.Now(), s.ends(r)
+	p, added := s.cache(r, m.Anchors, s.method())
+	switch p.found = s.node.Now(); {
+	case added:
 		s.confirm(r, p, int(packet.Hops))
+	case p != r.current && p != r.direct() && s.node.Since(p.probed) > exploreSpare:
+		p.hops, p.misses, p.rated = 0, 0, false // it gets a new trial
 	}
 	s.timer.Within(0)
 	return nil

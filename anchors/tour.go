@@ -75,6 +75,13 @@ func (s *service) guide(m wire.Tour, spot townmap.Spot) {
 	}
 	next := m
 	bends := exits[nextTown(&next, towns)].Bends
+	if m.Hand == wire.EitherHand && len(next.Walk) > 0 {
+		// A local view cannot tell which side of a void is the shorter, so the first is toured on both.
+		for _, m.Hand = range []wire.Hand{wire.RightHand, wire.LeftHand} {
+			s.guide(m, spot)
+		}
+		return
+	}
 	bends = simplify(m.To, bends, next.To, s.node.Range)
 	next.Steps++
 	s.extend(&next.Quest, append(slices.Clone(bends), next.To)...)
@@ -189,7 +196,7 @@ func nextTown(m *wire.Tour, towns []geo.Point) int {
 		m.Walk, back = []geo.Point{m.To, m.To}, goal
 	}
 	if len(m.Walk) > 0 {
-		slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(turn(back, flat[i]), turn(back, flat[j])) })
+		slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(turn(back, flat[i], m.Hand), turn(back, flat[j], m.Hand)) })
 		for _, pick = range order {
 			// A highway that crosses the rest of the line to the destination borders a face that is closer to it.
 			at, crosses := crossing(flat[pick], plane.Project(m.Walk[1]), goal)
@@ -203,10 +210,14 @@ func nextTown(m *wire.Tour, towns []geo.Point) int {
 	return pick
 }
 
-// turn returns the angle counterclockwise from one direction to another. The same direction comes last.
-func turn(from, to geo.Vec) float64 {
+// turn returns the angle from one direction to another, counterclockwise
+// unless by the left hand. The same direction comes last.
+func turn(from, to geo.Vec, hand wire.Hand) float64 {
 	const same = 0.01 // radians by which two maps may differ
 	angle := math.Atan2(from.Cross(to), from.Dot(to))
+	if hand == wire.LeftHand {
+		angle = -angle
+	}
 	if angle < same {
 		angle += 2 * math.Pi
 	}

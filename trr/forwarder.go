@@ -118,8 +118,10 @@ func (f *forwarder) LinkFailed(to wire.ID, t wire.Type, body []byte) {
 	}
 	came := f.arrivalOf(p)
 	known := came.src == p.Src && came.seq == p.Seq
+	// The hop never happened, so a bit that this node set is taken back. A last
+	// relay may still use another. Each such try costs a neighbour, so they end.
 	if to != p.Dst || p.Hops == 0 || known && !came.byTLR || f.table.NextHop(p.Dst, false) != nil {
-		p.Flags &^= wire.UseTLR // this node set it, and the hop never happened
+		p.Flags &^= wire.UseTLR
 	}
 	if known && p.Perimeter.FirstEdge != [2]wire.Tag{f.node.ID.Tag(), to.Tag()} {
 		p.Perimeter.Previous = came.previous

@@ -117,23 +117,52 @@ func TestSectionIIIE2_RLFReachesADestinationThreeHopsFromItsPlace(t *testing.T) 
 	}
 }
 
-func TestSectionIIIE1_WithoutRLFThePacketLivesThreeMoreHops(t *testing.T) {
-	for mode, age := range map[wire.Mode]time.Duration{wire.Terminode: 0} {
-		m := movedDestination(mode, age)
-		if m.Nodes[5*11].Reaches(m.Nodes[10*11+10], time.Second) {
-			t.Fatalf("%v: a destination five hops from its place was reached", mode)
-		}
-		var ends []node.Step
-		for _, n := range m.Nodes {
-			for _, s := range n.Steps {
-				if s.Dropped != drop.None {
-					ends = append(ends, s)
-				}
+// end returns the step at which the one packet that was sent was dropped.
+func end(t *testing.T, m *meshtest.Mesh) node.Step {
+	t.Helper()
+	var ends []node.Step
+	for _, n := range m.Nodes {
+		for _, s := range n.Steps {
+			if s.Dropped != drop.None {
+				ends = append(ends, s)
 			}
 		}
-		// Four hops bring it within range of the target.
-		if len(ends) != 1 || ends[0].Dropped != drop.HopLimit || ends[0].Hops != 4+3 {
-			t.Errorf("%v: ended as %+v, want once, at the hop limit, after 7 hops", mode, ends)
+	}
+	if len(ends) != 1 {
+		t.Fatalf("ended as %+v, want once", ends)
+	}
+	return ends[0]
+}
+
+func TestSectionIIIE1_WithoutRLFThePacketLivesThreeMoreHops(t *testing.T) {
+	m := movedDestination(wire.Terminode, 0)
+	m.Nodes[5*11].Reaches(m.Nodes[10*11+10], time.Second)
+	// Four hops bring it within range of the target.
+	if s := end(t, m); s.Dropped != drop.HopLimit || s.Hops != 4+3 {
+		t.Errorf("ended as %+v, want the hop limit after 7 hops", s)
+	}
+}
+
+func TestGPSRSearchesTheWholeFaceAtItsTarget(t *testing.T) {
+	m := movedDestination(wire.GPSR, time.Minute)
+	m.Nodes[5*11].Reaches(m.Nodes[10*11+10], time.Second)
+	if s := end(t, m); s.Dropped != drop.DeadEnd || s.Hops < 5+3 {
+		t.Errorf("ended as %+v, want a dead end after five hops and a face", s)
+	}
+}
+
+// Each node has stepped aside since its last HELLO.
+func TestAWalkDoesNotBounceOffNodesThatHaveMoved(t *testing.T) {
+	m := meshtest.New(1, meshtest.Lausanne, meshtest.Horseshoe(16), meshtest.InMode(wire.GPSR))
+	m.Run(settle)
+	from, to := m.Nodes[0], m.Nodes[15]
+	from.Reaches(to, time.Second)
+	for _, scale := range []float64{1.01, 0.98} {
+		for _, n := range m.Nodes {
+			n.Move(n.At.Scale(scale), geo.Vec{})
+		}
+		if !from.Reaches(to, 10*time.Millisecond) || to.Steps[len(to.Steps)-1].Hops != 15 {
+			t.Errorf("steps at the destination: %+v; drops: %v", to.Steps, m.Drops())
 		}
 	}
 }

@@ -22,7 +22,7 @@ import (
 const (
 	// Registrations are not acknowledged. They come quickly after a start or a
 	// move, when one may be lost or the mesh not formed yet, and then slow down.
-	firstRefresh, afterMove, lastRefresh = 2 * time.Second, 30 * time.Second, 2 * time.Minute
+	firstRefresh, afterMove, lastRefresh = 2 * time.Second, 8 * time.Second, 2 * time.Minute
 	// drift is the radio ranges that a node goes before it registers again. A
 	// packet for its last place still finds it.
 	drift = 0.5
