@@ -26,6 +26,7 @@ type forwarder struct {
 	neighborhood
 	trails trails
 	recent recent
+	budget budget
 }
 
 // New returns the forwarder for a node, and the location service that it works with.
@@ -37,6 +38,7 @@ func New(n *node.Node, floods *flood.Service) (node.Forwarder, *locate.Service) 
 	}
 	f := &forwarder{node: n, trails: newTrails(n), locator: locate.New(n, floods, tuning)}
 	f.reach = node.DefaultRange // a first guess, which the links seen correct
+	f.budget = newBudget()
 	f.hellos = beacon.NewAdaptive(n, f.fillHello)
 	f.hops = hop.New(n, f)
 	f.locator.Planner = newPlanner(f)

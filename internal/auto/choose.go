@@ -12,10 +12,11 @@ import (
 
 // Link qualities.
 const (
-	good     = 0.6
-	fair     = 0.3
-	weak     = 0.1  // still better than a search
-	hopeless = 0.01 // not even that
+	excellent = 0.7 // needs no confirmation on a busy channel
+	good      = 0.6
+	fair      = 0.3
+	weak      = 0.1  // still better than a search
+	hopeless  = 0.01 // not even that
 )
 
 const (

@@ -6,6 +6,7 @@ import (
 
 	"terminode/internal/drop"
 	"terminode/internal/node"
+	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
@@ -56,13 +57,17 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 		f.giveUp(p, drop.NoNeighbor)
 	case w.next == nil || p.TTL == 1 && w.next.ID != p.Dst && p.Has(wire.Searched):
 		f.giveUp(p, drop.DeadEnd)
+	case tries > 0 && !f.affordRetry() || tries == 0 && w.choice == status.Recovery && !f.affordDetour():
+		n.Drop(p, drop.QueueFull)
 	default:
 		n.Sending(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: roundTrip(w.next)})
 		if p.Has(wire.Searched) {
 			f.recent.noteSearch(p)
 		}
 		mark(p, self, w.next.Tag)
-		f.hops.Send(w.next.ID, p, tries)
+		if !p.Kind.IsIP() || tries > 0 || w.next.State.quality < excellent || !f.hops.SendOnTrust(w.next.ID, p) {
+			f.hops.Send(w.next.ID, p, tries)
+		}
 	}
 }
 
@@ -74,7 +79,7 @@ func (f *forwarder) atTarget(p *wire.Packet) bool {
 // destination anew and sends it once more. Other packets end here.
 func (f *forwarder) giveUp(p *wire.Packet, reason drop.Reason) {
 	n := f.node
-	if !p.Kind.IsIP() || p.Has(wire.Resent) || !n.Uses(node.Recovery) {
+	if !p.Kind.IsIP() || p.Has(wire.Resent) || !n.Uses(node.Recovery) || !f.affordDetour() {
 		n.Drop(p, reason)
 		return
 	}

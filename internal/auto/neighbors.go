@@ -24,9 +24,16 @@ const (
 
 	// unheard stands in for a direction of a link that no HELLO has measured.
 	unheard = 0.25
-	// A failed hop multiplies trust by distrust, and time heals the rest.
-	distrust = 0.4
-	healing  = 20 * time.Second
+	// A link's quality is its round trip's chance to this power: the geometric
+	// mean of both directions, and a little more because the MAC retries unicasts.
+	retryDiscount = 0.4
+	// A failed hop multiplies trust by distrust, or by busyDistrust when the
+	// channel may be to blame. A confirmed one multiplies doubt by forgiveness,
+	// and time heals the rest.
+	busyDistrust = 0.7
+	distrust     = 0.4
+	forgiveness  = 2.0 / 3
+	healing      = 20 * time.Second
 
 	// reach follows this quantile of the distances that HELLOs come from, in steps of reachStep.
 	reachQuantile = 0.9
@@ -49,7 +56,7 @@ type link struct {
 
 	// From the last survey.
 	at      geo.Space
-	quality float64 // the geometric mean of both directions, lowered by failures and by moving apart
+	quality float64 // of both directions, lowered by silence, by failures and by moving apart
 }
 
 type neighborhood struct {
@@ -162,7 +169,7 @@ func (f *forwarder) assess(nb *neighbor) {
 		if nb.Reception.Heard() {
 			inbound = nb.Reception.Share(nb.Heard)
 		}
-		l.quality = math.Sqrt(inbound * max(l.outbound, unheard/4))
+		l.quality = math.Pow(inbound*max(l.outbound, unheard/4), retryDiscount)
 	}
 	l.quality *= nb.Reception.Presence(n.Now(), l.spoke) * f.trust(l)
 	if l.distance > 0 && isExact(n.Place) {
@@ -181,6 +188,9 @@ func (f *forwarder) trust(l *link) float64 {
 
 // Result counts unicasts, because HELLOs go at a lower rate and prove no link.
 func (f *forwarder) Result(to wire.ID, confirmed bool) {
+	if confirmed {
+		f.earn()
+	}
 	nb := f.table.Get(to)
 	if nb == nil {
 		return
@@ -188,15 +198,21 @@ func (f *forwarder) Result(to wire.ID, confirmed bool) {
 	l := &nb.State
 	if confirmed {
 		l.spoke = f.node.Now()
-		if l.doubt == 0 {
-			return
-		}
-		const forgiven = 0.01
-		if l.doubt = (1 - f.trust(l)) * 2 / 3; l.doubt < forgiven {
-			l.doubt = 0
-		}
-	} else {
-		l.doubt = 1 - f.trust(l)*distrust
+	}
+	switch trust := f.trust(l); {
+	case confirmed && trust == 1:
+		return
+	case confirmed && f.hops.Busy():
+		l.doubt = 0
+	case confirmed:
+		l.doubt = (1 - trust) * forgiveness
+	case f.hops.Busy():
+		l.doubt = 1 - trust*busyDistrust
+	default:
+		l.doubt = 1 - trust*distrust
+	}
+	if l.doubt < hopeless {
+		l.doubt = 0
 	}
 	l.doubted = f.node.Now()
 	f.assess(nb)
@@ -245,4 +261,7 @@ func (f *forwarder) Neighbors() []status.Neighbor {
 }
 
 // roundTrip returns the chance that a frame gets to the neighbour and one comes back.
-func roundTrip(nb *neighbor) float64 { return nb.State.quality * nb.State.quality }
+func roundTrip(nb *neighbor) float64 {
+	q := nb.State.quality
+	return q * q * math.Sqrt(q) // undoes retryDiscount
+}

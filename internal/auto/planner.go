@@ -24,6 +24,8 @@ const (
 	maxTrailSpell = time.Minute
 	// cornerSize is how far, in ranges, a way must bend to be worth an anchor.
 	cornerSize = 0.8
+	// voidSize is the same for a way that only a flood has taken.
+	voidSize = 2
 	// ownCourse is how long a course that was recorded for this node beats the reverse of the peer's.
 	ownCourse = 10 * time.Second
 )
@@ -127,6 +129,10 @@ func (pl *planner) learn(c *course, p *wire.Packet) {
 	had := len(c.anchors) > 0
 	line := slices.Concat([]geo.Point{p.Origin.Point}, p.Track, []geo.Point{n.Place.Point})
 	slices.Reverse(line)
+	// A flood takes any way, so a small bend in it is no sign of a void.
+	if !had && !p.Has(wire.Searched) && len(corners(nil, n.Plane, line, voidSize*pl.reach)) == 0 {
+		return
+	}
 	c.anchors = corners(c.anchors[:0], n.Plane, line, cornerSize*pl.reach)
 	c.anchors, c.learnt, c.recorded = c.anchors[:min(len(c.anchors), wire.MaxAnchors)], n.Now(), n.Now()
 	if !had && len(c.anchors) > 0 {

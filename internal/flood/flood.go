@@ -23,8 +23,11 @@ const (
 	// jitter keeps neighbours that heard one frame from all repeating it at once.
 	jitter = 10 * time.Millisecond
 	// With a Guide a node sends up to maxCopies, copyGap apart, where links are poor.
-	maxCopies = 3
-	copyGap   = 25 * time.Millisecond
+	// Floods are crowding the channel when more than lightLoad were heard within about loadMemory.
+	lightLoad  = 8
+	loadMemory = 5 * time.Second
+	maxCopies  = 3
+	copyGap    = 25 * time.Millisecond
 )
 
 // A Handler takes each flood on its topic once, and reports whether it should
@@ -38,7 +41,7 @@ type Guide interface {
 	Heard(from wire.ID, f *wire.Flood, first bool) time.Duration
 	// Needed reports whether a repeat would reach anyone that the senders, and
 	// the copies that this node has sent, are likely to have missed.
-	Needed(senders []wire.ID, sent int) bool
+	Needed(f *wire.Flood, senders []wire.ID, sent int) bool
 }
 
 // A Service floods for one node.
@@ -50,7 +53,10 @@ type Service struct {
 	handlers map[wire.Topic]Handler
 	seen     *table.Table[key, *repeat]
 	waiting  int
+	load     float64 // floods heard, each fading over loadMemory, as of loadTime
+	loadTime clock.Time
 	repeats  table.Bucket
+	extras   table.Bucket // second and third copies, which must not feed on the loss that floods cause
 }
 
 type key struct {
@@ -73,6 +79,7 @@ func New(n *node.Node) *Service {
 		handlers: map[wire.Topic]Handler{},
 		seen:     table.New[key, *repeat](&n.Clock, maxSeen, memory),
 		repeats:  table.Bucket{Every: 10 * time.Millisecond, Burst: 256},
+		extras:   table.Bucket{Every: 2 * time.Second, Burst: 8},
 	}
 	n.HandleMessage(wire.TypeFlood, s.receive)
 	return s
@@ -80,6 +87,18 @@ func New(n *node.Node) *Service {
 
 // Handle has h called for each flood on a topic.
 func (s *Service) Handle(t wire.Topic, h Handler) { s.handlers[t] = h }
+
+func (s *Service) recentFloods() float64 {
+	return s.load * math.Exp(-s.node.Since(s.loadTime).Seconds()/loadMemory.Seconds())
+}
+
+// Stretch lengthens a wait for the next flood while there are many. Every node
+// hears them all, so together they keep floods to a share of the channel.
+func (s *Service) Stretch(wait time.Duration) time.Duration {
+	const maxStretch = 8
+	crowding := s.recentFloods() / lightLoad
+	return time.Duration(float64(wait) * max(1, min(crowding*crowding, maxStretch)))
+}
 
 // Start sends a new flood. A TTL of zero becomes the largest.
 func (s *Service) Start(f wire.Flood) {
@@ -127,6 +146,7 @@ func (s *Service) receive(from, _ wire.ID, body []byte) error {
 		(*slot).heardAgain(from, &f)
 		return nil
 	}
+	s.load, s.loadTime = s.recentFloods()+1, s.node.Now()
 	if h := s.handlers[f.Topic]; h != nil {
 		if pass, err := h(&f); err != nil || !pass {
 			return err
@@ -173,7 +193,10 @@ func (s *Service) schedule(slot **repeat, r *repeat, wait time.Duration) {
 
 // repeat sends a copy if it is needed, and reports whether to think again later.
 func (s *Service) repeat(r *repeat) (again bool) {
-	if s.Guide != nil && !(r.flood.Insistent && r.sent == 0) && !s.Guide.Needed(r.senders, r.sent) {
+	if s.Guide != nil && !s.Guide.Needed(&r.flood, r.senders, r.sent) {
+		return false
+	}
+	if r.sent > 0 && !s.extras.Take(s.node.Now()) {
 		return false
 	}
 	s.transmit(&r.flood)

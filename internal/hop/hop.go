@@ -21,6 +21,8 @@ const (
 	maxHeld = 1024
 	// controlReserve is the part of maxHeld that data may not use.
 	controlReserve = 64
+	// trustSpell is how long one confirmation vouches for a link on a busy channel.
+	trustSpell = time.Second
 )
 
 // A Client is the forwarding mode above the hops. It must not keep the packets that it is given.
@@ -35,20 +37,22 @@ type Client interface {
 
 // A Service confirms the hops of one node.
 type Service struct {
-	node   *node.Node
-	client Client
-	links  *table.Table[lane, link]
-	rtt    roundTrip // over all links: they share one radio and its queue
-	free   queue
-	held   int
+	node    *node.Node
+	client  Client
+	links   *table.Table[lane, link]
+	rtt     roundTrip  // over all links: they share one radio and its queue
+	sampled clock.Time // when rtt last was
+	free    queue
+	held    int
 
 	received, lost wire.Packet // scratch
 }
 
-// New returns the service, which takes the node's TypeHop and TypeAck messages.
+// New returns the service, which takes the node's TypeHop, TypePacket and TypeAck messages.
 func New(n *node.Node, client Client) *Service {
 	s := &Service{node: n, client: client, links: table.New[lane, link](&n.Clock, maxLinks, linkTimeout)}
 	n.HandleMessage(wire.TypeHop, s.receive)
+	n.HandleMessage(wire.TypePacket, s.receiveTrusted)
 	n.HandleMessage(wire.TypeAck, s.receiveAck)
 	return s
 }
@@ -82,6 +86,26 @@ func (s *Service) initLink(l *link, id lane) {
 	l.lane, l.seq, l.window = id, uint16(s.node.Rand.Uint32())*step+id.parity, initialWindow
 	l.timeout = s.node.NewTimer(func() { s.timeOut(l) })
 	l.ackTimer = s.node.NewTimer(func() { s.sendAck(l) })
+}
+
+// SendOnTrust sends a packet without asking for a confirmation, if the channel
+// is busy and the link has just been confirmed or is about to be. It reports whether it did.
+func (s *Service) SendOnTrust(to wire.ID, p *wire.Packet) bool {
+	n := s.node
+	if !s.Busy() {
+		return false
+	}
+	// Packets that come thick and fast share their Acks, and need the window.
+	l := s.links.Get(lane{to, 0})
+	if l == nil || l.backlog.len > 0 || l.flight.len > 1 || l.backOff > 0 || l.size.step > 0 {
+		return false
+	}
+	if l.flight.len == 0 && n.Since(l.confirmed) > trustSpell {
+		return false
+	}
+	b, start := n.NewFrame().Begin()
+	n.Transmit(to, wire.End(p.Append(b), start, wire.TypePacket), status.Data)
+	return true
 }
 
 // Send sends a packet to a neighbour, for the first time or after tries that failed.

@@ -53,6 +53,17 @@ func (s *Service) receive(from, to wire.ID, body []byte) error {
 	return nil
 }
 
+func (s *Service) receiveTrusted(from, to wire.ID, body []byte) error {
+	if to != s.node.ID {
+		return nil
+	}
+	err := s.received.Parse(body)
+	if err == nil {
+		s.client.Receive(from, &s.received)
+	}
+	return err
+}
+
 func (l *link) appendAck(f wire.Frame) wire.Frame {
 	l.ackTimer.Stop()
 	l.unacked = 0

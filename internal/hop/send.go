@@ -9,9 +9,15 @@ import (
 )
 
 const (
-	minPatience = 20 * time.Millisecond
-	maxPatience = 400 * time.Millisecond
-	maxBackOff  = 2 // doublings
+	minPatience  = 20 * time.Millisecond
+	coldPatience = 80 * time.Millisecond // while nothing is known of the channel
+	maxPatience  = 2 * time.Second
+	// The channel is busy while confirmations take busyDelay longer than they can.
+	busyDelay  = 20 * time.Millisecond
+	busyMemory = 3 * time.Second
+	// quickest is what a confirmation takes at most on an idle channel.
+	quickest   = 2 * time.Millisecond
+	maxBackOff = 4 // doublings
 
 	// The window is how many packets may be unconfirmed. It grows while they
 	// spend less than queueTarget in queues, so the radio's own queue stays short.
@@ -31,21 +37,24 @@ type sender struct {
 	backOff int
 	size    sizeLimit
 
-	overdue overdue
+	confirmed clock.Time
+	// overdue holds the latest packets that timed out, whose Acks may still come.
+	overdue [8]overdue
 }
 
-// overdue holds the packets of the last timeout, whose Ack may still come.
 type overdue struct {
-	last, count uint16
-	sent        clock.Time // of the first
+	seq  uint16
+	sent clock.Time
 }
+
+func (s *sender) overdueSlot(seq uint16) *overdue { return &s.overdue[int(seq/step)%len(s.overdue)] }
 
 // A roundTrip estimates how long a confirmation takes, as RFC 6298 does.
 type roundTrip struct{ mean, spread, least time.Duration }
 
 func (r *roundTrip) sample(d time.Duration) {
 	if r.mean == 0 {
-		*r = roundTrip{d, d / 2, d}
+		*r = roundTrip{d, d / 2, min(d, quickest)}
 		return
 	}
 	r.spread += ((d - r.mean).Abs() - r.spread) / 4
@@ -55,8 +64,16 @@ func (r *roundTrip) sample(d time.Duration) {
 
 func (r *roundTrip) bound() time.Duration { return r.mean + 4*r.spread }
 
+// Busy reports whether the channel is so loaded that extra frames do more harm than good.
+func (s *Service) Busy() bool {
+	return s.rtt.mean > s.rtt.least+busyDelay && s.node.Since(s.sampled) < busyMemory
+}
+
 func (s *Service) patience(l *link) time.Duration {
-	return min((minPatience+max(l.rtt.bound(), s.rtt.bound()))<<l.backOff, maxPatience)
+	if s.sampled == 0 || s.node.Since(s.sampled) > busyMemory {
+		return min(coldPatience<<l.backOff, maxPatience)
+	}
+	return min(minPatience<<l.backOff+max(l.rtt.bound(), s.rtt.bound()), maxPatience)
 }
 
 func (s *Service) drain(l *link) {
@@ -79,10 +96,10 @@ func (s *Service) receiveAck(from, to wire.ID, body []byte) error {
 	if l == nil || to != s.node.ID || int16(l.seq-ack.Last) < 0 {
 		return nil
 	}
-	if (l.overdue.last-ack.Last)/step < l.overdue.count {
-		l.overdue.count = 0
+	if late := l.overdueSlot(ack.Last); late.seq == ack.Last && late.sent != 0 {
 		l.size.pardon()
-		s.confirm(l, l.overdue.sent, 0)
+		s.confirm(l, late.sent, 0)
+		*late = overdue{}
 	}
 
 	var lost queue
@@ -119,7 +136,8 @@ func (s *Service) confirm(l *link, sent clock.Time, packets int) {
 	took := s.node.Since(sent)
 	l.rtt.sample(took)
 	s.rtt.sample(took)
-	l.backOff = 0
+	s.sampled = s.node.Now()
+	l.backOff, l.confirmed = 0, s.node.Now()
 	switch {
 	case took > l.rtt.least+queueTarget:
 		l.window = max(l.window-float64(packets)/4, minWindow)
@@ -133,7 +151,9 @@ func (s *Service) confirm(l *link, sent clock.Time, packets int) {
 func (s *Service) timeOut(l *link) {
 	lost, waiting := l.flight, l.backlog.queue
 	l.flight, l.backlog = queue{}, backlog{}
-	l.overdue = overdue{lost.tail.seq, uint16(lost.len), lost.head.since}
+	for e := lost.head; e != nil; e = e.next {
+		*l.overdueSlot(e.seq) = overdue{e.seq, e.since}
+	}
 	l.backOff, l.window = min(l.backOff+1, maxBackOff), max(l.window/2, minWindow)
 	s.giveBack(l, &lost)
 	s.handOver(l, &waiting)

@@ -158,7 +158,7 @@ func (s *Service) advance(x *search) {
 		s.fail(x)
 		return
 	}
-	wait := s.tuning.Waits[x.floods]
+	wait := s.floods.Stretch(s.tuning.Waits[x.floods])
 	wait += s.node.Jitter(wait / 4)
 	if !x.budget.Take(s.node.Now()) {
 		s.node.Count(drop.RateLimited)
@@ -172,7 +172,7 @@ func (s *Service) advance(x *search) {
 		s.await(x, status.ByRegion, wait)
 		return
 	}
-	s.request(x.query, wire.Flood{Insistent: x.floods%2 == 1})
+	s.request(x.query, wire.Flood{Insistent: x.floods > 0})
 	x.floods++
 	s.await(x, status.ByFlood, wait)
 }
@@ -248,7 +248,7 @@ func (s *Service) found(peer *Peer) {
 		s.end(x)
 		s.failed.Delete(x.query)
 		x.budget.Refund()
-		peer.nextSearch = s.node.Now().Add(searchGap)
+		peer.nextSearch = s.node.Now().Add(s.floods.Stretch(searchGap))
 		s.node.NewTimer(func() {
 			for _, p := range x.packets {
 				s.forward(p, peer)

@@ -98,7 +98,7 @@ func (s *Service) track(p *wire.Packet, peer *Peer) {
 	case s.tuning.Doubt == 0 || !p.Kind.IsIP():
 	case peer.unanswered == 0:
 		peer.unanswered = n.Now()
-	case n.Since(peer.unanswered) > s.tuning.Doubt:
+	case n.Since(peer.unanswered) > s.tuning.Doubt && n.Since(peer.unanswered) > s.floods.Stretch(s.tuning.Doubt):
 		s.Refresh(peer)
 	}
 }

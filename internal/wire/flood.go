@@ -32,7 +32,7 @@ type Flood struct {
 	Origin    ID
 	Seq       uint16
 	Cost      uint16 // expected transmissions from the origin, in sixteenths, where a mode measures them
-	Insistent bool   // a second try, which every node repeats
+	Insistent bool   // a later try, which nodes are more willing to repeat
 	Region    Region
 	Payload   []byte
 }
