@@ -138,7 +138,9 @@ func (s *Sweep) Run(ctx context.Context, jobs int, drive Driver) error {
 					tally.KeepJourneys()
 					s.firstWorld, s.firstTally = w, tally
 				}
-				p.Runs[i], err = drive(running, w, tally)
+				if p.Runs[i], err = drive(running, w, tally); err == nil && tally != s.firstTally {
+					p.Runs[i].Delays = nil // only a report's first run needs them all
+				}
 				return err
 			})
 		}
