@@ -85,9 +85,10 @@ func (e *ether) bystandersHear(f *Frame) bool { return f.To == Broadcast || e.w.
 
 // set makes f a copy of from, in the memory that f has.
 func (f *Frame) set(from *Frame) {
-	payload := append(f.Payload[:0], from.Payload...)
+	buffer := f.Payload[:0]
+	buffer = append(buffer, from.Payload...)
 	*f = *from
-	f.Payload = payload
+	f.Payload = buffer
 }
 
 // A pool keeps values for reuse, so that a steady run allocates nothing.

@@ -60,8 +60,11 @@ func (b *bench) run(d time.Duration) {
 	b.clock.Set(end)
 }
 
+// size is that of the frames that saturate sends.
+const size = 1000
+
 // saturate keeps the queue of each sender full, and returns the Mbit/s of payload that arrived.
-func (b *bench) saturate(links [][2]int, size int, d time.Duration) float64 {
+func (b *bench) saturate(links [][2]int, d time.Duration) float64 {
 	const step = 5 * time.Millisecond
 	for range d / step {
 		for _, link := range links {
@@ -93,7 +96,6 @@ func bianchi(n, w, m, bits, exchange float64) float64 {
 }
 
 func TestSaturationThroughputMatchesBianchi(t *testing.T) {
-	const size = 1000
 	for _, c := range []struct {
 		radio          string
 		w, m, exchange float64 // frame, SIFS, acknowledgement and DIFS
@@ -111,7 +113,7 @@ func TestSaturationThroughputMatchesBianchi(t *testing.T) {
 			for i := range n {
 				links = append(links, [2]int{i + 1, 0})
 			}
-			got, want := b.saturate(links, size, c.length), bianchi(float64(n), c.w, c.m, 8*size, c.exchange)
+			got, want := b.saturate(links, c.length), bianchi(float64(n), c.w, c.m, 8*size, c.exchange)
 			t.Logf("%s, %d stations: %.3f Mbit/s, Bianchi %.3f (%+.1f%%)", c.radio, n, got, want, 100*(got/want-1))
 			if math.Abs(got/want-1) > 0.05 {
 				t.Error("that is more than 5% off")
@@ -123,7 +125,7 @@ func TestSaturationThroughputMatchesBianchi(t *testing.T) {
 func TestHiddenNodesCollideAndCarrierSenseSparesThem(t *testing.T) {
 	collisions := func(sense float64) float64 {
 		b := newBench(t, fmt.Sprintf("radio = {sense = %v}\nnodes = {count = 3, spacing = 200}", sense))
-		b.saturate([][2]int{{0, 1}, {2, 1}}, 1000, 2*time.Second)
+		b.saturate([][2]int{{0, 1}, {2, 1}}, 2*time.Second)
 		return float64(b.Stats().Collisions) / float64(b.Stats().Transmissions)
 	}
 	if hidden, sensed := collisions(1), collisions(2.2); hidden < 2*sensed || sensed == 0 {
@@ -134,9 +136,9 @@ func TestHiddenNodesCollideAndCarrierSenseSparesThem(t *testing.T) {
 func TestDistantLinksShareNothing(t *testing.T) {
 	const pairs = "nodes = [{name = 'a', count = 2, spacing = 100}, {name = 'b', count = 2, spacing = 100, at = [%d, 0]}]"
 	both := [][2]int{{0, 1}, {2, 3}}
-	alone := newBench(t, fmt.Sprintf(pairs, 200)).saturate(both[:1], 1000, time.Second)
-	near := newBench(t, fmt.Sprintf(pairs, 200)).saturate(both, 1000, time.Second)
-	far := newBench(t, fmt.Sprintf(pairs, 700)).saturate(both, 1000, time.Second)
+	alone := newBench(t, fmt.Sprintf(pairs, 200)).saturate(both[:1], time.Second)
+	near := newBench(t, fmt.Sprintf(pairs, 200)).saturate(both, time.Second)
+	far := newBench(t, fmt.Sprintf(pairs, 700)).saturate(both, time.Second)
 	if near > 1.3*alone || far < 1.95*alone {
 		t.Errorf("one link carries %.1f Mbit/s, two near ones %.1f and two distant ones %.1f", alone, near, far)
 	}

@@ -99,9 +99,9 @@ func TestAMissedExpectationStillWritesEverything(t *testing.T) {
 
 func TestMistakesGetOneLineBeforeAnythingRuns(t *testing.T) {
 	for args, want := range map[string]string{
-		"sim":                                     "sim takes one scenario",
-		"sim moving-5":                            `"moving-5" is neither a file nor a built-in scenario`,
-		"sim absent.toml":                         "absent.toml",
+		"sim":             "sim takes one scenario",
+		"sim moving-5":    `"moving-5" is neither a file nor a built-in scenario`,
+		"sim absent.toml": "absent.toml",
 		"sim towns-500 --set nodes.count=1000000": "must be from 0 to 20000",
 		"sim towns-500 --set duration":            "has no value",
 		"sim towns-500 --sweep duration":          "is not a key with its values",
