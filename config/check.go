@@ -9,7 +9,6 @@ import (
 	"unicode"
 
 	"terminode/gps"
-	"terminode/internal/node"
 	"terminode/internal/radio"
 	"terminode/internal/seal"
 	"terminode/internal/wire"
@@ -23,7 +22,7 @@ const (
 
 // check returns the first setting that is wrong, or nil.
 func (s *Settings) check() *Problem {
-	return cmp.Or(unknownName(s.addFlags), s.Routing.Check(), s.checkRadio(), s.checkKey(), s.checkNode(), s.checkServices(), s.checkAids())
+	return cmp.Or(unknownName(s.addFlags), s.Routing.Check(), s.checkRadio(), s.checkKey(), s.checkNode(), s.checkServices())
 }
 
 func (s *Settings) checkRadio() *Problem {
@@ -93,18 +92,6 @@ func (s *Settings) checkServices() *Problem {
 		return problem("socket", "needs a path of 1 to %d bytes", maxSocketPath)
 	case s.Listen != Off && err != nil:
 		return problem("listen", "%q is not HOST:PORT, such as 127.0.0.1:9770, or off", s.Listen)
-	}
-	return nil
-}
-
-func (s *Settings) checkAids() *Problem {
-	switch {
-	case s.Anchors != node.NoAnchors && s.Forwarding != wire.Auto && s.Forwarding != wire.Terminode:
-		return problem("anchors", "%v works only with forwarding auto or terminode, not %v", s.Anchors, s.Forwarding)
-	case s.Anchors == node.GMPD && s.Map == "":
-		return problem("anchors", "gmpd needs map, a GeoJSON file of towns and highways")
-	case s.Location == node.HomeRegions && s.HomeArea == Area{}:
-		return problem("location", "home needs home-area, the same on every node")
 	}
 	return nil
 }

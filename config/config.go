@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"terminode/internal/router"
 	"terminode/internal/seal"
 	"terminode/internal/textfile"
 	"terminode/internal/tomlfile"
@@ -51,6 +52,13 @@ func Load(path string, flags *pflag.FlagSet) (*Config, error) {
 		if c.Towns, err = townmap.Load(c.Map); err != nil {
 			return nil, s.blame(&Problem{"map", err.Error()})
 		}
+	}
+	if err := router.CheckAnchors(c.Node(c.Towns)); err != nil {
+		key := "anchors"
+		if strings.HasPrefix(err.Error(), "location") {
+			key = "location"
+		}
+		return nil, s.blame(&Problem{key, err.Error()})
 	}
 	return c, nil
 }

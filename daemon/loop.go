@@ -43,7 +43,8 @@ type loop struct {
 	poller  *poller
 	backlog backlog
 	guard   guard
-	blocked [2]bool // whether the data and control sockets are polled for room
+
+	dataFull, controlFull bool // the socket is polled for room
 	// credit counts the data frames sent in this round. The backlog gets about
 	// half as many turns, so relayed traffic cannot starve this node's own.
 	credit int
@@ -147,15 +148,14 @@ func (l *loop) receive(from, to wire.ID, frame []byte) {
 // send takes a packet from the TUN device. While the radio is behind, packets
 // wait in the backlog, where flows can be told apart and no timer of the router runs.
 func (l *loop) send(packet []byte) {
-	switch {
-	case len(packet) <= router.MTU && (l.backlog.len > 0 || l.blocked[0]):
+	if len(packet) <= router.MTU && (l.backlog.len > 0 || l.dataFull) {
 		l.backlog.push(l.now, packet)
-	default:
-		l.router.Send(l.now, packet)
-		if l.waiting() >= sendBatch {
-			l.flushRadio()
-			l.pollForRoom()
-		}
+		return
+	}
+	l.router.Send(l.now, packet)
+	if l.waiting() >= sendBatch {
+		l.flushRadio()
+		l.pollForRoom()
 	}
 }
 
@@ -194,20 +194,20 @@ func (l *loop) pollForRoom() {
 	if l.conn == nil {
 		return
 	}
-	for i, q := range [...]*radio.Queue{l.conn.Data, l.conn.Control} {
-		if blocked := q.Len() > 0; blocked != l.blocked[i] {
-			l.blocked[i] = blocked
-			_ = l.watch(q, blocked) // changing a watch that exists cannot fail
+	// If a watch cannot be set, the next frame or timer tries again.
+	if data := l.conn.Data; data.Len() > 0 && !l.dataFull {
+		l.dataFull = l.poller.watch(data.Fd(), unix.EPOLLOUT, radioReady) == nil
+	} else if data.Len() == 0 && l.dataFull {
+		l.dataFull = false
+		l.poller.forget(data.Fd())
+	}
+	if full := l.conn.Control.Len() > 0; full != l.controlFull {
+		events := uint32(unix.EPOLLIN)
+		if l.controlFull = full; full {
+			events |= unix.EPOLLOUT
 		}
+		_ = l.poller.watch(l.conn.Control.Fd(), events, radioReady)
 	}
-}
-
-func (l *loop) watch(q *radio.Queue, forRoom bool) error {
-	events := uint32(unix.EPOLLIN)
-	if forRoom {
-		events |= unix.EPOLLOUT
-	}
-	return l.poller.watch(q.Fd(), events, radioReady)
 }
 
 // attach replaces the connection, and returns the old one for the caller to close.
@@ -219,9 +219,9 @@ func (l *loop) attach(conn *radio.Conn) (old *radio.Conn, err error) {
 			l.poller.forget(q.Fd())
 		}
 	}
-	l.conn, l.up, l.blocked, l.guard.odds = conn, false, [2]bool{}, 0
+	l.conn, l.up, l.dataFull, l.controlFull, l.guard.odds = conn, false, false, false, 0
 	if conn != nil {
-		err = errors.Join(l.watch(conn.Data, false), l.watch(conn.Control, false))
+		err = l.poller.watch(conn.Control.Fd(), unix.EPOLLIN, radioReady)
 	}
 	return old, err
 }

@@ -188,10 +188,6 @@ func showTrace(w io.Writer, trace status.Trace) {
 	t := newTable(w, "HOP", "NAME", "ADDRESS", "POSITION", "DISTANCE", "QUALITY", "TIME", "CHOSEN AS")
 	last := "this node"
 	for i, h := range trace.Hops {
-		if h.ID == (wire.ID{}) { // its reports were lost
-			t.row(strconv.Itoa(i), "*", "", "", "", "", "", "")
-			continue
-		}
 		t.row(strconv.Itoa(i), h.Name, address(h.Node), position(h.Node), optional(h.Distance, metres),
 			optional(h.Quality, percent), optional(h.RTT, milliseconds), optional(h.Choice, status.Choice.String))
 		if i > 0 {

@@ -38,6 +38,8 @@ const (
 // blocks, and only one goroutine may use it at a time.
 type Conn struct {
 	// Data and Control have a socket each, so that control frames never wait for room.
+	// Frames arrive on Control's. Data's is then polled only while it is full,
+	// which spares the kernel a wake-up call for each frame that leaves.
 	Data, Control *Queue
 
 	ring []byte
@@ -70,10 +72,10 @@ func Listen(link Link) (_ *Conn, err error) {
 	); err != nil {
 		return nil, err
 	}
-	if err := unix.Bind(c.Control.fd, &unix.SockaddrLinklayer{Ifindex: link.Index}); err != nil {
+	if err := unix.Bind(c.Data.fd, &unix.SockaddrLinklayer{Ifindex: link.Index}); err != nil {
 		return nil, err
 	}
-	if err := unix.Bind(c.Data.fd, &unix.SockaddrLinklayer{Ifindex: link.Index, Protocol: etherType}); err != nil {
+	if err := unix.Bind(c.Control.fd, &unix.SockaddrLinklayer{Ifindex: link.Index, Protocol: etherType}); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -103,7 +105,7 @@ const PrivilegeRemedy = "use sudo, or grant the two capabilities: sudo setcap ca
 
 func (c *Conn) mapRing() (err error) {
 	const size = ringSlots * slotSize
-	fd := c.Data.fd
+	fd := c.Control.fd
 	if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2); err != nil {
 		return err
 	}
@@ -135,7 +137,7 @@ func (c *Conn) Receive(limit int, f func(from, to wire.ID, frame []byte)) int {
 
 // Overruns returns how many frames found the ring full since the last call.
 func (c *Conn) Overruns() uint64 {
-	stats, err := unix.GetsockoptTpacketStats(c.Data.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
+	stats, err := unix.GetsockoptTpacketStats(c.Control.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
 	if err != nil {
 		return 0
 	}

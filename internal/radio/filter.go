@@ -47,7 +47,7 @@ func (c *Conn) attach(program []bpf.Instruction) error {
 	if err != nil {
 		return err
 	}
-	return unix.SetsockoptSockFprog(c.Data.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{
+	return unix.SetsockoptSockFprog(c.Control.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{
 		Len:    uint16(len(raw)),
 		Filter: (*unix.SockFilter)(unsafe.Pointer(&raw[0])), // the two types have one layout
 	})
