@@ -132,21 +132,20 @@ func (r *routes) update(nb *neighbor, a *wire.Advert, self wire.ID) (grew bool) 
 // withdraw is RouteUpdate for an advert of broken routes. It reports whether
 // that left a destination without any.
 func (r *routes) withdraw(nb *neighbor, a *wire.Advert) (broke bool) {
-	r.settle()
 	var lost []*destination
-	nb.entries = slices.DeleteFunc(nb.entries, func(e entry) bool {
-		gone := e.hops > 1 && slices.ContainsFunc(a.Routes, func(route wire.Route) bool {
-			return route.Dst == e.to.id && route.Hops == wire.Unreachable
-		})
-		if gone && e.to.via == nb && e.hops < r.scope {
-			lost = append(lost, e.to)
+	for i := range a.Routes {
+		d := r.byID[a.Routes[i].Dst]
+		at := slices.IndexFunc(nb.entries, func(e entry) bool { return e.to == d })
+		if at <= 0 || a.Routes[i].Hops != wire.Unreachable { // the first entry is the neighbour itself
+			continue
 		}
-		return gone
-	})
-	r.unsettled = true
-	r.settle()
+		if d.via == nb && d.hops < r.scope { // this node has advertised it
+			lost = append(lost, d)
+		}
+		nb.entries, r.unsettled = slices.Delete(nb.entries, at, at+1), true
+	}
 	for _, d := range lost {
-		if d.via == nil {
+		if r.settle(); d.via == nil {
 			d.broken, broke = true, true
 		}
 	}
