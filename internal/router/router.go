@@ -74,7 +74,6 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 	if _, err := io.ReadFull(cfg.Entropy, seed[:]); err != nil {
 		return nil, fmt.Errorf("reading random bytes: %w", err)
 	}
-	cfg.Aids.Overhear = cfg.Aids.Overhear && len(cfg.Keys) == 0 // the seal opens only frames for this node
 	r := &Router{link: &link{driver: d, mtu: cfg.LinkMTU}}
 	r.node = node.New(now, cfg.Config, rand.New(rand.NewChaCha8(seed)), r.link)
 	if err := r.link.start(r.node, cfg.Keys, cfg.Entropy); err != nil {
