@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"cmp"
 	"image/color"
 	"math"
 	"slices"
@@ -23,6 +24,9 @@ type Chart struct {
 	// Names, if set, label x = 0, 1, 2 and so on, and the points are not joined.
 	Names      []string
 	LogX, LogY bool
+	// Percent makes the y axis end at 100. Any other linear one starts at 0, so
+	// that a small difference looks small.
+	Percent bool
 	// Curve leaves out the marks on the points.
 	Curve bool
 }
@@ -157,8 +161,10 @@ func (c Chart) scale(p *plot.Plot) {
 	switch {
 	case c.LogY && 0 < p.Y.Min && p.Y.Min < p.Y.Max:
 		logarithmic(&p.Y)
-	case p.Y.Min < p.Y.Max/2:
-		p.Y.Min = 0
+	case c.Percent:
+		p.Y.Min, p.Y.Max = max(0, min(90, 10*math.Floor(p.Y.Min/10))), max(100, p.Y.Max)
+	default:
+		p.Y.Min, p.Y.Max = 0, cmp.Or(1.05*p.Y.Max, 1)
 	}
 	if c.Names != nil {
 		p.NominalX(c.Names...)

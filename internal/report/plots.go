@@ -37,7 +37,8 @@ func SweepChart(s *sweep.Sweep, f scenario.Figure) Chart {
 	for _, line := range c.Series {
 		slices.SortStableFunc(line.Points, func(a, b Point) int { return cmp.Compare(a.X, b.X) })
 	}
-	c.LogX, c.LogY = wide(xs), wide(ys) && f != scenario.Delivery
+	c.Percent = f == scenario.Delivery || f == scenario.Shortest
+	c.LogX, c.LogY = wide(xs), wide(ys) && !c.Percent
 	return c
 }
 
@@ -92,7 +93,7 @@ func deliveryChart(s *scenario.Scenario, journeys []figures.Journey) Chart {
 			line.Points = append(line.Points, Point{X: (at + step/2).Seconds(), Y: 100 * arrived[at] / sent[at]})
 		}
 	}
-	return Chart{XLabel: "time of sending (s)", YLabel: "arrived, of all that were sent (%)", Series: []Series{line}, Curve: len(line.Points) > 1}
+	return Chart{XLabel: "time of sending (s)", YLabel: "arrived, of all that were sent (%)", Series: []Series{line}, Percent: true, Curve: len(line.Points) > 1}
 }
 
 // delayChart is the cumulative distribution of sorted delays.
@@ -103,5 +104,5 @@ func delayChart(delays []float64) Chart {
 		const least = 0.01 // keeps the axis logarithmic
 		line.Points = append(line.Points, Point{X: max(least, delays[i*(len(delays)-1)/steps]), Y: 100 * float64(i) / steps})
 	}
-	return Chart{XLabel: "delay (ms)", YLabel: "arrived within this delay (%)", Series: []Series{line}, LogX: true, Curve: true}
+	return Chart{XLabel: "delay (ms)", YLabel: "arrived within this delay (%)", Series: []Series{line}, LogX: true, Percent: true, Curve: true}
 }
