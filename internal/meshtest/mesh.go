@@ -49,7 +49,8 @@ type Node struct {
 	Index          int
 	ID             wire.ID
 	IPv4           netip.Addr
-	At             geo.Vec // on the mesh's Plane
+	At             geo.Vec       // on the mesh's Plane
+	Skew           time.Duration // how far its clock is ahead of the mesh's
 
 	Packets [][]byte // delivered to its applications
 	Steps   []node.Step
@@ -124,7 +125,7 @@ func (n *Node) Start() {
 	if n.mesh.configure != nil {
 		n.mesh.configure(n.Index, &cfg)
 	}
-	r, err := router.New(n.mesh.Now(), cfg, (*driver)(n))
+	r, err := router.New(max(0, n.mesh.Now().Add(n.Skew)), cfg, (*driver)(n))
 	if err != nil {
 		panic(err) // the test's own settings are wrong
 	}
@@ -138,8 +139,10 @@ func (n *Node) Kill() { n.Router = nil }
 // Do calls into the router, if it is alive, and then looks after its deadline.
 func (n *Node) Do(call func(now clock.Time)) {
 	if n.Router != nil {
-		call(n.mesh.Now())
-		n.timer.At(n.Deadline())
+		call(max(0, n.mesh.Now().Add(n.Skew)))
+		if deadline := n.Deadline(); deadline != clock.Never {
+			n.timer.At(deadline.Add(-n.Skew))
+		}
 	}
 }
 

@@ -14,7 +14,7 @@ import (
 const (
 	maxPosted     = 256
 	maxSources    = 4096
-	sourceTimeout = time.Minute
+	sourceTimeout = time.Hour
 )
 
 // A PacketHandler takes a packet that has arrived. It must not keep p, and
@@ -39,7 +39,7 @@ type packets struct {
 	anycast   map[wire.Kind]func(*wire.Packet) bool
 	onArrive  []func(*wire.Packet)
 	watchers  []Watcher
-	arrived   *table.Table[wire.ID, window]
+	arrived   *table.Table[wire.ID, arrivals]
 	posted    []*wire.Packet
 	postTimer *clock.Timer
 }
@@ -49,7 +49,7 @@ func (n *Node) initPackets() {
 		seq:       n.Rand.Uint32(),
 		kinds:     map[wire.Kind]PacketHandler{},
 		anycast:   map[wire.Kind]func(*wire.Packet) bool{},
-		arrived:   table.New[wire.ID, window](&n.Clock, maxSources, sourceTimeout),
+		arrived:   table.New[wire.ID, arrivals](&n.Clock, maxSources, sourceTimeout),
 		postTimer: n.NewTimer(n.sendPosted),
 	}
 }
@@ -120,7 +120,7 @@ func (n *Node) Received(p *wire.Packet) (forward bool) {
 }
 
 func (n *Node) arrive(p *wire.Packet) {
-	if seen, _ := n.arrived.Touch(p.Src); !seen.admit(p.Seq) {
+	if seen, _ := n.arrived.Touch(p.Src); !seen.admit(n.Now(), p.Seq) {
 		n.Count(drop.Duplicate)
 		return
 	}
