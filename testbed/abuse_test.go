@@ -44,7 +44,7 @@ func TestJunkFromANeighborWithoutTheKey(t *testing.T) {
 	mesh, s := settled(t, testbed.Config{Nodes: nodes})
 	outsider, members := mesh.Nodes[1], []*testbed.Node{mesh.Nodes[0], mesh.Nodes[2], mesh.Nodes[3]}
 	genuine := record(mesh, s, members[0], members[1], 1)[0]
-	conn := tune(t, outsider, probeType)
+	conn := tune(t, outsider)
 
 	calm(t, s, members, func() {
 		random := rand.NewChaCha8([32]byte{})

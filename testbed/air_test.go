@@ -27,12 +27,12 @@ func ethernet(to, from net.HardwareAddr, etherType uint16, payload []byte) []byt
 }
 
 // tune opens a raw socket on a node's radio.
-func tune(t *testing.T, n *testbed.Node, etherType int) (conn *packet.Conn) {
+func tune(t *testing.T, n *testbed.Node) (conn *packet.Conn) {
 	t.Helper()
 	must(t, n.Do(func() error {
 		radio, err := net.InterfaceByName(testbed.Interface)
 		if err == nil {
-			conn, err = packet.Listen(radio, packet.Raw, etherType, nil)
+			conn, err = packet.Listen(radio, packet.Raw, probeType, nil)
 		}
 		return err
 	}))
@@ -60,7 +60,7 @@ func TestWhoHearsWhom(t *testing.T) {
 	n := mesh.Nodes
 	var ears []*packet.Conn
 	for _, node := range n {
-		ears = append(ears, tune(t, node, probeType))
+		ears = append(ears, tune(t, node))
 	}
 	say := func(to net.HardwareAddr, text string) { n[0].Transmit(ethernet(to, n[0].MAC, probeType, []byte(text))) }
 
@@ -89,7 +89,7 @@ func TestUnicastIsTriedSevenTimes(t *testing.T) {
 	cfg := bare(testbed.Chain(2, 100))
 	cfg.Radio = func(_, _ int, _ float64) float64 { return chance }
 	n := testbed.New(t, cfg).Nodes
-	ear := tune(t, n[1], probeType)
+	ear := tune(t, n[1])
 	for _, c := range []struct {
 		to   net.HardwareAddr
 		want float64
@@ -109,8 +109,8 @@ func TestBridgeJoinsOnlyNeighbors(t *testing.T) {
 	cfg := bare(testbed.Chain(3, 200))
 	cfg.Bridge = &testbed.Bridge{}
 	n := testbed.New(t, cfg).Nodes
-	near, far := tune(t, n[1], probeType), tune(t, n[2], probeType)
-	mouth := tune(t, n[0], probeType)
+	near, far := tune(t, n[1]), tune(t, n[2])
+	mouth := tune(t, n[0])
 	eventually(t, "the neighbour hears a broadcast", func() bool {
 		get(mouth.WriteTo(ethernet(everyone, n[0].MAC, probeType, []byte("all")), &packet.Addr{HardwareAddr: everyone}))(t)
 		return len(heard(t, near)) > 0

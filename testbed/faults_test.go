@@ -155,7 +155,7 @@ func TestBroadcastsMayArriveAfterLaterUnicasts(t *testing.T) {
 	transfer(t, n[0], n[1], n[1].IPv4, 2_000_000)
 	must(t, n[0].Reach(t.Context(), n[2].IPv4))
 
-	s := startStream(t, n[0], n[2], n[2].IPv4, 64)
+	s := startStream(t, n[0], n[2], n[2].IPv4)
 	s.await(150)
 	s.expect(0, 0)
 	if late := replays() - before; late > 0 {

@@ -98,7 +98,7 @@ func TestChangedAndReplayedFramesAreDroppedAndCounted(t *testing.T) {
 func TestAKeyChangeLosesNoPacket(t *testing.T) {
 	t.Parallel()
 	mesh, s := settled(t, testbed.Config{Nodes: testbed.Chain(5, 200)})
-	back := startStream(t, mesh.Nodes[4], mesh.Nodes[0], mesh.Nodes[0].IPv6, 64)
+	back := startStream(t, mesh.Nodes[4], mesh.Nodes[0], mesh.Nodes[0].IPv6)
 	mark := s.mark()
 	old, fresh := string(get(os.ReadFile(mesh.Nodes[0].KeyFile))(t)), newKey(t)
 

@@ -26,8 +26,9 @@ type stream struct {
 	copies []int // that arrived of each datagram sent
 }
 
-func startStream(t *testing.T, from, to *testbed.Node, addr netip.Addr, size int) *stream {
+func startStream(t *testing.T, from, to *testbed.Node, addr netip.Addr) *stream {
 	t.Helper()
+	const size = 64
 	in := get(to.ListenPacket("udp", ":0"))(t)
 	out := get(from.ListenPacket("udp", ":0"))(t)
 	ctx, stop := context.WithCancel(t.Context())
@@ -118,7 +119,7 @@ func settled(t *testing.T, cfg testbed.Config) (*testbed.Mesh, *stream) {
 	t.Cleanup(func() { showDrops(t, mesh) })
 	first, last := mesh.Nodes[0], mesh.Nodes[len(mesh.Nodes)-1]
 	must(t, first.Reach(t.Context(), last.IPv4))
-	s := startStream(t, first, last, last.IPv4, 64)
+	s := startStream(t, first, last, last.IPv4)
 	s.await(25)
 	return mesh, s
 }

@@ -59,7 +59,7 @@ func TestEightHops(t *testing.T) {
 			for _, addr := range []netip.Addr{b.IPv4, b.IPv6} {
 				must(t, a.Reach(t.Context(), addr))
 				get(a.PingSize(t.Context(), addr, router.MTU-48))(t)
-				s := startStream(t, a, b, addr, 64)
+				s := startStream(t, a, b, addr)
 				s.await(20)
 				s.expect(0, 0)
 				transfer(t, a, b, addr, 10_000_000)

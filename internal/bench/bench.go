@@ -23,8 +23,8 @@ import (
 	"terminode/testbed"
 )
 
-// NodesPerJob is the size of mesh that takes one of a Plan's Jobs.
-const NodesPerJob = 50
+// nodesPerJob is the size of a peer's mesh that keeps most of a core busy.
+const nodesPerJob = 50
 
 // A Plan says what to measure. Empty lists mean all.
 type Plan struct {
@@ -138,10 +138,18 @@ func (k key) world() (*world.World, error) {
 	return world.New(s)
 }
 
+// weight is a run's load in nodes. A peer's chatter takes about three times the CPU of terminoded's.
+func (k key) weight(nodes int) int64 {
+	if k.Daemon == testbed.Terminoded {
+		return int64(nodes+2) / 3
+	}
+	return int64(nodes)
+}
+
 // Run makes the runs that results lack, and says on log how it goes.
 func (p *Plan) Run(ctx context.Context, results *Results, log io.Writer) error {
 	keys := p.missing(results)
-	room := int64(p.Jobs) * NodesPerJob
+	room := int64(p.Jobs) * nodesPerJob
 	machine := semaphore.NewWeighted(room)
 	group, running := errgroup.WithContext(ctx)
 	var mu sync.Mutex
@@ -152,7 +160,7 @@ func (p *Plan) Run(ctx context.Context, results *Results, log io.Writer) error {
 			group.Go(func() error { return err })
 			break
 		}
-		weight := min(int64(len(w.Nodes)), room)
+		weight := min(k.weight(len(w.Nodes)), room)
 		if findRow(k.Row).alone {
 			weight = room
 		}

@@ -24,8 +24,8 @@ func benchCommand() *cobra.Command {
 	fs := cmd.Flags()
 	daemons := fs.StringSlice("daemons", nil, "run only these `DAEMONS`")
 	fs.IntVar(&plan.Seeds, "seeds", 5, "run the seeds from 1 to `N`")
-	fs.IntVar(&plan.OtherSeeds, "other-seeds", 2, "run only the first `N` for the peers other than babeld-1s")
-	fs.IntVar(&plan.Jobs, "jobs", runtime.NumCPU(), fmt.Sprintf("run `N` meshes of %d nodes at a time", bench.NodesPerJob))
+	fs.IntVar(&plan.OtherSeeds, "other-seeds", 1, "run only the first `N` for the peers other than babeld-1s")
+	fs.IntVar(&plan.Jobs, "jobs", runtime.NumCPU(), "run as many meshes at a time as fit on `N` cores")
 	fs.StringVar(&plan.Binary, "binary", "", "terminoded's `PROGRAM` (default: found or built)")
 	path := fs.String("results", "", "keep each run in a `FILE`, and make only the runs that it lacks")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -55,12 +55,12 @@ func Enter(prepare func()) error {
 
 	// The kernel sends the parent-death signal when the forking thread ends.
 	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
 	cmd, err := rerun(false)
 	if err != nil {
 		cmd, err = rerun(true)
 	}
 	if err != nil {
+		runtime.UnlockOSThread()
 		return refusal(err)
 	}
 	os.Exit(follow(cmd))
