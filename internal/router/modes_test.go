@@ -190,6 +190,34 @@ func TestSearchingModesRouteSoonAfterARestart(t *testing.T) {
 	})
 }
 
+// The frame reaches a relay in the middle of a flow, as if from a neighbour.
+func FuzzSearchingModes(f *testing.F) {
+	start := func(mode wire.Mode) *meshtest.Mesh {
+		m := meshtest.New(1, meshtest.Lausanne, meshtest.Chain(3), func(_ int, cfg *router.Config) { cfg.Forwarding, cfg.Keys = mode, nil })
+		m.Run(time.Second)
+		return m
+	}
+	for _, mode := range []wire.Mode{wire.CBF, wire.LGF} {
+		m := start(mode)
+		m.Tap = func(_ *meshtest.Node, frame meshtest.Frame) {
+			f.Add(mode == wire.CBF, frame.To == wire.Broadcast, frame.Bytes)
+		}
+		m.Nodes[0].SendTo(m.Nodes[2], 0)
+		m.Run(2 * time.Second)
+	}
+	f.Fuzz(func(t *testing.T, cbf, broadcast bool, frame []byte) {
+		m := start(map[bool]wire.Mode{true: wire.CBF, false: wire.LGF}[cbf])
+		from, relay, to := m.Nodes[0], m.Nodes[1], m.Nodes[2]
+		from.SendTo(to, 0)
+		m.RunUntil(time.Second, func() bool { return len(relay.Steps) > 0 })
+		relay.Hear(from.ID, meshtest.Frame{To: map[bool]wire.ID{true: wire.Broadcast, false: relay.ID}[broadcast], Bytes: frame})
+		m.Run(2 * time.Minute)
+		if !from.Reaches(to, 10*time.Second) {
+			t.Errorf("one frame cut the mesh for good; drops: %v", m.Drops())
+		}
+	})
+}
+
 func TestCBFAndLGFReportEachOtherOnce(t *testing.T) {
 	modes := []wire.Mode{wire.CBF, wire.LGF}
 	m := meshtest.New(1, meshtest.Lausanne, meshtest.Chain(2), func(i int, cfg *router.Config) { cfg.Forwarding = modes[i] })

@@ -84,7 +84,7 @@ func (a *Advert) Parse(body []byte) error {
 				e.Velocity = r.Velocity()
 			}
 		}
-		r.Require(dst.Unicast() && e.Via <= i)
+		r.Require(dst.Unicast() && e.Via <= i && (e.Hops > 0 || i == 0))
 		a.Routes = append(a.Routes, e)
 	}
 	return r.Err()
