@@ -155,7 +155,7 @@ func TestMarksFramesThatAreCutShort(t *testing.T) {
 	offer := wire.Offer{Gateway: alice, Place: place, Prefixes: []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}}
 	body := (&wire.Flood{Topic: wire.TopicGateway, Origin: alice, Payload: offer.Append(nil)}).Append(nil)
 	var frames [][]byte
-	for size := range len(body) {
+	for size := range body {
 		frames = append(frames, open(message(wire.TypeFlood, body[:size])))
 	}
 	for size, r := range decode(t, frames, "terminode.malformed", "_ws.lua.error") {

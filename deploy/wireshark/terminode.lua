@@ -75,6 +75,7 @@ field("uint8", "link.heard", "Heard (fifteenths)", base.DEC, nil, 0xf0)
 field("uint8", "link.usable", "Usable (fifteenths)", base.DEC, nil, 0x0f)
 field("uint8", "route.hops", "Hops", base.DEC, nil, 0x0f)
 field("uint8", "contend.call", "Call", base.DEC, calls)
+field("uint8", "tour.hand", "Hand", base.DEC, enum "either right left")
 field("uint8", "leg.choice", "Choice", base.DEC, choices)
 field("uint8", "probe.dropped", "Dropped", base.DEC, reasons)
 
@@ -319,7 +320,7 @@ payloads.explorer_report = payloads.explorer
 function payloads.path_request(r) quest(r); r:add("fapd.tabu_index", "fapd.min_dist") end
 function payloads.path_reply(r) r:add("quest.number"); r:under("Anchors", way) end
 function payloads.friends_request(r) r:under("Asker", contact); r:add("friends.beyond"); r:under("Anchors", way) end
-function payloads.tour_ack(r) r:add("node", "quest.number"); r:under("Town", point) end
+function payloads.tour_ack(r) r:add("node", "quest.number"); r:under("Town", point); r:add("tour.hand") end
 
 function payloads.friends_reply(r)
   r:list("Friend", function()
@@ -335,6 +336,7 @@ function payloads.tour(r)
   r:under("To town", point)
   r:under("Perimeter walk", way)
   r:under("Closed highways", way)
+  r:add("tour.hand")
 end
 
 function payloads.probe(r)
