@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -49,9 +48,9 @@ type loop struct {
 	// half as many turns, so relayed traffic cannot starve this node's own.
 	credit int
 
-	start time.Time
-	now   clock.Time
-	drops [drop.Count]uint64 // those outside the router
+	uptime uptime
+	now    clock.Time
+	drops  [drop.Count]uint64 // those outside the router
 
 	calls   chan func()
 	stopped chan struct{}
@@ -64,14 +63,14 @@ func newLoop(device *tun.Device, notify func(node.Event)) (*loop, error) {
 		return nil, err
 	}
 	l := &loop{
-		tun: device, notify: notify, poller: p, start: time.Now(),
+		tun: device, notify: notify, poller: p, uptime: newUptime(timeAsleep),
 		calls: make(chan func(), 16), stopped: make(chan struct{}),
 	}
 	l.backlog.drops = &l.drops
 	return l, p.watch(device.Fd(), unix.EPOLLIN, tunReady)
 }
 
-func (l *loop) readClock() { l.now = clock.Time(time.Since(l.start)) }
+func (l *loop) readClock() { l.now = l.uptime.now() }
 
 // run returns when ctx ends or the TUN device fails.
 func (l *loop) run(ctx context.Context) error {

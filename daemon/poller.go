@@ -49,7 +49,7 @@ func newPoller() (*poller, error) {
 	var errs [3]error
 	p.epoll, errs[0] = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	p.wake, errs[1] = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
-	p.due, errs[2] = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC|unix.TFD_NONBLOCK)
+	p.due, errs[2] = unix.TimerfdCreate(unix.CLOCK_BOOTTIME, unix.TFD_CLOEXEC|unix.TFD_NONBLOCK)
 	// Edge-triggered, the two counters never need to be read.
 	err := errors.Join(errors.Join(errs[:]...), unix.SetNonblock(p.epoll, true),
 		p.watch(p.wake, unix.EPOLLIN|unix.EPOLLET, woken), p.watch(p.due, unix.EPOLLIN|unix.EPOLLET, timerDue))

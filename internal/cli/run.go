@@ -65,7 +65,7 @@ func addSettings(cmd *cobra.Command) {
 // tuneRuntime suits Go to a small process with one busy goroutine, unless the environment says otherwise.
 func tuneRuntime() {
 	if os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(min(2, runtime.GOMAXPROCS(0)))
+		runtime.GOMAXPROCS(1) // a second would only spin in search of work
 	}
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(50) // packets make no garbage, so collections are rare anyway
