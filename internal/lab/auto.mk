@@ -1,0 +1,31 @@
+# The simulator's runs behind docs/auto.md, and the long run of the fault test.
+UNAIDED := --set aids.overhear=false --set aids.link-failures=false --set aids.location-age=0s
+SHORT   := $(UNAIDED) --set duration=60s --set drain=2s
+MODES   := --sweep routing.forwarding=auto,terminode,gpsr,cbf,lgf --figures delivery,delay_ms_p99
+ABLATE  := --seeds 5 --figures delivery,air_bytes_delivered,delay_ms_p99,idle_bytes_node_s
+WITHOUT := routing.experiment.without=[]
+
+.PHONY: auto-modes auto-ablation auto-overload faults
+
+auto-modes: build ## compare auto with the paper modes, with contention and no aids
+	for s in horseshoe-16 grid-25 grid-100 grid-225 moving-50 moving-50-rough moving-50-poor-gps static-50-rough; do \
+		$(LAB) sim $$s --seeds 3 $(MODES) || exit; done
+	$(LAB) sim cbf-300 --seeds 3 $(UNAIDED) $(MODES)
+	for s in uniform-100 lgf-50 lgf-100 stale-600; do \
+		$(LAB) sim $$s $(SHORT) --set warmup=10s --set traffic.spread=20s $(MODES) || exit; done
+	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s $(MODES)
+	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s --sweep routing.anchors=fapd,gmpd --figures delivery
+
+auto-ablation: build ## switch off each of auto's mechanisms alone
+	$(LAB) sim moving-50-poor-gps $(ABLATE) --sweep $(WITHOUT),retries,recovery,link-quality,two-hop,estimates,flood-pruning
+	$(LAB) sim moving-50 --set nodes.max-speed=40 $(ABLATE) --sweep $(WITHOUT),prediction
+	$(LAB) sim static-50-rough --set nodes.no-fix=1 $(ABLATE) --sweep $(WITHOUT),trails,hello-pacing
+	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s --forwarding auto $(ABLATE) --seeds 1 \
+		--sweep $(WITHOUT),anchors,flood-pruning
+
+auto-overload: build ## offer auto ever more traffic
+	$(LAB) sim moving-50 --set warmup=10s --set duration=10s --set traffic.size=1000 \
+		--sweep traffic.rate=10,25,50,200,800 --figures sent,arrived,delay_ms_p50
+
+faults: ## run the seeded fault simulation for 1,000 seeds
+	$(GO) test ./internal/router -run TestFaults -fault-seeds 1000 -timeout 1h
