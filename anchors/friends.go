@@ -1,6 +1,7 @@
 package anchors
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -15,8 +16,8 @@ import (
 const (
 	// Rounds of upkeep start quick and slow down to the pace of section VI-B.
 	firstRound, lastRound = 2 * time.Second, 50 * time.Second
-	// A responder with enough friends looks for more only in every so many rounds.
-	enoughFriends, searchRounds = 3, 4
+	// A responder with enough friends looks for more in about one round of so many, and tries few.
+	enoughFriends, searchRounds, settledTrials = 2, 4, 2
 
 	maxProspects = 64
 	// selectDelay lets the replies to one search gather before any is chosen.
@@ -48,6 +49,8 @@ type circle struct {
 	rounds    int
 	pace      time.Duration
 	searching bool
+	bereft    bool // a friend was lost in this round
+	trials    int  // prospects that may still be tried in it
 
 	round, evaluation, announcement *clock.Timer
 }
@@ -55,7 +58,7 @@ type circle struct {
 func newCircle(s *service) *circle {
 	n := s.node
 	c := &circle{
-		service: s, pace: firstRound,
+		service: s, pace: firstRound, trials: wire.MaxFriends,
 		failed: table.New[wire.ID, []geo.Point](&n.Clock, maxProspects, grudge),
 		quests: table.New[wire.TourLeg, struct{}](&n.Clock, maxCallers, firstPause),
 	}
@@ -86,7 +89,8 @@ func (c *circle) confirmed() []*friend {
 	return slices.DeleteFunc(slices.Clone(c.friends), func(f *friend) bool { return !f.confirmed })
 }
 
-// keepUp asks each friend for its news, and looks for more friends (section IV-A.1).
+// keepUp asks friends for their news, and looks for more (section IV-A.1). Once
+// settled it asks only one a round: the others are checked when they are used.
 func (c *circle) keepUp() {
 	n := c.node
 	c.round.After(c.pace*3/4 + n.Jitter(c.pace/2))
@@ -96,12 +100,17 @@ func (c *circle) keepUp() {
 	if c.searching {
 		c.count(status.ByFriends, status.Failed)
 	}
-	for _, f := range c.friends {
-		if !f.waiting && n.Since(f.heard) > c.pace/4 {
+	settling := c.rounds < 2*rings || len(c.friends) < enoughFriends
+	slices.SortStableFunc(c.friends, func(a, b *friend) int { return cmp.Compare(a.heard, b.heard) })
+	for i, f := range c.friends {
+		if !f.waiting && (settling || c.bereft || i == 0) {
 			c.ask(f)
 		}
 	}
-	c.searching = c.rounds < 2*rings || len(c.friends) < enoughFriends || c.rounds%searchRounds == 0
+	if c.trials = settledTrials; settling || c.bereft {
+		c.trials = wire.MaxFriends
+	}
+	c.searching, c.bereft = settling || c.node.Rand.IntN(searchRounds) == 0, false
 	if ring := c.rounds % rings; c.searching {
 		c.count(status.ByFriends, status.Started)
 		m := wire.FriendsRequest{Asker: c.self(), Beyond: passBy(c.reach(ring), n.Range)}
@@ -112,7 +121,7 @@ func (c *circle) keepUp() {
 
 // monitor checks on a friend that was just relied on, so that a cut shows before the next round.
 func (c *circle) monitor(f *friend) {
-	if !f.waiting && c.node.Since(f.heard) > probeEvery {
+	if !f.waiting && c.node.Since(f.heard) > 2*probeEvery {
 		c.ask(f)
 	}
 }
@@ -207,11 +216,12 @@ func (c *circle) adds(p wire.Friend) bool {
 func (c *circle) evaluate() {
 	n := c.node
 	c.friends = slices.DeleteFunc(c.friends, c.lost)
-	for len(c.prospects) > 0 && len(c.friends) < wire.MaxFriends {
+	for len(c.prospects) > 0 && len(c.friends) < wire.MaxFriends && c.trials > 0 {
 		i := drawFriend(c.here(), c.prospects, n.Rand)
 		if p := c.prospects[i]; c.adds(p) {
 			c.friends = append(c.friends, &friend{Friend: p})
 			c.ask(c.friends[len(c.friends)-1])
+			c.trials--
 		}
 		c.prospects = slices.Delete(c.prospects, i, i+1)
 	}
@@ -224,12 +234,13 @@ func (c *circle) lost(f *friend) bool {
 	case !f.waiting:
 	case c.node.Since(f.asked) < patience(f.misses):
 		c.evaluation.By(f.asked.Add(patience(f.misses)))
-	case f.misses < maxMisses:
+	case f.misses == 0 || f.confirmed && f.misses < maxMisses:
 		f.misses++
 		c.ask(f)
 	default:
 		tried, _ := c.failed.Touch(f.ID)
 		if *tried = f.Anchors; f.confirmed { // ask the others for another way there
+			c.bereft = true
 			c.round.Within(c.node.Jitter(probeEvery))
 		}
 		return true

@@ -24,6 +24,8 @@ var (
 	eastRoad     = geo.Vec{X: 800, Y: 400}
 )
 
+var lausanne = geo.NewPlane(meshtest.Lausanne)
+
 const eastHops, westHops = 13, 19
 
 type lake struct {
@@ -45,12 +47,11 @@ func ring(corners []geo.Vec) (at []geo.Vec) {
 // mapOf returns the towns with the given indexes, each joined to the next.
 func mapOf(corners []geo.Vec, indexes ...int) *townmap.Map {
 	var m townmap.Map
-	plane := geo.NewPlane(meshtest.Lausanne)
 	for i, index := range indexes {
 		c := corners[(index+len(corners))%len(corners)]
-		town := townmap.Town{Centre: plane.Point(c)}
+		town := townmap.Town{Centre: lausanne.Point(c)}
 		for _, corner := range []geo.Vec{{X: -60, Y: -60}, {X: 60, Y: -60}, {X: 60, Y: 60}, {X: -60, Y: 60}} {
-			town.Outline = append(town.Outline, plane.Point(c.Add(corner)))
+			town.Outline = append(town.Outline, lausanne.Point(c.Add(corner)))
 		}
 		if m.Towns = append(m.Towns, town); i > 0 {
 			m.Highways = append(m.Highways, townmap.Highway{From: i - 1, To: i})
@@ -59,8 +60,9 @@ func mapOf(corners []geo.Vec, indexes ...int) *townmap.Map {
 	return &m
 }
 
-func wholeMap() *townmap.Map {
-	m := mapOf(lakeTowns, 0, 1, 2, 3, 4, 5)
+// loop returns a map of towns that are joined in a ring.
+func loop(towns []geo.Vec) *townmap.Map {
+	m := mapOf(towns, 0, 1, 2, 3, 4, 5)
 	m.Highways = append(m.Highways, townmap.Highway{From: 5, To: 0})
 	return m
 }
@@ -71,7 +73,7 @@ func fapd(at geo.Vec, r *node.Routing) {
 	r.Anchors, r.Responder = node.FAPD, slices.Contains(lakeTowns, at) && at.X != 0
 }
 
-func gmpd(_ geo.Vec, r *node.Routing) { r.Anchors, r.Map = node.GMPD, wholeMap() }
+func gmpd(_ geo.Vec, r *node.Routing) { r.Anchors, r.Map = node.GMPD, loop(lakeTowns) }
 
 // localView gives each node a map of only its nearest town and the two beside that.
 func localView(at geo.Vec, r *node.Routing) {
@@ -245,7 +247,7 @@ func TestSectionVB_AStraightWayNeedsNoAnchors(t *testing.T) {
 
 func TestWithoutAWayOnTheMapPacketsGetOrdinaryTRR(t *testing.T) {
 	far := []geo.Vec{{X: 9000}, {X: 9000, Y: 3000}}
-	unjoined := wholeMap()
+	unjoined := loop(lakeTowns)
 	unjoined.Highways = nil
 	for name, m := range map[string]*townmap.Map{"nodes in no town": mapOf(far, 0, 1), "towns with no highway": unjoined} {
 		for _, local := range []bool{false, true} {
@@ -258,7 +260,7 @@ func TestWithoutAWayOnTheMapPacketsGetOrdinaryTRR(t *testing.T) {
 	}
 }
 
-func TestSectionVIB_ResponderReachesAFriendsFriendByAnAnchor(t *testing.T) {
+func TestSectionIVA2_ASourceThatIsAResponderAsksItsFriends(t *testing.T) {
 	l := newLake(1, wire.Terminode, func(at geo.Vec, r *node.Routing) {
 		fapd(at, r)
 		r.Responder = r.Responder || at == south
