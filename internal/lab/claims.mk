@@ -6,12 +6,12 @@ SEED ?= 1
 claims: claims-uniform claims-tlr claims-rlf ## redo the plots of the papers' claims
 
 claims-uniform: build
-	$(LAB) sim uniform-100 --seeds 6 --sweep nodes.pause=0s,100s,300s,600s,900s \
+	$(LAB) sim uniform-100 --seeds 6 --sweep nodes.pause=0s,100s,300s,900s \
 		--figures delivery,delay_ms_mean,delay_ms_p50,routing_load \
 		--plot delivery=docs/plots/uniform-delivery.svg --plot delay_ms_mean=docs/plots/uniform-delay.svg \
 		--plot routing_load=docs/plots/uniform-load.svg
 
-STALE := stale-600 --seeds 3 --set duration=180s --sweep aids.location-age=5s,20s,40s,60s,100s --figures delivery,air_bytes_delivered
+STALE := stale-600 --seeds 3 --set duration=180s --sweep aids.location-age=5s,20s,60s,120s --figures delivery,air_bytes_delivered
 
 claims-tlr: build
 	$(LAB) sim $(STALE) --without rlf --sweep routing.forwarding=terminode,gpsr --plot delivery=docs/plots/stale-tlr.svg

@@ -32,6 +32,7 @@ type simulation struct {
 
 // Run plays a world out. The same world always gives the same result.
 func Run(ctx context.Context, w *world.World, tally *figures.Tally) (*figures.Result, error) {
+	preferHugePages(len(w.Nodes))
 	s := &simulation{w: w, tally: tally, hosts: make([]host, len(w.Nodes))}
 	s.medium = air.New(w, &s.clock, s)
 	if !w.Scenario.Open {
