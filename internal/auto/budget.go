@@ -10,7 +10,7 @@ const (
 	// A confirmed hop earns a share of a retry: more where there is airtime to spare.
 	busyWage   = 0.1
 	quietWage  = 1
-	maxSavings = 32
+	maxSavings = 128
 )
 
 // A budget pays for retries. On a crowded channel each retry causes more, until

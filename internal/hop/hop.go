@@ -23,6 +23,8 @@ const (
 	controlReserve = 64
 	// trustSpell is how long one confirmation vouches for a link on a busy channel.
 	trustSpell = time.Second
+	// Where the quickest confirmation takes slowChannel, Acks are a large part of the load.
+	slowChannel = time.Millisecond
 )
 
 // A Client is the forwarding mode above the hops. It must not keep the packets that it is given.
@@ -89,10 +91,10 @@ func (s *Service) initLink(l *link, id lane) {
 }
 
 // SendOnTrust sends a packet without asking for a confirmation, if the channel
-// is busy and the link has just been confirmed or is about to be. It reports whether it did.
+// is slow and busy and the link has just been confirmed or is about to be. It reports whether it did.
 func (s *Service) SendOnTrust(to wire.ID, p *wire.Packet) bool {
 	n := s.node
-	if !s.Busy() {
+	if !s.Busy() || s.rtt.least < slowChannel {
 		return false
 	}
 	// Packets that come thick and fast share their Acks, and need the window.

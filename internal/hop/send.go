@@ -13,8 +13,10 @@ const (
 	coldPatience = 80 * time.Millisecond // while nothing is known of the channel
 	maxPatience  = 2 * time.Second
 	// The channel is busy while confirmations take busyDelay longer than they can.
-	busyDelay  = 20 * time.Millisecond
-	busyMemory = 3 * time.Second
+	// A slow one has no reserve and tips over sooner.
+	busyDelay     = 40 * time.Millisecond
+	slowBusyDelay = 6 * time.Millisecond
+	busyMemory    = 3 * time.Second
 	// quickest is what a confirmation takes at most on an idle channel.
 	quickest   = 2 * time.Millisecond
 	maxBackOff = 4 // doublings
@@ -66,7 +68,11 @@ func (r *roundTrip) bound() time.Duration { return r.mean + 4*r.spread }
 
 // Busy reports whether the channel is so loaded that extra frames do more harm than good.
 func (s *Service) Busy() bool {
-	return s.rtt.mean > s.rtt.least+busyDelay && s.node.Since(s.sampled) < busyMemory
+	delay := busyDelay
+	if s.rtt.least >= slowChannel {
+		delay = slowBusyDelay
+	}
+	return s.rtt.mean > s.rtt.least+delay && s.node.Since(s.sampled) < busyMemory
 }
 
 func (s *Service) patience(l *link) time.Duration {

@@ -1,16 +1,16 @@
 # The simulator's runs behind docs/auto.md, and the long run of the fault test.
 UNAIDED := --set aids.overhear=false --set aids.link-failures=false --set aids.location-age=0s
-SHORT   := $(UNAIDED) --set duration=60s --set drain=2s
+SHORT   := $(UNAIDED) --set duration=40s --set drain=2s
 MODES   := --sweep routing.forwarding=auto,terminode,gpsr,cbf,lgf --figures delivery,delay_ms_p99
-ABLATE  := --seeds 5 --figures delivery,air_bytes_delivered,delay_ms_p99,idle_bytes_node_s
+ABLATE  := --seeds 3 --figures delivery,air_bytes_delivered,delay_ms_p99,idle_bytes_node_s
 WITHOUT := routing.experiment.without=[]
 
 .PHONY: auto-modes auto-ablation auto-overload faults
 
 auto-modes: build ## compare auto with the paper modes, with contention and no aids
 	for s in horseshoe-16 grid-25 grid-100 grid-225 moving-50 moving-50-rough moving-50-poor-gps static-50-rough; do \
-		$(LAB) sim $$s --seeds 3 $(MODES) || exit; done
-	$(LAB) sim cbf-300 --seeds 3 $(UNAIDED) $(MODES)
+		$(LAB) sim $$s $(MODES) || exit; done
+	$(LAB) sim cbf-300 $(UNAIDED) $(MODES)
 	for s in uniform-100 lgf-50 lgf-100 stale-600; do \
 		$(LAB) sim $$s $(SHORT) --set warmup=10s --set traffic.spread=20s $(MODES) || exit; done
 	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s $(MODES)

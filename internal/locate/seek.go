@@ -50,6 +50,7 @@ type search struct {
 	registered bool // the registry has had its turn
 	regional   bool // the expected region has had its turn
 	floods     int
+	asked      int // how many of the packets were waiting when the last request left
 }
 
 func (s *Service) initSeeker() {
@@ -162,7 +163,7 @@ func (s *Service) advance(x *search) {
 	wait += s.node.Jitter(wait / 4)
 	if !x.budget.Take(s.node.Now()) {
 		s.node.Count(drop.RateLimited)
-		x.floods++
+		x.floods, x.asked = x.floods+1, len(x.packets)
 		x.timer.After(wait)
 		return
 	}
@@ -179,6 +180,7 @@ func (s *Service) advance(x *search) {
 
 func (s *Service) await(x *search, method status.Method, wait time.Duration) {
 	x.method, x.asking = method, true
+	x.asked = len(x.packets)
 	s.node.Counters.Discoveries[method][status.Started]++
 	x.timer.After(wait)
 }
@@ -222,7 +224,11 @@ func (s *Service) fail(x *search) {
 	if peer := s.lastKnown(x.query); peer != nil {
 		peer.located = false
 	}
-	for _, p := range x.packets {
+	// The way may have opened since the last request, so later packets get a search of their own.
+	for _, p := range x.packets[x.asked:] {
+		s.wait(x.query, p)
+	}
+	for _, p := range x.packets[:x.asked] {
 		s.node.Drop(p, drop.Unresolved)
 		if p.Kind.IsIP() && s.Unreachable != nil {
 			s.Unreachable(p)
