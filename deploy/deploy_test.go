@@ -125,9 +125,10 @@ func TestThePackageFromInstallToPurge(t *testing.T) {
 	m.expect(install, "Copy the mesh's key")
 	m.expect("systemctl is-enabled terminoded", "^enabled$")
 	m.expect("terminoded --version", `^terminoded .+ \(.*linux/amd64\)$`)
-	m.expect("zcat $(man -w terminoded) | MANWIDTH=100 man --warnings -l -", `(?s)^TERMINODED.*--key-file FILE.*keygen.*FILES`)
+	m.expect("MANWIDTH=100 man --warnings terminoded", `(?s)^TERMINODED.*--key-file FILE.*keygen.*FILES`)
 	m.expect("bash -c '. /usr/share/bash-completion/completions/terminoded; complete -p terminoded'", "terminoded$")
 	m.expect("systemd-analyze verify terminoded.service terminoded-prepare.service", "^$")
+	m.sh("rm -f /var/cache/man/cat8/terminoded.*") // man's own copy of what was just read
 	for _, unit := range []string{"terminoded", "terminoded-prepare"} {
 		m.expect("systemd-analyze security --offline=true --threshold=25 /usr/lib/systemd/system/"+unit+".service", "OK")
 	}
