@@ -2,13 +2,13 @@ package daemon
 
 import (
 	"hash/maphash"
-	"math"
 	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"terminode/internal/clock"
+	"terminode/internal/codel"
 	"terminode/internal/drop"
 	"terminode/internal/router"
 )
@@ -17,8 +17,7 @@ const (
 	backlogPackets = 256
 	backlogFlows   = 64
 	// RFC 8289 suggests a target of 5 ms. A radio takes its frames in bursts, which needs more.
-	codelTarget   = 10 * time.Millisecond
-	codelInterval = 100 * time.Millisecond
+	codelTarget = 10 * time.Millisecond
 )
 
 var flowSeed = maphash.MakeSeed()
@@ -46,9 +45,7 @@ type flow struct {
 	len        int
 	active     bool
 	deficit    int
-
-	dropAt  clock.Time // when the next packet goes if the delay stays high; 0 while it is low
-	dropped int        // in this spell of high delay
+	codel      codel.State
 }
 
 // push copies a packet of at most router.MTU bytes.
@@ -95,7 +92,7 @@ func (b *backlog) pop(now clock.Time) []byte {
 		f := (*turns)[0]
 		if f.deficit > 0 && f.len > 0 {
 			q := b.take(f)
-			if f.late(now, q) {
+			if f.codel.Drop(now, now.Sub(q.since) >= codelTarget && f.len > 0) {
 				b.drops[drop.QueueFull]++
 				continue
 			}
@@ -121,21 +118,6 @@ func (b *backlog) take(f *flow) *queued {
 	f.len--
 	b.len--
 	return q
-}
-
-// late is CoDel's control law: it drops ever faster while the delay stays above the target.
-func (f *flow) late(now clock.Time, q *queued) bool {
-	switch {
-	case now.Sub(q.since) < codelTarget || f.len == 0:
-		f.dropAt, f.dropped = 0, 0
-	case f.dropAt == 0:
-		f.dropAt = now.Add(codelInterval)
-	case now >= f.dropAt:
-		f.dropped++
-		f.dropAt = f.dropAt.Add(time.Duration(float64(codelInterval) / math.Sqrt(float64(f.dropped))))
-		return true
-	}
-	return false
 }
 
 // flowHash covers the addresses, the protocol and any ports.
