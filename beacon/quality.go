@@ -12,6 +12,7 @@ import (
 type Reception struct {
 	share    float64
 	weight   float64 // how many HELLOs the share stands on
+	evidence float64 // the part of the weight that is not the prior
 	seq      uint8
 	heard    clock.Time
 	interval time.Duration
@@ -43,6 +44,7 @@ func (r *Reception) Hear(now clock.Time, h *wire.Hello) {
 func (r *Reception) sample(x float64) {
 	r.weight = min(r.weight+1, maxWeight)
 	r.share += (x - r.share) / r.weight
+	r.evidence += (1 - r.evidence) / r.weight
 }
 
 // Heard reports whether any HELLO has come.
@@ -73,11 +75,17 @@ func (r *Reception) Overdue(now clock.Time) int {
 	return int(min(late/r.interval, maxGap))
 }
 
-// Share returns the estimate, with overdue HELLOs counted as lost.
+// Share returns the share of HELLOs that arrived, with overdue ones counted as lost.
 func (r *Reception) Share(now clock.Time) float64 {
+	if !r.Heard() {
+		return 0
+	}
 	current := *r
 	for range r.Overdue(now) {
 		current.sample(0)
 	}
-	return current.share
+	return current.share / current.evidence
 }
+
+// Cautious returns the share as of the last HELLO, lowered while it stands on few.
+func (r *Reception) Cautious() float64 { return r.share }

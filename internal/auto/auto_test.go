@@ -189,3 +189,23 @@ func TestHellosSlowDownAtRestAndSpeedUpOnChange(t *testing.T) {
 		t.Errorf("%d HELLOs in 20 s on the move, want about 20", got)
 	}
 }
+
+func TestLinkQualityIsWhatArrives(t *testing.T) {
+	m := start(meshtest.Chain(2))
+	quality := func() float64 { return m.Nodes[0].Snapshot(m.Now()).Neighbors[0].Quality }
+	if q := quality(); q < 0.99 {
+		t.Errorf("a flawless link reads %.2f", q)
+	}
+	hellos := 0
+	m.Carry = func(a, b *meshtest.Node, f meshtest.Frame) []time.Duration {
+		if a.Index == 0 {
+			if hellos++; hellos%2 == 0 {
+				return nil
+			}
+		}
+		return meshtest.Disk(a, b, f)
+	}
+	if m.Run(5 * time.Minute); quality() < 0.4 || quality() > 0.6 {
+		t.Errorf("a link that loses half of one direction reads %.2f", quality())
+	}
+}

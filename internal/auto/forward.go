@@ -60,7 +60,7 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 	case tries > 0 && !f.affordRetry() || tries == 0 && w.choice == status.Recovery && !f.affordDetour():
 		n.Drop(p, drop.QueueFull)
 	default:
-		n.Sending(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: roundTrip(w.next)})
+		n.Sending(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: measured(w.next)})
 		if p.Has(wire.Searched) {
 			f.recent.noteSearch(p)
 		}
