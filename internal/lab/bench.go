@@ -28,6 +28,7 @@ func benchCommand() *cobra.Command {
 	fs.IntVar(&plan.Jobs, "jobs", runtime.NumCPU(), "run as many meshes at a time as fit on `N` cores")
 	fs.StringVar(&plan.Binary, "binary", "", "terminoded's `PROGRAM` (default: found or built)")
 	path := fs.String("results", "", "keep each run in a `FILE`, and make only the runs that it lacks")
+	tableOnly := fs.Bool("table-only", false, "make no runs, and print the table of those in --results")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		plan.Rows = args
 		for _, name := range *daemons {
@@ -36,22 +37,24 @@ func benchCommand() *cobra.Command {
 		if err := plan.Check(); err != nil {
 			return err
 		}
-		if err := testbed.Isolate(); err != nil {
-			return err
-		}
-		return runBench(cmd, &plan, *path)
+		return runBench(cmd, &plan, *path, *tableOnly)
 	}
 	return cmd
 }
 
-func runBench(cmd *cobra.Command, plan *bench.Plan, path string) error {
+func runBench(cmd *cobra.Command, plan *bench.Plan, path string, tableOnly bool) error {
 	results, err := bench.OpenResults(path)
 	if err != nil {
 		return err
 	}
 	defer results.Close()
-	if err := plan.Run(cmd.Context(), results, cmd.ErrOrStderr()); err != nil {
-		return err
+	if !tableOnly {
+		if err := testbed.Isolate(); err != nil {
+			return err
+		}
+		if err := plan.Run(cmd.Context(), results, cmd.ErrOrStderr()); err != nil {
+			return err
+		}
 	}
 	misses, err := plan.WriteTable(cmd.OutOrStdout(), results)
 	if err == nil && len(misses) > 0 {
