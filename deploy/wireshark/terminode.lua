@@ -123,7 +123,7 @@ group("", [[
   uint16 flood.seq        Sequence number
   uint16 flood.cost       Cost (1/16 transmission)
   uint16 flood.radius     Radius (m)
-  uint8  fragment.serial  Serial number
+  uint32 fragment.sum     CRC-32 of the frame
   uint8  fragment.index   Index
   bytes  fragment.data    Data
   uint8  advert.expiry    Next advert in (0.1 s)
@@ -484,16 +484,16 @@ function proto.init() assemblies, assembled = {}, {} end
 
 function messages.fragment(r)
   local pinfo = r.frame.pinfo
-  local serial, index, count = r:add("fragment.serial"), r:add("fragment.index"), (r:add("count"))
+  local sum, index, count = r:add("fragment.sum"), r:add("fragment.index"), (r:add("count"))
   local data = r:take(r:left())
   r.tree:add(fields["fragment.data"], data)
   r:say(string.format("%d of %d", index + 1, count))
   assert(not r.frame.nested, "a fragment in a fragment")
   if not pinfo.visited then
     local link = tostring(pinfo.dl_src) .. tostring(pinfo.dl_dst)
-    local parts = index == 0 and { serial = serial } or assemblies[link]
+    local parts = index == 0 and { sum = sum } or assemblies[link]
     assemblies[link] = nil
-    if parts and parts.serial == serial and #parts == index then
+    if parts and parts.sum == sum and #parts == index then
       parts[index + 1] = data:raw()
       if #parts == count then assembled[pinfo.number] = table.concat(parts) else assemblies[link] = parts end
     end

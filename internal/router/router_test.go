@@ -240,3 +240,32 @@ func FuzzSend(f *testing.F) {
 		}
 	})
 }
+
+func TestPartsOfTwoFramesAreNeverJoined(t *testing.T) {
+	m := chain(2, func(i int, cfg *router.Config) {
+		open(wire.GPSR)(i, cfg)
+		cfg.LinkMTU = 1000
+	})
+	from, to := m.Nodes[0], m.Nodes[1]
+	var parts []meshtest.Frame
+	m.Carry = func(a, b *meshtest.Node, f meshtest.Frame) []time.Duration {
+		if f.Class == status.Data {
+			parts = append(parts, f)
+			return nil
+		}
+		return meshtest.Disk(a, b, f)
+	}
+	var packet []byte
+	for range 2 {
+		from.Start()
+		m.Run(settle)
+		packet = from.SendTo(to, router.MTU)
+		m.Run(time.Second)
+	}
+	for _, i := range []int{0, 3, 2, 3} {
+		to.Hear(from.ID, parts[i])
+	}
+	if len(to.Packets) != 1 || to.Copies(packet) != 1 {
+		t.Errorf("%d packets delivered, want only the one that came whole", len(to.Packets))
+	}
+}

@@ -81,7 +81,7 @@ func TestRelease1Layouts(t *testing.T) {
 		Place: wire.Place{Fix: geo.Fix{Point: south}, Known: true, Estimated: true},
 	}, "00 02 7069  03 f5de0180 94b62e00  04 0a4d0005")
 	checkLayout(t, &wire.Ack{Last: 0xfffe, Run: 3}, "fffe 0003")
-	checkLayout(t, &wire.Fragment{Serial: 9, Index: 1, Count: 2, Data: []byte{0xaa}}, "09 01 02 aa")
+	checkLayout(t, &wire.Fragment{Sum: 9, Index: 1, Count: 2, Data: []byte{0xaa}}, "00000009 01 02 aa")
 
 	if got := bob.IPv6().String(); got != "fdb7:8f3e:51c4:0:ba27:ebff:fe01:203" {
 		t.Errorf("the address of %v is %s", bob, got)
