@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"terminode/internal/geo"
+	"terminode/internal/meshtest"
 	"terminode/internal/router"
 	"terminode/internal/status"
 	"terminode/internal/townmap"
@@ -24,7 +25,8 @@ func daemons(t *testing.T, at []geo.Vec, towns *townmap.Map, responders []geo.Ve
 	if err != nil || os.WriteFile(file, text, 0o644) != nil {
 		t.Fatal("cannot write the map")
 	}
-	cfg := testbed.Config{Flags: append(flags, "--forwarding", "terminode", "--map", file)}
+	lat, lon := meshtest.Lausanne.Degrees()
+	cfg := testbed.Config{Origin: &testbed.LatLon{Lat: lat, Lon: lon}, Flags: append(flags, "--forwarding", "terminode", "--map", file)}
 	for _, v := range at {
 		n := testbed.NodeConfig{At: testbed.Point(v)}
 		if slices.Contains(responders, v) {
@@ -84,7 +86,7 @@ func TestRealDaemonsFindAPathAndAnotherWhenItsRoadIsCut(t *testing.T) {
 			if err := mesh.Nodes[3].Kill(); err != nil {
 				t.Fatal(err)
 			}
-			awaitPath(t, from, to, 11, func(p status.Path) bool { return found(p) && p.Anchors[0].Lon < 65_700_000 })
+			awaitPath(t, from, to, 11, func(p status.Path) bool { return found(p) && lausanne.Project(p.Anchors[0]).X < 0 })
 
 			var discovered float64
 			for _, n := range []*testbed.Node{from, to} {
@@ -107,9 +109,9 @@ func TestRealDaemonsCarryAFullPacketOnTheLongestPath(t *testing.T) {
 	// Only the two furthest hear each other across the gap.
 	var at []geo.Vec
 	for i := range wire.MaxAnchors/2 + 1 {
-		at = append(at, geo.Vec{X: 170 * float64(i), Y: 135 + 170*float64(i%2)})
+		at = append(at, geo.Vec{X: 170 * float64(i), Y: 130 + 170*float64(i%2)})
 	}
-	at[len(at)-1].Y = 120
+	at[len(at)-1].Y = 122
 	for _, v := range slices.Backward(slices.Clone(at)) {
 		at = append(at, geo.Vec{X: v.X, Y: -v.Y})
 	}

@@ -1,7 +1,7 @@
 # The long runs behind docs/claims-anchors.md.
 SLIDES := --set aids.location-age=5s --set nodes.ordinary.stay=10
 # TOWNS= (empty) plays the scenario's full 1200 s, which takes about half an hour.
-TOWNS ?= --set warmup=200s --set duration=70s --set traffic.spread=20s --set drain=3s
+TOWNS ?= --set duration=110s --set drain=3s
 
 .PHONY: claims-towns claims-home
 
