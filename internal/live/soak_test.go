@@ -31,6 +31,9 @@ func takeSample(t *testing.T, nodes []*testbed.Node) (s sample) {
 		usage, err := n.Usage()
 		must(t, err)
 		metrics, err := n.Metrics(t.Context())
+		for try := 0; err != nil && try < 5; try++ { // on a starved machine the daemon's own HTTP timeouts strike
+			metrics, err = n.Metrics(t.Context())
+		}
 		must(t, err)
 		add(&s.mib, float64(usage.RSS)/(1<<20))
 		add(&s.goroutines, metrics.Sum("go_goroutines"))
