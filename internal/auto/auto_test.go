@@ -1,6 +1,7 @@
 package auto_test
 
 import (
+	"math"
 	"testing"
 	"time"
 
@@ -208,4 +209,15 @@ func TestLinkQualityIsWhatArrives(t *testing.T) {
 	if m.Run(5 * time.Minute); quality() < 0.4 || quality() > 0.6 {
 		t.Errorf("a link that loses half of one direction reads %.2f", quality())
 	}
+}
+
+func TestAFlowTurnsBackRoundARingWhenARelayDies(t *testing.T) {
+	var ring []geo.Vec
+	for i := range 9 {
+		ring = append(ring, geo.Polar(290, 2*math.Pi*float64(i)/9))
+	}
+	m := start(ring)
+	flow(t, m, m.Nodes[0], m.Nodes[3], 20, 0, time.Second)
+	m.Nodes[2].Kill()
+	flow(t, m, m.Nodes[0], m.Nodes[3], 400, 0, 400*time.Millisecond)
 }

@@ -35,6 +35,7 @@ type link struct {
 	distance float64    // when its last HELLO came, or zero
 	outbound float64    // the share of our HELLOs that it hears
 	spoke    clock.Time // when any frame last came from it
+	misses   int        // failed hops since it spoke
 	doubt    float64    // 1 - trust, as of doubted
 	doubted  clock.Time
 
@@ -62,8 +63,9 @@ func (f *forwarder) meet(id wire.ID) *neighbor {
 		nb.State.outbound = unheard
 		f.hellos.Hurry()
 	}
-	nb.State.spoke = f.node.Now()
-	if added {
+	wasDown := nb.State.misses >= maxMisses
+	nb.State.spoke, nb.State.misses = f.node.Now(), 0
+	if added || wasDown {
 		f.assess(nb)
 	}
 	return nb

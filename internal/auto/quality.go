@@ -22,6 +22,9 @@ const (
 	forgiveness  = 2.0 / 3
 	healing      = 20 * time.Second
 
+	// After maxMisses failed hops in a row a neighbour is left alone until it is heard again.
+	maxMisses = 4
+
 	// A link fades by a factor of e for each fade times reach that it is stretched beyond what was seen.
 	fade = 0.04
 )
@@ -30,6 +33,10 @@ const (
 func (f *forwarder) assess(nb *neighbor) {
 	n, l := f.node, &nb.State
 	l.at = nb.Space.Add(l.velocity.Scale(min(n.Since(nb.Heard), horizon).Seconds()))
+	if l.misses >= maxMisses {
+		l.quality = 0
+		return
+	}
 	l.quality = 1
 	if n.Uses(node.LinkQuality) {
 		inbound := unheard
@@ -63,8 +70,8 @@ func (f *forwarder) Result(to wire.ID, confirmed bool) {
 		return
 	}
 	l := &nb.State
-	if confirmed {
-		l.spoke = f.node.Now()
+	if l.misses++; confirmed {
+		l.spoke, l.misses = f.node.Now(), 0
 	}
 	switch trust := f.trust(l); {
 	case confirmed && trust == 1:
