@@ -6,8 +6,9 @@ import (
 	"terminode/internal/clock"
 )
 
-// frameSizes are the limits that a link is tried with, in turn.
-var frameSizes = [...]int{760, 400, 220}
+// frameSizes are the limits that a link is tried with, in turn. They are few,
+// since a link that fails four times in a row is given up.
+var frameSizes = [...]int{760, 220}
 
 const (
 	// freeLosses is how many large packets in a row may be lost before size is blamed.
