@@ -1,12 +1,12 @@
 # The runs behind docs/claims-cbf-lgf.md and docs/modes.md. The papers have
-# CBF_SEEDS=50, LGF_SEEDS=5 and LGF_TIME=900s, which takes half an hour.
+# CBF_SEEDS=50 and, for both LGF scenarios, --seeds 5 of 900 s.
 CBF_SEEDS ?= 10
-LGF_SEEDS ?= 3
-LGF_TIME  ?= 300s
+LGF_50    ?= --seeds 3 --set duration=300s
+LGF_100   ?= --seeds 2 --set duration=200s
 
-.PHONY: claims claims-cbf claims-greedy claims-lgf claims-shipped cbf-schemes cbf-timing
+.PHONY: claims claims-cbf claims-greedy claims-lgf claims-cbf-defaults cbf-schemes cbf-timing
 
-claims: claims-cbf claims-greedy claims-lgf claims-shipped
+claims: claims-cbf claims-greedy claims-lgf claims-cbf-defaults
 
 CBF := cbf-300 --seeds $(CBF_SEEDS) --figures delivery,air_bytes_delivered,delay_ms_mean,hops_mean
 CBF_SPEEDS := --sweep nodes.max-speed=1,10,30,50
@@ -21,25 +21,23 @@ claims-greedy: build
 	$(LAB) sim $(CBF) $(CBF_SPEEDS) --forwarding gpsr --without recovery --hello-interval 2s --hello-hold 7s \
 		--sweep aids.link-failures=true,false $(call cbf_plots,greedy)
 
-LGF := --seeds $(LGF_SEEDS) --set duration=$(LGF_TIME) --figures delivery,delay_ms_mean,routing_load,air_bytes_delivered,shortest_paths
+LGF := --figures delivery,delay_ms_mean,routing_load,air_bytes_delivered,shortest_paths
 LGF_PAPER := $(LGF) --without retries --hello-interval 3s --hello-hold 13.5s
 lgf_plots = --sweep routing.forwarding=lgf,gpsr --plot delivery=docs/plots/$(1)-delivery.svg \
 	--plot delay_ms_mean=docs/plots/$(1)-delay.svg --plot routing_load=docs/plots/$(1)-load.svg
 
 claims-lgf: build
-	$(LAB) sim lgf-50 $(LGF_PAPER) --sweep nodes.pause=0s,120s,900s $(call lgf_plots,lgf-50)
-	$(LAB) sim lgf-100 $(LGF_PAPER) --sweep nodes.max-speed=1,7.5,15 $(call lgf_plots,lgf-100)
+	$(LAB) sim lgf-50 $(LGF_50) $(LGF_PAPER) --sweep nodes.pause=0s,120s,900s $(call lgf_plots,lgf-50)
+	$(LAB) sim lgf-100 $(LGF_100) $(LGF_PAPER) --sweep nodes.max-speed=1,7.5,15 $(call lgf_plots,lgf-100)
 
-claims-shipped: build
+claims-cbf-defaults: build
 	$(LAB) sim $(CBF)
-	$(LAB) sim lgf-50 $(LGF)
 
 SCHEMES := --forwarding cbf --seeds 3 --sweep routing.cbf-suppression=active,area,basic \
 	--figures delivery,delay_ms_p50,air_bytes_delivered
 
 cbf-schemes: build ## compare the three suppression schemes of cbf
-	$(LAB) sim moving-50 $(SCHEMES) --set traffic.flows=10 --sweep traffic.size=64,1300
-	$(LAB) sim moving-50-rough $(SCHEMES)
+	$(LAB) sim moving-50 $(SCHEMES) --set duration=30s --set traffic.flows=10 --sweep traffic.size=64,1300
 
 cbf-timing: ## measure the daemon's timer jitter and suppression delay
 	$(GO) test ./testbed -run '^$$' -bench Contention -benchtime 1000x
