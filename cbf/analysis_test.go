@@ -65,7 +65,7 @@ func contend(scheme node.Suppression, neighbors int, delay time.Duration) (hops,
 		}
 		return []time.Duration{delay}
 	}
-	m.Tap = func(from *meshtest.Node, f meshtest.Frame) {
+	m.Tap = func(_ *meshtest.Node, f meshtest.Frame) {
 		var offer wire.CTF
 		_, messages := wire.Frame(f.Bytes[1:]).Open()
 		if kind, body, _ := messages.Next(); kind == wire.TypeCTF && offer.Parse(body) == nil && offer.Hops == 0 {
