@@ -83,22 +83,27 @@ func (t target) String() string {
 	return map[string]string{">=": "≥ ", "<=": "≤ "}[t.relation] + text
 }
 
-// verdict is empty if there is no target, or the plan leaves out what it compares.
+// verdict is empty if there is no target, or no runs of what it compares.
 func (p *Plan) verdict(results *Results, r *row, l line, ours cell) string {
 	t := l.target
-	if t.relation == "" || len(p.cell(r, testbed.Terminoded)) == 0 {
+	made := func(k key) bool { return results.runs[k].Figures != nil }
+	if t.relation == "" || !slices.ContainsFunc(p.cell(r, testbed.Terminoded), made) {
 		return ""
 	}
 	bound := scenario.Bound{Relation: t.relation, Value: t.value}
+	met := "met"
 	if t.of != "" {
 		other := p.summarize(results, findRow(cmp.Or(t.ofRow, r.name)), t.of, l)
 		if len(other.values) == 0 {
 			return ""
 		}
 		bound.Value = t.value*other.value + t.plus
+		if other.spoiled {
+			met = "met *" // a slow machine makes the peer look worse than it is
+		}
 	}
 	if len(ours.values) > 0 && bound.Holds(ours.value) {
-		return "met"
+		return met
 	}
 	return missed
 }
