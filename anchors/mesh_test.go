@@ -227,7 +227,7 @@ func TestSectionVI_LocationUpdatesTakeTheReversedPath(t *testing.T) {
 }
 
 func TestSectionVB_AStraightWayNeedsNoAnchors(t *testing.T) {
-	m := meshtest.New(1, meshtest.Lausanne, meshtest.Grid(12, 3, 170), func(i int, cfg *router.Config) {
+	m := meshtest.New(1, meshtest.Lausanne, meshtest.Grid(12, 3, 170), func(_ int, cfg *router.Config) {
 		cfg.Forwarding, cfg.Keys, cfg.Anchors = wire.Terminode, nil, node.FAPD
 	})
 	m.Run(3 * time.Second)

@@ -30,8 +30,8 @@ type Adaptive struct {
 
 // NewAdaptive returns an adaptive sender. It has fill put the place and the links into each HELLO.
 func NewAdaptive(n *node.Node, fill func(*wire.Hello)) Adaptive {
-	var a Adaptive
-	a.Sender = newSender(n, fill, func() time.Duration { return a.next() })
+	a := Adaptive{newSender(n, fill, nil)}
+	a.pace = a.next
 	n.OnMove(a.moved)
 	return a
 }

@@ -15,7 +15,7 @@ import (
 	"terminode/internal/control"
 )
 
-// Off, as the value of listen or gps, switches that part off.
+// Off switches a part off, as the value of listen or gps.
 const Off = "off"
 
 // Settings are what the operator writes. Each key has a flag of the same name.
@@ -76,7 +76,7 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.BoolVar(&s.ExposePositions, "expose-positions", s.ExposePositions, "serve positions also when --listen is not a loopback address")
 	fs.Var(text(&s.LogLevel), "log-level", "log `LEVEL`: debug, info, warn or error")
 	fs.Var(text(&s.LogFormat), "log-format", "log `FORMAT`: text or json")
-	s.Routing.AddFlags(fs)
+	s.AddFlags(fs)
 }
 
 // TOML returns a file that gives these settings.

@@ -69,7 +69,7 @@ func TestASparseFlowPassesABulkOne(t *testing.T) {
 		port++
 	}
 	b.push(0, datagram(port, 0, 64))
-	if len(b.pop(0)) != 64 && len(b.pop(0)) != 64 {
+	if first, second := len(b.pop(0)), len(b.pop(0)); first != 64 && second != 64 {
 		t.Error("the small packet waits behind the transfer")
 	}
 }

@@ -149,7 +149,7 @@ func TestReload(t *testing.T) {
 	until(t, "after .* 46.501000,6.500000", says(t, b, "neighbors"))
 	until(t, "192.0.2.0/24 dev terminode0", func() string { return ip(t, b, "route") })
 
-	save(t, file, "name = 'never'\nnmae = 1")
+	save(t, file, "name = 'never'\nnaem = 1")
 	check(t, a.Signal(syscall.SIGHUP))
 	until(t, "the old settings stay.*t.toml:2: unknown key", a.Log)
 	until(t, "Node +after", says(t, a, "status"))

@@ -133,7 +133,7 @@ func TestReplayRefusesWhatIsNotNMEA(t *testing.T) {
 
 func TestParseSource(t *testing.T) {
 	for text, want := range map[string]string{
-		" Auto ": "auto", "/dev/ttyACM0": "/dev/ttyACM0", "ttyUSB1": "/dev/ttyUSB1",
+		"Auto": "auto", "  auto  ": "auto", "/dev/ttyACM0": "/dev/ttyACM0", "ttyUSB1": "/dev/ttyUSB1",
 		"/dev/serial/by-path/pci-0:1.0": "/dev/serial/by-path/pci-0:1.0",
 		"gpsd":                          "gpsd://localhost:2947", "gpsd://": "gpsd://localhost:2947", "gpsd://pi/": "gpsd://pi:2947",
 		"gpsd://[fe80::1%25eth0]:7": "gpsd://[fe80::1%25eth0]:7",

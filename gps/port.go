@@ -43,7 +43,7 @@ func (sys system) open(path string) (port, error) {
 	}
 	saved, err := unix.IoctlGetTermios(fd, unix.TCGETS)
 	if err != nil {
-		return stream{os.NewFile(uintptr(fd), path)}, nil
+		return stream{os.NewFile(uintptr(fd), path)}, nil //nolint:nilerr // not a terminal, but it can still be read
 	}
 	t := &tty{fd: fd, saved: saved}
 	// The kernel lets root past another program's exclusive claim.

@@ -79,7 +79,7 @@ func (b *bench) step(d time.Duration) {
 			s.Tick(b.now)
 		}
 	}
-	for i := 0; i < b.pending; i++ {
+	for i := 0; i < b.pending; i++ { //nolint:intrange // arrivals add frames
 		f := b.frames[i]
 		for _, s := range b.stations {
 			if (f.to == s.id || f.to == wire.Broadcast && s != f.from) && s.at.Distance(f.from.at) < node.DefaultRange {

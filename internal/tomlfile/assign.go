@@ -29,7 +29,7 @@ func (f *File) assign(v reflect.Value, path string, value any) error {
 		err = text.UnmarshalText(fmt.Append(nil, value))
 	case isTable && (kind == reflect.Map || kind == reflect.Struct && len(fields(v.Type())) > 0):
 		return f.assignTable(v, path, table)
-	case isText && !(isArray && (kind == reflect.Slice || kind == reflect.Array)):
+	case isText && (!isArray || kind != reflect.Slice && kind != reflect.Array):
 		err = mismatch("one value in quotes", value)
 	case kind == reflect.Slice && !isArray:
 		return f.assignArray(v, path, []any{value})

@@ -77,7 +77,7 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		"key = 'k'":                            `:1: unknown key "key"; did you mean "key-file"?`,
 		"Open = true":                          `did you mean "open"?`,
 		"zzz = 1\naaa = 2":                     `:1: unknown key "zzz"; the nearest known key is`,
-		"[[nodes]]\n[[nodes]]\nnmae = 'x'":     `:3: unknown key "nmae" in nodes; did you mean "name"?`,
+		"[[nodes]]\n[[nodes]]\nnaem = 'x'":     `:3: unknown key "naem" in nodes; did you mean "name"?`,
 		"nodes = [\n{name='a'},\n{name=1},\n]": `:3: nodes.name: needs text in quotes, not 1`,
 		"[[nodes]]\nat = [1]":                  `:2: nodes.at: needs 2 values, not 1`,
 		"forwarding = 2":                       `:1: forwarding: "2" is not one of auto,`,

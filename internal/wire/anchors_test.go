@@ -44,7 +44,7 @@ func TestAnchorAndHomePayloads(t *testing.T) {
 		if err := got.Parse(append(b, "a later field"...)); err != nil || !reflect.DeepEqual(got, want) || len(b) > MaxPayload {
 			t.Errorf("%T in %d bytes: got %v, %v", want, len(b), got, err)
 		}
-		for size := range len(b) {
+		for size := range b {
 			if got.Parse(b[:size]) == nil {
 				t.Errorf("%T parses when cut to %d of %d bytes", want, size, len(b))
 			}
