@@ -15,7 +15,8 @@ import (
 // These tests fill a core, so no others run beside them.
 
 // calm fails the test unless the nodes send and log little while abuse runs beside a flow.
-func calm(t *testing.T, s *stream, nodes []*testbed.Node, abuse func()) {
+// abuse returns how many pings of its own it sent.
+func calm(t *testing.T, s *stream, nodes []*testbed.Node, abuse func() (pings int)) {
 	const maxLines, maxExtraFramesPerSecond = 10, 100
 	measure := func(n *testbed.Node) (frames, lines int) { return int(n.Sent().Frames), strings.Count(n.Log(), "\n") }
 	frames, lines := make([]int, len(nodes)), make([]int, len(nodes))
@@ -23,11 +24,11 @@ func calm(t *testing.T, s *stream, nodes []*testbed.Node, abuse func()) {
 		frames[i], lines[i] = measure(n)
 	}
 	mark, start := s.mark(), time.Now()
-	abuse()
+	pings := abuse()
 	s.await(50)
 
 	// A relay passes each datagram on, and confirms it.
-	allowed := 2*(s.mark()-mark) + int(time.Since(start).Seconds()*maxExtraFramesPerSecond)
+	allowed := 2*(s.mark()-mark+pings) + int(time.Since(start).Seconds()*maxExtraFramesPerSecond)
 	for i, n := range nodes {
 		f, l := measure(n)
 		t.Logf("%s sent %d frames and logged %d lines beside %d datagrams", n.Name, f-frames[i], l-lines[i], s.mark()-mark)
@@ -46,7 +47,7 @@ func TestJunkFromANeighborWithoutTheKey(t *testing.T) {
 	genuine := record(mesh, s, members[0], members[1], 1)[0]
 	conn := tune(t, outsider)
 
-	calm(t, s, members, func() {
+	calm(t, s, members, func() int {
 		random := rand.NewChaCha8([32]byte{})
 		buf := make([]byte, 1500)
 		for i, end := 0, time.Now().Add(3*time.Second); time.Now().Before(end); i++ {
@@ -59,6 +60,7 @@ func TestJunkFromANeighborWithoutTheKey(t *testing.T) {
 			from := []net.HardwareAddr{outsider.MAC, members[0].MAC, {2, 1, buf[1], buf[2], buf[3], buf[4]}}[i%3]
 			_, _ = conn.WriteTo(ethernet(to, from, meshType, payload), &packet.Addr{HardwareAddr: to}) // fails while the queue is full
 		}
+		return 0
 	})
 	if junk := outsider.Sent().Frames; junk < 3000 {
 		t.Errorf("only %d frames of junk were sent", junk)
@@ -70,13 +72,17 @@ func TestALocalProgramProbesTheWholeSubnet(t *testing.T) {
 	conn := get(mesh.Nodes[0].ListenPacket("udp", ":0"))(t)
 	defer conn.Close()
 
-	calm(t, s, mesh.Nodes, func() {
+	calm(t, s, mesh.Nodes, func() (pings int) {
 		for i := range 1 << 16 {
 			_, _ = conn.WriteTo([]byte("probe"), &net.UDPAddr{IP: net.IPv4(10, 77, byte(i>>8), byte(i)), Port: 9}) // the broadcast address is refused
-			if i%32 == 0 {
-				time.Sleep(time.Millisecond) // a faster program would overflow the TUN device, and spare the daemon
+			// The answer shows that the daemon has read them all. Running ahead of it would
+			// only overflow the kernel's queue, which spares the daemon.
+			if i%128 == 0 {
+				_, _ = mesh.Nodes[0].Ping(t.Context(), mesh.Nodes[1].IPv6)
+				pings++
 			}
 		}
+		return pings
 	})
 	if probes := get(mesh.Nodes[0].Metrics(t.Context()))(t).Sum("terminoded_drops_total"); probes < 10_000 {
 		t.Errorf("the daemon counted only %v drops", probes)

@@ -8,7 +8,7 @@ bench: build ## measure terminoded beside its peers; BENCH="ROW... --FLAG..." pi
 
 scenarios: build ## play horseshoe-16 and grid-100 in Lausanne, across the date line and at 80° north
 	set -e; for scenario in horseshoe-16 grid-100; do \
-		$(LAB) run $$scenario --jobs 3 --figures delivery,duplicates,delay_ms_p99 \
+		$(LAB) run $$scenario --figures delivery,duplicates,delay_ms_p99 \
 			--sweep 'origin="46.52,6.57","-16.8,179.998","80,15"' \
 			--set 'expect.delivery=>= 99' --set 'expect.duplicates=== 0'; \
 	done
