@@ -17,7 +17,9 @@ auto-modes: build ## compare auto with the paper modes, with contention and no a
 	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s --sweep routing.anchors=fapd,gmpd --figures delivery
 
 auto-ablation: build ## switch off each of auto's mechanisms alone
-	$(LAB) sim moving-50-poor-gps $(ABLATE) --sweep $(WITHOUT),retries,recovery,link-quality,two-hop,estimates,flood-pruning
+	$(LAB) sim moving-50-poor-gps $(ABLATE) --sweep $(WITHOUT),retries,link-quality
+	$(LAB) sim moving-50-poor-gps --set nodes.width=3000 --set nodes.height=300 --set nodes.no-fix=0.5 $(ABLATE) \
+		--sweep $(WITHOUT),recovery,two-hop,estimates
 	$(LAB) sim moving-50 --set nodes.max-speed=40 $(ABLATE) --sweep $(WITHOUT),prediction
 	$(LAB) sim static-50-rough --set nodes.no-fix=1 $(ABLATE) --sweep $(WITHOUT),trails,hello-pacing
 	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s --forwarding auto $(ABLATE) --seeds 1 \
