@@ -35,13 +35,14 @@ type favorer interface {
 	Favor(senders []wire.ID, odds uint32) error
 }
 
-// note judges the frame that the router was just given by what it did to the drops.
-func (g *guard) note(now clock.Time, from wire.ID, drops *[drop.Count]uint64) {
+// note judges the frame that the router was just given. One that it could not
+// read may be held for now, and so be junk that the drops do not show yet.
+func (g *guard) note(now clock.Time, from wire.ID, readable bool, drops *[drop.Count]uint64) {
 	refused := drops[drop.Malformed] + drops[drop.Version] + drops[drop.WrongKey] +
 		drops[drop.Forged] + drops[drop.Replayed] + drops[drop.Unverified]
 	_, known := g.good[from]
 	switch {
-	case refused != g.refused:
+	case !readable || refused != g.refused:
 		g.refused = refused
 		if !known { // the filter could not stop junk in a good sender's name
 			g.junk++

@@ -33,7 +33,8 @@ func TestTheGuardThinsJunkOnlyWhileItComesFast(t *testing.T) {
 		now    clock.Time
 	)
 	friend := wire.ID{2, 0, 0, 0, 0, 1}
-	g.note(now, friend, &drops)
+	g.note(now, friend, true, &drops)
+	g.note(now, wire.ID{2, 0, 0, 0, 0, 2}, false, &drops) // held, so not dropped yet
 	// flood returns how many of a second's junk frames reach the router.
 	flood := func(perSecond int) (passed int) {
 		for i := range perSecond {
@@ -41,7 +42,7 @@ func TestTheGuardThinsJunkOnlyWhileItComesFast(t *testing.T) {
 			if i%int(max(1, filter.odds)) == 0 {
 				passed++
 				drops[drop.WrongKey]++
-				g.note(now, wire.ID{2, 1, 1, byte(i >> 16), byte(i >> 8), byte(i)}, &drops)
+				g.note(now, wire.ID{2, 1, 1, byte(i >> 16), byte(i >> 8), byte(i)}, false, &drops)
 			}
 			g.adjust(now, &filter)
 		}

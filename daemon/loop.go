@@ -139,9 +139,9 @@ func (l *loop) round(ready readiness) (left readiness, err error) {
 }
 
 func (l *loop) receive(from, to wire.ID, frame []byte) {
-	l.router.Receive(l.now, from, to, frame)
+	readable := l.router.Receive(l.now, from, to, frame)
 	counters := l.router.Counters()
-	l.guard.note(l.now, from, &counters.Drops)
+	l.guard.note(l.now, from, readable, &counters.Drops)
 }
 
 // send takes a packet from the TUN device. While the radio is behind, packets

@@ -53,18 +53,18 @@ func (l *link) emit(to wire.ID, frame []byte, class status.Class) {
 	l.driver.Transmit(to, frame, class)
 }
 
-func (l *link) receive(from, to wire.ID, frame []byte) {
+func (l *link) receive(from, to wire.ID, frame []byte) (readable bool) {
 	n := l.node
 	if to != n.ID && to != wire.Broadcast && !n.Aids.Overhear {
-		return
+		return false
 	}
 	n.Counters.FramesReceived++
 	n.Counters.BytesReceived += uint64(len(frame))
 	if !from.Unicast() {
 		n.Count(drop.Malformed)
-		return
+		return false
 	}
-	l.seal.Open(from, to, frame)
+	return l.seal.Open(from, to, frame)
 }
 
 func (l *link) Reject(from wire.ID, reason drop.Reason) {

@@ -92,10 +92,11 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 	return r, nil
 }
 
-// Receive takes a frame from the radio. It neither changes nor keeps it.
-func (r *Router) Receive(now clock.Time, from, to wire.ID, frame []byte) {
+// Receive takes a frame from the radio, and reports whether it is for this node
+// and one of the keys opens it. It neither changes nor keeps the frame.
+func (r *Router) Receive(now clock.Time, from, to wire.ID, frame []byte) (readable bool) {
 	r.node.Set(now)
-	r.link.receive(from, to, frame)
+	return r.link.receive(from, to, frame)
 }
 
 // SetFix tells the router where it is.

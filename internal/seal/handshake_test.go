@@ -194,6 +194,19 @@ func TestNoiseNeitherStarvesPeersNorFloodsTheAir(t *testing.T) {
 	}
 }
 
+func TestAHeldFrameIsReadableOnlyIfAKeyOpensIt(t *testing.T) {
+	_, a, b := pair(t)
+	if b.Open(idOf(9), b.id, append([]byte{firstByte(formShort)}, long...)) {
+		t.Error("junk is readable")
+	}
+	if s := a.frame(wire.Broadcast, "hello"); !b.Open(s.from, s.to, s.data) {
+		t.Error("a newcomer's first frame is not readable")
+	}
+	if len(b.got)+len(b.dropped) > 0 {
+		t.Errorf("both should be held, but %q were accepted and %v dropped", b.got, b.dropped)
+	}
+}
+
 func TestHeldFramesAreBounded(t *testing.T) {
 	air, a, b := pair(t)
 	for range 1000 {
@@ -259,6 +272,8 @@ func TestNoScheduleGetsAFrameAcceptedTwice(t *testing.T) {
 		a.SetKeys([]Key{keyA, keyB})
 		b.SetKeys([]Key{keyA, keyB})
 		air.run(forgedFor + maxRest)
+		a.say(b.id, "first") // lost if its counter is the session's last, as the next session answers for it
+		air.run(time.Second)
 		a.say(b.id, "end")
 		air.run(time.Second)
 		all := slices.Sorted(slices.Values(append(a.got, b.got...)))

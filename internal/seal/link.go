@@ -148,7 +148,10 @@ func (l *Link) Peek(dst []byte, to wire.ID, data []byte) ([]byte, bool) {
 // handshake or for another node, the Host gets one Accept or one Reject for it:
 // now, or within seconds if the sender must be challenged first. A frame for
 // another node is accepted if that needs no challenge, and is never rejected.
-func (l *Link) Open(from, to wire.ID, data []byte) {
+//
+// Open reports whether it could read a frame for this node. The lack of a Reject
+// does not tell that, because frames that anybody could have made are held too.
+func (l *Link) Open(from, to wire.ID, data []byte) (readable bool) {
 	switch {
 	case to != l.self && to != wire.Broadcast:
 		l.overhear(from, to, data)
@@ -157,14 +160,16 @@ func (l *Link) Open(from, to wire.ID, data []byte) {
 	case data[0]>>4 != version:
 		l.host.Reject(from, drop.Version)
 	case !l.open():
-		l.receive(from, to, data, false)
+		return l.receive(from, to, data, false)
 	case data[0] != firstByte(formOpen):
 		l.host.Reject(from, drop.WrongKey)
 	case from == l.self:
 		l.host.Reject(from, drop.Duplicate)
 	default:
 		l.host.Accept(from, to, data[1:])
+		return true
 	}
+	return false
 }
 
 // overhear serves the papers' promiscuous radios. All of a sender's unicasts
@@ -191,11 +196,11 @@ func (l *Link) overhear(from, to wire.ID, data []byte) {
 }
 
 // receive reads a sealed frame. One that has waited for a proof is not held again.
-func (l *Link) receive(from, to wire.ID, data []byte, waited bool) {
+func (l *Link) receive(from, to wire.ID, data []byte, waited bool) (readable bool) {
 	f := frame{from: from, to: to}
 	if reason := f.parse(data); reason != drop.None {
 		l.host.Reject(from, reason)
-		return
+		return false
 	}
 	p := l.find(from)
 	plain, ok := l.decrypt(p, &f)
@@ -218,6 +223,7 @@ func (l *Link) receive(from, to wire.ID, data []byte, waited bool) {
 			l.hold(l.suspect(p, &f), &f, data, false)
 		}
 	}
+	return ok
 }
 
 // decrypt opens f into the Link's buffer, and finds the session of a short frame.
