@@ -7,6 +7,7 @@ import (
 
 	"terminode/config"
 	"terminode/internal/router"
+	"terminode/internal/seal"
 )
 
 // followSettings runs the source of positions, and reloads the settings at each hang-up.
@@ -35,7 +36,7 @@ func (d *daemon) reload(ctx context.Context, load func() (*config.Config, error)
 	next, err := load()
 	if err != nil {
 		d.failedReloads.Add(1)
-		d.log.Error("cannot reload; the old settings stay", "problem", err)
+		d.log.Error("cannot reload; the old settings stay", "problem", seal.Redact(err.Error()))
 		return d.config.Load()
 	}
 	cfg, changed, waiting := d.config.Load().Reload(next)

@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"terminode/internal/seal"
 	"terminode/internal/version"
 )
 
@@ -51,7 +52,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		return 0
 	}
 	if !errors.Is(err, errReported) {
-		fmt.Fprintln(stderr, "terminoded:", plain(err.Error()))
+		fmt.Fprintln(stderr, "terminoded:", plain(seal.Redact(err.Error())))
 	}
 	if errors.As(err, &usageError{}) {
 		return exitUsage

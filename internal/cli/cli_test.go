@@ -30,6 +30,8 @@ func TestMistakesGetOneLine(t *testing.T) {
 		{"run --channel six", `--channel: "six" is not a whole number`, exitUsage},
 		{"run --forwarding olsr", `--forwarding: "olsr" is not one of`, exitUsage},
 		{"run --position 46.5,6.5 north", `unexpected argument "north"; quote a value`, exitUsage},
+		{"run " + seal.Key{1}.Encode(), `unexpected argument "[secret key]"`, exitUsage},
+		{"check-config " + seal.Key{1}.Encode(), "open [secret key]: no such file", exitUsage},
 		{"run --open", "--interface: not set", exitUsage},
 		{"check-config", "FILE is missing", exitUsage},
 		{"check-config none.toml", "none.toml", exitUsage},

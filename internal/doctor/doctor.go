@@ -16,6 +16,7 @@ import (
 	"terminode/internal/control"
 	"terminode/internal/radio"
 	"terminode/internal/router"
+	"terminode/internal/seal"
 	"terminode/tun"
 )
 
@@ -116,7 +117,7 @@ func (e *exam) checkSettings() {
 	default:
 		var err error
 		if e.config, err = e.Load(); err != nil {
-			e.add("settings", Fail, "%v", err)
+			e.add("settings", Fail, "%s", seal.Redact(err.Error()))
 			return
 		}
 		warnings = e.config.Warnings

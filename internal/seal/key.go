@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -38,6 +39,12 @@ func (Key) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, hidden) }
 
 // MarshalText hides the key from JSON, TOML and slog.
 func (Key) MarshalText() ([]byte, error) { return []byte(hidden), nil }
+
+// keyText matches a key in base64 or, unless it is part of a path, in hexadecimal.
+var keyText = regexp.MustCompile(`[A-Za-z0-9+/]{43}=|(^|[^/\w])[[:xdigit:]]{64}\b`)
+
+// Redact hides the keys in a message, which may quote one that was typed in the wrong place.
+func Redact(message string) string { return keyText.ReplaceAllString(message, "${1}"+hidden) }
 
 // ParseKeys reads a key file: one key a line, in base64 or hexadecimal, and
 // comments from "#". The first key seals, and all of them open. Errors never

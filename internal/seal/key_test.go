@@ -74,3 +74,16 @@ func FuzzParseKeys(f *testing.F) {
 		}
 	})
 }
+
+func TestRedact(t *testing.T) {
+	digits := strings.Repeat("0f", len(Key{}))
+	for message, want := range map[string]string{
+		`unexpected "` + keyA.Encode() + `"`: `unexpected "` + hidden + `"`,
+		"open " + digits + ": no such file":  "open " + hidden + ": no such file",
+		"/layers/" + digits + "/mesh.key":    "/layers/" + digits + "/mesh.key",
+	} {
+		if got := Redact(message); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
