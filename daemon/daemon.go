@@ -33,6 +33,7 @@ type daemon struct {
 	tun     *tun.Device
 	loop    *loop
 	control *control.Server
+	door    door
 	reroute chan struct{} // the addresses or the gateways changed
 
 	// The loop's goroutine owns these.

@@ -9,10 +9,11 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
-	"golang.org/x/net/netutil"
 	"golang.org/x/sys/unix"
+	"golang.org/x/time/rate"
 
 	"terminode/config"
 	"terminode/internal/status"
@@ -20,9 +21,38 @@ import (
 )
 
 const (
-	maxHTTPClients = 32
-	httpTimeout    = 10 * time.Second
+	maxHTTPClients        = 32
+	httpRequestsPerSecond = 200
+	httpTimeout           = 10 * time.Second
 )
+
+// A door turns away the HTTP clients and requests that are too many, since
+// each answer takes time from the data path.
+type door struct {
+	clients  atomic.Int32
+	refusals atomic.Uint64
+}
+
+func (d *door) admit(conn net.Conn, state http.ConnState) {
+	if state == http.StateClosed {
+		d.clients.Add(-1)
+	} else if state == http.StateNew && d.clients.Add(1) > maxHTTPClients {
+		d.refusals.Add(1)
+		conn.Close()
+	}
+}
+
+func (d *door) ration(next http.Handler) http.Handler {
+	limiter := rate.NewLimiter(httpRequestsPerSecond, httpRequestsPerSecond)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !limiter.Allow() {
+			d.refusals.Add(1)
+			http.Error(w, "the daemon is answering too many requests; try again in a second", http.StatusTooManyRequests)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
 
 func (d *daemon) startHTTP(undo *cleanups) (task, error) {
 	cfg := d.config.Load()
@@ -35,7 +65,8 @@ func (d *daemon) startHTTP(undo *cleanups) (task, error) {
 	}
 	undo.add(func() { listener.Close() })
 	server := &http.Server{
-		Handler:           d.handler(cfg),
+		Handler:           d.door.ration(d.handler(cfg)),
+		ConnState:         d.door.admit,
 		ReadHeaderTimeout: httpTimeout / 2,
 		ReadTimeout:       httpTimeout,
 		WriteTimeout:      httpTimeout,
@@ -45,7 +76,7 @@ func (d *daemon) startHTTP(undo *cleanups) (task, error) {
 	}
 	return func(ctx context.Context) {
 		context.AfterFunc(ctx, func() { server.Close() })
-		if err := server.Serve(netutil.LimitListener(listener, maxHTTPClients)); !errors.Is(err, http.ErrServerClosed) {
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			d.log.Error("the HTTP server stopped", "problem", err)
 		}
 	}, nil

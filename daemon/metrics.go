@@ -55,6 +55,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.counter("config_reloads_total", reloads, c.reloads.Load(), "result", "ok")
 	s.counter("config_reloads_total", reloads, c.failedReloads.Load(), "result", "failed")
 	s.counter("control_refusals_total", "Requests on the control socket that were refused for being too many.", c.control.Refusals())
+	s.counter("http_refusals_total", "HTTP connections and requests that were refused for being too many.", c.door.refusals.Load())
 }
 
 type sink chan<- prometheus.Metric
