@@ -55,8 +55,8 @@ type service struct {
 func Start(n *node.Node, locator *locate.Service, floods *flood.Service) {
 	s := &service{
 		node: n, locator: locator, floods: floods, inner: locator.Planner,
-		routes:   table.New[wire.ID, route](&n.Clock, maxRoutes, routeMemory),
-		callers:  table.New[wire.ID, caller](&n.Clock, maxCallers, routeMemory),
+		routes:   table.New[wire.ID, route](&n.Clock, maxRoutes, routeMemory).Counting(n.Evictions()),
+		callers:  table.New[wire.ID, caller](&n.Clock, maxCallers, routeMemory).Counting(n.Evictions()),
 		searches: table.Bucket{Every: 200 * time.Millisecond, Burst: 32},
 		favours:  table.Bucket{Every: 10 * time.Millisecond, Burst: 128},
 	}

@@ -52,7 +52,7 @@ type Service struct {
 func New(n *node.Node, locator *locate.Service, floods *flood.Service) *Service {
 	s := &Service{
 		node: n, locator: locator, floods: floods, pace: firstRefresh,
-		records: table.New[netip.Addr, record](&n.Clock, maxRecords, lifetime),
+		records: table.New[netip.Addr, record](&n.Clock, maxRecords, lifetime).Counting(n.Evictions()),
 		waiting: table.New[wire.Lookup, struct{}](&n.Clock, maxWaiting, leastWait),
 		work:    table.Bucket{Every: 5 * time.Millisecond, Burst: 256},
 	}

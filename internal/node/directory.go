@@ -39,8 +39,8 @@ type clash struct {
 
 func (n *Node) initDirectory() {
 	n.Directory = Directory{
-		identities: table.New[wire.ID, wire.Identity](&n.Clock, maxIdentities, identityTimeout),
-		owners:     table.New[netip.Addr, claim](&n.Clock, maxIdentities, identityTimeout),
+		identities: table.New[wire.ID, wire.Identity](&n.Clock, maxIdentities, identityTimeout).Counting(n.Evictions()),
+		owners:     table.New[netip.Addr, claim](&n.Clock, maxIdentities, identityTimeout).Counting(n.Evictions()),
 		clashes:    table.New[netip.Addr, clash](&n.Clock, maxClashes, clashTimeout),
 		clashNews:  table.Bucket{Every: time.Second, Burst: maxClashes},
 	}

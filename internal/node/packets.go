@@ -49,7 +49,7 @@ func (n *Node) initPackets() {
 		seq:       n.Rand.Uint32(),
 		kinds:     map[wire.Kind]PacketHandler{},
 		anycast:   map[wire.Kind]func(*wire.Packet) bool{},
-		arrived:   table.New[wire.ID, arrivals](&n.Clock, maxSources, sourceTimeout),
+		arrived:   table.New[wire.ID, arrivals](&n.Clock, maxSources, sourceTimeout).Counting(n.Evictions()),
 		postTimer: n.NewTimer(n.sendPosted),
 	}
 }
@@ -158,6 +158,9 @@ func (n *Node) Drop(p *wire.Packet, reason drop.Reason) {
 
 // Count records the drop of something that is not a whole packet.
 func (n *Node) Count(reason drop.Reason) { n.Counters.Drops[reason]++ }
+
+// Evictions returns the counter for entries that a full table gives up.
+func (n *Node) Evictions() *uint64 { return &n.Counters.Drops[drop.TableFull] }
 
 func (n *Node) observe(p *wire.Packet, s Step) {
 	if n.Aids.Observe != nil && p.Kind.IsIP() {

@@ -17,6 +17,7 @@ type Table[K comparable, V any] struct {
 	lifetime       time.Duration
 	entries        map[K]*entry[K, V]
 	oldest, newest *entry[K, V]
+	evictions      *uint64
 }
 
 type entry[K comparable, V any] struct {
@@ -29,6 +30,12 @@ type entry[K comparable, V any] struct {
 // New returns an empty table of at most limit entries.
 func New[K comparable, V any](c *clock.Clock, limit int, lifetime time.Duration) *Table[K, V] {
 	return &Table[K, V]{clock: c, limit: limit, lifetime: lifetime, entries: map[K]*entry[K, V]{}}
+}
+
+// Counting has t add one to a counter for each live entry that makes room, and returns t.
+func (t *Table[K, V]) Counting(evictions *uint64) *Table[K, V] {
+	t.evictions = evictions
+	return t
 }
 
 // Get returns the value under key, or nil. It does not extend its life.
@@ -47,6 +54,9 @@ func (t *Table[K, V]) Touch(key K) (value *V, added bool) {
 	if added = e == nil; added {
 		if len(t.entries) >= t.limit {
 			t.Delete(t.oldest.key)
+			if t.evictions != nil {
+				*t.evictions++
+			}
 		}
 		e = &entry[K, V]{key: key}
 		t.entries[key] = e
