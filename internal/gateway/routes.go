@@ -152,12 +152,16 @@ func (s *Service) Prefixes() []netip.Prefix {
 
 // Gateways returns every network that other nodes offer, accepted or not.
 func (s *Service) Gateways() []status.Gateway {
+	inUse := make(map[netip.Prefix]*gateway, len(s.routes))
+	for _, r := range s.routes {
+		inUse[r.prefix] = s.choice(r)
+	}
 	var list []status.Gateway
 	for _, g := range slices.SortedFunc(slices.Values(s.gateways), s.byNearness) {
 		for _, p := range g.offer.Prefixes {
 			list = append(list, status.Gateway{
 				Node: s.node.Describe(g.id(), g.offer.Place), Prefix: p, Hops: g.hops, Age: s.node.Since(g.spoke).Seconds(),
-				InUse: !g.down && slices.ContainsFunc(s.routes, func(r *route) bool { return r.prefix == p && s.choice(r) == g }),
+				InUse: !g.down && inUse[p] == g,
 			})
 		}
 	}

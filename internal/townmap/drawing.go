@@ -97,9 +97,14 @@ func (d *drawing) addTown(f feature, outline []geo.Point) error {
 // overlap at p, it is the one with the nearest centre.
 func nearest(areas []area, p geo.Point) (town int, metres float64) {
 	at, toCentre := p.Space(), 0.0
+	// The circles round the towns rule out most of them, which spares a look at their outlines.
+	within := math.Inf(1)
+	for i := range areas {
+		within = min(within, at.Distance(areas[i].plane.Origin())+areas[i].radius)
+	}
 	metres = math.Inf(1)
 	for i, a := range areas {
-		if away := at.Distance(a.plane.Origin()); away-a.radius <= metres {
+		if away := at.Distance(a.plane.Origin()); away-a.radius <= min(metres, within) {
 			if gap := a.ring.distance(a.plane.Flatten(at)); gap < metres || gap == metres && away < toCentre {
 				town, metres, toCentre = i, gap, away
 			}
