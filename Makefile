@@ -6,7 +6,7 @@ LAB      := bin/terminode-lab
 export CGO_ENABLED := 0
 
 .DEFAULT_GOAL := build
-.PHONY: build test lint fuzz clean help
+.PHONY: build test lint fuzz growth clean help
 
 build: ## build terminoded and terminode-lab into bin/
 	$(GO) build -o bin/ ./cmd/...
@@ -24,6 +24,9 @@ fuzz: ## run each fuzz target for FUZZTIME; FUZZ=REGEXP picks some
 			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $(FUZZFLAGS) $$dir; \
 		done; \
 	done
+
+growth: ## time each load at its usual size and at ten times that
+	$(GO) test -run '^$$' -bench Growth -benchtime 200ms -count 5 -cpu 1 ./internal/limittest
 
 clean: ## remove what was built
 	rm -rf bin dist

@@ -1,0 +1,70 @@
+// Package limittest checks the limits in docs/limits.md, and measures how cost grows below them.
+package limittest
+
+import (
+	"slices"
+	"testing"
+
+	"terminode/internal/drop"
+	"terminode/internal/geo"
+	"terminode/internal/wire"
+)
+
+func TestNeighboursBeyondTheLimitAreRefusedAndCounted(t *testing.T) {
+	for _, mode := range []wire.Mode{wire.Auto, wire.Terminode, wire.GPSR, wire.LGF} {
+		r := newRig(t, mode, 255)
+		r.neighbors += 10
+		r.second()
+		if kept := len(r.Snapshot(r.now).Neighbors); kept != 255 || r.drops(drop.TableFull) != 10 {
+			t.Errorf("%v: %d neighbours, and %d refused", mode, kept, r.drops(drop.TableFull))
+		}
+	}
+}
+
+func TestTheDestinationUsedLongestAgoMakesRoomAndIsCounted(t *testing.T) {
+	r := newRig(t, wire.Auto, 2)
+	for i := range 4096 + 10 {
+		r.hearLocation(i)
+	}
+	routes := r.Snapshot(r.now).Routes
+	if len(routes) != 4096 || routes[0].ID != distantID(10) || r.drops(drop.TableFull) < 10 {
+		t.Errorf("%d destinations, from %v on, and %d counted", len(routes), routes[0].ID, r.drops(drop.TableFull))
+	}
+}
+
+// The numbers are those of docs/limits.md.
+func TestLoadBeyondALimitIsRefusedAndCounted(t *testing.T) {
+	const beyond = 10
+	for _, c := range []struct {
+		what   string
+		limit  int
+		reason drop.Reason
+		offer  func(r *rig, i int)
+	}{
+		{"packets waiting for one location", 128, drop.BufferFull, func(r *rig, _ int) { r.Send(r.now, datagramTo(0, 0)) }},
+		{"packets waiting for any location", 1024, drop.BufferFull, func(r *rig, i int) { r.Send(r.now, datagramTo(i%16, 0)) }},
+		{"searches for strangers", 32, drop.RateLimited, func(r *rig, i int) { r.Send(r.now, datagramTo(i, 0)) }},
+		{"unconfirmed data", 960, drop.QueueFull, func(r *rig, _ int) {
+			r.hearLocation(0)
+			r.Send(r.now, datagramTo(0, 0))
+		}},
+		{"floods waiting", 64, drop.RateLimited, func(r *rig, i int) { r.hearFlood(i, wire.TopicHome+1, wire.MaxTTL, nil) }},
+		{"location replies", 256, drop.RateLimited, func(r *rig, i int) {
+			request := wire.Request{Wanted: wire.Query{Addr: rigID.IPv6()}, Place: farAway}
+			r.hearFlood(i, wire.TopicLocate, 1, request.Append(nil))
+		}},
+		{"gateways", 32, drop.TableFull, func(r *rig, i int) { r.hearOffer(i, 1) }},
+		{"prefixes in an offer", 16, drop.Malformed, func(r *rig, i int) { r.hearOffer(0, i+1) }},
+		{"anchors in a packet", 16, drop.Malformed, func(r *rig, i int) { r.relay(slices.Repeat([]geo.Point{farAway.Point}, i+1)) }},
+	} {
+		t.Run(c.what, func(t *testing.T) {
+			r := newRig(t, wire.Auto, 2)
+			for i := range c.limit + beyond {
+				c.offer(r, i)
+				if got, want := r.drops(c.reason), max(0, i+1-c.limit); got != want {
+					t.Fatalf("%d %v after %d, want %d", got, c.reason, i+1, want)
+				}
+			}
+		})
+	}
+}
