@@ -122,10 +122,18 @@ func (d *Device) Read(f func(packet []byte)) (int, error) {
 	for i := range n {
 		f(d.in[i][:d.sizes[i]])
 	}
-	if errors.Is(err, os.ErrClosed) {
+	if err != nil && d.removed() {
 		err = ErrRemoved
 	}
 	return n, err
+}
+
+// removed asks the kernel. Once Go's poller has seen the device go, reads fail
+// with an unexported error in place of EBADFD.
+func (d *Device) removed() bool {
+	fds := []unix.PollFd{{Fd: int32(d.fd)}}
+	_, _ = unix.Poll(fds, 0) // if interrupted, the next read asks again
+	return fds[0].Revents != 0
 }
 
 // ErrRemoved says that something deleted the interface. Other errors of Read are about one packet.
