@@ -23,7 +23,8 @@ const (
 // removes those among the old ones that are no longer wanted.
 func (d *Device) SetAddresses(wanted, old []netip.Prefix) error {
 	present, err := netlink.AddrList(d.link, netlink.FAMILY_ALL)
-	if err != nil {
+	// Any interface's change can interrupt the list, as at boot. An address that it lacks is just set again.
+	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
 		return fmt.Errorf("cannot list the addresses of %s: %w", d.link.Attrs().Name, err)
 	}
 	missing := slices.Clone(wanted)
