@@ -29,9 +29,10 @@ const (
 	// dataBuffer lets the kernel hold about 28 full frames: enough to keep the
 	// radio busy, and few enough that a control frame is not long behind them.
 	dataBuffer = 32 << 10
-	// controlPriority is TC_PRIO_INTERACTIVE, the first band of a priority queue.
-	// It asks for no 802.11 access category, whose short back-off would make floods collide.
-	controlPriority = 6
+	// A priority queue reads the low four bits of controlPriority: TC_PRIO_INTERACTIVE,
+	// its first band. The fifth keeps it out of 1 to 7, which brcmfmac takes for an
+	// 802.11 priority. The short back-off of voice would make floods collide.
+	controlPriority = 1<<4 | 6
 )
 
 // A Conn sends and receives the mesh's frames on one interface. It never
