@@ -129,7 +129,7 @@ func (w *watcher) visit(ctx context.Context, c candidate, v *visit) (spoke bool)
 func (sys system) candidates() (found []candidate, passedOver []string) {
 	seen := map[string]bool{}
 	consoles, _ := os.ReadFile(filepath.Join(sys.sys, "class/tty/console/active"))
-	for _, pattern := range []string{"serial/by-id/*", "gps*", "gnss*", "ttyACM*", "ttyUSB*", "serial0"} {
+	for _, pattern := range []string{"serial/by-id/*", "gps*", "gnss*", "ttyACM*", "ttyUSB*", sys.headerUART()} {
 		paths, _ := filepath.Glob(filepath.Join(sys.dev, pattern))
 		for _, path := range paths {
 			device := resolve(path)
@@ -154,6 +154,15 @@ func (sys system) candidates() (found []candidate, passedOver []string) {
 	}
 	slices.SortStableFunc(found, func(a, b candidate) int { return rank(a) - rank(b) })
 	return found, passedOver
+}
+
+// headerUART names the port on a Pi's GPIO pins. On a Pi 5, serial0 may be the
+// debug connector. On older ones ttyAMA0 may be Bluetooth's, and must be left alone.
+func (sys system) headerUART() string {
+	if filepath.Base(resolve(filepath.Join(sys.dev, "serial0"))) == "ttyAMA10" {
+		return "ttyAMA0"
+	}
+	return "serial0"
 }
 
 func rank(c candidate) int {

@@ -140,6 +140,20 @@ func TestAutoChoosesPortsWithoutOpeningThem(t *testing.T) {
 	}
 }
 
+func TestAutoFindsTheGPIOPortOfEachPi(t *testing.T) {
+	for serial0, want := range map[string]string{"ttyS0": "serial0", "ttyAMA0": "serial0", "ttyAMA10": "ttyAMA0"} {
+		t.Run(serial0, func(t *testing.T) {
+			r := newRig(t)
+			r.write(r.dev+"/ttyAMA0", "")
+			r.write(r.dev+"/"+serial0, "")
+			r.link(serial0, r.dev+"/serial0")
+			if got, _ := r.candidates(); !slices.Equal(got, []candidate{{r.dev + "/" + want, false}}) {
+				t.Errorf("got %v, want %s", got, want)
+			}
+		})
+	}
+}
+
 func TestAutoLeavesOtherDevicesAsTheyWere(t *testing.T) {
 	r := newRig(t)
 	board, held, meter := r.plug(0, "serial/by-id/usb-Arduino_Uno"), r.plug(0, "ttyUSB0"), r.plug(0, "ttyUSB1")
