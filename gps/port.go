@@ -110,6 +110,8 @@ func (sys system) explain(path string, err error) fault {
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return missing(path)
+	case errors.Is(err, unix.EPERM): // a file's mode gives EACCES
+		return fault{NoReceiver, "the sandbox forbids opening " + path, "restart the service, and if that fails, add DeviceAllow=" + path + " with systemctl edit terminoded"}
 	case errors.Is(err, fs.ErrPermission) || is(serial.PermissionDenied):
 		return fault{NoReceiver, "no permission to open " + path, "add the daemon's user to the device's group, which is dialout on Debian"}
 	case errors.Is(err, unix.EBUSY) || errors.Is(err, unix.EWOULDBLOCK) || is(serial.PortBusy):

@@ -196,6 +196,14 @@ func TestProbeNamesTheProblem(t *testing.T) {
 }
 
 // serve answers one client in gpsd's place.
+func TestEachRefusalHasItsOwnRemedy(t *testing.T) {
+	for errno, want := range map[unix.Errno]string{unix.EPERM: "DeviceAllow=/dev/gnss0", unix.EACCES: "dialout"} {
+		if f := thisMachine.explain("/dev/gnss0", errno); !strings.Contains(f.remedy, want) {
+			t.Errorf("%v: %v", errno, f)
+		}
+	}
+}
+
 func (r rig) serve(text string) {
 	l, err := net.Listen("tcp", r.gpsd)
 	must(r.t, err)
