@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"math"
 	"net"
 	"os"
 	"time"
@@ -83,6 +84,8 @@ func followGPSD(ctx context.Context, address string, opened func(), hear func(re
 			opened()
 		case m.Class == "SKY" && m.Device == c.device && m.USat > 0:
 			c.satellites = m.USat
+		case m.Class == "TPV" && m.Mode >= 2 && math.IsNaN(m.Lat+m.Lon):
+			// An epoch may come in several reports. One without the position does not take the fix back.
 		case m.Class == "TPV":
 			_ = conn.SetDeadline(time.Now().Add(maxSilence))
 			if r := m.report(); c.choose(m.Device, &r, time.Now()) {

@@ -229,13 +229,16 @@ not JSON
 {"class":"TPV","device":"b","mode":3,"status":2,"lat":6,"lon":1}
 `)
 	var got []int32
+	voids := 0
 	_ = followGPSD(t.Context(), r.gpsd, func() {}, func(r report) {
 		if r.valid {
 			got = append(got, r.fix.Point.Lat/1e7)
+		} else {
+			voids++
 		}
 	})
-	if !slices.Equal(got, []int32{4, 6}) {
-		t.Errorf("took the latitudes %v", got)
+	if !slices.Equal(got, []int32{4, 6}) || voids != 3 {
+		t.Errorf("took the latitudes %v, and %d reports of no fix", got, voids)
 	}
 }
 
