@@ -28,7 +28,7 @@ func (d *daemon) resetPosition(cfg *config.Config) {
 	u := gps.Update{}
 	switch {
 	case cfg.Position.Given:
-		u.State, u.Fix.Point = gps.HasFix, cfg.Position.Point
+		u = gps.Probe(context.Background(), gps.Fixed(cfg.Position.Point))
 	case cfg.GPS == config.Off:
 		u.Problem = "gps is off"
 	}
@@ -38,10 +38,10 @@ func (d *daemon) resetPosition(cfg *config.Config) {
 func (d *daemon) setPosition(u gps.Update) {
 	d.gps = control.Position(cmp.Or(d.config.Load().GPS, "fixed"), u)
 	switch l := d.loop; {
-	case u.State == gps.HasFix && (d.fix == nil || *d.fix != u.Fix || !u.Time.Equal(d.fixTime)):
+	case u.HasFix() && (d.fix == nil || *d.fix != u.Fix || !u.Time.Equal(d.fixTime)):
 		d.fix, d.fixTime = &u.Fix, u.Time
 		l.router.SetFix(l.now, u.Fix)
-	case u.State != gps.HasFix && d.fix != nil:
+	case !u.HasFix() && d.fix != nil:
 		d.fix = nil
 		l.router.LoseFix(l.now)
 	}

@@ -62,14 +62,14 @@ func (w *watcher) readAny(ctx context.Context) error {
 		if ctx.Err() == nil && time.Now().After(v.next) && (c.known || v.spoke || v.count < maxVisits) && w.visit(ctx, c, v) {
 			return v.err
 		}
-		if f := (fault{}); why == nil && errors.As(v.err, &f) && (c.known || v.spoke || f.state == NoReceiver) {
+		if f := (fault{}); why == nil && errors.As(v.err, &f) && (c.known || v.spoke || f.state == noReceiver) {
 			why = f
 		} else {
 			passedOver = append(passedOver, c.path)
 		}
 	}
 	w.visits = visits
-	if f := (fault{}); errors.As(gpsdErr, &f) && f.state == Silent {
+	if f := (fault{}); errors.As(gpsdErr, &f) && f.state == noData {
 		return f
 	} else if why != nil {
 		return why
@@ -79,10 +79,10 @@ func (w *watcher) readAny(ctx context.Context) error {
 
 func notFound(passedOver []string) fault {
 	if len(passedOver) > 0 {
-		return fault{NoReceiver, "found no gpsd and no receiver, but other serial ports: " + strings.Join(passedOver, ", "),
+		return fault{noReceiver, "found no gpsd and no receiver, but other serial ports: " + strings.Join(passedOver, ", "),
 			"if one is the receiver, name it with --gps; a node that stands still can use --position"}
 	}
-	return fault{NoReceiver, "found no gpsd and no receiver", "plug one in; a node that stands still can use --position"}
+	return fault{noReceiver, "found no gpsd and no receiver", "plug one in; a node that stands still can use --position"}
 }
 
 // visit reads a port until it fails or gpsd has a fix, and reports whether it spoke.

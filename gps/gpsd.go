@@ -61,7 +61,7 @@ func followGPSD(ctx context.Context, address string, opened func(), hear func(re
 	name := Source{gpsd: address}.String()
 	conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", address)
 	if err != nil {
-		return fault{NoReceiver, name + " cannot be reached: " + rootCause(err), "start gpsd, with -G if it is on another machine"}
+		return fault{noReceiver, name + " cannot be reached: " + rootCause(err), "start gpsd, with -G if it is on another machine"}
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
@@ -79,7 +79,7 @@ func followGPSD(ctx context.Context, address string, opened func(), hear func(re
 		switch {
 		case !ok:
 		case m.Class == "DEVICES" && len(m.Devices) == 0:
-			return fault{NoReceiver, name + " has no receiver", "plug one in, or name it as DEVICES in /etc/default/gpsd"}
+			return fault{noReceiver, name + " has no receiver", "plug one in, or name it as DEVICES in /etc/default/gpsd"}
 		case m.Class == "DEVICES":
 			opened()
 		case m.Class == "SKY" && m.Device == c.device && m.USat > 0:
@@ -95,11 +95,11 @@ func followGPSD(ctx context.Context, address string, opened func(), hear func(re
 	}
 	switch {
 	case !greeted:
-		return fault{NoReceiver, name + " does not answer as gpsd does", "check the port; gpsd's is " + gpsdPort}
+		return fault{noReceiver, name + " does not answer as gpsd does", "check the port; gpsd's is " + gpsdPort}
 	case errors.Is(lines.Err(), os.ErrDeadlineExceeded):
 		return silent(name)
 	}
-	return fault{NoReceiver, name + " closed the connection", "see gpsd's log"}
+	return fault{noReceiver, name + " closed the connection", "see gpsd's log"}
 }
 
 // A chooser keeps to one of gpsd's receivers for as long as that has a fix.

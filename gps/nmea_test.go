@@ -138,8 +138,7 @@ func TestParseSource(t *testing.T) {
 		"gpsd":                          "gpsd://localhost:2947", "gpsd://": "gpsd://localhost:2947", "gpsd://pi/": "gpsd://pi:2947",
 		"gpsd://[fe80::1%25eth0]:7": "gpsd://[fe80::1%25eth0]:7",
 	} {
-		var s Source
-		if err := s.UnmarshalText([]byte(text)); err != nil || s.String() != want {
+		if s, err := ParseSource(text); err != nil || s.String() != want {
 			t.Errorf("%q gave %v, %v", text, s, err)
 		}
 	}

@@ -32,7 +32,7 @@ func (sys system) open(path string) (port, error) {
 		return nil, sys.explain(path, err)
 	}
 	if info.Mode()&(fs.ModeCharDevice|fs.ModeNamedPipe) == 0 {
-		return nil, fault{NoReceiver, path + " is not a device", `name a serial port; "terminoded gps --replay" reads recordings`}
+		return nil, fault{noReceiver, path + " is not a device", `name a serial port; "terminoded gps --replay" reads recordings`}
 	}
 	if pid := sys.lockHolder(path); pid != "" {
 		return nil, sys.busy(path, pid)
@@ -111,23 +111,23 @@ func (sys system) explain(path string, err error) fault {
 	case errors.Is(err, fs.ErrNotExist):
 		return missing(path)
 	case errors.Is(err, unix.EPERM): // a file's mode gives EACCES
-		return fault{NoReceiver, "the sandbox forbids opening " + path, "restart the service, and if that fails, add DeviceAllow=" + path + " with systemctl edit terminoded"}
+		return fault{noReceiver, "the sandbox forbids opening " + path, "restart the service, and if that fails, add DeviceAllow=" + path + " with systemctl edit terminoded"}
 	case errors.Is(err, fs.ErrPermission) || is(serial.PermissionDenied):
-		return fault{NoReceiver, "no permission to open " + path, "add the daemon's user to the device's group, which is dialout on Debian"}
+		return fault{noReceiver, "no permission to open " + path, "add the daemon's user to the device's group, which is dialout on Debian"}
 	case errors.Is(err, unix.EBUSY) || errors.Is(err, unix.EWOULDBLOCK) || is(serial.PortBusy):
 		return sys.busy(path, sys.holder(path))
 	}
-	return fault{NoReceiver, path + " cannot be opened: " + rootCause(err), "plug the receiver in again, and see dmesg"}
+	return fault{noReceiver, path + " cannot be opened: " + rootCause(err), "plug the receiver in again, and see dmesg"}
 }
 
 func missing(path string) fault {
-	return fault{NoReceiver, path + " is not there", "plug the receiver in; /dev/serial/by-id lists the serial ports"}
+	return fault{noReceiver, path + " is not there", "plug the receiver in; /dev/serial/by-id lists the serial ports"}
 }
 
 func (sys system) busy(path, pid string) fault {
 	comm, err := os.ReadFile(filepath.Join(sys.proc, pid, "comm"))
 	if pid == "" || err != nil {
-		return fault{NoReceiver, path + " is held by another program", "if that is gpsd, use --gps gpsd://localhost; ModemManager lets go within a minute"}
+		return fault{noReceiver, path + " is held by another program", "if that is gpsd, use --gps gpsd://localhost; ModemManager lets go within a minute"}
 	}
 	name, remedy := strings.TrimSpace(string(comm)), "stop that program, or share the receiver through gpsd"
 	switch name {
@@ -138,7 +138,7 @@ func (sys system) busy(path, pid string) fault {
 	case "agetty", "getty", "login":
 		remedy = "turn the serial console off; on a Pi, with raspi-config"
 	}
-	return fault{NoReceiver, fmt.Sprintf("%s is held by %s (process %s)", path, name, pid), remedy}
+	return fault{noReceiver, fmt.Sprintf("%s is held by %s (process %s)", path, name, pid), remedy}
 }
 
 // holder returns the id of another process that has the device open. Only root sees them all.

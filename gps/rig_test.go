@@ -170,11 +170,11 @@ func (f feed) until(what string, ok func(Update) bool) Update {
 func (f feed) fix() Update {
 	f.t.Helper()
 	return f.until("a fix", func(u Update) bool {
-		return u.State == HasFix && u.Problem == "" && geo.Distance(u.Fix.Point, lausanne) < 1 && u.Fix.Velocity.Distance(geo.Vec{X: 10}) < 0.1
+		return u.state == hasFix && u.Problem == "" && geo.Distance(u.Fix.Point, lausanne) < 1 && u.Fix.Velocity.Distance(geo.Vec{X: 10}) < 0.1
 	})
 }
 
-func (f feed) problem(state State, text string) Update {
+func (f feed) problem(want state, text string) Update {
 	f.t.Helper()
-	return f.until(text, func(u Update) bool { return u.State == state && strings.Contains(u.Problem, text) && u.Remedy != "" })
+	return f.until(text, func(u Update) bool { return u.state == want && strings.Contains(u.Problem, text) && u.Remedy != "" })
 }

@@ -72,7 +72,7 @@ func (w *watcher) readPort(ctx context.Context, p port, name string) (bool, erro
 		}
 	}
 	if noisy {
-		return false, fault{Silent, name + " sends no NMEA at any baud rate", "if the receiver is in a binary mode, read it through gpsd"}
+		return false, fault{noData, name + " sends no NMEA at any baud rate", "if the receiver is in a binary mode, read it through gpsd"}
 	}
 	return false, silent(name)
 }

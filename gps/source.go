@@ -77,15 +77,3 @@ func (s Source) String() string {
 	}
 	return "auto"
 }
-
-// MarshalText writes what String does.
-func (s Source) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
-
-// UnmarshalText reads what ParseSource does.
-func (s *Source) UnmarshalText(text []byte) error {
-	parsed, err := ParseSource(string(text))
-	if err == nil {
-		*s = parsed
-	}
-	return err
-}

@@ -5,7 +5,6 @@ import (
 	"sync"
 	"time"
 
-	"terminode/internal/enum"
 	"terminode/internal/geo"
 )
 
@@ -15,32 +14,20 @@ const (
 	voidGrace = 1500 * time.Millisecond
 )
 
-// A State says how far a source is from giving a position.
-type State uint8
+// A state says how far a source is from giving a position.
+type state uint8
 
-// The states.
 const (
-	NoReceiver State = iota // none is found, or it cannot be opened
-	Silent                  // it is open but says nothing that can be read
-	NoFix                   // it talks, and has no position
-	HasFix                  // Update.Fix is current
+	noReceiver state = iota // none is found, or it cannot be opened
+	noData                  // it is open but says nothing that can be read
+	noFix                   // it talks, and has no position
+	hasFix                  // Update.Fix is current
 )
-
-var stateNames = enum.Names[State]{"no_receiver", "silent", "no_fix", "fix"}
-
-func (s State) String() string { return stateNames.Of(s) }
-
-// MarshalText returns the name.
-func (s State) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
-
-// UnmarshalText reads the name.
-func (s *State) UnmarshalText(text []byte) error { return stateNames.Parse(text, s) }
 
 // An Update is all that is known of a source at one moment.
 type Update struct {
-	State State
-	Fix   geo.Fix   // the last one, if Time is set
-	Time  time.Time // when Fix arrived, by this machine's clock
+	Fix  geo.Fix   // the last one, if Time is set
+	Time time.Time // when Fix arrived, by this machine's clock
 
 	Receiver   string // a device, a gpsd:// address or "fixed"; empty while auto has found none
 	Baud       int    // zero unless it is a serial port whose rate is found
@@ -50,11 +37,16 @@ type Update struct {
 	// Without a fix, Problem says why and Remedy what to do. Both are empty
 	// while a receiver that was just opened has yet to speak.
 	Problem, Remedy string
+
+	state state
 }
+
+// HasFix reports whether Fix is current.
+func (u Update) HasFix() bool { return u.state == hasFix }
 
 // A fault is an error that an operator can mend.
 type fault struct {
-	state           State
+	state           state
 	problem, remedy string
 }
 
@@ -94,7 +86,7 @@ func (m *monitor) change(edit func(u *Update)) {
 		return
 	}
 	switch {
-	case u.State == HasFix && (old.State != HasFix || old.Receiver != u.Receiver):
+	case u.state == hasFix && (old.state != hasFix || old.Receiver != u.Receiver):
 		m.log.Info("GPS has a fix", "receiver", u.Receiver)
 	case u.Problem != "" && u.Problem != old.Problem:
 		m.log.Warn("no position", "problem", u.Problem, "remedy", u.Remedy)
@@ -102,14 +94,14 @@ func (m *monitor) change(edit func(u *Update)) {
 	m.publish(*u)
 }
 
-func (u *Update) set(f fault) { u.State, u.Problem, u.Remedy = f.state, f.problem, f.remedy }
+func (u *Update) set(f fault) { u.state, u.Problem, u.Remedy = f.state, f.problem, f.remedy }
 
 // opened notes a receiver that is worth waiting for. What was wrong before
 // stands until it speaks, so that each retry does not log again.
 func (m *monitor) opened(receiver string) {
 	m.change(func(u *Update) {
-		if u.State == NoReceiver && u.Problem == "" {
-			u.State, u.Receiver = Silent, receiver
+		if u.state == noReceiver && u.Problem == "" {
+			u.state, u.Receiver = noData, receiver
 		}
 	})
 }
@@ -130,15 +122,15 @@ func (m *monitor) hear(receiver string, baud int, r report) {
 			u.Satellites = r.satellites
 		}
 		if !r.valid {
-			if u.State != HasFix || now.Sub(u.Time) > voidGrace {
-				u.set(fault{NoFix, "the receiver on " + receiver + " has no fix", "give its antenna a view of the sky; a cold start can take minutes"})
+			if u.state != hasFix || now.Sub(u.Time) > voidGrace {
+				u.set(fault{noFix, "the receiver on " + receiver + " has no fix", "give its antenna a view of the sky; a cold start can take minutes"})
 				u.Satellites = r.satellites
 				m.ageing.Reset(fixLifetime)
 			}
 			return
 		}
 		if fix, ok := m.track.add(now, r); ok {
-			u.set(fault{state: HasFix})
+			u.set(fault{state: hasFix})
 			u.Fix, u.Time = fix, now
 			m.ageing.Reset(fixLifetime)
 		}
@@ -150,9 +142,9 @@ func (m *monitor) hear(receiver string, baud int, r report) {
 func (m *monitor) age() {
 	m.change(func(u *Update) {
 		switch {
-		case u.State < NoFix || time.Since(u.Time) < fixLifetime:
+		case u.state < noFix || time.Since(u.Time) < fixLifetime:
 		case time.Since(m.track.doubted.at) < fixLifetime:
-			u.set(fault{NoFix, "the positions from " + u.Receiver + " jump about", "move the antenna away from walls and transmitters"})
+			u.set(fault{noFix, "the positions from " + u.Receiver + " jump about", "move the antenna away from walls and transmitters"})
 		default:
 			u.set(silent(u.Receiver))
 			u.Satellites = 0
@@ -161,5 +153,5 @@ func (m *monitor) age() {
 }
 
 func silent(receiver string) fault {
-	return fault{Silent, receiver + " reports no position", "check the receiver's cable and power, and that it sends GGA, RMC, GNS or GLL"}
+	return fault{noData, receiver + " reports no position", "check the receiver's cable and power, and that it sends GGA, RMC, GNS or GLL"}
 }

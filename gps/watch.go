@@ -50,15 +50,15 @@ func (sys system) probe(ctx context.Context, source Source) Update {
 	defer cancel()
 	var last Update
 	w := newWatcher(sys, source, slog.New(slog.DiscardHandler), func(u Update) {
-		if last = u; u.State == HasFix {
+		if last = u; u.state == hasFix {
 			cancel()
-		} else if u.State == NoFix {
+		} else if u.state == noFix {
 			time.AfterFunc(2*voidGrace, cancel)
 		}
 	})
 	w.attempt(ctx)
 	w.stop()
-	if last.State != HasFix && last.Problem == "" {
+	if last.state != hasFix && last.Problem == "" {
 		if last.Receiver == "" {
 			last.set(notFound(nil))
 		} else {
@@ -88,7 +88,7 @@ func (w *watcher) attempt(ctx context.Context) {
 	switch s := w.source; {
 	case s.fixed:
 		w.ageing.Stop()
-		w.change(func(u *Update) { u.State, u.Receiver, u.Fix.Point, u.Time = HasFix, "fixed", s.point, time.Now() })
+		w.change(func(u *Update) { u.state, u.Receiver, u.Fix.Point, u.Time = hasFix, "fixed", s.point, time.Now() })
 		<-ctx.Done()
 	case s.gpsd != "":
 		err = w.readGPSD(ctx, s.gpsd)

@@ -20,7 +20,7 @@ import (
 const ublox = "serial/by-id/usb-u-blox_AG_-_www.u-blox.com_u-blox_7_-_GPS_GNSS_Receiver-if00"
 
 func TestAFixedPosition(t *testing.T) {
-	if u := newRig(t).probe(t.Context(), Fixed(lausanne)); u.State != HasFix || u.Fix.Point != lausanne {
+	if u := newRig(t).probe(t.Context(), Fixed(lausanne)); u.state != hasFix || u.Fix.Point != lausanne {
 		t.Errorf("got %+v", u)
 	}
 }
@@ -39,11 +39,11 @@ func TestAFixIsLostAgesOutAndReturns(t *testing.T) {
 	f := r.start(d.path)
 	f.fix()
 	d.say(withoutFix)
-	f.problem(NoFix, "has no fix")
+	f.problem(noFix, "has no fix")
 	d.say(withFix)
 	f.fix()
 	d.say(nothing)
-	if u := f.problem(Silent, "no position"); time.Since(u.Time) < fixLifetime {
+	if u := f.problem(noData, "no position"); time.Since(u.Time) < fixLifetime {
 		t.Errorf("the fix ended after %v", time.Since(u.Time))
 	}
 	d.say(withFix)
@@ -71,11 +71,11 @@ func TestADongleThatComesLateAndReturnsAsAnotherTTY(t *testing.T) {
 				source = filepath.Join(r.dev, source)
 			}
 			f := r.start(source)
-			f.problem(NoReceiver, "")
+			f.problem(noReceiver, "")
 			d := r.plug(unix.B4800, ublox, "ttyACM0")
 			f.fix()
 			d.unplug()
-			f.problem(NoReceiver, "")
+			f.problem(noReceiver, "")
 			r.plug(unix.B4800, ublox, "ttyACM1")
 			f.fix()
 		})
@@ -101,7 +101,7 @@ func TestAPortThatModemManagerHoldsIsNamedAndRetried(t *testing.T) {
 			r.write(r.proc+"/1/comm", "ModemManager\n")
 			r.link(d.path, r.proc+"/1/fd/7")
 			f := r.start(d.path)
-			f.problem(NoReceiver, "held by ModemManager")
+			f.problem(noReceiver, "held by ModemManager")
 			must(t, unix.IoctlSetInt(int(other.Fd()), unix.TIOCNXCL, 0))
 			other.Close()
 			os.Remove(lock)
@@ -188,7 +188,7 @@ func TestProbeNamesTheProblem(t *testing.T) {
 	} {
 		t.Run(want, func(t *testing.T) {
 			r := newRig(t)
-			if u := r.probe(t.Context(), source(r)); u.State == HasFix || !strings.Contains(u.Problem, want) || u.Remedy == "" {
+			if u := r.probe(t.Context(), source(r)); u.state == hasFix || !strings.Contains(u.Problem, want) || u.Remedy == "" {
 				t.Errorf("got %+v", u)
 			}
 		})
@@ -272,28 +272,28 @@ func TestRealGPSDGoesQuietHangsAndRestarts(t *testing.T) {
 	r := newRig(t)
 	d := r.plug(0)
 	f := r.start("gpsd://" + r.gpsd)
-	f.problem(NoReceiver, "cannot be reached")
+	f.problem(noReceiver, "cannot be reached")
 	process, stop := r.runGPSD(d.path)
 	f.fix()
 	d.say(nothing)
-	f.problem(Silent, "no position")
+	f.problem(noData, "no position")
 	d.say(withFix)
 	f.fix()
 	must(t, process.Signal(unix.SIGSTOP))
-	f.problem(Silent, "no position")
+	f.problem(noData, "no position")
 	stop()
-	f.problem(NoReceiver, "cannot be reached")
+	f.problem(noReceiver, "cannot be reached")
 	d = r.plug(0)
 	r.runGPSD(d.path)
 	f.fix()
 	d.say(withoutFix)
-	f.problem(NoFix, "has no fix")
+	f.problem(noFix, "has no fix")
 }
 
 func TestAutoPrefersRealGPSDOnceThatHasAReceiver(t *testing.T) {
 	r := newRig(t)
 	_, stop := r.runGPSD()
-	r.start("gpsd://"+r.gpsd).problem(NoReceiver, "has no receiver")
+	r.start("gpsd://"+r.gpsd).problem(noReceiver, "has no receiver")
 	r.plug(0, ublox)
 	f := r.start("auto")
 	if u := f.fix(); u.Receiver != filepath.Join(r.dev, ublox) {
@@ -301,7 +301,7 @@ func TestAutoPrefersRealGPSDOnceThatHasAReceiver(t *testing.T) {
 	}
 	stop()
 	r.runGPSD(r.plug(0).path)
-	fromGPSD := func(u Update) bool { return u.State == HasFix && u.Receiver == "gpsd://"+r.gpsd }
+	fromGPSD := func(u Update) bool { return u.state == hasFix && u.Receiver == "gpsd://"+r.gpsd }
 	f.until("a fix from gpsd", fromGPSD)
 	if f.stop(); !fromGPSD(r.probe(t.Context(), Source{})) {
 		t.Error("a fresh start did not choose gpsd")

@@ -71,7 +71,7 @@ type GPS struct {
 
 // Position returns what an update says of a source.
 func Position(source string, u gps.Update) GPS {
-	g := GPS{Source: source, Device: u.Receiver, Fix: u.State == gps.HasFix, Baud: u.Baud, Satellites: u.Satellites, Jumps: u.Jumps}
+	g := GPS{Source: source, Device: u.Receiver, Fix: u.HasFix(), Baud: u.Baud, Satellites: u.Satellites, Jumps: u.Jumps}
 	if !g.Fix {
 		g.Problem = cmp.Or(u.Problem, "the receiver has yet to speak")
 		if u.Remedy != "" {
