@@ -146,15 +146,18 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 
 func (d *daemon) announceStart() {
 	cfg := d.config.Load()
-	attrs := []any{"version", version.Short(), "name", cfg.Name, "interface", cfg.Interface, "forwarding", cfg.Forwarding, "tun", cfg.TUN}
+	attrs := []slog.Attr{
+		slog.String("version", version.Short()), slog.String("name", cfg.Name), slog.String("interface", cfg.Interface),
+		slog.String("forwarding", cfg.Forwarding.String()), slog.String("tun", cfg.TUN),
+	}
 	for _, a := range d.addresses() {
 		family := "ipv6"
 		if a.Addr().Is4() {
 			family = "ipv4"
 		}
-		attrs = append(attrs, family, a.Addr())
+		attrs = append(attrs, slog.String(family, a.Addr().String()))
 	}
-	d.log.Info("started", append(attrs, "listen", cfg.Listen)...)
+	d.log.LogAttrs(context.Background(), slog.LevelInfo, "started", append(attrs, slog.String("listen", cfg.Listen))...)
 	if cfg.Open {
 		d.log.Warn("the mesh is open: anyone in range can read it, join it and see where its nodes are")
 	}
