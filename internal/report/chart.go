@@ -194,9 +194,12 @@ func bars(count figures.Count, label string) ([]byte, error) {
 
 // render puts the legend beside the plot, where it covers no data.
 func render(p *plot.Plot, legend plot.Legend, height vg.Length, format string) ([]byte, error) {
+	// A viewer that lacks the font takes its own, and DejaVu Sans or Verdana is up to this much wider.
+	const widestFont = 1.3
 	legend.Top, legend.Left = true, true
-	room := legend.Rectangle(draw.Canvas{}).Size().X
-	out, err := draw.NewFormattedCanvas(chartWidth+room, height, format)
+	size := legend.Rectangle(draw.Canvas{}).Size()
+	room := widestFont * size.X
+	out, err := draw.NewFormattedCanvas(chartWidth+room, max(height, size.Y+2*padding), format)
 	if err != nil {
 		return nil, err
 	}

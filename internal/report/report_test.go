@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/chromedp/cdproto/input"
@@ -70,6 +71,26 @@ func TestASweepIsPlottedAgainstItsFirstAxis(t *testing.T) {
 	named := SweepChart(runSweep(t, 1, modes), scenario.Sent)
 	if svg, err := named.Render("svg"); err != nil || !bytes.Contains(svg, []byte(">gpsr<")) {
 		t.Errorf("%v: %s", err, svg)
+	}
+}
+
+func TestALongLegendFitsInAWiderFont(t *testing.T) {
+	chart := Chart{Series: slices.Repeat([]Series{{"cbf-suppression active, without retries", []Point{{X: 1, Y: 1}}}}, 40)}
+	svg, err := chart.Render("svg")
+	if err != nil {
+		t.Fatal(err)
+	}
+	path := filepath.Join(t.TempDir(), "chart.svg")
+	if err := os.WriteFile(path, bytes.ReplaceAll(svg, []byte("Liberation Sans,"), []byte("DejaVu Sans,Verdana,")), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	clipped := browsertest.Eval[int](browsertest.Open(t, "file://"+path), `{
+		const page = document.documentElement.getBoundingClientRect();
+		[...document.querySelectorAll("text")].map(text => text.getBoundingClientRect())
+			.filter(box => box.right > page.right || box.bottom > page.bottom).length
+	}`)
+	if clipped > 0 {
+		t.Errorf("%d labels are clipped", clipped)
 	}
 }
 
