@@ -1,6 +1,7 @@
 package anchors_test
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"testing"
@@ -277,7 +278,7 @@ func TestSettingsThatCannotWorkAreRefused(t *testing.T) {
 		"needs a map":           {Anchors: node.GMPD},
 		"needs an area":         {Location: node.HomeRegions},
 	} {
-		if err := router.CheckAnchors(r); err == nil || !strings.Contains(err.Error(), want) {
+		if err := errors.Join(router.CheckAnchors(r), router.CheckLocation(r)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

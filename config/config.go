@@ -53,12 +53,12 @@ func Load(path string, flags *pflag.FlagSet) (*Config, error) {
 			return nil, s.blame(&Problem{"map", err.Error()})
 		}
 	}
-	if err := router.CheckAnchors(c.Node(c.Towns)); err != nil {
-		key := "anchors"
-		if strings.HasPrefix(err.Error(), "location") {
-			key = "location"
-		}
-		return nil, s.blame(&Problem{key, err.Error()})
+	routing := c.Node(c.Towns)
+	if err := router.CheckAnchors(routing); err != nil {
+		return nil, s.blame(&Problem{"anchors", err.Error()})
+	}
+	if err := router.CheckLocation(routing); err != nil {
+		return nil, s.blame(&Problem{"location", err.Error()})
 	}
 	return c, nil
 }

@@ -1,6 +1,7 @@
 package router
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -13,15 +14,20 @@ import (
 
 func followsAnchors(mode wire.Mode) bool { return mode == wire.Auto || mode == wire.Terminode }
 
-// CheckAnchors reports what is missing or in conflict in the settings for
-// anchored paths and home regions.
+// CheckAnchors reports what is missing or in conflict in the settings for anchored paths.
 func CheckAnchors(r node.Routing) error {
 	switch {
 	case r.Anchors != node.NoAnchors && !followsAnchors(r.Forwarding):
 		return fmt.Errorf("forwarding %v cannot follow anchors: set anchors to off, or forwarding to auto or terminode", r.Forwarding)
 	case r.Anchors == node.GMPD && (r.Map == nil || len(r.Map.Towns) == 0):
 		return errors.New("anchors gmpd needs a map: set map to a GeoJSON file of towns and highways, or anchors to fapd")
-	case r.Location == node.HomeRegions && r.HomeArea == geo.Area{}:
+	}
+	return nil
+}
+
+// CheckLocation reports what the location service lacks.
+func CheckLocation(r node.Routing) error {
+	if r.Location == node.HomeRegions && r.HomeArea == (geo.Area{}) {
 		return errors.New(`location home needs an area: set home-area to "LAT,LON to LAT,LON", the same on every node`)
 	}
 	return nil
@@ -30,7 +36,7 @@ func CheckAnchors(r node.Routing) error {
 // startAnchors sets up anchored paths and virtual home regions.
 func (r *Router) startAnchors() error {
 	n := r.node
-	if err := CheckAnchors(n.Routing); err != nil {
+	if err := cmp.Or(CheckAnchors(n.Routing), CheckLocation(n.Routing)); err != nil {
 		return err
 	}
 	if followsAnchors(n.Forwarding) {

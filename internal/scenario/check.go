@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"terminode/internal/geo"
 	"terminode/internal/node"
 	"terminode/internal/router"
 	"terminode/internal/tomlfile"
@@ -115,9 +114,9 @@ func (c *checker) routing() {
 	if r.Anchors == node.GMPD && r.Map == "" && len(c.s.Towns) == 0 {
 		c.fail("routing.anchors", "= gmpd needs a map: add [[towns]] to the scenario, or give --map")
 	}
-	// The world supplies a map of the towns and a home area, so any will do here.
+	// The world supplies a map of the towns, so any will do here.
 	routing := c.s.NodeRouting()
-	routing.Map, routing.HomeArea = &townmap.Map{Towns: make([]townmap.Town, 1)}, geo.Area{NorthEast: geo.Point{Lat: 1, Lon: 1}}
+	routing.Map = &townmap.Map{Towns: make([]townmap.Town, 1)}
 	if err := router.CheckAnchors(routing); err != nil {
 		c.fail("routing.anchors", "cannot be used: %v", err)
 	}
