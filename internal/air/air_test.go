@@ -8,8 +8,8 @@ import (
 
 	"terminode/internal/clock"
 	"terminode/internal/drop"
-	"terminode/internal/scenario"
 	"terminode/internal/world"
+	"terminode/internal/worldtest"
 )
 
 // A bench is a medium with radios that only count.
@@ -25,14 +25,7 @@ type bench struct {
 
 func newBench(t testing.TB, text string) *bench {
 	t.Helper()
-	s, err := (&scenario.Source{Path: "test", Text: []byte(text)}).Scenario()
-	if err != nil {
-		t.Fatal(err)
-	}
-	b := &bench{received: map[[2]int]int{}, gaveUp: map[drop.Reason]int{}, off: map[int]bool{}}
-	if b.w, err = world.New(s); err != nil {
-		t.Fatal(err)
-	}
+	b := &bench{w: worldtest.Load(t, text), received: map[[2]int]int{}, gaveUp: map[drop.Reason]int{}, off: map[int]bool{}}
 	b.Medium = New(b.w, &b.clock, b)
 	return b
 }

@@ -13,6 +13,7 @@ import (
 	"terminode/internal/scenario"
 	"terminode/internal/status"
 	"terminode/internal/world"
+	"terminode/internal/worldtest"
 )
 
 // chain has ten datagrams, one a second from 10 s on. The last four have no path.
@@ -26,15 +27,7 @@ events = {at = 5.5, action = "kill", node = "n2"}
 
 func newTally(t *testing.T, text string) *Tally {
 	t.Helper()
-	s, err := (&scenario.Source{Path: "test", Text: []byte(text)}).Scenario()
-	if err != nil {
-		t.Fatal(err)
-	}
-	w, err := world.New(s)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return NewTally(w)
+	return NewTally(worldtest.Load(t, text))
 }
 
 func ms(n int) time.Duration { return time.Duration(n) * time.Millisecond }

@@ -14,7 +14,7 @@ import (
 	"terminode/internal/report"
 	"terminode/internal/scenario"
 	"terminode/internal/sim"
-	"terminode/internal/world"
+	"terminode/internal/worldtest"
 )
 
 var scalingPlot = flag.String("scaling", "", "measure from 100 to 10,000 nodes, and plot to this `FILE`")
@@ -32,7 +32,6 @@ func cost(t *testing.T, service string, nodes int) float64 {
 	if service == "flood" {
 		lookups = min(nodes, sampledFloods)
 	}
-	file := filepath.Join(t.TempDir(), "scaling.toml")
 	side := 118 * math.Sqrt(float64(nodes))
 	text := fmt.Sprintf(`
 		warmup = "15s"
@@ -44,17 +43,7 @@ func cost(t *testing.T, service string, nodes int) float64 {
 		nodes = [{count = %[3]d, movement = "waypoint", width = %.0[4]f, height = %.0[4]f, min-speed = 1, max-speed = 2}]
 		traffic = [{flows = %[5]d, datagrams = 1, spread = "%[6]ds"}]
 	`, window, service, nodes, side, lookups, window-1)
-	if err := os.WriteFile(file, []byte(text), 0o644); err != nil {
-		t.Fatal(err)
-	}
-	s, err := scenario.Load(file)
-	if err != nil {
-		t.Fatal(err)
-	}
-	w, err := world.New(s)
-	if err != nil {
-		t.Fatal(err)
-	}
+	w := worldtest.Load(t, text)
 	r, err := sim.Run(t.Context(), w, figures.NewTally(w))
 	if err != nil {
 		t.Fatal(err)

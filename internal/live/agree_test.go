@@ -9,6 +9,7 @@ import (
 	"terminode/internal/live"
 	"terminode/internal/scenario"
 	"terminode/internal/sim"
+	"terminode/internal/worldtest"
 )
 
 var agree = flag.String("agree", "", "the seed with which TestTheSimulatorAgreesWithRealDaemons runs")
@@ -17,9 +18,10 @@ func TestTheSimulatorAgreesWithRealDaemons(t *testing.T) {
 	if *agree == "" {
 		t.Skip("a long run: make agreement")
 	}
+	isolate(t)
 	for _, name := range []string{"moving-50", "moving-50-rough"} {
 		t.Run(name, func(t *testing.T) {
-			w := load(t, name, "radio.contention=false", "seed="+*agree)
+			w := worldtest.Load(t, name, "radio.contention=false", "seed="+*agree)
 			simulated, err := sim.Run(t.Context(), w, figures.NewTally(w))
 			must(t, err)
 			played, err := live.Options{}.Play(t.Context(), w, figures.NewTally(w))

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"terminode/internal/figures"
@@ -13,6 +12,7 @@ import (
 	"terminode/internal/need"
 	"terminode/internal/scenario"
 	"terminode/internal/world"
+	"terminode/internal/worldtest"
 	"terminode/testbed"
 )
 
@@ -29,28 +29,6 @@ func isolate(t *testing.T) {
 	need.That(t, err == nil, fmt.Sprint(err))
 }
 
-// load takes the name of a built-in scenario or the text of one, and settings as KEY=VALUE.
-func load(t *testing.T, name string, settings ...string) *world.World {
-	t.Helper()
-	isolate(t)
-	var err error
-	source := &scenario.Source{Path: t.Name(), Text: []byte(name)}
-	if !strings.Contains(name, "\n") {
-		source, err = scenario.Open(name)
-		must(t, err)
-	}
-	var list []scenario.Setting
-	for _, setting := range settings {
-		key, value, _ := strings.Cut(setting, "=")
-		list = append(list, scenario.Setting{Key: key, Value: value})
-	}
-	s, err := source.Scenario(list...)
-	must(t, err)
-	w, err := world.New(s)
-	must(t, err)
-	return w
-}
-
 func must(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
@@ -62,6 +40,7 @@ func must(t *testing.T, err error) {
 // was too busy says nothing about the daemons, and is made again.
 func play(t *testing.T, w *world.World, opts live.Options) *figures.Result {
 	t.Helper()
+	isolate(t)
 	for try := 1; ; try++ {
 		result, err := opts.Play(t.Context(), w, figures.NewTally(w))
 		must(t, err)
@@ -82,7 +61,7 @@ func TestDeliversAtTheEdgesOfTheMap(t *testing.T) {
 	for _, name := range []string{"horseshoe-16", "grid-100"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			play(t, load(t, name, "origin=80,179.99", "warmup=10s", "duration=8s", "traffic.spread=4s",
+			play(t, worldtest.Load(t, name, "origin=80,179.99", "warmup=10s", "duration=8s", "traffic.spread=4s",
 				"expect.delivery=>= 99", "expect.duplicates=== 0"), live.Options{})
 		})
 	}
@@ -90,7 +69,7 @@ func TestDeliversAtTheEdgesOfTheMap(t *testing.T) {
 
 func TestEventsHappen(t *testing.T) {
 	t.Parallel()
-	w := load(t, `
+	w := worldtest.Load(t, `
 		warmup = "6s"
 		duration = "15s"
 		count-all = true
@@ -113,14 +92,15 @@ func TestEventsHappen(t *testing.T) {
 func TestAPeerPlaysTheSameScenario(t *testing.T) {
 	t.Parallel()
 	need.Program(t, "babeld")
-	w := load(t, "horseshoe-16", "warmup=15s", "duration=3s", "expect.delivery=>= 99", "expect.air_bytes_delivered=> 1590") // 15 hops of 106 bytes
+	w := worldtest.Load(t, "horseshoe-16", "warmup=15s", "duration=3s", "expect.delivery=>= 99", "expect.air_bytes_delivered=> 1590") // 15 hops of 106 bytes
 	if r := play(t, w, live.Options{Daemon: testbed.Babeld250ms}); r.Daemon != "babeld-250ms" || r.Forwarding != "" || r.Drops != nil {
 		t.Errorf("the result is labelled %+v, with drops %v", r.Setup, r.Drops)
 	}
 }
 
 func TestTCPIsShaped(t *testing.T) {
-	w := load(t, "tcp-3-hops", "warmup=3s", "duration=3s", "drain=0s", "radio.shape=2", "expect.tcp_mbit_s=<= 2.2", "expect.rtt_ms_idle=> 0")
+	isolate(t)
+	w := worldtest.Load(t, "tcp-3-hops", "warmup=3s", "duration=3s", "drain=0s", "radio.shape=2", "expect.tcp_mbit_s=<= 2.2", "expect.rtt_ms_idle=> 0")
 	check := func(t *testing.T, opts live.Options) {
 		if r := play(t, w, opts); r.Values[scenario.TCPGoodput] == 0 {
 			t.Error("nothing got through")

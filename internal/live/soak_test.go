@@ -11,6 +11,7 @@ import (
 	"terminode/internal/figures"
 	"terminode/internal/live"
 	"terminode/internal/scenario"
+	"terminode/internal/worldtest"
 	"terminode/testbed"
 )
 
@@ -58,7 +59,8 @@ func TestSoak(t *testing.T) {
 	if *soak == 0 {
 		t.Skip("a long run: make soak")
 	}
-	w := load(t, soakScenario(t), "warmup=10s", "duration="+soak.String())
+	isolate(t)
+	w := worldtest.Load(t, soakScenario(t), "warmup=10s", "duration="+soak.String())
 	run, err := live.Start(t.Context(), w, live.Options{})
 	must(t, err)
 	defer func() { must(t, run.Close()) }()

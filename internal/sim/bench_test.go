@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"terminode/internal/scenario"
+	"terminode/internal/worldtest"
 )
 
 // usage returns the process's CPU time and its largest resident memory in MiB.
@@ -23,7 +24,7 @@ func usage(b *testing.B) (cpu time.Duration, mib float64) {
 // The memory is the process's peak, so it is that of the largest run so far.
 func measure(b *testing.B, name string, settings ...string) {
 	before, _ := usage(b)
-	w := load(b, name, settings...)
+	w := worldtest.Load(b, name, settings...)
 	for b.Loop() {
 		b.ReportMetric(run(b, w).Values[scenario.Delivery], "delivery")
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"strings"
 	"testing"
 	"time"
 
@@ -15,33 +14,8 @@ import (
 	"terminode/internal/router"
 	"terminode/internal/scenario"
 	"terminode/internal/world"
+	"terminode/internal/worldtest"
 )
-
-// load takes the name of a built-in scenario, or the text of one.
-func load(t testing.TB, name string, settings ...string) *world.World {
-	t.Helper()
-	src, err := scenario.Open(name)
-	if strings.Contains(name, "=") {
-		src, err = &scenario.Source{Path: "test", Text: []byte(name)}, nil
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	var list []scenario.Setting
-	for _, text := range settings {
-		key, value, _ := strings.Cut(text, "=")
-		list = append(list, scenario.Setting{Key: key, Value: value})
-	}
-	s, err := src.Scenario(list...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	w, err := world.New(s)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return w
-}
 
 func run(t testing.TB, w *world.World) *figures.Result {
 	t.Helper()
@@ -66,11 +40,11 @@ func TestEveryBuiltinRunsAndGivesTheSameBytesTwice(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			// The towns have no highways yet after so short a warm-up, but each works by itself.
 			short := []string{"warmup=3s", "duration=2s", "drain=1s", "traffic.spread=0"}
-			first := run(t, load(t, name, short...))
+			first := run(t, worldtest.Load(t, name, short...))
 			if first.Values[scenario.Arrived] == 0 {
 				t.Errorf("nothing arrived: %s", marshal(t, first))
 			}
-			if a, b := marshal(t, first), marshal(t, run(t, load(t, name, short...))); !bytes.Equal(a, b) {
+			if a, b := marshal(t, first), marshal(t, run(t, worldtest.Load(t, name, short...))); !bytes.Equal(a, b) {
 				t.Errorf("two runs differ:\n%s\n%s", a, b)
 			}
 		})
@@ -81,7 +55,7 @@ func TestEveryModeIsDecidedByTheSeed(t *testing.T) {
 	for _, mode := range []string{"auto", "terminode", "gpsr", "lgf", "cbf"} {
 		t.Run(mode, func(t *testing.T) {
 			with := func(seed string) *figures.Result {
-				return run(t, load(t, "moving-50-poor-gps", "routing.forwarding="+mode, "warmup=5s", "duration=5s", "seed="+seed))
+				return run(t, worldtest.Load(t, "moving-50-poor-gps", "routing.forwarding="+mode, "warmup=5s", "duration=5s", "seed="+seed))
 			}
 			first := with("7")
 			if a, b := marshal(t, first), marshal(t, with("7")); !bytes.Equal(a, b) {
@@ -97,7 +71,7 @@ func TestEveryModeIsDecidedByTheSeed(t *testing.T) {
 func TestTheHorseshoeDeliversAnywhereOnEarth(t *testing.T) {
 	for _, origin := range []string{"46.52, 6.57", "-17, 180", "80, 179.999"} {
 		for _, ipv6 := range []string{"false", "true"} {
-			v := run(t, load(t, "horseshoe-16", "origin="+origin, "traffic.ipv6="+ipv6, "warmup=10s", "duration=25s")).Values
+			v := run(t, worldtest.Load(t, "horseshoe-16", "origin="+origin, "traffic.ipv6="+ipv6, "warmup=10s", "duration=25s")).Values
 			if v[scenario.Delivery] < 99 || v[scenario.Duplicates] != 0 || v[scenario.Hops] < 15 {
 				t.Errorf("at %s, IPv6 %s: %v", origin, ipv6, v)
 			}
@@ -113,7 +87,7 @@ traffic = {from = "n1", to = "n3"}
 `
 
 func TestTheLargestDatagramFillsTheMTU(t *testing.T) {
-	w := load(t, chain, "traffic.ipv6=true")
+	w := worldtest.Load(t, chain, "traffic.ipv6=true")
 	w.Flows[0].Size = scenario.MaxSize
 	if size := len((&simulation{w: w}).appendPacket(nil, world.Datagram{})); size != router.MTU {
 		t.Errorf("the packet has %d bytes, and the MTU is %d", size, router.MTU)
@@ -128,7 +102,7 @@ func TestEventsCutAndMendAChain(t *testing.T) {
 		`{at = 10, action = "kill", node = "n2"}, {at = 20, action = "restart", node = "n2"}`,
 		`{at = 10, action = "move", node = "n2", to = [200, 900]}, {at = 20, action = "move", node = "n2", to = [200, 0]}`,
 	} {
-		v := run(t, load(t, chain+"events = ["+events+"]")).Values
+		v := run(t, worldtest.Load(t, chain+"events = ["+events+"]")).Values
 		if v[scenario.Sent] != 120 || v[scenario.Counted] != 80 || v[scenario.Arrived] <= 50 || v[scenario.Arrived] == 120 {
 			t.Errorf("%s: %v", events, v)
 		}
@@ -136,14 +110,14 @@ func TestEventsCutAndMendAChain(t *testing.T) {
 }
 
 func TestADeadSourceSendsNothing(t *testing.T) {
-	v := run(t, load(t, chain+`events = [{at = -10, action = "kill", node = "n1"}, {at = 20, action = "restart", node = "n1"}]`)).Values
+	v := run(t, worldtest.Load(t, chain+`events = [{at = -10, action = "kill", node = "n1"}, {at = 20, action = "restart", node = "n1"}]`)).Values
 	if v[scenario.Sent] != 40 || v[scenario.Arrived] < 20 {
 		t.Error(v)
 	}
 }
 
 func TestAirBytesAreWhatTheRoutersCounted(t *testing.T) {
-	r := run(t, load(t, chain+`events = [{at = 10, action = "restart", node = "n2"}]`))
+	r := run(t, worldtest.Load(t, chain+`events = [{at = 10, action = "restart", node = "n2"}]`))
 	var counted uint64
 	for _, n := range r.Bytes {
 		counted += n
@@ -155,7 +129,7 @@ func TestAirBytesAreWhatTheRoutersCounted(t *testing.T) {
 
 func TestThePapersAidsHelp(t *testing.T) {
 	with := func(settings ...string) *figures.Result {
-		return run(t, load(t, "moving-50", append(settings, "routing.forwarding=gpsr", "open=true", "warmup=5s", "duration=20s")...))
+		return run(t, worldtest.Load(t, "moving-50", append(settings, "routing.forwarding=gpsr", "open=true", "warmup=5s", "duration=20s")...))
 	}
 	plain := with()
 	if aided := with("aids.link-failures=true"); 2*aided.Losses["link_failed"] > plain.Losses["link_failed"] {
@@ -168,7 +142,7 @@ func TestThePapersAidsHelp(t *testing.T) {
 
 func TestTheIdealLocationServiceGivesOldPositions(t *testing.T) {
 	const age = 7 * time.Second
-	w := load(t, "moving-50", "aids.location-age=7s")
+	w := worldtest.Load(t, "moving-50", "aids.location-age=7s")
 	h := &host{s: &simulation{w: w}}
 	learnt := map[geo.Point]bool{}
 	for now := 10 * time.Second; now < 10*time.Second+3*age; now += time.Second {
@@ -187,7 +161,7 @@ func TestTheIdealLocationServiceGivesOldPositions(t *testing.T) {
 func TestARunStopsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	w := load(t, chain)
+	w := worldtest.Load(t, chain)
 	if _, err := Run(ctx, w, figures.NewTally(w)); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}

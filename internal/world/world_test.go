@@ -1,4 +1,4 @@
-package world
+package world_test
 
 import (
 	"math"
@@ -11,25 +11,9 @@ import (
 
 	"terminode/internal/geo"
 	"terminode/internal/scenario"
+	"terminode/internal/world"
+	"terminode/internal/worldtest"
 )
-
-func load(t *testing.T, name string, settings ...string) *World {
-	t.Helper()
-	var list []scenario.Setting
-	for _, text := range settings {
-		key, value, _ := strings.Cut(text, "=")
-		list = append(list, scenario.Setting{Key: key, Value: value})
-	}
-	s, err := scenario.Load(name, list...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	w, err := New(s)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return w
-}
 
 func near(t *testing.T, what string, got, want, tolerance float64) {
 	t.Helper()
@@ -40,7 +24,7 @@ func near(t *testing.T, what string, got, want, tolerance float64) {
 
 func TestTheHorseshoeKeepsItsShapeAnywhereOnEarth(t *testing.T) {
 	for _, origin := range []string{"0, 0", "-17, 180", "80, -179.999"} {
-		w := load(t, "horseshoe-16", "origin="+origin)
+		w := worldtest.Load(t, "horseshoe-16", "origin="+origin)
 		point := func(i int) geo.Point { fix, _ := w.Fix(i, 0); return fix.Point }
 		near(t, "the gap", geo.Distance(point(0), point(15)), 600, 0.05)
 		for i := range 15 {
@@ -51,7 +35,7 @@ func TestTheHorseshoeKeepsItsShapeAnywhereOnEarth(t *testing.T) {
 }
 
 func TestTheRoughRadioHasItsStatedSpread(t *testing.T) {
-	w := load(t, "static-50-rough", "nodes.count=300")
+	w := worldtest.Load(t, "static-50-rough", "nodes.count=300")
 	var walled, means, differences []float64
 	for i := range w.Nodes {
 		for j := range i {
@@ -74,7 +58,7 @@ func TestTheRoughRadioHasItsStatedSpread(t *testing.T) {
 
 func TestPoorReceivers(t *testing.T) {
 	for wander, correlation := range map[string]float64{"0s": 0, "10s": math.Cos(math.Pi / 20)} {
-		w := load(t, "moving-50-poor-gps", "nodes.gps-wander="+wander)
+		w := worldtest.Load(t, "moving-50-poor-gps", "nodes.gps-wander="+wander)
 		var errors []float64
 		blind := 0
 		for i := range w.Nodes {
@@ -82,7 +66,7 @@ func TestPoorReceivers(t *testing.T) {
 				blind++
 				continue
 			}
-			for at := time.Duration(0); at < 1000*time.Second; at += FixInterval {
+			for at := time.Duration(0); at < 1000*time.Second; at += world.FixInterval {
 				fix, _ := w.Fix(i, at)
 				pos, _ := w.Nodes[i].Track.At(at)
 				errors = append(errors, w.Plane.Project(fix.Point).X-pos.X)
@@ -95,7 +79,7 @@ func TestPoorReceivers(t *testing.T) {
 }
 
 func TestAFixPredictsTheNextEvenNearThePole(t *testing.T) {
-	w := load(t, "moving-50", "origin=89.98, 0")
+	w := worldtest.Load(t, "moving-50", "origin=89.98, 0")
 	for i := range w.Nodes {
 		const later = 500 * time.Millisecond
 		if w.Nodes[i].Track[1].At < later {
@@ -109,7 +93,7 @@ func TestAFixPredictsTheNextEvenNearThePole(t *testing.T) {
 }
 
 func TestTownsAreJoinedOnlyByHighways(t *testing.T) {
-	w := load(t, "towns-500")
+	w := worldtest.Load(t, "towns-500")
 	view, connected, asked := w.NewView(), 0.0, 0.0
 	for at := w.Scenario.Start(); at < w.Scenario.Stop(); at += 20 * time.Second {
 		for i := range w.Nodes {
@@ -130,7 +114,7 @@ func TestTownsAreJoinedOnlyByHighways(t *testing.T) {
 }
 
 func TestRespondersComeWithFAPDAndChangeNothingElse(t *testing.T) {
-	plain, w := load(t, "towns-500"), load(t, "towns-500", "routing.anchors=fapd")
+	plain, w := worldtest.Load(t, "towns-500"), worldtest.Load(t, "towns-500", "routing.anchors=fapd")
 	if len(w.Nodes) != 550 || !slices.Equal(plain.Flows, w.Flows) {
 		t.Fatalf("%d nodes, and the flows are %v and %v", len(w.Nodes), plain.Flows, w.Flows)
 	}
@@ -143,7 +127,7 @@ func TestRespondersComeWithFAPDAndChangeNothingElse(t *testing.T) {
 
 func TestTheHomeAreaHoldsALongLineOfNodes(t *testing.T) {
 	for _, origin := range []string{"46.52, 6.57", "-80, 179.99"} {
-		w := load(t, "tcp-3-hops", "nodes.count=26", "nodes.at=[-1000, 0]", "origin="+origin)
+		w := worldtest.Load(t, "tcp-3-hops", "nodes.count=26", "nodes.at=[-1000, 0]", "origin="+origin)
 		area := w.Nodes[0].HomeArea
 		east := func(p geo.Point) float64 { return math.Mod(float64(p.Lon)-float64(area.SouthWest.Lon)+360e7, 360e7) }
 		for i := range w.Nodes {
@@ -158,7 +142,7 @@ func TestTheHomeAreaHoldsALongLineOfNodes(t *testing.T) {
 func TestAViewMissesNoNeighbour(t *testing.T) {
 	jump := `events=[{at = 1.5, action = "move", node = "n7", to = [3000, 0]}, {at = 4, action = "move", node = "n7", to = [900, 200], speed = 400}]`
 	for _, name := range []string{"moving-50", "moving-50-rough", "grid-25"} {
-		w := load(t, name, "warmup=0", jump)
+		w := worldtest.Load(t, name, "warmup=0", jump)
 		view := w.NewView()
 		for at := time.Duration(0); at < 15*time.Second; at += 170 * time.Millisecond {
 			for i := range w.Nodes {
@@ -173,14 +157,14 @@ func TestAViewMissesNoNeighbour(t *testing.T) {
 }
 
 func TestFlowsAreOutOfPhaseAndEndInTime(t *testing.T) {
-	w := load(t, "moving-50")
+	w := worldtest.Load(t, "moving-50")
 	starts := map[time.Duration]bool{}
 	for i, f := range w.Flows {
 		starts[f.Start] = true
 		if f.From == f.To || f.Count != 240 || f.Start < 40*time.Second || f.At(f.Count-1) >= 100*time.Second {
 			t.Errorf("flow %+v", f)
 		}
-		payload, d := make([]byte, f.Size), Datagram{i, 239}
+		payload, d := make([]byte, f.Size), world.Datagram{Flow: i, Seq: 239}
 		d.Label(payload)
 		if got, ok := w.Identify(payload); !ok || got != d {
 			t.Errorf("%v is read as %v", d, got)
@@ -207,7 +191,7 @@ func FuzzScenario(f *testing.F) {
 		if err != nil {
 			return
 		}
-		w, err := New(s)
+		w, err := world.New(s)
 		if err != nil {
 			return
 		}
