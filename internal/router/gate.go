@@ -69,7 +69,7 @@ func (r *Router) route(src, dst netip.Addr, packet []byte) {
 			p.Kind, p.Payload = wire.KindMeshIPv6, r.compressed
 		}
 	} else if !n.IPv4.Contains(dst) {
-		if p.Dst, ok = r.gatewayTo(dst); !ok || wire.MeshPrefix.Contains(dst) {
+		if p.Dst, ok = r.gateway.Use(dst); !ok || wire.MeshPrefix.Contains(dst) {
 			n.Count(drop.NoRoute)
 			r.refuse(packet, ip.Unreachable)
 			return

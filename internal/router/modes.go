@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"terminode/cbf"
+	"terminode/internal/auto"
 	"terminode/internal/lgf"
 	"terminode/internal/locate"
 	"terminode/internal/wire"
@@ -15,7 +16,7 @@ func (r *Router) startMode() error {
 	n := r.node
 	switch n.Forwarding {
 	case wire.Auto:
-		r.startAuto()
+		n.Forwarder, r.locator = auto.New(n, r.floods)
 	case wire.Terminode, wire.GPSR:
 		n.Forwarder = trr.New(n)
 		r.locator = locate.New(n, r.floods, locate.Paper())

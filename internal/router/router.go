@@ -149,7 +149,7 @@ func (r *Router) Reload(now clock.Time, l Live) {
 	n.Set(now)
 	r.link.seal.SetKeys(l.Keys)
 	n.Name, n.Announce, n.AcceptDefault = l.Name, l.Announce, l.AcceptDefault
-	r.reloadServices()
+	r.gateway.Reload()
 }
 
 // ProbeAddress asks who else has this node's IPv4 address. Answers show as clashes.
@@ -170,7 +170,7 @@ func (r *Router) Snapshot(now clock.Time) status.Snapshot {
 		Mode:      n.Forwarding,
 		Neighbors: sortedByID(n.Forwarder.Neighbors(), func(nb status.Neighbor) wire.ID { return nb.ID }),
 		Routes:    mergeRoutes(r.locator.Routes(), n.Forwarder.Routes()),
-		Gateways:  append([]status.Gateway{}, r.gateways()...),
+		Gateways:  append([]status.Gateway{}, r.gateway.Gateways()...),
 		Strangers: r.link.strangers.list(),
 		Clashes:   n.Clashes(),
 	}

@@ -7,7 +7,6 @@ import (
 	"terminode/internal/gateway"
 	"terminode/internal/status"
 	"terminode/internal/trace"
-	"terminode/internal/wire"
 )
 
 // services are the parts that work the same in every forwarding mode.
@@ -21,13 +20,6 @@ func (r *Router) startServices() {
 	r.node.Greeted = r.gateway.Welcome
 	r.tracer = trace.New(r.node, r.locator, r.gateway.Lookup)
 }
-
-func (r *Router) reloadServices() { r.gateway.Reload() }
-
-func (r *Router) gateways() []status.Gateway { return r.gateway.Gateways() }
-
-// gatewayTo returns the node that takes packets for an address outside the mesh.
-func (r *Router) gatewayTo(addr netip.Addr) (wire.ID, bool) { return r.gateway.Use(addr) }
 
 // Prefixes returns the networks behind gateways that the kernel should route to the mesh.
 func (r *Router) Prefixes() []netip.Prefix { return r.gateway.Prefixes() }
