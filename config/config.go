@@ -2,28 +2,20 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/spf13/pflag"
 
 	"terminode/internal/router"
 	"terminode/internal/seal"
 	"terminode/internal/textfile"
-	"terminode/internal/tomlfile"
 	"terminode/internal/townmap"
-	"terminode/internal/wire"
 )
 
-const (
-	maxConfigFile = 1 << 20
-	maxKeyFile    = 64 << 10
-)
+const maxKeyFile = 64 << 10
 
 // A Config is valid settings, with what the files that they name hold.
 type Config struct {
@@ -67,91 +59,6 @@ func Load(path string, flags *pflag.FlagSet) (*Config, error) {
 func Read(path string, flags *pflag.FlagSet) (Settings, error) {
 	s, err := read(path, flags)
 	return s.Settings, err
-}
-
-// sourced are settings that know where they came from.
-type sourced struct {
-	Settings
-	file  *tomlfile.File
-	flags *pflag.FlagSet
-}
-
-func read(path string, flags *pflag.FlagSet) (sourced, error) {
-	s := sourced{Settings: defaults(), flags: flags}
-	var fileError error
-	if path != "" {
-		fileError = s.readFile(path)
-	}
-	// A flag also overrides the key that it excludes.
-	if flags.Changed("key-file") {
-		s.Open = false
-	}
-	if open, _ := flags.GetBool("open"); open {
-		s.KeyFile = ""
-	}
-	if flags.Changed("gps") || flags.Changed("position") {
-		s.GPS, s.Position = "", Position{}
-	}
-	if ssid, _ := flags.GetString("ssid"); ssid == "" && flags.Changed("ssid") {
-		s.Channel = 0
-	}
-	err := override(s.addFlags, flags)
-	s.fillIn()
-	return s, cmp.Or(fileError, err)
-}
-
-func (s *sourced) readFile(path string) error {
-	text, err := textfile.Read(path, maxConfigFile)
-	if err != nil {
-		return err
-	}
-	if _, err := seal.ParseKeys(text); err == nil { // an error about its "keys" would quote the secret
-		return fmt.Errorf("%s is a key file, not a configuration; give it as --key-file", path)
-	}
-	if s.file, err = tomlfile.Decode(path, text, &s.Settings); err != nil {
-		return err
-	}
-	for _, value := range []*string{&s.Interface, &s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map} {
-		*value = strings.TrimSpace(*value)
-	}
-	for _, named := range []*string{&s.KeyFile, &s.Map, &s.Socket} {
-		if _, notKey := seal.ParseKeys([]byte(*named)); *named != "" && !filepath.IsAbs(*named) && notKey != nil {
-			*named = filepath.Join(filepath.Dir(path), *named)
-		}
-	}
-	return nil
-}
-
-// fillIn sets the defaults that depend on other settings or on the machine.
-func (s *Settings) fillIn() {
-	if s.SSID != "" {
-		s.Channel = cmp.Or(s.Channel, 1)
-	}
-	if !s.Position.Given {
-		s.GPS = cmp.Or(s.GPS, "auto")
-	}
-	for _, word := range []*string{&s.GPS, &s.Listen} {
-		if lower := strings.ToLower(*word); lower == Off || lower == "auto" {
-			*word = lower
-		}
-	}
-	if s.Name == "" {
-		host, _ := os.Hostname()
-		host, _, _ = strings.Cut(host, ".")
-		if host = strings.ToValidUTF8(host[:min(len(host), wire.MaxName)], ""); printable(host) && host != "(none)" {
-			s.Name = host
-		}
-	}
-}
-
-// blame says where the setting came from.
-func (s *sourced) blame(p *Problem) error {
-	key := strings.TrimRight(p.Key, ".0123456789")
-	flag := strings.TrimPrefix(key, "experiment.")
-	if s.file == nil || s.flags.Changed(flag) {
-		return fmt.Errorf("--%s: %s", flag, p.Text)
-	}
-	return s.file.Errorf(p.Key, "%s: %s", key, p.Text)
 }
 
 func (c *Config) readKeys() error {
