@@ -90,8 +90,10 @@ func (r *Result) has(f scenario.Figure) bool {
 	switch f {
 	case scenario.RSS, scenario.IdleCPU, scenario.TCPGoodput, scenario.RTTIdle, scenario.RTTLoaded:
 		return r.Driver != "sim"
-	case scenario.Hops, scenario.Stretch, scenario.Shortest, scenario.RoutingLoad:
+	case scenario.Hops, scenario.Stretch, scenario.Shortest:
 		return r.Driver == "sim"
+	case scenario.RoutingLoad:
+		return r.Driver == "sim" || r.Forwarding != "" // a peer's frames have no classes
 	}
 	return true
 }
