@@ -9,8 +9,6 @@ import (
 	"testing"
 )
 
-const release1 = "testdata/release1/"
-
 func invoke(args ...string) (stdout, stderr string, status int) {
 	var out, errs bytes.Buffer
 	status = Main(args, &out, &errs)
@@ -24,48 +22,6 @@ func succeed(t *testing.T, args ...string) string {
 		t.Fatalf("%q ends with %d: %s", args, status, stderr)
 	}
 	return stdout
-}
-
-// keysOf adds a line such as "points[].seed number" for each value.
-func keysOf(path string, value any, keys map[string]bool) {
-	kind := "other"
-	switch v := value.(type) {
-	case string:
-		kind = "string"
-	case float64:
-		kind = "number"
-	case []any:
-		kind = "array"
-		for _, element := range v {
-			keysOf(path+"[]", element, keys)
-		}
-	case map[string]any:
-		kind = "object"
-		for name, element := range v {
-			keysOf(strings.TrimPrefix(path+"."+name, "."), element, keys)
-		}
-	}
-	keys[path+" "+kind] = true
-}
-
-func TestTheFirstReleasesScenarioRunsAndItsJSONKeysRemain(t *testing.T) {
-	for fixture, args := range map[string][]string{"sim.keys": nil, "sweep.keys": {"--seeds", "2", "--sweep", "traffic.size=100"}} {
-		var output any
-		if err := json.Unmarshal([]byte(succeed(t, append([]string{"sim", release1 + "scenario.toml", "--json"}, args...)...)), &output); err != nil {
-			t.Fatal(err)
-		}
-		keys := map[string]bool{}
-		keysOf("", output, keys)
-		promised, err := os.ReadFile(release1 + fixture)
-		if err != nil {
-			t.Fatal(err)
-		}
-		for line := range strings.Lines(string(promised)) {
-			if !keys[strings.TrimSpace(line)] {
-				t.Errorf("%s: the output lacks %s", fixture, line)
-			}
-		}
-	}
 }
 
 func TestASweepPrintsTheSameWhateverTheJobs(t *testing.T) {

@@ -2,12 +2,9 @@ package live_test
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"testing"
 
 	"terminode/internal/figures"
-	"terminode/internal/lab"
 	"terminode/internal/live"
 	"terminode/internal/need"
 	"terminode/internal/scenario"
@@ -16,12 +13,7 @@ import (
 	"terminode/testbed"
 )
 
-func TestMain(m *testing.M) {
-	if filepath.Base(os.Args[0]) == "terminoded" { // as the demo starts its daemons
-		os.Exit(lab.Main(os.Args[1:], os.Stdout, os.Stderr))
-	}
-	testbed.Main(m)
-}
+func TestMain(m *testing.M) { testbed.Main(m) }
 
 func isolate(t *testing.T) {
 	t.Helper()

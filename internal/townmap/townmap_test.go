@@ -16,7 +16,7 @@ func lonLat(lon, lat float64) geo.Point {
 }
 
 func load(t testing.TB) *Map {
-	m, err := Load("testdata/lake.geojson")
+	m, err := Load("testdata/release1/lake.geojson")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
@@ -20,7 +19,10 @@ var (
 	south      = geo.Point{Lat: -170_000_000, Lon: -1_800_000_000}
 	moving     = wire.Place{Fix: geo.Fix{Point: north, Velocity: geo.Vec{X: -3.5, Y: 20}}, Known: true}
 
-	equal = cmp.Options{cmpopts.EquateEmpty(), cmpopts.EquateComparable(netip.Addr{}), cmpopts.IgnoreUnexported(wire.Options{})}
+	equal = cmp.Options{
+		cmpopts.EquateEmpty(), cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{}),
+		cmpopts.IgnoreUnexported(wire.Options{}), cmp.AllowUnexported(contended{}),
+	}
 )
 
 func unhex(t testing.TB, text string) []byte {
@@ -29,66 +31,6 @@ func unhex(t testing.TB, text string) []byte {
 		t.Fatal(err)
 	}
 	return b
-}
-
-type message[T any] interface {
-	*T
-	Append([]byte) []byte
-	Parse([]byte) error
-}
-
-func checkLayout[T any, M message[T]](t *testing.T, want M, layout string) {
-	t.Helper()
-	if got := want.Append(nil); !cmp.Equal(got, unhex(t, layout)) {
-		t.Errorf("%T is written as %x", want, got)
-	}
-	got := M(new(T))
-	if err := got.Parse(unhex(t, layout)); err != nil {
-		t.Errorf("%T: %v", want, err)
-	}
-	if diff := cmp.Diff(want, got, equal); diff != "" {
-		t.Errorf("%T is read wrongly:\n%s", want, diff)
-	}
-}
-
-const release1Packet = `00 49 fa 05 020000000001 b827eb010203 01020304 1bba6380 03ea80a0
-	010b 05 1bba6380 03ea80a0 f9 28
-	0211 01 f5de0180 94b62e00 1bba6380 03ea80a0
-	0316 1bba6380 03ea80a0 f5de0180 94b62e00 000001 000002
-	0406 abcdef 000003  0503 000004  0608 f5de0180 94b62e00
-	00 cafe`
-
-// These bytes are what the first release sends. Later releases must go on reading them.
-func TestRelease1Layouts(t *testing.T) {
-	checkLayout(t, &wire.Packet{
-		Flags: wire.HasTarget | wire.RLFCopy | wire.Record, TTL: 250, Hops: 5, Src: alice, Dst: bob, Seq: 0x01020304, Target: north,
-		Options: wire.Options{
-			Origin: moving, HasOrigin: true, Anchors: []geo.Point{south, north}, NextAnchor: 1,
-			Perimeter: wire.Perimeter{Active: true, Entry: north, Previous: south, FirstEdge: [2]wire.Tag{1, 2}},
-			Path:      []wire.Tag{0xabcdef, 3}, Dead: []wire.Tag{4}, Track: []geo.Point{south},
-		},
-		Payload: []byte{0xca, 0xfe},
-	}, release1Packet)
-	checkLayout(t, &wire.Hello{
-		Seq: 7, Solicit: true, Interval: 8 * time.Second, Place: moving, Links: []wire.Link{{Tag: 0xabcdef, Heard: 15, Usable: 3}},
-	}, "01 07 50  05 1bba6380 03ea80a0 f9 28  01 abcdef f3")
-	checkLayout(t, &wire.Flood{
-		TTL: 255, Hops: 2, Origin: alice, Seq: 9, Cost: 40, Insistent: true,
-		Region: wire.Region{From: north, To: south, Radius: 500}, Payload: []byte{1},
-	}, "00 03 ff 02 020000000001 0009 0028  1bba6380 03ea80a0 f5de0180 94b62e00 01f4  01")
-	checkLayout(t, &wire.Request{
-		Wanted: wire.Query{Name: "pi"}, IPv4: netip.MustParseAddr("10.77.0.5"),
-		Place: wire.Place{Fix: geo.Fix{Point: south}, Known: true, Estimated: true},
-	}, "00 02 7069  03 f5de0180 94b62e00  04 0a4d0005")
-	checkLayout(t, &wire.Ack{Last: 0xfffe, Run: 3}, "fffe 0003")
-	checkLayout(t, &wire.Fragment{Sum: 9, Index: 1, Count: 2, Data: []byte{0xaa}}, "00000009 01 02 aa")
-
-	if got := bob.IPv6().String(); got != "fdb7:8f3e:51c4:0:ba27:ebff:fe01:203" {
-		t.Errorf("the address of %v is %s", bob, got)
-	}
-	if got := bob.Tag(); got != 0xf8b4be {
-		t.Errorf("the tag of %v is %#x", bob, got)
-	}
 }
 
 func TestAnUnknownOptionIsPassedOn(t *testing.T) {

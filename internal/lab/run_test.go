@@ -1,27 +1,43 @@
-package live_test
+package lab
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
-	"terminode/internal/lab"
+	"terminode/internal/need"
+	"terminode/testbed"
 )
 
-func runLab(t *testing.T, args ...string) (status int, stdout, stderr string) {
+func TestMain(m *testing.M) {
+	if isDaemon() { // as the demo starts its daemons
+		os.Exit(Main(os.Args[1:], os.Stdout, os.Stderr))
+	}
+	testbed.Main(m)
+}
+
+// invokeIsolated is invoke for the commands that start daemons.
+func invokeIsolated(t *testing.T, args ...string) (stdout, stderr string, status int) {
 	t.Helper()
-	isolate(t)
-	var out, errs strings.Builder
-	status = lab.Main(args, &out, &errs)
-	return status, out.String(), errs.String()
+	err := testbed.Isolate()
+	need.That(t, err == nil, fmt.Sprint(err))
+	return invoke(args...)
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }
 
 func TestDemo(t *testing.T) {
 	t.Parallel()
-	status, out, errs := runLab(t, "demo")
+	out, errs, status := invokeIsolated(t, "demo")
 	if status != 0 {
 		t.Fatalf("exit status %d: %s\n%s", status, errs, out)
 	}
@@ -46,7 +62,7 @@ func TestAMissedExpectationGivesStatusOne(t *testing.T) {
 		traffic = [{from = "n1", to = "n2"}]
 		expect = {arrived = "> 0"}
 	`), 0o644))
-	status, out, errs := runLab(t, "run", file, "--json", "--pcap", pcap)
+	out, errs, status := invokeIsolated(t, "run", file, "--json", "--pcap", pcap)
 	var result struct {
 		Sent, Arrived int
 		Missed        []string
@@ -73,7 +89,7 @@ func TestMistakesGetOneLine(t *testing.T) {
 		"bench moving-5":                               "they are moving-50,",
 		"bench --daemons olsrd":                        "use terminoded, babeld,",
 	} {
-		status, _, errs := runLab(t, strings.Fields(args)...)
+		_, errs, status := invokeIsolated(t, strings.Fields(args)...)
 		if status != 2 || !strings.Contains(errs, want) || strings.Count(errs, "\n") != 1 {
 			t.Errorf("%s: exit status %d and %q, want 2 and one line with %q", args, status, errs, want)
 		}
