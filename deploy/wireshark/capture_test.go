@@ -124,6 +124,9 @@ func rareFrames() (frames [][]byte) {
 	frames = append(frames,
 		open(packet(wire.KindMeshIPv6, compressed)), open(packet(wire.KindBounce, bounce)), open(message(wire.TypeFlood, regional.Append(nil))))
 
+	lazy := wire.Packet{Kind: wire.KindMeshIPv6, Src: alice, Dst: bob, Payload: compressed}
+	frames = append(frames, open(message(wire.TypeLazyHop, lazy.Append([]byte{0, 2}))))
+
 	whole := packet(wire.KindIP, meshtest.Datagram(identity.IPv4, host, 1, 0))
 	for i, data := range [][]byte{whole[:50], whole[50:]} {
 		frames = append(frames, open(message(wire.TypeFragment, (&wire.Fragment{Index: uint8(i), Count: 2, Data: data}).Append(nil))))

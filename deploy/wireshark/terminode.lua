@@ -17,7 +17,7 @@ end
 
 local forms = enum "open short long handshake"
 local modes = enum "auto terminode gpsr lgf cbf"
-local types = enum "padding hello identity packet hop ack flood fragment advert contend rtf ctf taken"
+local types = enum "padding hello identity packet hop ack flood fragment advert contend rtf ctf taken lazy_hop"
 local option_types = enum "end origin anchors perimeter path dead track"
 local calls = enum "ahead reuleaux left right chosen back"
 local choices = enum "local greedy anchor recovery trail"
@@ -415,6 +415,7 @@ local messages = { identity = identity, packet = packet }
 local read_frame
 
 function messages.hop(r) r:add("hop.number"); packet(r) end
+messages.lazy_hop = messages.hop
 function messages.ack(r) r:add("ack.last", "ack.run") end
 function messages.taken(r) r:add("src", "seq", "hops"); r:flags("taken") end
 function messages.ctf(r) r:add("src", "seq", "hops", "ctf.echo", "ctf.holder"); r:under("Place", place) end

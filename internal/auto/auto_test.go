@@ -152,6 +152,63 @@ func TestLostConfirmationsCauseNoDuplicates(t *testing.T) {
 	flow(t, m, m.Nodes[6], m.Nodes[11], 200, 0, time.Second)
 }
 
+// Each lost confirmation makes a copy of a packet, which here has nowhere to go.
+func TestTheCopiesOfASearchDoNotMultiply(t *testing.T) {
+	m := start(meshtest.Grid(7, 7, 150))
+	from, to := m.Nodes[0], m.Nodes[48]
+	flow(t, m, from, to, 5, 0, time.Second)
+	to.Kill()
+	m.Carry = func(a, b *meshtest.Node, f meshtest.Frame) []time.Duration {
+		if f.Class == status.Ack && m.Rand.Float64() < 0.3 {
+			return nil
+		}
+		return meshtest.Disk(a, b, f)
+	}
+	const packets, most = 10, 120
+	before := dataFrames(m)
+	for range packets {
+		from.SendTo(to, 0)
+		m.Run(100 * time.Millisecond)
+	}
+	m.Run(10 * time.Second)
+	if each := (dataFrames(m) - before) / packets; each > most {
+		t.Errorf("a packet took %d frames, want at most %d", each, most)
+	}
+}
+
+// Confirmations take 2 ms at best and then 20 ms, as on a slow channel that fills.
+func TestACrowdedChannelSavesAcksAndLosesNothing(t *testing.T) {
+	m := start(meshtest.Chain(2))
+	from, to := m.Nodes[0], m.Nodes[1]
+	latency, frames := time.Millisecond, 0
+	m.Carry = func(_, _ *meshtest.Node, f meshtest.Frame) []time.Duration {
+		if f.Class == status.Data {
+			if frames++; frames%23 == 0 {
+				return nil
+			}
+		}
+		return []time.Duration{latency}
+	}
+	flow(t, m, from, to, 10, 0, time.Second)
+	latency = 10 * time.Millisecond
+
+	before := to.Counters().FramesSent[status.Ack]
+	var packets [][]byte
+	for range 200 {
+		packets = append(packets, from.SendTo(to, 0))
+		m.Run(100 * time.Millisecond)
+	}
+	m.Run(5 * time.Second)
+	for i, packet := range packets {
+		if copies := to.Copies(packet); copies != 1 {
+			t.Errorf("datagram %d arrived %d times", i, copies)
+		}
+	}
+	if acks := to.Counters().FramesSent[status.Ack] - before; acks > 100 {
+		t.Errorf("200 datagrams took %d acks, want at most 100", acks)
+	}
+}
+
 // The source looks into a long pocket that points at the destination.
 func TestLaterPacketsKeepOutOfADeadEnd(t *testing.T) {
 	var at []geo.Vec

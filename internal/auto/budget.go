@@ -11,6 +11,8 @@ const (
 	busyWage   = 0.1
 	quietWage  = 1
 	maxSavings = 128
+	// firstSavings sees a node through its first hops, before it knows which links are poor.
+	firstSavings = 32
 )
 
 // A budget pays for retries. On a crowded channel each retry causes more, until
@@ -20,7 +22,9 @@ type budget struct {
 	allowance table.Bucket // for a node that has had no chance to earn
 }
 
-func newBudget() budget { return budget{allowance: table.Bucket{Every: time.Second, Burst: 8}} }
+func newBudget() budget {
+	return budget{savings: firstSavings, allowance: table.Bucket{Every: time.Second, Burst: 8}}
+}
 
 func (f *forwarder) earn() {
 	wage := busyWage

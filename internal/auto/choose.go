@@ -12,7 +12,7 @@ import (
 
 // Link qualities.
 const (
-	excellent = 0.7 // needs no confirmation on a busy channel
+	excellent = 0.7 // needs no confirmation of its own on a crowded channel
 	good      = 0.6
 	fair      = 0.3
 	weak      = 0.1  // still better than a search

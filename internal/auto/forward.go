@@ -19,7 +19,7 @@ func (f *forwarder) Receive(from wire.ID, p *wire.Packet) {
 	n := f.node
 	f.meet(from)
 	f.survey()
-	if p.Dst != n.ID && f.recent.isSpare(from.Tag(), p) {
+	if p.Dst != n.ID && f.recent.isSpare(p) {
 		n.Count(drop.Duplicate)
 		return
 	}
@@ -65,7 +65,7 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 			f.recent.noteSearch(p)
 		}
 		mark(p, self, w.next.Tag)
-		if !p.Kind.IsIP() || tries > 0 || w.next.State.quality < excellent || !f.hops.SendOnTrust(w.next.ID, p) {
+		if !p.Kind.IsIP() || tries > 0 || w.next.State.quality < excellent || !f.hops.SendLazily(w.next.ID, p) {
 			f.hops.Send(w.next.ID, p, tries)
 		}
 	}

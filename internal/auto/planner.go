@@ -49,7 +49,7 @@ type course struct {
 }
 
 func newPlanner(f *forwarder) *planner {
-	pl := &planner{f, table.New[wire.ID, course](&f.node.Clock, maxCourses, courseTimeout)}
+	pl := &planner{f, table.New[wire.ID, course](&f.node.Clock, maxCourses, courseTimeout).Counting(f.node.Evictions())}
 	f.node.OnArrive(pl.arrive)
 	return pl
 }

@@ -10,7 +10,6 @@ type recent struct{ slots *[recentSlots]sighting }
 
 type sighting struct {
 	packet   packetName
-	from     wire.Tag
 	hops     uint8
 	searched bool // a copy was searching, or left here to search
 }
@@ -30,14 +29,14 @@ func (r *recent) slot(p *wire.Packet) (*sighting, packetName) {
 }
 
 // isSpare records a packet, and reports whether another copy has gone on from
-// here. Copies that search can cross each other's ways and so would stop each
-// other; they are spare only when the very same transmission comes again.
-func (r *recent) isSpare(from wire.Tag, p *wire.Packet) bool {
+// here. A packet that searches may come back, with more hops. Its copies must not
+// multiply, nor all stop each other, so the one that has come furthest goes on.
+func (r *recent) isSpare(p *wire.Packet) bool {
 	s, name := r.slot(p)
-	if s.packet == name && (s.from == from && s.hops == p.Hops || !s.searched && !p.Has(wire.Searched)) {
+	if s.packet == name && (p.Hops <= s.hops || !s.searched && !p.Has(wire.Searched)) {
 		return true
 	}
-	*s = sighting{name, from, p.Hops, p.Has(wire.Searched)}
+	*s = sighting{name, p.Hops, p.Has(wire.Searched)}
 	return false
 }
 

@@ -34,7 +34,7 @@ type trail struct {
 type trails = *table.Table[wire.ID, trail]
 
 func newTrails(n *node.Node) trails {
-	return table.New[wire.ID, trail](&n.Clock, maxTrails, trailTimeout)
+	return table.New[wire.ID, trail](&n.Clock, maxTrails, trailTimeout).Counting(n.Evictions())
 }
 
 // layTrail notes the way back to a packet's source, cutting the corners of its path.

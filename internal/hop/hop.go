@@ -21,10 +21,6 @@ const (
 	maxHeld = 1024
 	// controlReserve is the part of maxHeld that data may not use.
 	controlReserve = 64
-	// trustSpell is how long one confirmation vouches for a link on a busy channel.
-	trustSpell = time.Second
-	// Where the quickest confirmation takes slowChannel, Acks are a large part of the load.
-	slowChannel = time.Millisecond
 )
 
 // A Client is the forwarding mode above the hops. It must not keep the packets that it is given.
@@ -50,11 +46,11 @@ type Service struct {
 	received, lost wire.Packet // scratch
 }
 
-// New returns the service, which takes the node's TypeHop, TypePacket and TypeAck messages.
+// New returns the service, which takes the node's TypeHop, TypeLazyHop and TypeAck messages.
 func New(n *node.Node, client Client) *Service {
 	s := &Service{node: n, client: client, links: table.New[lane, link](&n.Clock, maxLinks, linkTimeout)}
-	n.HandleMessage(wire.TypeHop, s.receive)
-	n.HandleMessage(wire.TypePacket, s.receiveTrusted)
+	n.HandleMessage(wire.TypeHop, func(from, to wire.ID, body []byte) error { return s.receive(from, to, body, false) })
+	n.HandleMessage(wire.TypeLazyHop, func(from, to wire.ID, body []byte) error { return s.receive(from, to, body, true) })
 	n.HandleMessage(wire.TypeAck, s.receiveAck)
 	return s
 }
@@ -90,35 +86,29 @@ func (s *Service) initLink(l *link, id lane) {
 	l.ackTimer = s.node.NewTimer(func() { s.sendAck(l) })
 }
 
-// SendOnTrust sends a packet without asking for a confirmation, if the channel
-// is slow and busy and the link has just been confirmed or is about to be. It reports whether it did.
-func (s *Service) SendOnTrust(to wire.ID, p *wire.Packet) bool {
-	n := s.node
-	if !s.Busy() || s.rtt.least < slowChannel {
-		return false
-	}
-	// Packets that come thick and fast share their Acks, and need the window.
-	l := s.links.Get(lane{to, 0})
-	if l == nil || l.backlog.len > 0 || l.flight.len > 1 || l.backOff > 0 || l.size.step > 0 {
-		return false
-	}
-	if l.flight.len == 0 && n.Since(l.confirmed) > trustSpell {
-		return false
-	}
-	b, start := n.NewFrame().Begin()
-	n.Transmit(to, wire.End(p.Append(b), start, wire.TypePacket), status.Data)
-	return true
-}
-
 // Send sends a packet to a neighbour, for the first time or after tries that failed.
 func (s *Service) Send(to wire.ID, p *wire.Packet, tries int) {
+	e := s.hold(p, tries)
+	switch {
+	case e == nil:
+	case e.class == status.Data:
+		l := s.link(lane{to, 0})
+		l.backlog.push(e)
+		s.drain(l)
+	default:
+		s.transmit(s.link(lane{to, 1}), e)
+	}
+}
+
+// hold copies a packet into an entry, or drops it and returns nil if too many are held.
+func (s *Service) hold(p *wire.Packet, tries int) *entry {
 	class, limit := node.ClassOf(p.Kind), maxHeld
 	if class == status.Data {
 		limit -= controlReserve
 	}
 	if s.held >= limit {
 		s.node.Drop(p, drop.QueueFull)
-		return
+		return nil
 	}
 	e := s.free.pop()
 	if e == nil {
@@ -126,27 +116,22 @@ func (s *Service) Send(to wire.ID, p *wire.Packet, tries int) {
 	}
 	s.held++
 	*e = entry{packet: p.Append(e.packet[:0]), class: class, tries: tries, since: s.node.Now()}
-
-	if class == status.Data {
-		l := s.link(lane{to, 0})
-		l.backlog.push(e)
-		s.drain(l)
-	} else {
-		s.transmit(s.link(lane{to, 1}), e)
-	}
+	return e
 }
 
 func (s *Service) transmit(l *link, e *entry) {
+	if l.flight.push(e); l.flight.len == 1 {
+		l.timeout.After(s.patience(l))
+	}
+	s.emit(l, e, wire.TypeHop)
+}
+
+func (s *Service) emit(l *link, e *entry, t wire.Type) {
 	n := s.node
 	l.seq += step
 	e.seq, e.since = l.seq, n.Now()
-	l.flight.push(e)
-	if !l.timeout.Pending() {
-		l.timeout.After(s.patience(l))
-	}
-
 	b, start := n.NewFrame().Begin()
-	f := wire.End(append(binary.BigEndian.AppendUint16(b, e.seq), e.packet...), start, wire.TypeHop)
+	f := wire.End(append(binary.BigEndian.AppendUint16(b, e.seq), e.packet...), start, t)
 	if l.ackTimer.Pending() && len(f)+wire.AckSize <= n.Room(l.id) {
 		f = l.appendAck(f)
 	}

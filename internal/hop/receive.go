@@ -23,7 +23,7 @@ type receiver struct {
 	ackTimer *clock.Timer
 }
 
-func (s *Service) receive(from, to wire.ID, body []byte) error {
+func (s *Service) receive(from, to wire.ID, body []byte, lazy bool) error {
 	n := s.node
 	if to != n.ID {
 		return nil
@@ -36,6 +36,11 @@ func (s *Service) receive(from, to wire.ID, body []byte) error {
 
 	l := s.link(lane{from, seq % step})
 	delay := ackDelay
+	if lazy {
+		delay = lazyDelay
+	} else if n.Since(l.received) > ackDelay {
+		delay = 0
+	}
 	if seq != l.ack.Last+step {
 		if l.ackTimer.Pending() {
 			s.sendAck(l) // one Ack covers only one run
@@ -43,7 +48,7 @@ func (s *Service) receive(from, to wire.ID, body []byte) error {
 		l.ack.Run, delay = 0, 0
 	}
 	l.ack = wire.Ack{Last: seq, Run: min(l.ack.Run+1, maxRun)}
-	if l.unacked++; l.unacked >= ackEvery || n.Since(l.received) > ackDelay {
+	if l.unacked++; l.unacked >= ackEvery {
 		delay = 0
 	}
 	l.received = n.Now()
@@ -51,17 +56,6 @@ func (s *Service) receive(from, to wire.ID, body []byte) error {
 
 	s.client.Receive(from, &s.received)
 	return nil
-}
-
-func (s *Service) receiveTrusted(from, to wire.ID, body []byte) error {
-	if to != s.node.ID {
-		return nil
-	}
-	err := s.received.Parse(body)
-	if err == nil {
-		s.client.Receive(from, &s.received)
-	}
-	return err
 }
 
 func (l *link) appendAck(f wire.Frame) wire.Frame {

@@ -9,18 +9,6 @@ import (
 )
 
 const (
-	minPatience  = 20 * time.Millisecond
-	coldPatience = 80 * time.Millisecond // while nothing is known of the channel
-	maxPatience  = 2 * time.Second
-	// The channel is busy while confirmations take busyDelay longer than they can.
-	// A slow one has no reserve and tips over sooner.
-	busyDelay     = 40 * time.Millisecond
-	slowBusyDelay = 6 * time.Millisecond
-	busyMemory    = 3 * time.Second
-	// quickest is what a confirmation takes at most on an idle channel.
-	quickest   = 2 * time.Millisecond
-	maxBackOff = 4 // doublings
-
 	// The window is how many packets may be unconfirmed. It grows while they
 	// spend less than queueTarget in queues, so the radio's own queue stays short.
 	initialWindow = 4
@@ -32,6 +20,7 @@ const (
 type sender struct {
 	seq     uint16
 	flight  queue
+	lazy    queue // in flight too, but outside the window
 	backlog backlog
 	window  float64
 	rtt     roundTrip
@@ -50,37 +39,6 @@ type overdue struct {
 }
 
 func (s *sender) overdueSlot(seq uint16) *overdue { return &s.overdue[int(seq/step)%len(s.overdue)] }
-
-// A roundTrip estimates how long a confirmation takes, as RFC 6298 does.
-type roundTrip struct{ mean, spread, least time.Duration }
-
-func (r *roundTrip) sample(d time.Duration) {
-	if r.mean == 0 {
-		*r = roundTrip{d, d / 2, min(d, quickest)}
-		return
-	}
-	r.spread += ((d - r.mean).Abs() - r.spread) / 4
-	r.mean += (d - r.mean) / 8
-	r.least = min(d, r.least+(d-r.least)/4096) // creeps up, for a link that has become slower
-}
-
-func (r *roundTrip) bound() time.Duration { return r.mean + 4*r.spread }
-
-// Busy reports whether the channel is so loaded that extra frames do more harm than good.
-func (s *Service) Busy() bool {
-	delay := busyDelay
-	if s.rtt.least >= slowChannel {
-		delay = slowBusyDelay
-	}
-	return s.rtt.mean > s.rtt.least+delay && s.node.Since(s.sampled) < busyMemory
-}
-
-func (s *Service) patience(l *link) time.Duration {
-	if s.sampled == 0 || s.node.Since(s.sampled) > busyMemory {
-		return min(coldPatience<<l.backOff, maxPatience)
-	}
-	return min(minPatience<<l.backOff+max(l.rtt.bound(), s.rtt.bound()), maxPatience)
-}
 
 func (s *Service) drain(l *link) {
 	for l.backlog.len > 0 && l.flight.len < int(l.window) {
@@ -109,31 +67,46 @@ func (s *Service) receiveAck(from, to wire.ID, body []byte) error {
 	}
 
 	var lost queue
-	var confirmed int
-	var sent clock.Time
-	for l.flight.len > 0 && int16(ack.Last-l.flight.head.seq) >= 0 {
-		e := l.flight.pop()
-		if !covers(ack, e.seq) {
-			lost.push(e)
-			continue
-		}
-		confirmed, sent = confirmed+1, e.since
-		l.size.arrived(len(e.packet))
-		s.release(e)
-	}
+	s.settle(l, &l.lazy, ack, &lost)
+	confirmed, sent := s.settle(l, &l.flight, ack, &lost)
 	if confirmed > 0 {
 		s.confirm(l, sent, confirmed)
 	}
-	if l.flight.len == 0 {
-		l.timeout.Stop()
-	} else if confirmed > 0 {
-		l.timeout.After(s.patience(l))
+	if confirmed > 0 || l.flight.len == 0 {
+		s.rearm(l)
 	}
 	if lost.len > 0 {
 		s.giveBack(l, &lost)
 	}
 	s.drain(l)
 	return nil
+}
+
+// settle takes from q the packets that an Ack speaks of. It returns how many
+// arrived and when the last of them left, and moves the others to lost.
+func (s *Service) settle(l *link, q *queue, ack wire.Ack, lost *queue) (arrived int, sent clock.Time) {
+	for q.len > 0 && int16(ack.Last-q.head.seq) >= 0 {
+		e := q.pop()
+		if !covers(ack, e.seq) {
+			lost.push(e)
+			continue
+		}
+		arrived, sent = arrived+1, e.since
+		l.size.arrived(len(e.packet))
+		s.release(e)
+	}
+	return arrived, sent
+}
+
+func (s *Service) rearm(l *link) {
+	switch {
+	case l.flight.len > 0:
+		l.timeout.After(s.patience(l))
+	case l.lazy.len > 0:
+		l.timeout.At(l.lazy.head.since.Add(lazyDelay + s.patience(l)))
+	default:
+		l.timeout.Stop()
+	}
 }
 
 func covers(ack wire.Ack, seq uint16) bool { return (ack.Last-seq)/step < ack.Run }
@@ -154,12 +127,20 @@ func (s *Service) confirm(l *link, sent clock.Time, packets int) {
 }
 
 // timeOut gives back all that was meant for a silent neighbour, so that it can go another way.
+// Lazy packets have probably arrived, and stay until their own time is up.
 func (s *Service) timeOut(l *link) {
+	if l.flight.len == 0 {
+		lost := l.lazy
+		l.lazy = queue{}
+		s.giveBack(l, &lost)
+		return
+	}
 	lost, waiting := l.flight, l.backlog.queue
 	l.flight, l.backlog = queue{}, backlog{}
 	for e := lost.head; e != nil; e = e.next {
 		*l.overdueSlot(e.seq) = overdue{e.seq, e.since}
 	}
+	s.rearm(l)
 	l.backOff, l.window = min(l.backOff+1, maxBackOff), max(l.window/2, minWindow)
 	s.giveBack(l, &lost)
 	s.handOver(l, &waiting)

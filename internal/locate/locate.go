@@ -69,7 +69,8 @@ type Service struct {
 
 // New returns the location service of a node.
 func New(n *node.Node, floods *flood.Service, tuning Tuning) *Service {
-	s := &Service{node: n, floods: floods, tuning: tuning, peers: table.New[wire.ID, Peer](&n.Clock, maxPeers, peerMemory)}
+	s := &Service{node: n, floods: floods, tuning: tuning}
+	s.peers = table.New[wire.ID, Peer](&n.Clock, maxPeers, peerMemory).Counting(n.Evictions())
 	s.initSeeker()
 	s.initTracker()
 	return s

@@ -127,6 +127,15 @@ func TestAirBytesAreWhatTheRoutersCounted(t *testing.T) {
 	}
 }
 
+// The load is close to what 2 Mbit/s can carry, where needless retries tip the mesh over.
+func TestAutoStaysUpOnACrowdedChannel(t *testing.T) {
+	r := run(t, worldtest.Load(t, "lgf-100", "routing.forwarding=auto", "warmup=10s", "duration=40s", "drain=2s", "traffic.spread=20s",
+		"aids.overhear=false", "aids.link-failures=false", "aids.location-age=0s"))
+	if got := r.Values[scenario.Delivery]; got < 99 {
+		t.Errorf("delivery is %v%%, want at least 99%%; losses: %v", got, r.Losses)
+	}
+}
+
 func TestThePapersAidsHelp(t *testing.T) {
 	with := func(settings ...string) *figures.Result {
 		return run(t, worldtest.Load(t, "moving-50", append(settings, "routing.forwarding=gpsr", "open=true", "warmup=5s", "duration=20s")...))

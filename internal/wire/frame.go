@@ -20,6 +20,7 @@ const (
 	TypeRTF                  // CBF's request to forward
 	TypeCTF                  // CBF's clear to forward
 	TypeTaken                // CBF's word that a packet was taken on or has arrived
+	TypeLazyHop              // a TypeHop whose Ack may wait for that of a later one
 
 	// Types is the number of possible types. The last is kept for an extension.
 	Types = 32

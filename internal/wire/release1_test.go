@@ -153,7 +153,7 @@ func checkNumbers[T ~uint8](t *testing.T, first T, values ...T) {
 func TestRelease1Numbers(t *testing.T) {
 	checkNumbers(t, 0, wire.Auto, wire.Terminode, wire.GPSR, wire.LGF, wire.CBF)
 	checkNumbers(t, 1, wire.TypeHello, wire.TypeIdentity, wire.TypePacket, wire.TypeHop, wire.TypeAck, wire.TypeFlood,
-		wire.TypeFragment, wire.TypeAdvert, wire.TypeContend, wire.TypeRTF, wire.TypeCTF, wire.TypeTaken)
+		wire.TypeFragment, wire.TypeAdvert, wire.TypeContend, wire.TypeRTF, wire.TypeCTF, wire.TypeTaken, wire.TypeLazyHop)
 	checkNumbers(t, 0, wire.KindIP, wire.KindMeshIPv6, wire.KindLocation, wire.KindBounce)
 	checkNumbers(t, 8, wire.KindRegister, wire.KindHandover, wire.KindLookup)
 	checkNumbers(t, 16, wire.KindExplorer, wire.KindReport, wire.KindPathRequest, wire.KindPathReply,
