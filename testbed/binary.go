@@ -10,11 +10,14 @@ import (
 	"sync"
 )
 
-const daemonPackage = "terminode/cmd/terminoded"
+const (
+	module        = "terminode"
+	daemonPackage = module + "/cmd/terminoded"
+)
 
 // FindTerminoded returns the program that nodes run by default: that named by
 // $TERMINODED, else a terminoded beside the running program, else one built
-// once by the go tool from the module of the working directory.
+// once by the go tool from the source that the working directory's module uses.
 func FindTerminoded() (string, error) {
 	if path := givenTerminoded(); path != "" {
 		return filepath.Abs(path)
@@ -34,10 +37,17 @@ func givenTerminoded() string {
 	return path
 }
 
+// moduleDir is where to build. The go.sum of a module that only imports this
+// package lacks what the daemon needs.
+func moduleDir() string {
+	out, _ := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", module).Output() // the build reports errors
+	return strings.TrimSpace(string(out))
+}
+
 // goTool runs the go tool as for a release, whose memory use is what we report.
 func goTool(args ...string) *exec.Cmd {
 	cmd := exec.Command("go", args...)
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	cmd.Dir, cmd.Env = moduleDir(), append(os.Environ(), "CGO_ENABLED=0")
 	return cmd
 }
 
