@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"terminode/internal/cli"
+	"terminode/internal/version"
 )
 
 // Exit statuses, which let a CI job tell a mesh that fell short from a run that never happened.
@@ -55,6 +56,7 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "terminode-lab",
 		Short:         "Run a terminoded mesh on one machine, with real daemons or in virtual time",
+		Version:       version.Long(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}

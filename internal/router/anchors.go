@@ -20,7 +20,7 @@ func CheckAnchors(r node.Routing) error {
 	case r.Anchors != node.NoAnchors && !followsAnchors(r.Forwarding):
 		return fmt.Errorf("forwarding %v cannot follow anchors: set anchors to off, or forwarding to auto or terminode", r.Forwarding)
 	case r.Anchors == node.GMPD && (r.Map == nil || len(r.Map.Towns) == 0):
-		return errors.New("anchors gmpd needs a map: set map to a GeoJSON file of towns and highways, or anchors to fapd")
+		return errors.New("gmpd needs a map: set map to a GeoJSON file of towns and highways, or anchors to fapd")
 	}
 	return nil
 }
@@ -28,7 +28,7 @@ func CheckAnchors(r node.Routing) error {
 // CheckLocation reports what the location service lacks.
 func CheckLocation(r node.Routing) error {
 	if r.Location == node.HomeRegions && r.HomeArea == (geo.Area{}) {
-		return errors.New(`location home needs an area: set home-area to "LAT,LON to LAT,LON", the same on every node`)
+		return errors.New(`home needs an area: set home-area to "LAT,LON to LAT,LON", the same on every node`)
 	}
 	return nil
 }
