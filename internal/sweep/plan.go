@@ -15,8 +15,8 @@ import (
 	"terminode/internal/world"
 )
 
-// MaxRuns bounds the runs of one sweep.
-const MaxRuns = 100_000
+// maxRuns bounds the runs of one sweep.
+const maxRuns = 100_000
 
 // An Axis is a key and the values that it takes in turn.
 type Axis struct {
@@ -88,7 +88,7 @@ func New(p Plan) (*Sweep, error) {
 		if slices.ContainsFunc(p.Axes[:i], func(a Axis) bool { return a.Key == axis.Key }) {
 			return nil, fmt.Errorf("%s is swept twice; list all its values at once", axis.Key)
 		}
-		if len(combinations) > MaxRuns/len(axis.Values) {
+		if len(combinations) > maxRuns/len(axis.Values) {
 			return nil, errTooMany
 		}
 		var longer [][]scenario.Setting
@@ -99,7 +99,7 @@ func New(p Plan) (*Sweep, error) {
 		}
 		combinations = longer
 	}
-	if len(combinations) > MaxRuns/p.Seeds {
+	if len(combinations) > maxRuns/p.Seeds {
 		return nil, errTooMany
 	}
 	s := &Sweep{Axes: p.Axes}
@@ -113,7 +113,7 @@ func New(p Plan) (*Sweep, error) {
 	return s, nil
 }
 
-var errTooMany = fmt.Errorf("the sweep has more than %d runs; use fewer values or seeds", MaxRuns)
+var errTooMany = fmt.Errorf("the sweep has more than %d runs; use fewer values or seeds", maxRuns)
 
 // Len returns the number of runs.
 func (s *Sweep) Len() int { return len(s.Points) * len(s.Points[0].Runs) }

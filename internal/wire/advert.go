@@ -61,7 +61,7 @@ func (e *Route) append(b []byte) []byte {
 		b = binary.BigEndian.AppendUint16(b, uint16(int16(math.Round(e.Offset.Y))))
 	}
 	if moving {
-		b = AppendVelocity(b, e.Velocity)
+		b = appendVelocity(b, e.Velocity)
 	}
 	return b
 }

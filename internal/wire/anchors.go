@@ -30,7 +30,7 @@ const (
 )
 
 func appendWay(b []byte, points []geo.Point) []byte {
-	return AppendPoints(append(b, byte(len(points))), points)
+	return appendPoints(append(b, byte(len(points))), points)
 }
 
 func (r *Reader) way(limit int) (points []geo.Point) {

@@ -95,7 +95,7 @@ type Request struct {
 
 // Append appends the payload of a TopicLocate flood.
 func (q *Request) Append(b []byte) []byte {
-	return AppendAddr(q.Place.Append(AppendName(AppendAddr(b, q.Wanted.Addr), q.Wanted.Name)), q.IPv4)
+	return appendAddr(q.Place.Append(AppendName(appendAddr(b, q.Wanted.Addr), q.Wanted.Name)), q.IPv4)
 }
 
 // Parse fills q.

@@ -36,7 +36,7 @@ func (o *Offer) Append(b []byte) []byte {
 	b = append(appendSeconds(appendSeconds(b, o.Lifetime), o.Age), o.Hops)
 	b = append(o.Identity.Append(o.Place.Append(b)), byte(len(o.Prefixes)))
 	for _, p := range o.Prefixes {
-		b = append(AppendAddr(b, p.Addr()), byte(p.Bits()))
+		b = append(appendAddr(b, p.Addr()), byte(p.Bits()))
 	}
 	return b
 }

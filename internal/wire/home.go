@@ -27,7 +27,7 @@ const homeAgeUnit = 100 * time.Millisecond
 // Append appends the payload. The age is rounded up, so that a copy never looks newer than its original.
 func (m *HomeRecord) Append(b []byte) []byte {
 	age := min((m.Age+homeAgeUnit-1)/homeAgeUnit, math.MaxUint16)
-	return binary.BigEndian.AppendUint16(m.Owner.append(AppendAddr(b, m.Addr)), uint16(age))
+	return binary.BigEndian.AppendUint16(m.Owner.append(appendAddr(b, m.Addr)), uint16(age))
 }
 
 // Parse fills m.
@@ -47,7 +47,7 @@ type Lookup struct {
 
 // Append appends the payload.
 func (m *Lookup) Append(b []byte) []byte {
-	return AppendAddr(m.Asker.append(AppendAddr(b, m.Addr)), m.IPv4)
+	return appendAddr(m.Asker.append(appendAddr(b, m.Addr)), m.IPv4)
 }
 
 // Parse fills m.

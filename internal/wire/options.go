@@ -56,7 +56,7 @@ func (o *Options) appendOptions(b []byte) []byte {
 		b = closeOption(o.Origin.Append(append(b, optionOrigin, 0)), len(b))
 	}
 	if len(o.Anchors) > 0 {
-		b = closeOption(AppendPoints(append(b, optionAnchors, 0, o.NextAnchor), o.Anchors), len(b))
+		b = closeOption(appendPoints(append(b, optionAnchors, 0, o.NextAnchor), o.Anchors), len(b))
 	}
 	if w := &o.Perimeter; w.Active {
 		b = append(b, optionPerimeter, 2*pointSize+2*tagSize)
@@ -67,7 +67,7 @@ func (o *Options) appendOptions(b []byte) []byte {
 
 	// The rest is only advice, and is left out rather than lose the packet.
 	if len(o.Track) > 0 && len(b)-start+2+len(o.Track)*pointSize <= maxOptions {
-		b = closeOption(AppendPoints(append(b, optionTrack, 0), o.Track), len(b))
+		b = closeOption(appendPoints(append(b, optionTrack, 0), o.Track), len(b))
 	}
 	if len(b)-start+len(o.unknown) <= maxOptions {
 		b = append(b, o.unknown...)
@@ -80,8 +80,8 @@ func closeOption(b []byte, start int) []byte {
 	return b
 }
 
-// AppendPoints appends points one after another, with no count.
-func AppendPoints(b []byte, points []geo.Point) []byte {
+// appendPoints appends points one after another, with no count.
+func appendPoints(b []byte, points []geo.Point) []byte {
 	for _, p := range points {
 		b = AppendPoint(b, p)
 	}

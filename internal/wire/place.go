@@ -27,7 +27,7 @@ func (p Place) Append(b []byte) []byte {
 	moving := p.Velocity.Len() >= velocityUnit/2
 	b = AppendPoint(append(b, placeKnown|bit(p.Estimated, placeEstimated)|bit(moving, placeMoving)), p.Point)
 	if moving {
-		b = AppendVelocity(b, p.Velocity)
+		b = appendVelocity(b, p.Velocity)
 	}
 	return b
 }
@@ -67,7 +67,7 @@ type Identity struct {
 }
 
 // Append appends the address and the name.
-func (i Identity) Append(b []byte) []byte { return AppendName(AppendAddr(b, i.IPv4), i.Name) }
+func (i Identity) Append(b []byte) []byte { return AppendName(appendAddr(b, i.IPv4), i.Name) }
 
 // Identity reads what Identity.Append writes.
 func (r *Reader) Identity() Identity {

@@ -106,18 +106,18 @@ func AppendPoint(b []byte, p geo.Point) []byte {
 
 const velocityUnit = 0.5 // metres a second
 
-// Velocity reads what AppendVelocity writes.
+// Velocity reads what appendVelocity writes.
 func (r *Reader) Velocity() geo.Vec {
 	return geo.Vec{X: float64(int8(r.Byte())), Y: float64(int8(r.Byte()))}.Scale(velocityUnit)
 }
 
-// AppendVelocity appends a byte each for east and north.
-func AppendVelocity(b []byte, v geo.Vec) []byte {
+// appendVelocity appends a byte each for east and north.
+func appendVelocity(b []byte, v geo.Vec) []byte {
 	units := func(x float64) byte { return byte(int8(max(-127, min(127, math.Round(x/velocityUnit))))) }
 	return append(b, units(v.X), units(v.Y))
 }
 
-// Addr reads what AppendAddr writes.
+// Addr reads what appendAddr writes.
 func (r *Reader) Addr() netip.Addr {
 	b := r.Bytes(int(r.Byte()))
 	addr, ok := netip.AddrFromSlice(b)
@@ -125,8 +125,8 @@ func (r *Reader) Addr() netip.Addr {
 	return addr
 }
 
-// AppendAddr appends a length of 0, 4 or 16 and an IP address.
-func AppendAddr(b []byte, addr netip.Addr) []byte {
+// appendAddr appends a length of 0, 4 or 16 and an IP address.
+func appendAddr(b []byte, addr netip.Addr) []byte {
 	return append(append(b, byte(addr.BitLen()/8)), addr.AsSlice()...)
 }
 

@@ -127,14 +127,14 @@ func (v *View) list(i int) {
 	v.near[i], v.listed[i] = near, true
 }
 
-// Linked reports whether at least half the transmissions between two nodes arrive, both ways.
-func (v *View) Linked(i, j int, t time.Duration) bool {
+// linked reports whether at least half the transmissions between two nodes arrive, both ways.
+func (v *View) linked(i, j int, t time.Duration) bool {
 	r := min(v.w.Range(i, j), v.w.Range(j, i))
 	return r > 0 && v.Position(i, t).Distance(v.Position(j, t)) <= r
 }
 
 // Hops returns the length of the shortest path at t over living nodes that are
-// Linked, or 0 if there is none.
+// linked, or 0 if there is none.
 func (v *View) Hops(from, to int, t time.Duration) int {
 	if !v.w.Nodes[from].Alive(t) || !v.w.Nodes[to].Alive(t) {
 		return 0
@@ -146,7 +146,7 @@ func (v *View) Hops(from, to int, t time.Duration) int {
 	for head := 0; head < len(v.queue); head++ {
 		i := int(v.queue[head])
 		for _, j := range v.Near(i, t) {
-			if v.depth[j] != 0 || !v.Linked(i, int(j), t) || !v.w.Nodes[j].Alive(t) {
+			if v.depth[j] != 0 || !v.linked(i, int(j), t) || !v.w.Nodes[j].Alive(t) {
 				continue
 			}
 			if int(j) == to {
