@@ -134,7 +134,11 @@ func (r *rig) second() {
 func (r *rig) hearPacket(p *wire.Packet) {
 	r.seq++
 	p.Seq, p.TTL = r.seq, wire.MaxTTL
-	r.hear(neighborID(0), rigID, wire.TypePacket, p.Append(r.body[:0]))
+	if r.mode == wire.Auto {
+		r.hear(neighborID(0), rigID, wire.TypeHop, p.Append(binary.BigEndian.AppendUint16(r.body[:0], uint16(2*r.seq))))
+	} else {
+		r.hear(neighborID(0), rigID, wire.TypePacket, p.Append(r.body[:0]))
+	}
 }
 
 // hearLocation has a distant node tell where it is.
