@@ -10,6 +10,7 @@ import (
 	"terminode/internal/clock"
 	"terminode/internal/geo"
 	"terminode/internal/meshtest"
+	"terminode/internal/need"
 	"terminode/internal/node"
 	"terminode/internal/router"
 	"terminode/internal/status"
@@ -135,6 +136,7 @@ func (l lake) goes() int {
 }
 
 func TestAnchorsBeatPerimeterModeAndOutliveACut(t *testing.T) {
+	need.Time(t)
 	if _, hops := newLake(1, wire.Terminode, func(geo.Vec, *node.Routing) {}).stream(time.Second); hops != westHops {
 		t.Fatalf("perimeter mode took %d hops, want %d", hops, westHops)
 	}

@@ -15,6 +15,7 @@ import (
 // The real systemd and udev run the package in a virtual machine that has
 // 802.11 radios and a USB serial adapter.
 func TestTheUnitLeavesTUNRadioAndSerialPortUsable(t *testing.T) {
+	need.Time(t)
 	path := deb(t)
 	vm := need.Shared(t, "tools/hwsim-vm")
 	for _, program := range []string{"qemu-system-x86_64", "busybox", "iw", "nft", "systemctl", "udevadm"} {

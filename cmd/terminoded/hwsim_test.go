@@ -14,9 +14,7 @@ import (
 
 // TestRealWiFiStack runs the daemon on mac80211 with simulated radios, in one boot of a virtual machine.
 func TestRealWiFiStack(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it boots a virtual machine")
-	}
+	need.Time(t)
 	const script = "testdata/hwsim.sh"
 	need.That(t, runtime.GOARCH == "amd64", "the guest takes its tools from an amd64 host")
 	vm := need.Shared(t, "tools/hwsim-vm")

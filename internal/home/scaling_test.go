@@ -64,6 +64,7 @@ func exponent(points []report.Point) float64 {
 }
 
 func TestSectionVID_HomeRegionsGrowMoreSlowlyThanFloods(t *testing.T) {
+	need.Time(t)
 	sizes := []int{80, 240}
 	if *scalingPlot != "" {
 		sizes = []int{100, 300, 1000, 3000, 10_000}

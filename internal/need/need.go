@@ -21,6 +21,15 @@ func That(t testing.TB, ok bool, reason string) {
 	}
 }
 
+// Time skips a slow test under -short, as CI runs the race detector. It is for
+// tests in which that has nothing to watch: a simulation, or a virtual machine.
+func Time(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}
+
 // Program returns the path of an installed program.
 func Program(t testing.TB, name string) string {
 	t.Helper()

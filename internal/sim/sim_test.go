@@ -11,6 +11,7 @@ import (
 	"terminode/internal/clock"
 	"terminode/internal/figures"
 	"terminode/internal/geo"
+	"terminode/internal/need"
 	"terminode/internal/router"
 	"terminode/internal/scenario"
 	"terminode/internal/world"
@@ -36,6 +37,7 @@ func marshal(t *testing.T, r *figures.Result) []byte {
 }
 
 func TestEveryBuiltinRunsAndGivesTheSameBytesTwice(t *testing.T) {
+	need.Time(t)
 	for _, name := range scenario.Builtins() {
 		t.Run(name, func(t *testing.T) {
 			// The towns have no highways yet after so short a warm-up, but each works by itself.
@@ -52,6 +54,7 @@ func TestEveryBuiltinRunsAndGivesTheSameBytesTwice(t *testing.T) {
 }
 
 func TestEveryModeIsDecidedByTheSeed(t *testing.T) {
+	need.Time(t)
 	for _, mode := range []string{"auto", "terminode", "gpsr", "lgf", "cbf"} {
 		t.Run(mode, func(t *testing.T) {
 			with := func(seed string) *figures.Result {
@@ -129,6 +132,7 @@ func TestAirBytesAreWhatTheRoutersCounted(t *testing.T) {
 
 // The load is close to what 2 Mbit/s can carry, where needless retries tip the mesh over.
 func TestAutoStaysUpOnACrowdedChannel(t *testing.T) {
+	need.Time(t)
 	r := run(t, worldtest.Load(t, "lgf-100", "routing.forwarding=auto", "warmup=10s", "duration=40s", "drain=2s", "traffic.spread=20s",
 		"aids.overhear=false", "aids.link-failures=false", "aids.location-age=0s"))
 	if got := r.Values[scenario.Delivery]; got < 99 {
