@@ -94,6 +94,20 @@ func roundTicks(low, high float64) []plot.Tick {
 	return ticks
 }
 
+// logTicks leaves out the library's ticks beyond the axis, for which it would keep room, and its exponents.
+func logTicks(low, high float64) []plot.Tick {
+	var ticks []plot.Tick
+	for _, tick := range (plot.LogTicks{}).Ticks(low, high) {
+		if !tick.IsMinor() {
+			tick.Label = strconv.FormatFloat(tick.Value, 'g', 10, 64)
+		}
+		if low <= tick.Value && tick.Value <= high {
+			ticks = append(ticks, tick)
+		}
+	}
+	return ticks
+}
+
 func sans(style *text.Style) { style.Font.Variant, style.Font.Size = "Sans", 10 }
 
 // Render draws the chart in a format such as "svg" or "png".
@@ -152,7 +166,7 @@ func (c Chart) addSeries(p *plot.Plot, i int) ([]plot.Thumbnailer, error) {
 
 func (c Chart) scale(p *plot.Plot) {
 	logarithmic := func(a *plot.Axis) {
-		a.Scale, a.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
+		a.Scale, a.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
 		a.Min = min(a.Min, math.Pow(10, math.Floor(math.Log10(a.Min))))
 	}
 	if c.LogX && 0 < p.X.Min && p.X.Min < p.X.Max {
@@ -161,6 +175,9 @@ func (c Chart) scale(p *plot.Plot) {
 	switch {
 	case c.LogY && 0 < p.Y.Min && p.Y.Min < p.Y.Max:
 		logarithmic(&p.Y)
+		// Beside a logarithmic axis, the library would give the label a third of the height.
+		p.Title.Text, p.Y.Label.Text = c.YLabel, ""
+		sans(&p.Title.TextStyle)
 	case c.Percent:
 		p.Y.Min, p.Y.Max = max(0, min(90, 10*math.Floor(p.Y.Min/10))), max(100, p.Y.Max)
 	default:
