@@ -12,7 +12,9 @@ eventually() {
 }
 logged() { journalctl -o cat -u terminoded | grep "$1"; }
 property() { systemctl show --value -p "$1" terminoded; }
-has_fix() { terminoded status | grep 'serial/by-id'; }
+# The daemon may open the port before udev has given it its name in /dev/serial.
+has_fix() { terminoded status | grep -E '^Position +46.520000,6.570000 \(/dev/'; }
+kept_from_modem_manager() { udevadm info /dev/ttyUSB0 | grep ID_MM_DEVICE_IGNORE=1; }
 restarted() { [[ $(property NRestarts) == 1 && $(property ActiveState) == active ]]; }
 
 echo "$SECONDS s: without a key the service says so, and stays down"
@@ -48,7 +50,7 @@ grep -q interface-name:wlan0 /run/NetworkManager/conf.d/90-terminoded.conf
 echo "$SECONDS s: the serial port"
 modprobe ftdi_sio
 eventually has_fix
-udevadm info /dev/ttyUSB0 | grep ID_MM_DEVICE_IGNORE=1
+eventually kept_from_modem_manager
 
 echo "$SECONDS s: the radio and the TUN device"
 eventually ping -c 1 -W 5 10.77.0.3
