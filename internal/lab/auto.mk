@@ -11,18 +11,18 @@ auto-modes: build ## compare auto with the paper modes, with contention and no a
 	for s in horseshoe-16 grid-25 grid-100 grid-225 moving-50 moving-50-rough moving-50-poor-gps static-50-rough; do \
 		$(LAB) sim $$s $(MODES) || exit; done
 	$(LAB) sim cbf-300 $(UNAIDED) $(MODES)
-	for s in uniform-100 lgf-50 lgf-100 stale-600; do \
+	for s in 'uniform-100 --seeds 3' lgf-50 lgf-100 'stale-600 --seeds 3'; do \
 		$(LAB) sim $$s $(SHORT) --set warmup=10s --set traffic.spread=20s $(MODES) || exit; done
 	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s $(MODES)
 	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s --sweep routing.anchors=fapd,gmpd --figures delivery
 
 auto-ablation: build ## switch off each of auto's mechanisms alone
-	$(LAB) sim moving-50-poor-gps $(ABLATE) --sweep $(WITHOUT),retries,link-quality
+	$(LAB) sim moving-50-poor-gps $(ABLATE) --sweep $(WITHOUT),retries,link-quality,two-hop,estimates,flood-pruning
 	$(LAB) sim moving-50-poor-gps --set nodes.width=3000 --set nodes.height=300 --set nodes.no-fix=0.5 $(ABLATE) \
-		--sweep $(WITHOUT),recovery,two-hop,estimates
+		--sweep $(WITHOUT),recovery
 	$(LAB) sim moving-50 --set nodes.max-speed=40 $(ABLATE) --sweep $(WITHOUT),prediction
 	$(LAB) sim static-50-rough --set nodes.no-fix=1 $(ABLATE) --sweep $(WITHOUT),trails,hello-pacing
-	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s --forwarding auto $(ABLATE) --seeds 1 \
+	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s --forwarding auto $(ABLATE) \
 		--sweep $(WITHOUT),anchors,flood-pruning
 
 auto-overload: build ## offer auto ever more traffic
