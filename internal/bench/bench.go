@@ -138,12 +138,17 @@ func (k key) world() (*world.World, error) {
 	return world.New(s)
 }
 
-// weight is a run's load in nodes. A peer's chatter takes about three times the CPU of terminoded's.
+// weight is a run's load in nodes. A peer's chatter takes about three times the CPU of
+// terminoded's, and babeld's fastest hellos twice that again.
 func (k key) weight(nodes int) int64 {
-	if k.Daemon == testbed.Terminoded {
+	switch k.Daemon {
+	case testbed.Terminoded:
 		return int64(nodes+2) / 3
+	case testbed.Babeld250ms:
+		return 2 * int64(nodes)
+	default:
+		return int64(nodes)
 	}
-	return int64(nodes)
 }
 
 // Run makes the runs that results lack, and says on log how it goes.
