@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"terminode/internal/geo"
+	"terminode/internal/property"
 	"terminode/internal/wire"
 )
 
@@ -146,7 +147,7 @@ func TestSimplifiedPathsFitAndAreNoLonger(t *testing.T) {
 	point := rapid.Custom(func(t *rapid.T) geo.Point {
 		return at(float64(rapid.IntRange(0, 300).Draw(t, "x")*997%30000), float64(rapid.IntRange(0, 300).Draw(t, "y")*991%30000))
 	})
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		from, way, to := point.Draw(t, "from"), rapid.SliceOfN(point, 20, wire.MaxWay).Draw(t, "way"), point.Draw(t, "to")
 		got := simplify(from, way, to, radioRange)
 		if len(got) > wire.MaxAnchors || geo.Length(from, got, to) > geo.Length(from, way, to)+1 {
@@ -209,8 +210,34 @@ func TestDiscoveryPaperSection31_Figure6_ATourWithALocalView(t *testing.T) {
 	}
 }
 
+func TestATourFindsATownThatLiesBesideAnotherHighway(t *testing.T) {
+	for _, hand := range []wire.Hand{wire.RightHand, wire.LeftHand} {
+		for _, side := range []float64{-1, 1} {
+			var towns []geo.Point
+			for _, v := range []geo.Vec{{}, {X: 10, Y: 3000}, {Y: 12_000}, {X: -9000, Y: -1000}, {X: 6000, Y: 6000}} {
+				towns = append(towns, plane.Point(geo.Vec{X: side * v.X, Y: v.Y}))
+			}
+			if way := tour(towns, [][2]int{{0, 2}, {2, 3}, {3, 0}, {0, 4}, {4, 1}}, 0, 1, hand); way[len(way)-1] != towns[1] {
+				t.Errorf("hand %v, side %v: lost", hand, side)
+			}
+		}
+	}
+}
+
+func TestATourKeepsToAFaceThatItsLineComesBackInto(t *testing.T) {
+	var towns []geo.Point
+	for _, v := range []geo.Vec{{X: 4000}, {X: 3000, Y: -9000}, {}, {X: 15_000, Y: -7000}, {X: 17_000, Y: -15_000}} {
+		towns = append(towns, plane.Point(v))
+	}
+	for _, hand := range []wire.Hand{wire.RightHand, wire.LeftHand} {
+		if way := tour(towns, [][2]int{{0, 2}, {2, 3}, {3, 4}, {4, 2}, {4, 1}}, 0, 1, hand); way[len(way)-1] != towns[1] {
+			t.Errorf("hand %v: lost", hand)
+		}
+	}
+}
+
 func TestToursCrossEveryPlanarMap(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 		var flat []geo.Vec
 		var towns []geo.Point

@@ -14,6 +14,9 @@ import (
 // each picks the next ("Anchored Path Discovery in Terminode Routing", 3.1). The
 // next town acknowledges it, so that a tour finds its way round a cut highway.
 
+// mapTolerance is the radians by which a highway's direction may differ between two maps.
+const mapTolerance = 0.01
+
 func (s *service) startTour(q wire.Quest) {
 	if spot, ok := s.find(s.here()); ok {
 		// The way starts with the first town, so that a tour that comes back to it is seen to have looped.
@@ -182,6 +185,7 @@ func isClosed(m *wire.Tour, town geo.Point, tolerance float64) bool {
 func nextTown(m *wire.Tour, towns []geo.Point) int {
 	plane := geo.NewPlane(m.To)
 	goal, back := plane.Project(m.Dest.At), plane.Project(m.From)
+	same := mapTolerance
 	order := make([]int, len(towns))
 	flat := make([]geo.Vec, len(towns))
 	for i, t := range towns {
@@ -193,10 +197,13 @@ func nextTown(m *wire.Tour, towns []geo.Point) int {
 		m.Walk = nil
 	}
 	if len(m.Walk) == 0 && flat[pick].Distance(goal) >= goal.Len() {
-		m.Walk, back = []geo.Point{m.To, m.To}, goal
+		// The line to the destination is no highway, so one that runs close by it must keep its side.
+		m.Walk, back, same = []geo.Point{m.To, m.To}, goal, 0
 	}
 	if len(m.Walk) > 0 {
-		slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(turn(back, flat[i], m.Hand), turn(back, flat[j], m.Hand)) })
+		slices.SortStableFunc(order, func(i, j int) int {
+			return cmp.Compare(turn(back, flat[i], m.Hand, same), turn(back, flat[j], m.Hand, same))
+		})
 		for _, pick = range order {
 			// A highway that crosses the rest of the line to the destination borders a face that is closer to it.
 			at, crosses := crossing(flat[pick], plane.Project(m.Walk[1]), goal)
@@ -204,6 +211,9 @@ func nextTown(m *wire.Tour, towns []geo.Point) int {
 				break
 			}
 			m.Walk = []geo.Point{m.Walk[0], plane.Point(at)}
+			if turn(flat[pick], goal, m.Hand, 0) > math.Pi {
+				break // the line comes back into this face
+			}
 		}
 	}
 	m.From, m.To = m.To, towns[pick]
@@ -211,9 +221,8 @@ func nextTown(m *wire.Tour, towns []geo.Point) int {
 }
 
 // turn returns the angle from one direction to another, counterclockwise
-// unless by the left hand. The same direction comes last.
-func turn(from, to geo.Vec, hand wire.Hand) float64 {
-	const same = 0.01 // radians by which two maps may differ
+// unless by the left hand. An angle below same is the same direction, which comes last.
+func turn(from, to geo.Vec, hand wire.Hand, same float64) float64 {
 	angle := math.Atan2(from.Cross(to), from.Dot(to))
 	if hand == wire.LeftHand {
 		angle = -angle
