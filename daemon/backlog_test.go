@@ -9,6 +9,7 @@ import (
 
 	"terminode/internal/clock"
 	"terminode/internal/drop"
+	"terminode/internal/property"
 	"terminode/internal/router"
 )
 
@@ -24,7 +25,7 @@ func datagram(port uint16, number uint32, size int) []byte {
 func newBacklog() *backlog { return &backlog{drops: new([drop.Count]uint64)} }
 
 func TestBacklogKeepsOrderAndAccountsForEveryPacket(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		b, now := newBacklog(), clock.Time(0)
 		var pushed, popped uint32
 		last := map[uint16]uint32{}

@@ -11,6 +11,7 @@ import (
 	"terminode/internal/geo"
 	"terminode/internal/meshtest"
 	"terminode/internal/node"
+	"terminode/internal/property"
 	"terminode/internal/router"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -26,7 +27,7 @@ var origins = []geo.Point{
 }
 
 func TestEveryPacketArrivesOnConnectedGraphs(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		seed, size := rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 40).Draw(t, "nodes")
 		mode := rapid.SampledFrom([]wire.Mode{wire.Terminode, wire.GPSR}).Draw(t, "mode")
 		at := meshtest.Connected(seed, size, rapid.Float64Range(1, 200).Draw(t, "clearance"))
@@ -46,7 +47,7 @@ func TestEveryPacketArrivesOnConnectedGraphs(t *testing.T) {
 // Nodes jump about, so that two-hop tables are as wrong as they can be.
 func TestSectionIIIB_TLRNeverLoops(t *testing.T) {
 	var local int
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		seed := rapid.Uint64().Draw(t, "seed")
 		at := meshtest.Connected(seed, 15, 80)
 		m := meshtest.New(seed, meshtest.Lausanne, at, meshtest.InMode(wire.Terminode))

@@ -10,6 +10,7 @@ import (
 	"terminode/internal/clock"
 	"terminode/internal/geo"
 	"terminode/internal/meshtest"
+	"terminode/internal/property"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -48,7 +49,7 @@ func flow(t *testing.T, m *meshtest.Mesh, from, to *meshtest.Node, count, size i
 }
 
 func TestEveryPacketArrivesWhateverTheFixes(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		seed, size := rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 30).Draw(t, "nodes")
 		blind := rapid.SampledFrom([]float64{0, 0.2, 0.7, 1}).Draw(t, "share without a fix")
 		m := meshtest.New(seed, meshtest.Lausanne, meshtest.Connected(seed, size, rapid.Float64Range(1, 200).Draw(t, "clearance")), nil)

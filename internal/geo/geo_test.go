@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"terminode/internal/property"
 )
 
 func at(t interface{ Fatal(...any) }, lat, lon float64) Point {
@@ -52,7 +54,7 @@ func TestPlanesWorkAnywhere(t *testing.T) {
 	offset := rapid.Custom(func(t *rapid.T) Vec {
 		return Polar(rapid.Float64Range(0, 10000).Draw(t, "length"), rapid.Float64Range(0, 2*math.Pi).Draw(t, "angle"))
 	})
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		plane := NewPlane(at(t, lat.Draw(t, "lat"), lon.Draw(t, "lon")))
 		v, w := offset.Draw(t, "v"), offset.Draw(t, "w")
 		p, q := plane.Point(v), plane.Point(w)

@@ -11,6 +11,7 @@ import (
 	"terminode/internal/home"
 	"terminode/internal/meshtest"
 	"terminode/internal/node"
+	"terminode/internal/property"
 	"terminode/internal/router"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -112,7 +113,7 @@ func TestRecordsStayInTheRegionWhenItsNodesLeave(t *testing.T) {
 func TestCentresLieInTheAreaOnEitherSideOfTheDateLine(t *testing.T) {
 	a := geo.Area{SouthWest: geo.Point{Lat: -170_000_000, Lon: 1_799_000_000}, NorthEast: geo.Point{Lat: -169_000_000, Lon: -1_799_000_000}}
 	var east, west int
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		addr, _ := netip.AddrFromSlice(rapid.SliceOfN(rapid.Byte(), 4, 4).Draw(t, "address"))
 		switch c := home.Centre(a, addr); {
 		case !c.Valid() || c.Lat < a.SouthWest.Lat || c.Lat > a.NorthEast.Lat:

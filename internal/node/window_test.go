@@ -6,10 +6,11 @@ import (
 	"pgregory.net/rapid"
 
 	"terminode/internal/clock"
+	"terminode/internal/property"
 )
 
 func TestWindowAdmitsEachRecentNumberOnce(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var w arrivals
 		newest := rapid.SampledFrom([]uint32{0, 1 << 31, 1<<32 - 100}).Draw(t, "start")
 		seen := map[uint32]bool{}

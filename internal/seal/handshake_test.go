@@ -12,6 +12,7 @@ import (
 
 	"terminode/internal/clock"
 	"terminode/internal/drop"
+	"terminode/internal/property"
 	"terminode/internal/wire"
 )
 
@@ -241,7 +242,7 @@ func TestAnEvictedPeerCannotBeReplayed(t *testing.T) {
 
 // Whoever owns the air may lose, delay, reorder and repeat frames at will.
 func TestNoScheduleGetsAFrameAcceptedTwice(t *testing.T) {
-	rapid.Check(t, func(rt *rapid.T) {
+	property.Check(t, func(rt *rapid.T) {
 		air, a, b := pair(t)
 		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(rt, "seed"), 0))
 		loss := random.Float64()

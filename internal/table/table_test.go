@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"terminode/internal/clock"
+	"terminode/internal/property"
 	"terminode/internal/table"
 )
 
@@ -17,7 +18,7 @@ func TestTableAgreesWithAList(t *testing.T) {
 		key     int
 		touched clock.Time
 	}
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var c clock.Clock
 		var want []entry
 		got := table.New[int, clock.Time](&c, limit, lifetime)
