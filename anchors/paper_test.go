@@ -249,7 +249,7 @@ func TestToursCrossEveryPlanarMap(t *testing.T) {
 		group := []int{0, 1, 2, 3, 4, 5, 6, 7, 8}
 		for slices.Max(group) != slices.Min(group) {
 			a, b := random.IntN(len(towns)), random.IntN(len(towns))
-			if a == b || slices.ContainsFunc(highways, func(h [2]int) bool { return clashes(flat, h, a, b) }) {
+			if a == b || passesATown(flat, a, b) || slices.ContainsFunc(highways, func(h [2]int) bool { return clashes(flat, h, a, b) }) {
 				if random.IntN(5000) == 0 {
 					t.Skip("the rest cannot be joined")
 				}
@@ -265,6 +265,14 @@ func TestToursCrossEveryPlanarMap(t *testing.T) {
 		if way := tour(towns, highways, 0, 1, wire.Hand(1+random.IntN(2))); way[len(way)-1] != towns[1] {
 			t.Fatalf("lost among %v with highways %v", flat, highways)
 		}
+	})
+}
+
+// passesATown reports whether a highway from a to b would run through a third town's centre, where the map is not planar.
+func passesATown(flat []geo.Vec, a, b int) bool {
+	along := flat[b].Sub(flat[a])
+	return slices.ContainsFunc(flat, func(town geo.Vec) bool {
+		return town != flat[a] && town != flat[b] && math.Abs(along.Cross(town.Sub(flat[a]))) < 2*along.Len()
 	})
 }
 
