@@ -17,9 +17,9 @@ for n in 0 1 2; do
 done
 
 on() { ip netns exec "n$1" "${@:2}"; }
-# eventually CMD... tries for 40 s, because the guest's CPU is emulated and shared.
+# eventually CMD... tries for 2 minutes, because the guest's CPU is emulated and shared.
 eventually() {
-	local end=$((SECONDS + 40))
+	local end=$((SECONDS + 120))
 	until "$@" >/dev/null 2>&1; do
 		((SECONDS < end)) || { echo "never true: $*"; return 1; }
 		sleep 0.2
@@ -48,7 +48,7 @@ ended() { ! grep -qs '^State:.*[RSDT] (' "/proc/$1/status"; }
 stop() { kill -"${2:-TERM}" "$(<"pid$1")"; eventually ended "$(<"pid$1")"; }
 once() { on "$1" timeout 30 terminoded run $(flags "$1") "${@:2}"; }
 doctor() { on "$1" terminoded doctor $(flags "$1") "${@:2}"; }
-crosses() { eventually on 0 ping -c1 -W1 10.77.0.12; }
+crosses() { eventually on 0 ping -c1 -W3 10.77.0.12; }
 step() {
 	(set -e; "$1")
 	if (($? == 0)); then echo "ok $1"; else tail -n 12 log?; echo "FAIL $1"; fi
@@ -57,7 +57,7 @@ step() {
 three_daemons_join_and_carry_a_two_hop_ping() {
 	start 0; start 1; start 2
 	crosses
-	eventually on 0 ping -c1 -W1 -s 1300 fdb7:8f3e:51c4::ff:fe00:200
+	eventually on 0 ping -c1 -W3 -s 1300 fdb7:8f3e:51c4::ff:fe00:200
 	prints 'Reached .* in 2 hops' eventually_traces
 	prints 'Joined IBSS 02:' on 1 iw dev wlan1 link
 	prints 'freq: 2437' on 1 iw dev wlan1 link
@@ -154,7 +154,7 @@ row4_an_interface_may_appear_after_the_start() {
 	eventually prints 'Radio +down: there is no interface' terminoded status --socket sock2
 	on 2 iw phy phy2 interface add wlan2 type managed
 	crosses
-	eventually on 0 ping -c1 -W1 fdb7:8f3e:51c4::ff:fe00:200
+	eventually on 0 ping -c1 -W3 fdb7:8f3e:51c4::ff:fe00:200
 }
 
 step three_daemons_join_and_carry_a_two_hop_ping
