@@ -17,11 +17,12 @@ test: ## run all tests
 lint: ## run golangci-lint
 	golangci-lint run
 
+# Left to itself, Go spends up to a minute on shrinking each new input, and tries no other meanwhile.
 fuzz: ## run each fuzz target for FUZZTIME; FUZZ=REGEXP picks some
 	@set -e; for dir in $$(grep -rl --include='*_test.go' '^func Fuzz' . | xargs -n 1 dirname | sort -u); do \
 		for target in $$(grep -ho '^func Fuzz[A-Za-z0-9_]*' $$dir/*_test.go | cut -c 6- | grep -E '$(FUZZ)'); do \
 			echo "$$dir $$target"; \
-			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $(FUZZFLAGS) $$dir; \
+			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 10x $(FUZZFLAGS) $$dir; \
 		done; \
 	done
 
