@@ -40,11 +40,23 @@ func (Key) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, hidden) }
 // MarshalText hides the key from JSON, TOML and slog.
 func (Key) MarshalText() ([]byte, error) { return []byte(hidden), nil }
 
-// keyText matches a key in base64 or, unless it is part of a path, in hexadecimal.
-var keyText = regexp.MustCompile(`[A-Za-z0-9+/]{43}=|(^|[^/\w])[[:xdigit:]]{64}\b`)
+var (
+	// keyText matches a key in base64 or, unless it is part of a path, most of one in hexadecimal.
+	keyText = regexp.MustCompile(`[A-Za-z0-9+/]{43}=|(^|[^/\w])[[:xdigit:]]{48,}\b`)
+	// longWord matches most of a key in base64, and the start of a long relative path.
+	longWord = regexp.MustCompile(`(^|[\s"'=])[A-Za-z0-9+][A-Za-z0-9+/]{31,}=?`)
+)
 
-// Redact hides the keys in a message, which may quote one that was typed in the wrong place.
-func Redact(message string) string { return keyText.ReplaceAllString(message, "${1}"+hidden) }
+// Redact hides the keys in a message, which may quote one that was typed in
+// the wrong place. A key that lost a few characters on the way is still a secret.
+func Redact(message string) string {
+	return longWord.ReplaceAllStringFunc(keyText.ReplaceAllString(message, "${1}"+hidden), func(word string) string {
+		if word == strings.ToLower(word) {
+			return word
+		}
+		return longWord.ReplaceAllString(word, "${1}"+hidden)
+	})
+}
 
 // ParseKeys reads a key file: one key a line, in base64 or hexadecimal, and
 // comments from "#". The first key seals, and all of them open. Errors never

@@ -76,11 +76,18 @@ func FuzzParseKeys(f *testing.F) {
 }
 
 func TestRedact(t *testing.T) {
-	digits := strings.Repeat("0f", len(Key{}))
+	const onStick, relative = "/media/pi/KINGSTON/Valley/NorthRidge/mesh.key", "deployments/valley/north/ridge/keys/mesh.key"
+	digits, text := strings.Repeat("0f", len(Key{})), Key([]byte("thirty-two bytes make a mesh key")).Encode()
 	for message, want := range map[string]string{
-		`unexpected "` + keyA.Encode() + `"`: `unexpected "` + hidden + `"`,
-		"open " + digits + ": no such file":  "open " + hidden + ": no such file",
-		"/layers/" + digits + "/mesh.key":    "/layers/" + digits + "/mesh.key",
+		`unexpected "` + keyA.Encode() + `"`:    `unexpected "` + hidden + `"`,
+		"open " + digits + ": no such file":     "open " + hidden + ": no such file",
+		"/layers/" + digits + "/mesh.key":       "/layers/" + digits + "/mesh.key",
+		"open " + digits[3:] + ": no such file": "open " + hidden + ": no such file",
+		"open " + text[:43] + ": no such file":  "open " + hidden + ": no such file",
+		`unexpected "` + text[5:] + `"`:         `unexpected "` + hidden + `"`,
+		"--key=" + text[:36]:                    "--key=" + hidden,
+		"open " + onStick:                       "open " + onStick,
+		"open " + relative:                      "open " + relative,
 	} {
 		if got := Redact(message); got != want {
 			t.Errorf("got %q, want %q", got, want)
