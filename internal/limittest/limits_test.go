@@ -7,6 +7,8 @@ import (
 
 	"terminode/internal/drop"
 	"terminode/internal/geo"
+	"terminode/internal/meshtest"
+	"terminode/internal/node"
 	"terminode/internal/wire"
 )
 
@@ -34,7 +36,6 @@ func TestTheDestinationUsedLongestAgoMakesRoomAndIsCounted(t *testing.T) {
 
 // The numbers are those of docs/limits.md.
 func TestLoadBeyondALimitIsRefusedAndCounted(t *testing.T) {
-	const beyond = 10
 	for _, c := range []struct {
 		what   string
 		limit  int
@@ -49,22 +50,50 @@ func TestLoadBeyondALimitIsRefusedAndCounted(t *testing.T) {
 			r.Send(r.now, datagramTo(0, 0))
 		}},
 		{"floods waiting", 64, drop.RateLimited, func(r *rig, i int) { r.hearFlood(i, wire.TopicHome+1, wire.MaxTTL, nil) }},
-		{"location replies", 256, drop.RateLimited, func(r *rig, i int) {
-			request := wire.Request{Wanted: wire.Query{Addr: rigID.IPv6()}, Place: farAway}
-			r.hearFlood(i, wire.TopicLocate, 1, request.Append(nil))
-		}},
+		{"location replies", 256, drop.RateLimited, (*rig).hearSearch},
 		{"gateways", 32, drop.TableFull, func(r *rig, i int) { r.hearOffer(i, 1) }},
 		{"prefixes in an offer", 16, drop.Malformed, func(r *rig, i int) { r.hearOffer(0, i+1) }},
 		{"anchors in a packet", 16, drop.Malformed, func(r *rig, i int) { r.relay(slices.Repeat([]geo.Point{farAway.Point}, i+1)) }},
 	} {
+		t.Run(c.what, func(t *testing.T) { checkLimit(t, newRig(t, wire.Auto, 2), c.limit, c.reason, c.offer) })
+	}
+}
+
+func TestWorkForOthersIsRationed(t *testing.T) {
+	routing := node.Routing{Forwarding: wire.Terminode, Location: node.HomeRegions}
+	routing.HomeArea = geo.Area{SouthWest: meshtest.Lausanne, NorthEast: rigPlane.Point(geo.Vec{X: 5000, Y: 5000})}
+	lookup := wire.Lookup{Addr: rigID.IPv6(), Asker: wire.Contact{ID: distantID(0), At: farAway.Point}}
+	for _, c := range []struct {
+		what    string
+		limit   int
+		kind    wire.Kind
+		payload []byte
+	}{
+		{"explorers", 128, wire.KindExplorer, new(wire.Explorer).Append(nil)},
+		{"home lookups", 256, wire.KindLookup, lookup.Append(nil)},
+		{"gateway checks", 256, wire.KindGatewayCheck, wire.Identity{}.Append(nil)},
+		{"trace reports", 64, wire.KindProbe, new(wire.Probe).Append(nil)},
+	} {
 		t.Run(c.what, func(t *testing.T) {
-			r := newRig(t, wire.Auto, 2)
-			for i := range c.limit + beyond {
-				c.offer(r, i)
-				if got, want := r.drops(c.reason), max(0, i+1-c.limit); got != want {
-					t.Fatalf("%d %v after %d, want %d", got, c.reason, i+1, want)
-				}
-			}
+			checkLimit(t, newRigWith(t, routing, 2), c.limit, drop.RateLimited, func(r *rig, _ int) { r.hearRequest(c.kind, c.payload) })
 		})
+	}
+}
+
+func TestPacketsWaitingToContendAreLimited(t *testing.T) {
+	const waiting, contending = 256, 32
+	r := newRig(t, wire.CBF, 1)
+	r.hearSearch(0)
+	checkLimit(t, r, waiting+contending, drop.QueueFull, func(r *rig, _ int) { r.Send(r.now, datagramTo(0, 0)) })
+}
+
+// checkLimit makes more offers than the limit allows, and wants those past it refused, and no others.
+func checkLimit(t *testing.T, r *rig, limit int, reason drop.Reason, offer func(r *rig, i int)) {
+	t.Helper()
+	for i := range limit + 10 {
+		offer(r, i)
+		if got, want := r.drops(reason), max(0, i+1-limit); got != want {
+			t.Fatalf("%d %v after %d, want %d", got, reason, i+1, want)
+		}
 	}
 }

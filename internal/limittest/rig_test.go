@@ -59,9 +59,13 @@ func distantID(i int) wire.ID  { return wire.ID{2, 2, 0, byte(i >> 16), byte(i >
 
 // newRig returns a router that has met some neighbours, which all hear each other.
 func newRig(tb testing.TB, mode wire.Mode, neighbors int) *rig {
-	r := &rig{mode: mode, neighbors: neighbors, hello: wire.Hello{Interval: time.Second, Place: nextDoor}}
+	return newRigWith(tb, node.Routing{Forwarding: mode}, neighbors)
+}
+
+func newRigWith(tb testing.TB, routing node.Routing, neighbors int) *rig {
+	r := &rig{mode: routing.Forwarding, neighbors: neighbors, hello: wire.Hello{Interval: time.Second, Place: nextDoor}}
 	cfg := router.Config{LinkMTU: 1500, Entropy: rand.NewChaCha8([32]byte{})}
-	cfg.ID, cfg.Forwarding = rigID, mode
+	cfg.ID, cfg.Routing = rigID, routing
 	var err error
 	if r.Router, err = router.New(0, cfg, r); err != nil {
 		tb.Fatal(err)
@@ -148,6 +152,13 @@ func (r *rig) hearLocation(i int) {
 	r.hearPacket(&p)
 }
 
+// hearRequest has a distant node ask something of the router.
+func (r *rig) hearRequest(kind wire.Kind, payload []byte) {
+	p := wire.Packet{Kind: kind, Src: distantID(0), Dst: rigID, Payload: payload}
+	p.Origin, p.HasOrigin = farAway, true
+	r.hearPacket(&p)
+}
+
 // relay gives the router a packet from afar to pass on.
 func (r *rig) relay(anchors []geo.Point) {
 	p := wire.Packet{Kind: wire.KindIP, Src: distantID(0), Dst: distantID(1), Payload: shortText}
@@ -160,6 +171,12 @@ func (r *rig) hearFlood(origin int, topic wire.Topic, ttl uint8, payload []byte)
 	r.seq++
 	f := wire.Flood{Topic: topic, TTL: ttl, Origin: distantID(origin), Seq: uint16(r.seq), Payload: payload}
 	r.hear(neighborID(0), wire.Broadcast, wire.TypeFlood, f.Append(r.body[:0]))
+}
+
+// hearSearch has a distant node ask where the router is.
+func (r *rig) hearSearch(origin int) {
+	request := wire.Request{Wanted: wire.Query{Addr: rigID.IPv6()}, Place: farAway}
+	r.hearFlood(origin, wire.TopicLocate, 1, request.Append(nil))
 }
 
 func network(gateway, i int) netip.Prefix {
