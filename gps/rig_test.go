@@ -92,10 +92,15 @@ func (d *dongle) say(f func(clock string) string) { d.says.Store(&f) }
 
 // plug makes a dongle under these names in dev. A speed of zero suits any rate.
 func (r rig) plug(speed uint32, names ...string) *dongle {
+	return r.plugSaying(withFix, speed, names...)
+}
+
+// plugSaying is for a device that must never have had a fix: a dongle talks at once.
+func (r rig) plugSaying(says func(clock string) string, speed uint32, names ...string) *dongle {
 	master, port, err := pty.Open()
 	must(r.t, err)
 	d := &dongle{path: port.Name(), master: master}
-	d.say(withFix)
+	d.say(says)
 	settings := d.settings()
 	settings.Lflag &^= unix.ECHO
 	must(r.t, unix.IoctlSetTermios(int(port.Fd()), unix.TCSETS, &settings))

@@ -156,9 +156,9 @@ func TestAutoFindsTheGPIOPortOfEachPi(t *testing.T) {
 
 func TestAutoLeavesOtherDevicesAsTheyWere(t *testing.T) {
 	r := newRig(t)
-	board, held, meter := r.plug(0, "serial/by-id/usb-Arduino_Uno"), r.plug(0, "ttyUSB0"), r.plug(0, "ttyUSB1")
+	board, held := r.plug(0, "serial/by-id/usb-Arduino_Uno"), r.plug(0, "ttyUSB0")
 	r.link(held.path, r.proc+"/1/fd/3")
-	meter.say(func(string) string { return "21.5 C\r\n" })
+	meter := r.plugSaying(func(string) string { return "21.5 C\r\n" }, 0, "ttyUSB1")
 	r.plug(unix.B4800, "ttyUSB2")
 	before := meter.settings()
 	if u := r.start("auto").fix(); u.Receiver != r.dev+"/ttyUSB2" || u.Baud != 4800 {
@@ -179,12 +179,8 @@ func TestProbeNamesTheProblem(t *testing.T) {
 		"is not there":                  func(r rig) Source { return Source{device: r.dev + "/ttyACM0"} },
 		"is not a device":               func(r rig) Source { return Source{device: r.t.TempDir()} },
 		"connection refused":            func(r rig) Source { return Source{gpsd: r.gpsd} },
-		"has no fix": func(r rig) Source {
-			d := r.plug(0)
-			d.say(withoutFix)
-			return Source{device: d.path}
-		},
-		"does not answer as gpsd does": func(r rig) Source { r.serve("SSH-2.0\r\n"); return Source{gpsd: r.gpsd} },
+		"has no fix":                    func(r rig) Source { return Source{device: r.plugSaying(withoutFix, 0).path} },
+		"does not answer as gpsd does":  func(r rig) Source { r.serve("SSH-2.0\r\n"); return Source{gpsd: r.gpsd} },
 	} {
 		t.Run(want, func(t *testing.T) {
 			r := newRig(t)
@@ -195,7 +191,6 @@ func TestProbeNamesTheProblem(t *testing.T) {
 	}
 }
 
-// serve answers one client in gpsd's place.
 func TestEachRefusalHasItsOwnRemedy(t *testing.T) {
 	for errno, want := range map[unix.Errno]string{unix.EPERM: "DeviceAllow=/dev/gnss0", unix.EACCES: "dialout"} {
 		if f := thisMachine.explain("/dev/gnss0", errno); !strings.Contains(f.remedy, want) {
@@ -204,6 +199,7 @@ func TestEachRefusalHasItsOwnRemedy(t *testing.T) {
 	}
 }
 
+// serve answers one client in gpsd's place.
 func (r rig) serve(text string) {
 	l, err := net.Listen("tcp", r.gpsd)
 	must(r.t, err)
