@@ -109,10 +109,12 @@ func TestANodeWhoseClocksWentBackIsLetIn(t *testing.T) {
 	})
 	must(t, mesh.Nodes[1].Start(t.Context()))
 	s.await(25)
-	mark := s.mark()
+	// Frames that were sent before a daemon started are rightly too old for it.
+	replays := func() int { return dropped(t, mesh.Nodes[0], drop.Replayed) + dropped(t, mesh.Nodes[2], drop.Replayed) }
+	mark, before := s.mark(), replays()
 	s.await(50)
 	s.expect(mark, 0)
-	if n := dropped(t, mesh.Nodes[0], drop.Replayed) + dropped(t, mesh.Nodes[2], drop.Replayed); n > 0 {
+	if n := replays() - before; n > 0 {
 		t.Errorf("%d of its frames were taken for replays", n)
 	}
 }
