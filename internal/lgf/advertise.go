@@ -103,6 +103,10 @@ func (f *forwarder) keepPace(distance float64) {
 // advertise is RouteAdvertisement.
 func (f *forwarder) advertise() {
 	n, a := f.node, &f.advert
+	if until := f.silentUntil(); n.Now() < until {
+		f.next.At(until)
+		return
+	}
 	f.maintain() // a whole advert withdraws all that it leaves out
 	f.seq++
 	f.last, f.placed, f.expiry = n.Now(), n.Place.Known, mapping(f.maxDistance(), n.Range)

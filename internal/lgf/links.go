@@ -27,7 +27,8 @@ type link struct {
 	misses    int // confirmations, in a row
 	strikes   int
 	downUntil clock.Time
-	inRange   bool // by its last advert's position
+	doubtEnds clock.Time // while it is down, when the neighbours are to be told
+	inRange   bool       // by its last advert's position
 }
 
 // How far a link is trusted, the most first.
@@ -54,7 +55,7 @@ func (f *forwarder) hear(nb *neighbor, a *wire.Advert) {
 	nb.heard, nb.expiry = now, a.Expiry
 	nb.reception.Hear(now, &wire.Hello{Seq: a.Routes[0].Seq, Solicit: a.Solicit, Interval: a.Expiry})
 	if nb.down && now >= nb.downUntil {
-		f.mend(nb)
+		f.restore(nb)
 	}
 	nb.inRange = f.distanceTo(nb) <= f.node.Range
 	f.sweeper.By(nb.deadline())
@@ -84,7 +85,7 @@ func (f *forwarder) Result(to wire.ID, confirmed bool) {
 	case confirmed:
 		if nb.misses = 0; nb.down {
 			nb.downUntil = f.node.Now()
-			f.mend(nb)
+			f.restore(nb)
 			f.advertiseSoon() // the neighbours may have been told that its routes broke
 		}
 	default:
@@ -106,5 +107,26 @@ func (f *forwarder) fail(nb *neighbor, reportAfter time.Duration) {
 		nb.strikes = min(nb.strikes+1, maxStrikes)
 	}
 	f.cut(nb)
+	nb.doubtEnds = now.Add(reportAfter)
 	f.report.Within(reportAfter + f.node.Jitter(reportJitter))
+}
+
+// restore takes a link up again, and calls off a report that has nothing left to
+// say: it would cut short the next link's benefit of the doubt.
+func (f *forwarder) restore(nb *neighbor) {
+	f.mend(nb)
+	if !slices.ContainsFunc(f.destinations, func(d *destination) bool { return d.broken }) {
+		f.report.Stop()
+	}
+}
+
+// silentUntil returns until when a whole advert must wait, since it would withdraw
+// the routes over a link in doubt. Links that fail in turn cannot hold it back for good.
+func (f *forwarder) silentUntil() (until clock.Time) {
+	for _, nb := range f.neighbors {
+		if nb.down {
+			until = max(until, nb.doubtEnds)
+		}
+	}
+	return min(until, f.last.Add(f.expiry*11/10+benefitOfDoubt))
 }
