@@ -18,5 +18,5 @@ func Check(t *testing.T, holds func(*rapid.T)) {
 	if errSeed != nil {
 		t.Fatal(errSeed)
 	}
-	rapid.Check(t, holds)
+	rapid.Check(t, holds) //nolint:forbidigo // the seed is set
 }

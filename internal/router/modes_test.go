@@ -12,6 +12,7 @@ import (
 	"terminode/internal/geo"
 	"terminode/internal/meshtest"
 	"terminode/internal/node"
+	"terminode/internal/property"
 	"terminode/internal/router"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -65,24 +66,45 @@ func wantFlow(t *testing.T, m *meshtest.Mesh, size int, share float64) {
 func TestSearchesDeliverWithoutLoopsOnConnectedGraphs(t *testing.T) {
 	origins := []geo.Point{meshtest.Lausanne, {Lat: -170_000_000, Lon: 1_800_000_000}, {Lat: 800_000_000}}
 	for name, routing := range searchingModes {
-		t.Run(name, rapid.MakeCheck(func(t *rapid.T) {
-			seed, size := rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 40).Draw(t, "nodes")
-			at := meshtest.Connected(seed, size, rapid.Float64Range(1, 200).Draw(t, "clearance"))
-			m := meshtest.New(seed, rapid.SampledFrom(origins).Draw(t, "origin"), at, func(_ int, cfg *router.Config) {
-				cfg.Routing, cfg.Keys = routing, nil
+		t.Run(name, func(t *testing.T) {
+			property.Check(t, func(t *rapid.T) {
+				seed, size := rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 40).Draw(t, "nodes")
+				at := meshtest.Connected(seed, size, rapid.Float64Range(1, 200).Draw(t, "clearance"))
+				m := meshtest.New(seed, rapid.SampledFrom(origins).Draw(t, "origin"), at, func(_ int, cfg *router.Config) {
+					cfg.Routing, cfg.Keys = routing, nil
+				})
+				m.Run(lgfConverges)
+				for range 4 {
+					pair := m.Rand.Perm(size)
+					wantSearch(t, m, routing.Forwarding, m.Nodes[pair[0]], m.Nodes[pair[1]])
+				}
 			})
-			m.Run(lgfConverges)
-			for range 4 {
-				pair := m.Rand.Perm(size)
-				from, to := m.Nodes[pair[0]], m.Nodes[pair[1]]
-				if !from.Reaches(to, 20*time.Second) {
-					t.Fatalf("nothing from node %d reached node %d; drops: %v", from.Index, to.Index, m.Drops())
-				}
-				if last := to.Steps[len(to.Steps)-1]; last.Hops >= 2*size {
-					t.Fatalf("a packet took %d hops among %d nodes", last.Hops, size)
-				}
-			}
-		}))
+		})
+	}
+}
+
+func wantSearch(t rapid.TB, m *meshtest.Mesh, mode wire.Mode, from, to *meshtest.Node) {
+	arrived := from.Reaches(to, 20*time.Second)
+	// cbf's reply to a location request can search for longer than the source waits. It then serves the next packet.
+	if !arrived && mode == wire.CBF && from.Steps[len(from.Steps)-1].Dropped == drop.Unresolved {
+		arrived = from.Reaches(to, 20*time.Second)
+	}
+	if !arrived {
+		t.Fatalf("nothing from node %d reached node %d; drops: %v", from.Index, to.Index, m.Drops())
+	}
+	if last := to.Steps[len(to.Steps)-1]; last.Hops >= 2*len(m.Nodes) {
+		t.Fatalf("a packet took %d hops among %d nodes", last.Hops, len(m.Nodes))
+	}
+}
+
+// In this mesh the reply takes 8 s to search a branch that holds most of the nodes.
+func TestCBFUsesALocationThatCameLate(t *testing.T) {
+	const seed = 0x263
+	m := meshtest.New(seed, meshtest.Lausanne, meshtest.Connected(seed, 40, 200), meshtest.InMode(wire.CBF))
+	from, to := m.Nodes[20], m.Nodes[8]
+	from.Reaches(to, 20*time.Second)
+	if !from.Reaches(to, time.Second) {
+		t.Errorf("the second packet did not arrive; drops: %v", m.Drops())
 	}
 }
 
@@ -162,18 +184,42 @@ func TestSearchingModesBearBroadcastsHeldForPowerSaving(t *testing.T) {
 	})
 }
 
+// stallEvery has a node hear nothing for the first half second of each period, and then all that it missed.
+func stallEvery(m *meshtest.Mesh, index int, period time.Duration) {
+	const stall = 500 * time.Millisecond
+	m.Carry = func(from, to *meshtest.Node, f meshtest.Frame) []time.Duration {
+		arrives := meshtest.Disk(from, to, f)
+		if into := m.Now().Sub(0) % period; arrives != nil && to.Index == index && into < stall {
+			return []time.Duration{stall - into + meshtest.Latency}
+		}
+		return arrives
+	}
+}
+
 func TestSearchingModesBearAStall(t *testing.T) {
 	inSearchingModes(t, meshtest.Horseshoe(10), func(t *testing.T, m *meshtest.Mesh) {
-		const stall = 500 * time.Millisecond
-		m.Carry = func(from, to *meshtest.Node, f meshtest.Frame) []time.Duration {
-			arrives := meshtest.Disk(from, to, f)
-			if into := m.Now().Sub(0) % (8 * time.Second); arrives != nil && to.Index == 3 && into < stall {
-				return []time.Duration{stall - into + meshtest.Latency}
-			}
-			return arrives
-		}
+		stallEvery(m, 3, 8*time.Second)
 		wantFlow(t, m, 0, 1)
 	})
+}
+
+// Stalls come so often that some meet an advert, and some the report timer of the one before.
+func TestLGFKeepsTheRoutesOverANeighbourThatStalls(t *testing.T) {
+	for _, period := range []time.Duration{550 * time.Millisecond, 900 * time.Millisecond, 1700 * time.Millisecond} {
+		m := meshtest.New(1, meshtest.Lausanne, meshtest.Chain(9), meshtest.InMode(wire.LGF))
+		m.Run(lgfConverges)
+		from, to := m.Nodes[0], m.Nodes[8]
+		stallEvery(m, 4, period)
+		const count = 1000
+		for range count {
+			from.SendTo(to, 0)
+			m.Run(20 * time.Millisecond)
+		}
+		m.Run(5 * time.Second)
+		if len(to.Packets) != count {
+			t.Errorf("with a stall every %v, %d of %d arrived; drops: %v", period, len(to.Packets), count, m.Drops())
+		}
+	}
 }
 
 func TestSearchingModesRouteSoonAfterARestart(t *testing.T) {
