@@ -203,9 +203,9 @@ func TestSearchingModesBearAStall(t *testing.T) {
 	})
 }
 
-// Stalls come so often that some meet an advert, and some the report timer of the one before.
+// With the short period a stall meets the report timer of the one before, and with the long one an advert.
 func TestLGFKeepsTheRoutesOverANeighbourThatStalls(t *testing.T) {
-	for _, period := range []time.Duration{550 * time.Millisecond, 900 * time.Millisecond, 1700 * time.Millisecond} {
+	for _, period := range []time.Duration{550 * time.Millisecond, 2200 * time.Millisecond} {
 		m := meshtest.New(1, meshtest.Lausanne, meshtest.Chain(9), meshtest.InMode(wire.LGF))
 		m.Run(lgfConverges)
 		from, to := m.Nodes[0], m.Nodes[8]
