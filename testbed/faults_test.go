@@ -88,6 +88,19 @@ func TestARestartCostsUnderTwoSeconds(t *testing.T) {
 	}
 }
 
+// watchReplays returns a count of the frames that nodes take for replays from now on. It leaves
+// out earlier ones, since frames that were sent before a daemon started are rightly too old for it.
+func watchReplays(t *testing.T, nodes ...*testbed.Node) func() int {
+	total := func() (sum int) {
+		for _, n := range nodes {
+			sum += dropped(t, n, drop.Replayed)
+		}
+		return sum
+	}
+	before := total()
+	return func() int { return total() - before }
+}
+
 // The wall clock is the whole machine's. A time namespace sets back the clocks
 // that a reboot resets, and the daemon's counters start again with it.
 func TestANodeWhoseClocksWentBackIsLetIn(t *testing.T) {
@@ -109,12 +122,10 @@ func TestANodeWhoseClocksWentBackIsLetIn(t *testing.T) {
 	})
 	must(t, mesh.Nodes[1].Start(t.Context()))
 	s.await(25)
-	// Frames that were sent before a daemon started are rightly too old for it.
-	replays := func() int { return dropped(t, mesh.Nodes[0], drop.Replayed) + dropped(t, mesh.Nodes[2], drop.Replayed) }
-	mark, before := s.mark(), replays()
+	mark, replays := s.mark(), watchReplays(t, mesh.Nodes[0], mesh.Nodes[2])
 	s.await(50)
 	s.expect(mark, 0)
-	if n := replays() - before; n > 0 {
+	if n := replays(); n > 0 {
 		t.Errorf("%d of its frames were taken for replays", n)
 	}
 }
@@ -148,9 +159,7 @@ func TestBroadcastsMayArriveAfterLaterUnicasts(t *testing.T) {
 	}
 	must(t, n[0].Reach(t.Context(), n[1].IPv4))
 	must(t, n[1].Reach(t.Context(), n[2].IPv4))
-	// Frames that were sent before a daemon started are rightly too old for it.
-	replays := func() int { return dropped(t, n[1], drop.Replayed) + dropped(t, n[2], drop.Replayed) }
-	before := replays()
+	replays := watchReplays(t, n[1], n[2])
 
 	// Hundreds of unicasts overtake the broadcasts that look for an absent node.
 	_, _ = n[0].Ping(within(t, 50*time.Millisecond), netip.MustParseAddr("10.77.9.9"))
@@ -160,7 +169,7 @@ func TestBroadcastsMayArriveAfterLaterUnicasts(t *testing.T) {
 	s := startStream(t, n[0], n[2], n[2].IPv4)
 	s.await(150)
 	s.expect(0, 0)
-	if late := replays() - before; late > 0 {
+	if late := replays(); late > 0 {
 		t.Errorf("%d late frames were taken for replays", late)
 	}
 }
