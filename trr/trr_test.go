@@ -28,15 +28,14 @@ var origins = []geo.Point{
 
 func TestEveryPacketArrivesOnConnectedGraphs(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
-		seed, size := rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 40).Draw(t, "nodes")
+		seed, at := meshtest.DrawConnected(t, 40)
 		mode := rapid.SampledFrom([]wire.Mode{wire.Terminode, wire.GPSR}).Draw(t, "mode")
-		at := meshtest.Connected(seed, size, rapid.Float64Range(1, 200).Draw(t, "clearance"))
 		m := meshtest.New(seed, rapid.SampledFrom(origins).Draw(t, "origin"), at, func(_ int, cfg *router.Config) {
 			cfg.Forwarding, cfg.Keys = mode, nil
 		})
 		m.Run(settle)
 		for range 8 {
-			pair := m.Rand.Perm(size)
+			pair := m.Rand.Perm(len(at))
 			if from, to := m.Nodes[pair[0]], m.Nodes[pair[1]]; !from.Reaches(to, time.Second) {
 				t.Fatalf("nothing from node %d reached node %d; drops: %v", from.Index, to.Index, m.Drops())
 			}

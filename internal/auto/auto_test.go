@@ -50,9 +50,9 @@ func flow(t *testing.T, m *meshtest.Mesh, from, to *meshtest.Node, count, size i
 
 func TestEveryPacketArrivesWhateverTheFixes(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
-		seed, size := rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 30).Draw(t, "nodes")
+		seed, at := meshtest.DrawConnected(t, 30)
 		blind := rapid.SampledFrom([]float64{0, 0.2, 0.7, 1}).Draw(t, "share without a fix")
-		m := meshtest.New(seed, meshtest.Lausanne, meshtest.Connected(seed, size, rapid.Float64Range(1, 200).Draw(t, "clearance")), nil)
+		m := meshtest.New(seed, meshtest.Lausanne, at, nil)
 		for _, n := range m.Nodes {
 			if m.Rand.Float64() < blind {
 				loseFix(n)
@@ -60,7 +60,7 @@ func TestEveryPacketArrivesWhateverTheFixes(t *testing.T) {
 		}
 		m.Run(settle)
 		for range 4 {
-			pair := m.Rand.Perm(size)
+			pair := m.Rand.Perm(len(at))
 			for range 3 {
 				if from, to := m.Nodes[pair[0]], m.Nodes[pair[1]]; !from.Reaches(to, 3*time.Second) {
 					t.Fatalf("nothing from node %d reached node %d; drops: %v", from.Index, to.Index, m.Drops())

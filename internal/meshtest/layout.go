@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"pgregory.net/rapid"
+
 	"terminode/internal/geo"
 	"terminode/internal/node"
 )
@@ -47,4 +49,10 @@ func Connected(seed uint64, nodes int, clearance float64) []geo.Vec {
 		}
 	}
 	return at
+}
+
+// DrawConnected draws a Connected graph of 2 to most nodes for a property test.
+func DrawConnected(t *rapid.T, most int) (seed uint64, at []geo.Vec) {
+	seed, nodes := rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, most).Draw(t, "nodes")
+	return seed, Connected(seed, nodes, rapid.Float64Range(1, 200).Draw(t, "clearance"))
 }

@@ -68,41 +68,35 @@ func TestSearchesDeliverWithoutLoopsOnConnectedGraphs(t *testing.T) {
 	for name, routing := range searchingModes {
 		t.Run(name, func(t *testing.T) {
 			property.Check(t, func(t *rapid.T) {
-				seed, size := rapid.Uint64().Draw(t, "seed"), rapid.IntRange(2, 40).Draw(t, "nodes")
-				at := meshtest.Connected(seed, size, rapid.Float64Range(1, 200).Draw(t, "clearance"))
+				seed, at := meshtest.DrawConnected(t, 40)
 				m := meshtest.New(seed, rapid.SampledFrom(origins).Draw(t, "origin"), at, func(_ int, cfg *router.Config) {
 					cfg.Routing, cfg.Keys = routing, nil
 				})
 				m.Run(lgfConverges)
 				for range 4 {
-					pair := m.Rand.Perm(size)
-					wantSearch(t, m, routing.Forwarding, m.Nodes[pair[0]], m.Nodes[pair[1]])
+					pair := m.Rand.Perm(len(at))
+					from, to := m.Nodes[pair[0]], m.Nodes[pair[1]]
+					if !from.Reaches(to, 20*time.Second) {
+						t.Fatalf("nothing from node %d reached node %d; drops: %v", from.Index, to.Index, m.Drops())
+					}
+					if last := to.Steps[len(to.Steps)-1]; last.Hops >= 2*len(at) {
+						t.Fatalf("a packet took %d hops among %d nodes", last.Hops, len(at))
+					}
 				}
 			})
 		})
 	}
 }
 
-func wantSearch(t rapid.TB, m *meshtest.Mesh, mode wire.Mode, from, to *meshtest.Node) {
-	arrived := from.Reaches(to, 20*time.Second)
-	// cbf's reply to a location request can search for longer than the source waits. It then serves the next packet.
-	if !arrived && mode == wire.CBF && from.Steps[len(from.Steps)-1].Dropped == drop.Unresolved {
-		arrived = from.Reaches(to, 20*time.Second)
-	}
-	if !arrived {
-		t.Fatalf("nothing from node %d reached node %d; drops: %v", from.Index, to.Index, m.Drops())
-	}
-	if last := to.Steps[len(to.Steps)-1]; last.Hops >= 2*len(m.Nodes) {
-		t.Fatalf("a packet took %d hops among %d nodes", last.Hops, len(m.Nodes))
-	}
-}
-
-// In this mesh the reply takes 8 s to search a branch that holds most of the nodes.
+// A known limit, which other seeds of the property above can meet too: the reply to the
+// location request searches a branch that holds most of the nodes, and the source gives up first.
 func TestCBFUsesALocationThatCameLate(t *testing.T) {
 	const seed = 0x263
 	m := meshtest.New(seed, meshtest.Lausanne, meshtest.Connected(seed, 40, 200), meshtest.InMode(wire.CBF))
 	from, to := m.Nodes[20], m.Nodes[8]
-	from.Reaches(to, 20*time.Second)
+	if from.Reaches(to, 20*time.Second) || m.Drops()[drop.Unresolved] != 1 {
+		t.Fatalf("the first packet did not end as unresolved; drops: %v", m.Drops())
+	}
 	if !from.Reaches(to, time.Second) {
 		t.Errorf("the second packet did not arrive; drops: %v", m.Drops())
 	}
