@@ -27,7 +27,7 @@ fuzz: ## run each fuzz target for FUZZTIME; FUZZ=REGEXP picks some
 	done
 
 growth: ## time each load at its usual size and at ten times that
-	$(GO) test -run '^$$' -bench Growth -benchtime 200ms -count 5 -cpu 1 ./internal/limittest
+	$(GO) test -run '^$$' -bench Growth -benchtime 200ms -count 5 -cpu 1 ./internal/test/limittest
 
 clean: ## remove what was built
 	rm -rf bin dist

@@ -8,15 +8,15 @@ package anchors
 import (
 	"time"
 
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/table"
+	"terminode/internal/base/townmap"
+	"terminode/internal/core/node"
+	"terminode/internal/core/service/flood"
+	"terminode/internal/core/service/locate"
 	"terminode/internal/drop"
-	"terminode/internal/flood"
-	"terminode/internal/geo"
-	"terminode/internal/locate"
-	"terminode/internal/node"
 	"terminode/internal/status"
-	"terminode/internal/table"
-	"terminode/internal/townmap"
 	"terminode/internal/wire"
 )
 

@@ -8,11 +8,11 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/geo"
-	"terminode/internal/meshtest"
-	"terminode/internal/router"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/townmap"
+	"terminode/internal/core/router"
 	"terminode/internal/status"
-	"terminode/internal/townmap"
+	"terminode/internal/test/meshtest"
 	"terminode/internal/wire"
 	"terminode/testbed"
 )

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"terminode/internal/clock"
-	"terminode/internal/geo"
+	"terminode/internal/base/clock"
+	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 )
 

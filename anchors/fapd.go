@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"terminode/internal/geo"
-	"terminode/internal/table"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/table"
 	"terminode/internal/wire"
 )
 

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"terminode/internal/clock"
-	"terminode/internal/geo"
+	"terminode/internal/base/clock"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/table"
 	"terminode/internal/status"
-	"terminode/internal/table"
 	"terminode/internal/wire"
 )
 

@@ -1,10 +1,10 @@
 package anchors
 
 import (
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/table"
+	"terminode/internal/base/townmap"
 	"terminode/internal/status"
-	"terminode/internal/table"
-	"terminode/internal/townmap"
 	"terminode/internal/wire"
 )
 

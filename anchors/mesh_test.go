@@ -7,14 +7,14 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/clock"
-	"terminode/internal/geo"
-	"terminode/internal/meshtest"
-	"terminode/internal/need"
-	"terminode/internal/node"
-	"terminode/internal/router"
+	"terminode/internal/base/clock"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/townmap"
+	"terminode/internal/core/node"
+	"terminode/internal/core/router"
 	"terminode/internal/status"
-	"terminode/internal/townmap"
+	"terminode/internal/test/meshtest"
+	"terminode/internal/test/need"
 	"terminode/internal/wire"
 )
 

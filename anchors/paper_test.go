@@ -8,8 +8,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"terminode/internal/geo"
-	"terminode/internal/property"
+	"terminode/internal/base/geo"
+	"terminode/internal/test/property"
 	"terminode/internal/wire"
 )
 

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"terminode/internal/geo"
-	"terminode/internal/node"
+	"terminode/internal/base/geo"
+	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )

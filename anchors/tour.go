@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"terminode/internal/geo"
-	"terminode/internal/townmap"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/townmap"
 	"terminode/internal/wire"
 )
 

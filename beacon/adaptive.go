@@ -3,8 +3,8 @@ package beacon
 import (
 	"time"
 
-	"terminode/internal/geo"
-	"terminode/internal/node"
+	"terminode/internal/base/geo"
+	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 

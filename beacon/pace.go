@@ -5,8 +5,8 @@ import (
 	"cmp"
 	"time"
 
-	"terminode/internal/clock"
-	"terminode/internal/node"
+	"terminode/internal/base/clock"
+	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )

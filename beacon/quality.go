@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
 	"terminode/internal/wire"
 )
 

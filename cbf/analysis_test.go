@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/geo"
-	"terminode/internal/meshtest"
-	"terminode/internal/node"
-	"terminode/internal/router"
+	"terminode/internal/base/geo"
+	"terminode/internal/core/node"
+	"terminode/internal/core/router"
 	"terminode/internal/status"
+	"terminode/internal/test/meshtest"
 	"terminode/internal/wire"
 )
 

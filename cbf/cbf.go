@@ -10,9 +10,9 @@ package cbf
 import (
 	"time"
 
-	"terminode/internal/node"
+	"terminode/internal/base/table"
+	"terminode/internal/core/node"
 	"terminode/internal/status"
-	"terminode/internal/table"
 	"terminode/internal/wire"
 )
 

@@ -5,12 +5,12 @@ import (
 	"testing"
 	"time"
 
+	"terminode/internal/base/geo"
+	"terminode/internal/core/node"
+	"terminode/internal/core/router"
 	"terminode/internal/drop"
-	"terminode/internal/geo"
-	"terminode/internal/meshtest"
-	"terminode/internal/node"
-	"terminode/internal/router"
 	"terminode/internal/status"
+	"terminode/internal/test/meshtest"
 	"terminode/internal/wire"
 )
 

@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 )
 

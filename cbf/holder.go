@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"terminode/internal/core/node"
 	"terminode/internal/drop"
-	"terminode/internal/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )

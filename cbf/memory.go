@@ -3,7 +3,7 @@ package cbf
 import (
 	"time"
 
-	"terminode/internal/node"
+	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 

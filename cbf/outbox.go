@@ -1,8 +1,8 @@
 package cbf
 
 import (
-	"terminode/internal/clock"
-	"terminode/internal/node"
+	"terminode/internal/base/clock"
+	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )

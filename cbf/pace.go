@@ -3,8 +3,8 @@ package cbf
 import (
 	"time"
 
-	"terminode/internal/clock"
-	"terminode/internal/node"
+	"terminode/internal/base/clock"
+	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 

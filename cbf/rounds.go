@@ -1,7 +1,7 @@
 package cbf
 
 import (
-	"terminode/internal/node"
+	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
 )

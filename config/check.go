@@ -9,8 +9,8 @@ import (
 	"unicode"
 
 	"terminode/gps"
-	"terminode/internal/radio"
-	"terminode/internal/seal"
+	"terminode/internal/core/seal"
+	"terminode/internal/host/radio"
 	"terminode/internal/wire"
 )
 

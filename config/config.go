@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"terminode/internal/router"
-	"terminode/internal/seal"
-	"terminode/internal/textfile"
-	"terminode/internal/townmap"
+	"terminode/internal/base/textfile"
+	"terminode/internal/base/townmap"
+	"terminode/internal/core/router"
+	"terminode/internal/core/seal"
 )
 
 const maxKeyFile = 64 << 10

@@ -13,7 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/spf13/pflag"
 
-	"terminode/internal/node"
+	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"terminode/internal/seal"
-	"terminode/internal/textfile"
-	"terminode/internal/tomlfile"
+	"terminode/internal/base/textfile"
+	"terminode/internal/base/tomlfile"
+	"terminode/internal/core/seal"
 	"terminode/internal/wire"
 )
 

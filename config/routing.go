@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"terminode/internal/geo"
-	"terminode/internal/node"
-	"terminode/internal/townmap"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/townmap"
+	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 

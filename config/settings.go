@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"terminode/gps"
-	"terminode/internal/control"
+	"terminode/internal/ops/control"
 )
 
 // Off switches a part off, as the value of listen or gps.

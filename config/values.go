@@ -6,8 +6,8 @@ import (
 	"net/netip"
 	"strings"
 
-	"terminode/internal/enum"
-	"terminode/internal/geo"
+	"terminode/internal/base/enum"
+	"terminode/internal/base/geo"
 )
 
 // An Area is written as its south-west and north-east corners:

@@ -7,10 +7,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/clock"
-	"terminode/internal/codel"
+	"terminode/internal/base/clock"
+	"terminode/internal/core/codel"
+	"terminode/internal/core/router"
 	"terminode/internal/drop"
-	"terminode/internal/router"
 )
 
 const (

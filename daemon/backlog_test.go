@@ -7,10 +7,10 @@ import (
 
 	"pgregory.net/rapid"
 
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
+	"terminode/internal/core/router"
 	"terminode/internal/drop"
-	"terminode/internal/property"
-	"terminode/internal/router"
+	"terminode/internal/test/property"
 )
 
 // datagram returns a UDP packet that carries a number.

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
 )
 
 // An uptime is the router's clock. Unlike Go's monotonic one it goes on while a

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/need"
+	"terminode/internal/test/need"
 )
 
 // A time namespace whose boot clock alone is ahead looks like a machine that has slept.

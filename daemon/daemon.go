@@ -14,12 +14,12 @@ import (
 	"time"
 
 	"terminode/config"
-	"terminode/internal/control"
-	"terminode/internal/geo"
-	"terminode/internal/radio"
-	"terminode/internal/router"
+	"terminode/internal/base/geo"
+	"terminode/internal/core/router"
+	"terminode/internal/host/radio"
+	"terminode/internal/ops/control"
+	"terminode/internal/ops/version"
 	"terminode/internal/status"
-	"terminode/internal/version"
 	"terminode/internal/wire"
 	"terminode/tun"
 )

@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/control"
-	"terminode/internal/need"
+	"terminode/internal/ops/control"
+	"terminode/internal/test/need"
 	"terminode/testbed"
 )
 

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
 	"terminode/internal/drop"
-	"terminode/internal/radio"
+	"terminode/internal/host/radio"
 	"terminode/internal/wire"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"terminode/config"
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
 )

@@ -16,8 +16,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"terminode/config"
+	"terminode/internal/ops/web"
 	"terminode/internal/status"
-	"terminode/internal/web"
 )
 
 const (

@@ -8,10 +8,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/node"
-	"terminode/internal/radio"
-	"terminode/internal/router"
-	"terminode/internal/rtwatch"
+	"terminode/internal/core/node"
+	"terminode/internal/core/router"
+	"terminode/internal/host/radio"
+	"terminode/internal/host/rtwatch"
 	"terminode/internal/wire"
 )
 

@@ -8,11 +8,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
+	"terminode/internal/core/node"
+	"terminode/internal/core/router"
 	"terminode/internal/drop"
-	"terminode/internal/node"
-	"terminode/internal/radio"
-	"terminode/internal/router"
+	"terminode/internal/host/radio"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 	"terminode/tun"

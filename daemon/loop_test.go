@@ -15,8 +15,8 @@ import (
 
 	"terminode/config"
 	"terminode/internal/drop"
-	"terminode/internal/need"
-	"terminode/internal/radio"
+	"terminode/internal/host/radio"
+	"terminode/internal/test/need"
 	"terminode/internal/wire"
 	"terminode/testbed"
 )

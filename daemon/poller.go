@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
 )
 
 // A readiness is a set of things that need the loop.

@@ -6,7 +6,7 @@ import (
 
 	"terminode/config"
 	"terminode/gps"
-	"terminode/internal/control"
+	"terminode/internal/ops/control"
 )
 
 // startPositions feeds the router from the source that the settings name.

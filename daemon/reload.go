@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"terminode/config"
-	"terminode/internal/router"
-	"terminode/internal/seal"
+	"terminode/internal/core/router"
+	"terminode/internal/core/seal"
 )
 
 // followSettings runs the source of positions, and reloads the settings at each hang-up.

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/rtwatch"
+	"terminode/internal/host/rtwatch"
 	"terminode/internal/wire"
 	"terminode/tun"
 )

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
-	"terminode/internal/control"
-	"terminode/internal/node"
+	"terminode/internal/core/node"
+	"terminode/internal/ops/control"
+	"terminode/internal/ops/version"
 	"terminode/internal/status"
-	"terminode/internal/version"
 	"terminode/internal/wire"
 )
 

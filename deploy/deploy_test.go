@@ -18,7 +18,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/need"
+	"terminode/internal/test/need"
 	"terminode/testbed"
 )
 

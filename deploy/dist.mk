@@ -11,7 +11,7 @@ qemu-arm64  := qemu-aarch64 -cpu cortex-a53
 qemu-armhf  := qemu-arm -cpu arm1176
 
 # The router, all of this module that it imports, and the parsers in front of it.
-CORE = $(shell $(GO) list -deps -f '{{if and .Module .Module.Main}}{{.ImportPath}}{{end}}' ./internal/router ./internal/meshtest)
+CORE = $(shell $(GO) list -deps -f '{{if and .Module .Module.Main}}{{.ImportPath}}{{end}}' ./internal/core/router ./internal/test/meshtest)
 
 .PHONY: dist test-cross test-package
 
@@ -21,7 +21,7 @@ dist: $(ARCHES:%=dist-%) ## build static binaries and Debian packages into dist/
 dist-%:
 	$(if $(goenv-$*),,$(error $* is not amd64, arm64 or armhf))
 	@mkdir -p dist && rm -f dist/terminoded_*_$*.deb
-	GOOS=linux $(goenv-$*) $(GO) build -trimpath -ldflags '-s -w -X terminode/internal/version.release=$(VERSION)' \
+	GOOS=linux $(goenv-$*) $(GO) build -trimpath -ldflags '-s -w -X terminode/internal/ops/version.release=$(VERSION)' \
 		-o dist/terminoded-linux-$* ./cmd/terminoded
 	GO='$(GO)' deploy/debian/package.sh $* '$(VERSION)' dist/terminoded-linux-$* 'dist/terminoded_$(VERSION)_$*.deb'
 

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/need"
+	"terminode/internal/test/need"
 )
 
 // The real systemd and udev run the package in a virtual machine that has

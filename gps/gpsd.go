@@ -11,7 +11,7 @@ import (
 	"os"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 const (

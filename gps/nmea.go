@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 const (

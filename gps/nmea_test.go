@@ -10,8 +10,8 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"terminode/internal/geo"
-	"terminode/internal/need"
+	"terminode/internal/base/geo"
+	"terminode/internal/test/need"
 )
 
 func sentence(body string) string { return fmt.Sprintf("$%s*%02X\r\n", body, checksum([]byte(body))) }

@@ -16,7 +16,7 @@ import (
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 func TestMain(m *testing.M) {

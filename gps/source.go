@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 const gpsdPort = "2947"

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 // A drive feeds a track from beside the date line.

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 const (

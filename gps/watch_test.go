@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/need"
+	"terminode/internal/test/need"
 )
 
 const ublox = "serial/by-id/usb-u-blox_AG_-_www.u-blox.com_u-blox_7_-_GPS_GNSS_Receiver-if00"

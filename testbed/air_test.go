@@ -14,7 +14,7 @@ import (
 
 	"github.com/mdlayher/packet"
 
-	"terminode/internal/need"
+	"terminode/internal/test/need"
 	"terminode/testbed"
 )
 

@@ -5,7 +5,7 @@ import (
 	"os"
 	"testing"
 
-	"terminode/internal/need"
+	"terminode/internal/test/need"
 )
 
 func TestTheDaemonBuildsFromAnotherModule(t *testing.T) {

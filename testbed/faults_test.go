@@ -11,9 +11,9 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"terminode/internal/core/router"
 	"terminode/internal/drop"
-	"terminode/internal/need"
-	"terminode/internal/router"
+	"terminode/internal/test/need"
 	"terminode/testbed"
 )
 

@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"testing"
 
+	"terminode/internal/core/seal"
 	"terminode/internal/drop"
-	"terminode/internal/seal"
 	"terminode/testbed"
 )
 

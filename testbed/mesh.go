@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 	"terminode/testbed/internal/medium"
 	"terminode/testbed/internal/sandbox"

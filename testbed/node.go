@@ -13,7 +13,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 	"terminode/testbed/internal/medium"
 	"terminode/testbed/internal/receiver"

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"terminode/internal/need"
+	"terminode/internal/test/need"
 	"terminode/testbed"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 	"terminode/testbed/internal/medium"
 )
 

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/control"
 	"terminode/internal/drop"
+	"terminode/internal/ops/control"
 	"terminode/testbed"
 )
 

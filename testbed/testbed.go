@@ -22,7 +22,7 @@ import (
 	"strings"
 	"testing"
 
-	"terminode/internal/need"
+	"terminode/internal/test/need"
 	"terminode/testbed/internal/sandbox"
 )
 

@@ -14,9 +14,9 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"terminode/internal/geo"
-	"terminode/internal/need"
-	"terminode/internal/router"
+	"terminode/internal/base/geo"
+	"terminode/internal/core/router"
+	"terminode/internal/test/need"
 	"terminode/testbed"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"terminode/beacon"
-	"terminode/internal/clock"
-	"terminode/internal/geo"
+	"terminode/internal/base/clock"
+	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 )
 

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"terminode/beacon"
+	"terminode/internal/base/geo"
+	"terminode/internal/core/node"
 	"terminode/internal/drop"
-	"terminode/internal/geo"
-	"terminode/internal/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 	"terminode/tlr"

@@ -1,8 +1,8 @@
 package trr
 
 import (
+	"terminode/internal/base/geo"
 	"terminode/internal/drop"
-	"terminode/internal/geo"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )

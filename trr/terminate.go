@@ -3,9 +3,9 @@ package trr
 import (
 	"math"
 
+	"terminode/internal/base/geo"
+	"terminode/internal/core/node"
 	"terminode/internal/drop"
-	"terminode/internal/geo"
-	"terminode/internal/node"
 	"terminode/internal/wire"
 )
 

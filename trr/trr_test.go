@@ -7,13 +7,13 @@ import (
 
 	"pgregory.net/rapid"
 
+	"terminode/internal/base/geo"
+	"terminode/internal/core/node"
+	"terminode/internal/core/router"
 	"terminode/internal/drop"
-	"terminode/internal/geo"
-	"terminode/internal/meshtest"
-	"terminode/internal/node"
-	"terminode/internal/property"
-	"terminode/internal/router"
 	"terminode/internal/status"
+	"terminode/internal/test/meshtest"
+	"terminode/internal/test/property"
 	"terminode/internal/wire"
 )
 

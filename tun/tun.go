@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 	offload "golang.zx2c4.com/wireguard/tun"
 
-	"terminode/internal/radio"
+	"terminode/internal/host/radio"
 )
 
 const (

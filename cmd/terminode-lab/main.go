@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"terminode/internal/lab"
+	"terminode/internal/lab/command"
 )
 
-func main() { os.Exit(lab.Main(os.Args[1:], os.Stdout, os.Stderr)) }
+func main() { os.Exit(command.Main(os.Args[1:], os.Stdout, os.Stderr)) }

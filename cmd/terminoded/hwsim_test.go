@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"terminode/internal/need"
+	"terminode/internal/test/need"
 )
 
 // TestRealWiFiStack runs the daemon on mac80211 with simulated radios, in one boot of a virtual machine.

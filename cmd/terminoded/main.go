@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"terminode/internal/cli"
+	"terminode/internal/ops/cli"
 )
 
 func main() { os.Exit(cli.Main(os.Args[1:])) }

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"terminode/internal/cli"
+	"terminode/internal/ops/cli"
 )
 
 func main() {

@@ -6,14 +6,14 @@ import (
 	"slices"
 	"time"
 
-	"terminode/internal/clock"
+	"terminode/internal/base/clock"
+	"terminode/internal/base/geo"
+	"terminode/internal/core/ip"
+	"terminode/internal/core/node"
+	"terminode/internal/core/router"
 	"terminode/internal/drop"
-	"terminode/internal/geo"
-	"terminode/internal/ip"
-	"terminode/internal/meshtest"
-	"terminode/internal/node"
-	"terminode/internal/router"
 	"terminode/internal/status"
+	"terminode/internal/test/meshtest"
 	"terminode/internal/wire"
 )
 

@@ -17,8 +17,8 @@ import (
 	"testing"
 
 	"terminode/internal/drop"
-	"terminode/internal/need"
 	"terminode/internal/status"
+	"terminode/internal/test/need"
 	"terminode/internal/wire"
 )
 

@@ -1,7 +1,7 @@
 // Package drop lists the reasons for which a frame or packet is discarded.
 package drop
 
-import "terminode/internal/enum"
+import "terminode/internal/base/enum"
 
 // A Reason is the same in metrics, traces and tests. Traces carry its number
 // on the wire, so new reasons go at the end.

@@ -12,4 +12,4 @@ claims-towns: build ## compare GPSR, FAPD and GMPD on towns-500
 	done
 
 claims-home: ## plot the cost of floods and home regions from 100 to 10,000 nodes
-	$(GO) test ./internal/home -v -count=1 -timeout 0 -run '^TestSectionVID' -scaling docs/plots/home-scaling.svg
+	$(GO) test ./internal/core/service/home -v -count=1 -timeout 0 -run '^TestSectionVID' -scaling docs/plots/home-scaling.svg

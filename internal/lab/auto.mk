@@ -30,4 +30,4 @@ auto-overload: build ## offer auto ever more traffic
 		--sweep traffic.rate=10,25,50,200,800 --figures sent,arrived,delay_ms_p50
 
 faults: ## run the seeded fault simulation for 1,000 seeds
-	$(GO) test ./internal/router -run TestFaults -fault-seeds 1000 -timeout 1h
+	$(GO) test ./internal/core/router -run TestFaults -fault-seeds 1000 -timeout 1h

@@ -20,7 +20,7 @@ claims-rlf: build
 	$(LAB) sim $(STALE) --sweep 'routing.experiment.without=[],rlf' --plot delivery=docs/plots/stale-rlf.svg
 
 bench-sim: ## measure the simulator on towns-500, and on 1,000 and 10,000 nodes
-	$(GO) test ./internal/sim -run '^$$' -bench . -benchtime 1x -cpu 1 -timeout 0
+	$(GO) test ./internal/lab/sim -run '^$$' -bench . -benchtime 1x -cpu 1 -timeout 0
 
 agreement: ## check that sim without contention agrees with real daemons, for SEED
-	$(GO) test ./internal/live -v -count=1 -timeout 0 -run '^TestTheSimulatorAgrees' -agree $(SEED)
+	$(GO) test ./internal/lab/live -v -count=1 -timeout 0 -run '^TestTheSimulatorAgrees' -agree $(SEED)

@@ -14,4 +14,4 @@ scenarios: build ## play horseshoe-16 and grid-100 in Lausanne, across the date 
 	done
 
 soak: ## run 50 moving daemons with restarts for SOAK, and check that they do not grow
-	$(GO) test ./internal/live -v -count=1 -timeout 0 -run '^TestSoak$$' -soak $(SOAK)
+	$(GO) test ./internal/lab/live -v -count=1 -timeout 0 -run '^TestSoak$$' -soak $(SOAK)

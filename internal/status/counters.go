@@ -1,8 +1,8 @@
 package status
 
 import (
+	"terminode/internal/base/enum"
 	"terminode/internal/drop"
-	"terminode/internal/enum"
 )
 
 // Counters only ever grow.

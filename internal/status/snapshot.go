@@ -4,8 +4,8 @@ package status
 import (
 	"net/netip"
 
+	"terminode/internal/base/geo"
 	"terminode/internal/drop"
-	"terminode/internal/geo"
 	"terminode/internal/wire"
 )
 

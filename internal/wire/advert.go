@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 // The kinds of packet that find and judge anchored paths.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 type anchorPayload interface {

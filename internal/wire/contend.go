@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 // A Ref names a packet all along its way.

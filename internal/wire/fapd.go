@@ -1,6 +1,6 @@
 package wire
 
-import "terminode/internal/geo"
+import "terminode/internal/base/geo"
 
 // A PathRequest goes from responder to responder, and then to the destination.
 type PathRequest struct {

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 // A Topic says what a flood's payload is. Relays need not know it.

@@ -3,7 +3,7 @@ package wire
 import (
 	"encoding/binary"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 // A TourLeg names one step of a Tour.

@@ -1,7 +1,7 @@
 // Package wire encodes and decodes what nodes say to each other.
 package wire
 
-import "terminode/internal/enum"
+import "terminode/internal/base/enum"
 
 // EtherType marks our frames: IEEE 802's first local experimental value.
 const EtherType = 0x88b5

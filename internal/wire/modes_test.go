@@ -7,7 +7,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 )
 

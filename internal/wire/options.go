@@ -1,6 +1,6 @@
 package wire
 
-import "terminode/internal/geo"
+import "terminode/internal/base/geo"
 
 // Options are the parts of a packet that are often absent. Each is sent as a
 // type, a length and a value, and a zero byte ends them.

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 // A Kind says what a packet's payload is. Relays need not know it.

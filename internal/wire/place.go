@@ -3,7 +3,7 @@ package wire
 import (
 	"net/netip"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 // A Place is what a node knows of its own position.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unicode"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 // ErrMalformed is the error for any bytes that do not parse.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"terminode/internal/base/geo"
 	"terminode/internal/drop"
-	"terminode/internal/geo"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 )
 

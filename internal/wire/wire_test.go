@@ -9,7 +9,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 )
 

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 	"golang.org/x/term"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 // A Receiver is the far end of a serial port.

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"terminode/internal/geo"
+	"terminode/internal/base/geo"
 )
 
 func TestEpoch(t *testing.T) {

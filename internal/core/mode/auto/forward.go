@@ -1,0 +1,105 @@
+package auto
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"terminode/internal/core/node"
+	"terminode/internal/drop"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+// maxTries bounds the hops that one node tries for one packet.
+const maxTries = 12
+
+func (f *forwarder) Forward(p *wire.Packet) { f.forward(p, 0) }
+
+func (f *forwarder) Receive(from wire.ID, p *wire.Packet) {
+	n := f.node
+	f.meet(from)
+	f.survey()
+	if p.Dst != n.ID && f.recent.isSpare(p) {
+		n.Count(drop.Duplicate)
+		return
+	}
+	f.layTrail(from, p)
+	if !n.Received(p) {
+		return
+	}
+	if p.Has(wire.Record) && isExact(n.Place) {
+		p.Track = record(p.Track, n.Place.Point)
+	}
+	f.forward(p, 0)
+}
+
+func (f *forwarder) Lost(_ wire.ID, p *wire.Packet, tries int) {
+	if tries > 0 && !f.node.Uses(node.Retries) {
+		f.node.Drop(p, drop.LinkFailed)
+		return
+	}
+	f.forward(p, tries)
+}
+
+func (f *forwarder) forward(p *wire.Packet, tries int) {
+	n, self := f.node, f.node.ID.Tag()
+	f.survey()
+	unmark(p, self)
+	f.passAnchors(p)
+	if p.Dst == wire.Broadcast && f.atTarget(p) {
+		n.Drop(p, drop.NotThere)
+		return
+	}
+	switch w := f.choose(p); {
+	case tries >= maxTries || w.next == nil && tries > 0:
+		f.giveUp(p, drop.LinkFailed)
+	case w.next == nil && len(f.table.Entries()) == 0:
+		f.giveUp(p, drop.NoNeighbor)
+	case w.next == nil || p.TTL == 1 && w.next.ID != p.Dst && p.Has(wire.Searched):
+		f.giveUp(p, drop.DeadEnd)
+	case tries > 0 && !f.affordRetry() || tries == 0 && w.choice == status.Recovery && !f.affordDetour():
+		n.Drop(p, drop.QueueFull)
+	default:
+		n.Sending(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: measured(w.next)})
+		if p.Has(wire.Searched) {
+			f.recent.noteSearch(p)
+		}
+		mark(p, self, w.next.Tag)
+		if !p.Kind.IsIP() || tries > 0 || w.next.State.quality < excellent || !f.hops.SendLazily(w.next.ID, p) {
+			f.hops.Send(w.next.ID, p, tries)
+		}
+	}
+}
+
+func (f *forwarder) atTarget(p *wire.Packet) bool {
+	return !p.Has(wire.HasTarget) || f.node.Place.Known && f.here.Distance(p.Target.Space()) < f.reach/2
+}
+
+// giveUp returns an application's packet to its source, which seeks the
+// destination anew and sends it once more. Other packets end here.
+func (f *forwarder) giveUp(p *wire.Packet, reason drop.Reason) {
+	n := f.node
+	if !p.Kind.IsIP() || p.Has(wire.Resent) || !n.Uses(node.Recovery) || !f.affordDetour() {
+		n.Drop(p, reason)
+		return
+	}
+	header := binary.BigEndian.AppendUint32([]byte{byte(p.Kind)}, p.Seq)
+	n.Post(&wire.Packet{
+		Kind: wire.KindBounce, Flags: wire.FollowTrail, Dst: p.Src,
+		Payload: slices.Concat(header, p.Dst[:], p.Payload),
+	})
+}
+
+func (f *forwarder) receiveBounce(bounce *wire.Packet) error {
+	r := wire.NewReader(bounce.Payload)
+	// It keeps its number, in case a spare copy arrived after all.
+	p := wire.Packet{
+		Flags: wire.Resent | wire.FollowTrail, TTL: wire.MaxTTL, Src: f.node.ID,
+		Kind: wire.Kind(r.Byte()), Seq: r.Uint32(), Dst: r.ID(), Payload: r.Rest(),
+	}
+	if !r.Require(p.Kind.IsIP() && p.Dst.Unicast() && p.Dst != p.Src) {
+		return r.Err()
+	}
+	f.locator.Resend(&p)
+	return nil
+}

@@ -1,0 +1,80 @@
+// Package lgf is Landmark Guided Forwarding. Each node keeps routes to the
+// nodes within a few hops, and sends a packet for any other towards the one at
+// the edge of that scope that is nearest to the destination.
+//
+// Section numbers are those of "Landmark Guided Forwarding: A hybrid approach
+// for Ad Hoc routing".
+package lgf
+
+import (
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
+	"terminode/internal/core/hop"
+	"terminode/internal/core/node"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+// From table 9.
+const (
+	paperScope   = 3
+	tuningFactor = 1500 * time.Millisecond
+	minExpiry    = 1200 * time.Millisecond
+	maxExpiry    = 15 * time.Second
+)
+
+type forwarder struct {
+	node *node.Node
+	routes
+	advertiser
+	sweeper *clock.Timer
+	hops    *hop.Service
+	visited *table.Recent[visit, struct{}]
+
+	packet  wire.Packet              // scratch
+	untried [trustLevels][]*neighbor // scratch
+}
+
+// New returns the forwarder for the lgf mode.
+func New(n *node.Node) node.Forwarder { return newForwarder(n, paperScope) }
+
+func newForwarder(n *node.Node, scope uint8) *forwarder {
+	f := &forwarder{
+		node:    n,
+		routes:  routes{scope: scope, byID: map[wire.ID]*destination{}},
+		visited: table.NewRecent[visit, struct{}](&n.Clock, maxVisits, softStateExpiry),
+	}
+	f.startAdvertiser()
+	f.sweeper, f.hops = n.NewTimer(f.sweep), hop.New(n, f)
+	n.HandleMessage(wire.TypePacket, f.receivePacket)
+	return f
+}
+
+func (f *forwarder) Reaches(id wire.ID) bool { return f.route(id) != nil }
+
+func (f *forwarder) Neighbors() []status.Neighbor {
+	var list []status.Neighbor
+	for _, nb := range f.neighbors {
+		if !nb.down && len(nb.entries) > 0 {
+			quality := nb.reception.Share(f.node.Now())
+			list = append(list, f.node.DescribeNeighbor(nb.id, nb.place(&nb.entries[0]), nb.heard, quality))
+		}
+	}
+	return list
+}
+
+func (f *forwarder) Routes() []status.Route {
+	f.settle()
+	var list []status.Route
+	for _, d := range f.destinations {
+		if d.via != nil && d.hops > 1 {
+			list = append(list, status.Route{
+				Node: f.node.Describe(d.id, d.via.place(d.entry)),
+				Via:  d.via.id, Hops: int(d.hops), Age: f.node.Since(d.via.heard).Seconds(),
+			})
+		}
+	}
+	return list
+}

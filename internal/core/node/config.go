@@ -1,0 +1,69 @@
+package node
+
+import (
+	"net/netip"
+	"time"
+
+	"terminode/internal/base/geo"
+	"terminode/internal/drop"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+// Config is who a node is and how it routes.
+type Config struct {
+	ID   wire.ID
+	Name string       // at most wire.MaxName bytes are sent
+	IPv4 netip.Prefix // the node's address in the mesh's IPv4 network, if any
+
+	Announce      []netip.Prefix // networks that this node is a gateway to
+	AcceptDefault bool           // use default routes that gateways announce
+
+	Routing
+	Aids Aids
+}
+
+// Aids are what the papers' simulators gave their protocols and real radios do not.
+type Aids struct {
+	// Overhear says that the driver passes on unicasts meant for others.
+	Overhear bool
+	// Oracle, if set, replaces the location service. It tells who has an
+	// address, where that node was, and how long ago.
+	Oracle func(netip.Addr) (id wire.ID, at geo.Point, age time.Duration, ok bool)
+	// Observe, if set, sees every step of every IP packet at this node.
+	Observe func(Step)
+}
+
+// A Step is one thing that a node did with a packet.
+type Step struct {
+	Source wire.ID // with Seq, names the packet all along its way
+	Seq    uint32
+	Hops   int    // transmissions so far
+	IP     []byte // the packet's payload, valid during the call; its IP header may be compressed
+
+	Next    wire.ID       // who it was sent to, unless Dropped or Arrived
+	Choice  status.Choice // why to them
+	Dropped drop.Reason
+	Arrived bool
+}
+
+// An Event is something that the driver should log or act on.
+type Event struct {
+	Kind EventKind
+	// Peer is the node that it is about. In an AddressClash, Peer and Other both claim Addr.
+	Peer, Other wire.ID
+	Addr        netip.Addr
+	Mode        wire.Mode // the peer's, in a ModeMismatch
+}
+
+// An EventKind says what happened.
+type EventKind uint8
+
+// The kinds of event. Those about a peer come once while the fault lasts, and at a bounded rate.
+const (
+	AddressClash    EventKind = iota // two nodes have one IP address
+	IdentityClash                    // another node has this node's MAC address
+	ModeMismatch                     // a neighbour forwards in a mode that ours cannot work with
+	KeyMismatch                      // a neighbour's frames open with none of our keys
+	PrefixesChanged                  // the networks behind gateways changed
+)

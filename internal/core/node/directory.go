@@ -1,0 +1,149 @@
+package node
+
+import (
+	"net/netip"
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+const (
+	maxIdentities   = 4096
+	identityTimeout = 10 * time.Minute
+	quickestMove    = 3 * time.Second
+	maxClashes      = 32
+	clashTimeout    = 5 * time.Minute
+)
+
+// A Directory remembers the names and IPv4 addresses that other nodes have
+// claimed, and notices when two claim one address.
+type Directory struct {
+	identities *table.Table[wire.ID, wire.Identity]
+	owners     *table.Table[netip.Addr, claim]
+	clashes    *table.Table[netip.Addr, clash]
+	clashNews  table.Bucket
+}
+
+type claim struct {
+	owner, previous wire.ID
+	made            clock.Time
+}
+
+type clash struct {
+	nodes [2]wire.ID
+	seen  clock.Time
+}
+
+func (n *Node) initDirectory() {
+	n.Directory = Directory{
+		identities: table.New[wire.ID, wire.Identity](&n.Clock, maxIdentities, identityTimeout).Counting(n.Evictions()),
+		owners:     table.New[netip.Addr, claim](&n.Clock, maxIdentities, identityTimeout).Counting(n.Evictions()),
+		clashes:    table.New[netip.Addr, clash](&n.Clock, maxClashes, clashTimeout),
+		clashNews:  table.Bucket{Every: time.Second, Burst: maxClashes},
+	}
+	n.HandleMessage(wire.TypeIdentity, func(from, _ wire.ID, body []byte) error {
+		r := wire.NewReader(body)
+		if identity := r.Identity(); r.Err() == nil {
+			n.Identify(from, identity)
+		}
+		return r.Err()
+	})
+}
+
+// Identity returns what this node goes by.
+func (n *Node) Identity() wire.Identity { return wire.Identity{IPv4: n.IPv4.Addr(), Name: n.Name} }
+
+// AppendIdentity adds this node's identity to a frame, for its neighbours' directories.
+func (n *Node) AppendIdentity(f wire.Frame) wire.Frame {
+	b, start := f.Begin()
+	return wire.End(n.Identity().Append(b), start, wire.TypeIdentity)
+}
+
+// Identify records what another node goes by. An empty name leaves the known one.
+func (n *Node) Identify(id wire.ID, identity wire.Identity) {
+	if id == n.ID {
+		return
+	}
+	known, _ := n.identities.Touch(id)
+	if identity.Name != "" {
+		known.Name = identity.Name
+	}
+	if old := n.owners.Get(known.IPv4); old != nil && old.owner == id && known.IPv4 != identity.IPv4 {
+		n.owners.Delete(known.IPv4)
+	}
+	known.IPv4 = identity.IPv4
+
+	switch addr := identity.IPv4; {
+	case !addr.IsValid():
+	case addr == n.IPv4.Addr():
+		n.Clash(addr, n.ID, id)
+	default:
+		c, added := n.owners.Touch(addr)
+		if c.owner != id {
+			// An address may move to a new radio, but not in a moment, and not back again.
+			if !added && (c.previous == id || n.Since(c.made) < quickestMove) {
+				n.Clash(addr, c.owner, id)
+			}
+			c.owner, c.previous = id, c.owner
+		}
+		c.made = n.Now()
+	}
+}
+
+// Clash records that two nodes claim an address.
+func (n *Node) Clash(addr netip.Addr, a, b wire.ID) {
+	c, added := n.clashes.Touch(addr)
+	*c = clash{[2]wire.ID{a, b}, n.Now()}
+	if added {
+		n.Counters.AddressClashes++
+		if n.clashNews.Take(n.Now()) {
+			n.Notify(Event{Kind: AddressClash, Peer: a, Other: b, Addr: addr})
+		}
+	}
+}
+
+// Clashes returns the recent clashes.
+func (n *Node) Clashes() []status.Clash {
+	list := []status.Clash{}
+	for addr, c := range n.clashes.All() {
+		list = append(list, status.Clash{Addr: addr, Nodes: c.nodes, Age: n.Since(c.seen).Seconds()})
+	}
+	return list
+}
+
+// Owner returns the node that has an address, if that is known.
+func (d *Directory) Owner(addr netip.Addr) (wire.ID, bool) {
+	if addr.Is6() {
+		return wire.IDOf(addr)
+	}
+	if c := d.owners.Get(addr); c != nil {
+		return c.owner, true
+	}
+	return wire.ID{}, false
+}
+
+// Describe returns what is known of a node that is at place.
+func (n *Node) Describe(id wire.ID, place wire.Place) status.Node {
+	var identity wire.Identity
+	if id == n.ID {
+		identity = n.Identity()
+	} else if known := n.identities.Get(id); known != nil {
+		identity = *known
+	}
+	return status.Node{
+		ID: id, Name: identity.Name, IPv6: id.IPv6(), IPv4: identity.IPv4,
+		Position: place.Position(), Estimated: place.Estimated,
+	}
+}
+
+// DescribeNeighbor returns what is known of a neighbour that was last heard at a time and place.
+func (n *Node) DescribeNeighbor(id wire.ID, place wire.Place, heard clock.Time, quality float64) status.Neighbor {
+	s := status.Neighbor{Node: n.Describe(id, place), Quality: quality, Age: n.Since(heard).Seconds()}
+	if place.Known && n.Place.Known {
+		s.Distance = new(n.DistanceTo(place.Point))
+	}
+	return s
+}

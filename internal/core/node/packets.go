@@ -1,0 +1,183 @@
+package node
+
+import (
+	"math"
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
+	"terminode/internal/drop"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+const (
+	maxPosted     = 256
+	maxSources    = 4096
+	sourceTimeout = time.Hour
+)
+
+// A PacketHandler takes a packet that has arrived. It must not keep p, and
+// sends any answer with Post. An error counts the packet as malformed.
+type PacketHandler func(p *wire.Packet) error
+
+// A Hop is a forwarding decision.
+type Hop struct {
+	Next    wire.ID // wire.Broadcast if the neighbours contend for the packet
+	Choice  status.Choice
+	Quality float64 // of the link, or zero if the mode does not measure it
+}
+
+// A Watcher sees what becomes of each packet at this node: it is sent on a
+// hop, or else dropped for a reason. Before a hop it may replace p.Payload.
+// It must not keep p, and sends only with Post.
+type Watcher func(p *wire.Packet, hop Hop, dropped drop.Reason)
+
+type packets struct {
+	seq       uint32
+	kinds     map[wire.Kind]PacketHandler
+	anycast   map[wire.Kind]func(*wire.Packet) bool
+	onArrive  []func(*wire.Packet)
+	watchers  []Watcher
+	arrived   *table.Table[wire.ID, arrivals]
+	posted    []*wire.Packet
+	postTimer *clock.Timer
+}
+
+func (n *Node) initPackets() {
+	n.packets = packets{
+		seq:       n.Rand.Uint32(),
+		kinds:     map[wire.Kind]PacketHandler{},
+		anycast:   map[wire.Kind]func(*wire.Packet) bool{},
+		arrived:   table.New[wire.ID, arrivals](&n.Clock, maxSources, sourceTimeout).Counting(n.Evictions()),
+		postTimer: n.NewTimer(n.sendPosted),
+	}
+}
+
+// HandlePacket has h called for each packet of a kind that is addressed to this node.
+func (n *Node) HandlePacket(k wire.Kind, h PacketHandler) { n.kinds[k] = h }
+
+// Intercept offers take each packet of a kind that passes with wire.Broadcast
+// as its destination. A packet that it takes goes no further.
+func (n *Node) Intercept(k wire.Kind, take func(*wire.Packet) bool) { n.anycast[k] = take }
+
+// OnArrive has f see every packet for this node, once, before its handler does.
+func (n *Node) OnArrive(f func(*wire.Packet)) { n.onArrive = append(n.onArrive, f) }
+
+// Watch adds a watcher.
+func (n *Node) Watch(w Watcher) { n.watchers = append(n.watchers, w) }
+
+// Stamp makes p a new packet from this node. A TTL of zero becomes the largest.
+func (n *Node) Stamp(p *wire.Packet) {
+	n.seq++
+	p.Src, p.Seq, p.Hops = n.ID, n.seq, 0
+	if p.TTL == 0 {
+		p.TTL = wire.MaxTTL
+	}
+}
+
+// Post stamps a copy of p and forwards it once the event in hand is over, so
+// it is safe to call from any handler.
+func (n *Node) Post(p *wire.Packet) {
+	n.Stamp(p)
+	if len(n.posted) >= maxPosted {
+		n.Count(drop.QueueFull)
+		return
+	}
+	n.posted = append(n.posted, p.Clone())
+	n.postTimer.Within(0)
+}
+
+func (n *Node) sendPosted() {
+	posted := n.posted
+	n.posted = nil
+	for _, p := range posted {
+		if p.Dst == n.ID {
+			n.arrive(p)
+		} else {
+			n.Forwarder.Forward(p)
+		}
+	}
+}
+
+// Received counts the hop that brought p here. It reports whether p should be
+// forwarded; if not, p has arrived or was dropped.
+func (n *Node) Received(p *wire.Packet) (forward bool) {
+	p.Hops, p.TTL = min(p.Hops, math.MaxUint8-1)+1, max(p.TTL, 1)-1
+	if p.Dst == n.ID {
+		n.arrive(p)
+		return false
+	}
+	if p.Dst == wire.Broadcast {
+		if take := n.anycast[p.Kind]; take != nil && take(p) {
+			return false
+		}
+	}
+	if p.TTL == 0 {
+		n.Drop(p, drop.HopLimit)
+	}
+	return p.TTL > 0
+}
+
+func (n *Node) arrive(p *wire.Packet) {
+	if seen, _ := n.arrived.Touch(p.Src); !seen.admit(n.Now(), p.Seq) {
+		n.Count(drop.Duplicate)
+		return
+	}
+	n.observe(p, Step{Arrived: true})
+	for _, f := range n.onArrive {
+		f(p)
+	}
+	if h := n.kinds[p.Kind]; h == nil {
+		n.Drop(p, drop.Unsupported)
+	} else if h(p) != nil {
+		n.Drop(p, drop.Malformed)
+	}
+}
+
+// Sending records a forwarding decision. A mode calls it before it builds the frame.
+func (n *Node) Sending(p *wire.Packet, hop Hop) {
+	if p.Kind.IsIP() {
+		n.Counters.Forwarded[hop.Choice]++
+	}
+	n.observe(p, Step{Next: hop.Next, Choice: hop.Choice})
+	for _, w := range n.watchers {
+		w(p, hop, drop.None)
+	}
+}
+
+// Drop records that a packet ends here. For a spare copy use Count, so that
+// watchers do not take the packet for lost.
+func (n *Node) Drop(p *wire.Packet, reason drop.Reason) {
+	n.Count(reason)
+	n.observe(p, Step{Dropped: reason})
+	for _, w := range n.watchers {
+		w(p, Hop{}, reason)
+	}
+}
+
+// Count records the drop of something that is not a whole packet.
+func (n *Node) Count(reason drop.Reason) { n.Counters.Drops[reason]++ }
+
+// Evictions returns the counter for entries that a full table gives up.
+func (n *Node) Evictions() *uint64 { return &n.Counters.Drops[drop.TableFull] }
+
+func (n *Node) observe(p *wire.Packet, s Step) {
+	if n.Aids.Observe != nil && p.Kind.IsIP() {
+		s.Source, s.Seq, s.Hops, s.IP = p.Src, p.Seq, int(p.Hops), p.Payload
+		n.Aids.Observe(s)
+	}
+}
+
+// ClassOf returns the class of a frame that carries a packet of kind k.
+func ClassOf(k wire.Kind) status.Class {
+	switch {
+	case k.IsIP() || k == wire.KindBounce:
+		return status.Data
+	case k < wire.KindAnchors:
+		return status.Location
+	case k < wire.KindService:
+		return status.Anchors
+	}
+	return status.Service
+}

@@ -1,0 +1,133 @@
+package node
+
+import (
+	"time"
+
+	"terminode/internal/base/enum"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/townmap"
+	"terminode/internal/wire"
+)
+
+// Routing holds the settings that a daemon's configuration and a scenario
+// share. The zero value is the default.
+type Routing struct {
+	Forwarding wire.Mode
+	Location   LocationService
+	// Range is the radio range in metres that the paper modes assume. Zero means DefaultRange.
+	Range float64
+
+	Anchors   AnchorMethod
+	Responder bool         // helps others with FAPD
+	Map       *townmap.Map // for GMPD
+	LocalMap  bool         // GMPD sees only the towns next to this node's
+
+	Suppression Suppression
+	// HomeArea is where virtual home regions lie. All nodes must agree on it.
+	HomeArea geo.Area
+
+	Experiment Experiment
+}
+
+// DefaultRange is the papers' radio range in metres.
+const DefaultRange = 250
+
+// An Experiment holds what only the papers' experiments and our ablations change.
+type Experiment struct {
+	// Without lists mechanisms to switch off.
+	Without []Mechanism
+	// HelloInterval replaces the paper modes' one second, and HelloHold their two.
+	HelloInterval, HelloHold time.Duration
+	// ContentionPeriod replaces CBF's T.
+	ContentionPeriod time.Duration
+}
+
+// A Mechanism is a part of a forwarding mode that an experiment can switch off.
+type Mechanism uint8
+
+// The mechanisms.
+const (
+	Recovery     Mechanism = iota // any way out of a dead end: perimeter mode or search
+	Retries                       // confirming each hop and trying again (auto, cbf, lgf)
+	RLF                           // Restricted Local Flooding (terminode)
+	LinkQuality                   // ranking by measured delivery (auto)
+	Prediction                    // moving nodes on by their velocity (auto)
+	TwoHop                        // the two-hop finish (auto)
+	Trails                        // remembering the way hop by hop (auto)
+	Landmarks                     // remembering the way as anchors (auto)
+	Estimates                     // guessing a position without a fix (auto)
+	HelloPacing                   // slowing HELLOs at rest (auto)
+	FloodPruning                  // skipping rebroadcasts that reach nobody new (auto)
+)
+
+var mechanismNames = enum.Names[Mechanism]{
+	"recovery", "retries", "rlf", "link-quality", "prediction", "two-hop", "trails", "anchors",
+	"estimates", "hello-pacing", "flood-pruning",
+}
+
+// A LocationService is a way to find where a node is.
+type LocationService uint8
+
+// The location services.
+const (
+	Flooding LocationService = iota
+	HomeRegions
+)
+
+var locationNames = enum.Names[LocationService]{"flood", "home"}
+
+// An AnchorMethod is a way to find anchored paths.
+type AnchorMethod uint8
+
+// The anchor methods.
+const (
+	NoAnchors AnchorMethod = iota
+	FAPD
+	GMPD
+)
+
+var anchorNames = enum.Names[AnchorMethod]{"off", "fapd", "gmpd"}
+
+// A Suppression is one of CBF's ways to keep all but one neighbour quiet.
+type Suppression uint8
+
+// The suppression schemes. The first is the default.
+const (
+	ActiveSelection Suppression = iota
+	AreaSuppression
+	BasicSuppression
+)
+
+var suppressionNames = enum.Names[Suppression]{"active", "area", "basic"}
+
+func (m Mechanism) String() string { return mechanismNames.Of(m) }
+
+// MarshalText returns the name.
+func (m Mechanism) MarshalText() ([]byte, error) { return []byte(m.String()), nil }
+
+// UnmarshalText reads the name.
+func (m *Mechanism) UnmarshalText(text []byte) error { return mechanismNames.Parse(text, m) }
+
+func (l LocationService) String() string { return locationNames.Of(l) }
+
+// MarshalText returns the name.
+func (l LocationService) MarshalText() ([]byte, error) { return []byte(l.String()), nil }
+
+// UnmarshalText reads the name.
+func (l *LocationService) UnmarshalText(text []byte) error { return locationNames.Parse(text, l) }
+
+func (a AnchorMethod) String() string { return anchorNames.Of(a) }
+
+// MarshalText returns the name.
+func (a AnchorMethod) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
+
+// UnmarshalText reads the name.
+func (a *AnchorMethod) UnmarshalText(text []byte) error { return anchorNames.Parse(text, a) }
+
+func (s Suppression) String() string { return suppressionNames.Of(s) }
+
+// MarshalText returns the name.
+func (s Suppression) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText reads the name.
+func (s *Suppression) UnmarshalText(text []byte) error { return suppressionNames.Parse(text, s) }

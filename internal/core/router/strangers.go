@@ -1,0 +1,76 @@
+package router
+
+import (
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
+	"terminode/internal/core/node"
+	"terminode/internal/drop"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+const (
+	maxStrangers    = 64
+	strangerTimeout = 5 * time.Minute
+)
+
+// strangers are the neighbours that this node cannot work with. The operator hears of each once.
+type strangers struct {
+	node  *node.Node
+	known *table.Table[wire.ID, stranger]
+	news  table.Bucket
+	twins table.Bucket
+}
+
+type stranger struct {
+	reason drop.Reason
+	mode   wire.Mode
+	heard  clock.Time
+}
+
+func newStrangers(n *node.Node) strangers {
+	return strangers{
+		node:  n,
+		known: table.New[wire.ID, stranger](&n.Clock, maxStrangers, strangerTimeout),
+		news:  table.Bucket{Every: 30 * time.Second, Burst: 8},
+		twins: table.Bucket{Every: strangerTimeout, Burst: 1},
+	}
+}
+
+func (s *strangers) meet(id wire.ID, reason drop.Reason, mode wire.Mode) {
+	n := s.node
+	known, _ := s.known.Touch(id)
+	isNews := known.reason != reason || known.mode != mode
+	*known = stranger{reason, mode, n.Now()}
+	switch {
+	case !isNews || reason == drop.Version || !s.news.Take(n.Now()):
+	case reason == drop.WrongMode:
+		n.Notify(node.Event{Kind: node.ModeMismatch, Peer: id, Mode: mode})
+	default:
+		n.Notify(node.Event{Kind: node.KeyMismatch, Peer: id})
+	}
+}
+
+// meetTwin records another node with this one's MAC address.
+func (s *strangers) meetTwin() {
+	if n := s.node; s.twins.Take(n.Now()) {
+		n.Counters.AddressClashes++
+		n.Notify(node.Event{Kind: node.IdentityClash, Peer: n.ID, Other: n.ID, Addr: n.ID.IPv6()})
+	}
+}
+
+func (s *strangers) forget(id wire.ID) { s.known.Delete(id) }
+
+func (s *strangers) list() []status.Stranger {
+	var list []status.Stranger
+	for id, known := range s.known.All() {
+		entry := status.Stranger{ID: id, Reason: known.reason, Age: s.node.Since(known.heard).Seconds()}
+		if known.reason == drop.WrongMode {
+			entry.Mode = new(known.mode)
+		}
+		list = append(list, entry)
+	}
+	return sortedByID(list, func(s status.Stranger) wire.ID { return s.ID })
+}

@@ -1,0 +1,193 @@
+package seal
+
+import (
+	"slices"
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/drop"
+	"terminode/internal/wire"
+)
+
+const (
+	maxFrameAge = 2 * time.Second // of a held frame, when it set off the challenge
+	patience    = 3 * time.Second // from the first try to giving up
+	maxTries    = 7
+	retryAfter  = 120 * time.Millisecond // and a little longer each time
+
+	// After a challenge that failed or was needless the peer gets a rest, which
+	// doubles while it stays deaf, as it does on a one-way link.
+	minRest = 500 * time.Millisecond
+	maxRest = 8 * time.Second
+
+	maxHeldPerPeer = 64        // frames
+	maxHeld        = 256 << 10 // bytes of authentic frames
+	maxHeldBlind   = 32 << 10  // bytes of frames that anybody could have made
+	heldCost       = 64        // bytes charged for keeping a frame, beside its own
+)
+
+// Each kind of handshake frame has its own ration, so that using up one leaves
+// the others. Together they keep far fewer than maxPeers challenges open.
+var (
+	blindChallenges = ration{16, 500 * time.Millisecond} // set off by frames that did not open
+	allChallenges   = ration{256, 40 * time.Millisecond} // set off by authentic frames
+	allAnswers      = ration{256, 40 * time.Millisecond} // to unverified challengers
+	peerAnswers     = ration{maxTries, time.Second}
+)
+
+// A challenge asks a peer, not a session, to prove itself. Whichever session
+// answers is the live one, so replays of old sessions displace nothing.
+type challenge struct {
+	nonce       uint64
+	horizon     clock.Time // frames sealed before this are refused
+	deadline    clock.Time // zero until the first try
+	sent, tries int
+	timer       *clock.Timer
+	held        []heldFrame
+	blind       int // how many of held
+}
+
+type heldFrame struct {
+	to    wire.ID
+	blind bool
+	data  []byte
+}
+
+// suspect sees to it that the sender of an authentic, unverified frame is
+// challenged, and returns the challenge unless that cannot be soon.
+func (l *Link) suspect(p *peer, f *frame) *challenge {
+	now := l.clock.Now()
+	start := now
+	if p != nil {
+		if p.claim != f.session || f.to != wire.Broadcast {
+			p.failures = 0 // it has restarted, or it hears us
+		}
+		p.claim = f.session
+		if c := p.challenge; c != nil {
+			if tries := max(1, maxTries>>p.failures); tries > c.tries {
+				c.tries = tries
+				c.timer.Within(retryAfter)
+			}
+			return c
+		}
+		start = max(now, p.rested.Add(min(minRest<<p.failures, maxRest)))
+	}
+	if start.Sub(now) > minRest || !l.challenges.take(allChallenges, now) {
+		return nil
+	}
+	if p == nil {
+		p = l.add(f.from)
+		p.claim = f.session
+	}
+	c := l.newChallenge(p)
+	c.tries = max(1, maxTries>>p.failures)
+	if start > now {
+		c.timer.At(start)
+	} else {
+		l.ask(p, handshake{})
+	}
+	return c
+}
+
+// probe challenges the sender of a short frame that did not open, in case it
+// takes us to know a session that we lost in a restart. Anybody can send such
+// a frame, so each try is paid for from a small ration.
+func (l *Link) probe(p *peer, from wire.ID) *challenge {
+	if p != nil && p.challenge != nil {
+		c := p.challenge
+		if c.sent == c.tries && c.tries < maxTries && l.probes.take(blindChallenges, l.clock.Now()) {
+			c.tries++
+			c.timer.Within(retryAfter)
+		}
+		return c
+	}
+	if p != nil && l.clock.Since(p.rested) < minRest || !l.probes.take(blindChallenges, l.clock.Now()) {
+		return nil
+	}
+	if p == nil {
+		p = l.add(from)
+	}
+	l.newChallenge(p).tries = 1
+	l.ask(p, handshake{})
+	return p.challenge
+}
+
+func (l *Link) newChallenge(p *peer) *challenge {
+	p.challenge = &challenge{
+		nonce:   l.random.Uint64(),
+		horizon: l.clock.Now().Add(-maxFrameAge),
+		timer:   l.clock.NewTimer(func() { l.retry(p) }),
+	}
+	return p.challenge
+}
+
+// ask sends p's challenge along with whatever h holds.
+func (l *Link) ask(p *peer, h handshake) {
+	c, now := p.challenge, l.clock.Now()
+	if c.deadline == 0 {
+		c.deadline = now.Add(patience)
+	}
+	c.sent++
+	next := c.deadline
+	if c.sent < c.tries {
+		// Jitter parts the neighbours that all heard the same first frame.
+		jitter := time.Duration(l.random.Uint64() % uint64(retryAfter))
+		next = min(next, now.Add(retryAfter*time.Duration(c.sent+1)/2+jitter))
+	}
+	c.timer.At(next)
+	h.asks, h.nonce, h.age = true, c.nonce, now.Sub(max(c.horizon, l.amnesia))
+	l.send(p, h)
+}
+
+func (l *Link) retry(p *peer) {
+	if c := p.challenge; c.deadline == 0 || l.clock.Now() < c.deadline {
+		l.ask(p, handshake{})
+		return
+	}
+	p.rested, p.failures = l.clock.Now(), min(p.failures+1, 8)
+	for range l.endChallenge(p) {
+		l.host.Reject(p.id, drop.Unverified)
+	}
+	if p.current == nil && p.claim == 0 {
+		l.remove(p) // nothing authentic ever came from this address
+	}
+}
+
+// endChallenge returns the frames that waited for it.
+func (l *Link) endChallenge(p *peer) []heldFrame {
+	c := p.challenge
+	p.challenge = nil
+	c.timer.Stop()
+	for _, frame := range c.held {
+		*l.heldBytes(frame.blind) -= len(frame.data) + heldCost
+	}
+	return c.held
+}
+
+// hold keeps a copy of a frame until c, which may be nil, ends.
+func (l *Link) hold(c *challenge, f *frame, data []byte, blind bool) {
+	if c == nil {
+		l.host.Reject(f.from, drop.Unverified)
+		return
+	}
+	count, limit, bytes := len(c.held)-c.blind, maxHeld, l.heldBytes(blind)
+	if blind {
+		count, limit = c.blind, maxHeldBlind
+	}
+	if count >= maxHeldPerPeer || *bytes+len(data)+heldCost > limit {
+		l.host.Reject(f.from, drop.Unverified)
+		return
+	}
+	if blind {
+		c.blind++
+	}
+	*bytes += len(data) + heldCost
+	c.held = append(c.held, heldFrame{f.to, blind, slices.Clone(data)})
+}
+
+func (l *Link) heldBytes(blind bool) *int {
+	if blind {
+		return &l.heldBlind
+	}
+	return &l.held
+}

@@ -1,0 +1,139 @@
+package seal
+
+import (
+	"encoding/binary"
+	"math"
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/drop"
+)
+
+// A handshake holds a reply, a challenge or both, so that two nodes verify
+// each other in three frames.
+type handshake struct {
+	replies bool
+	echo    uint64   // the nonce of the challenge that is answered
+	floor   counters // from which on the sender's frames are as young as was asked
+
+	asks  bool
+	nonce uint64
+	age   time.Duration // of the oldest frame that the challenger will take
+}
+
+const (
+	repliesFlag, replySize  = 0x01, 16
+	asksFlag, challengeSize = 0x02, 10
+)
+
+func (h *handshake) append(b []byte) []byte {
+	flags := len(b)
+	b = append(b, 0)
+	if h.replies {
+		b[flags] |= repliesFlag
+		b = binary.BigEndian.AppendUint64(b, h.echo)
+		b = binary.BigEndian.AppendUint32(b, h.floor[unicast])
+		b = binary.BigEndian.AppendUint32(b, h.floor[broadcast])
+	}
+	if h.asks {
+		b[flags] |= asksFlag
+		b = binary.BigEndian.AppendUint64(b, h.nonce)
+		b = binary.BigEndian.AppendUint16(b, uint16(min(h.age.Milliseconds(), math.MaxUint16)))
+	}
+	return b
+}
+
+// parse ignores the flags and bytes that a later release may add.
+func (h *handshake) parse(b []byte) bool {
+	if len(b) == 0 {
+		return false
+	}
+	h.replies, h.asks, b = b[0]&repliesFlag != 0, b[0]&asksFlag != 0, b[1:]
+	if h.replies {
+		if len(b) < replySize {
+			return false
+		}
+		h.echo = binary.BigEndian.Uint64(b)
+		h.floor = counters{binary.BigEndian.Uint32(b[8:]), binary.BigEndian.Uint32(b[12:])}
+		b = b[replySize:]
+	}
+	if h.asks {
+		if len(b) < challengeSize {
+			return false
+		}
+		h.nonce = binary.BigEndian.Uint64(b)
+		h.age = time.Duration(binary.BigEndian.Uint16(b[8:])) * time.Millisecond
+	}
+	return true
+}
+
+// onHandshake acts on an authentic handshake frame. The peer may be nil.
+func (l *Link) onHandshake(p *peer, f *frame, plain []byte) {
+	var h handshake
+	if !h.parse(plain) {
+		l.host.Reject(f.from, drop.Malformed)
+		return
+	}
+	s := l.verified(p, f.session)
+	switch {
+	case h.replies && p != nil && p.challenge != nil && h.echo == p.challenge.nonce:
+		l.onProof(p, s, f, &h)
+	case s == nil:
+		l.onUnverifiedHandshake(p, f, &h)
+	case !s.accept(f, l.clock.Now()):
+		l.host.Reject(f.from, drop.Replayed)
+	case h.asks:
+		l.send(p, l.replyTo(&h))
+	}
+}
+
+// onProof ends a challenge that was answered from session s, or from a new one.
+func (l *Link) onProof(p *peer, s *session, f *frame, h *handshake) {
+	held := l.endChallenge(p)
+	p.failures = 0
+	if s == nil {
+		s = l.install(p, f.session, h.floor)
+	} else {
+		p.rested = l.clock.Now() // a replay or a forgery set the challenge off
+	}
+	// The reply goes first, so that the peer need not hold what the released frames make us send.
+	if h.asks {
+		l.send(p, l.replyTo(h))
+	}
+	for _, frame := range held {
+		l.receive(p.id, frame.to, frame.data, true)
+	}
+	// Last, or the proof could push the held frames out of the window.
+	s.accept(f, l.clock.Now())
+}
+
+// onUnverifiedHandshake answers within rations, since the frame may be a replay.
+func (l *Link) onUnverifiedHandshake(p *peer, f *frame, h *handshake) {
+	now := l.clock.Now()
+	if !h.asks || p != nil && !p.answers.take(peerAnswers, now) || !l.answers.take(allAnswers, now) {
+		l.suspect(p, f)
+		l.host.Reject(f.from, drop.Unverified)
+		return
+	}
+	if p == nil {
+		p = l.add(f.from)
+	}
+	p.claim, p.failures = f.session, 0
+	if p.challenge == nil {
+		l.newChallenge(p)
+	}
+	p.challenge.tries = maxTries
+	l.ask(p, l.replyTo(h))
+}
+
+// replyTo answers a challenge. Any delay on the way here only raises the floor.
+func (l *Link) replyTo(h *handshake) handshake {
+	l.rollOver() // the floor must be of the session that will carry it
+	horizon := l.clock.Now() - clock.Time(h.age)
+	return handshake{replies: true, echo: h.nonce, floor: l.history.floor(horizon, l.next)}
+}
+
+func (l *Link) send(p *peer, h handshake) {
+	plain := h.append(make([]byte, 0, 1+replySize+challengeSize))
+	l.host.Handshake(p.id, l.seal(make([]byte, 0, len(plain)+MaxOverhead), formHandshake, p.id, plain))
+}

@@ -1,0 +1,168 @@
+package seal
+
+import (
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/wire"
+)
+
+const (
+	maxPeers = 1024
+
+	peerLifetime  = 10 * time.Minute // of a silent session, so that nodes which meet again need no handshake
+	sessionGrace  = 10 * time.Second // for which a replaced session's frames may still arrive
+	sweepInterval = time.Minute
+
+	unicastBlocks   = 16 // one counter serves all peers, and control frames overtake a queue of data
+	broadcastBlocks = 4
+)
+
+// A session is one that its sender has proved to be live.
+type session struct {
+	id      sessionID
+	heard   clock.Time // when a frame was last accepted
+	windows [2]window
+	blocks  [unicastBlocks + broadcastBlocks]uint64
+}
+
+func newSession(id sessionID, floor counters, now clock.Time) *session {
+	s := &session{id: id, heard: now}
+	s.windows[unicast] = window{floor[unicast], floor[unicast], s.blocks[:unicastBlocks]}
+	s.windows[broadcast] = window{floor[broadcast], floor[broadcast], s.blocks[unicastBlocks:]}
+	return s
+}
+
+func (s *session) accept(f *frame, now clock.Time) bool {
+	if !s.windows[castOf(f.to)].accept(f.counter) {
+		return false
+	}
+	s.heard = now
+	return true
+}
+
+// A peer is a node that is verified, or that has been challenged.
+type peer struct {
+	id                wire.ID
+	failures          uint8 // challenges in a row that claim did not answer
+	current, previous *session
+	replaced          clock.Time // when previous stopped being current
+	challenge         *challenge
+
+	claim   sessionID  // of the latest authentic frame that was not verified
+	rested  clock.Time // when the last challenge failed or proved needless
+	answers allowance  // of replies to challenges that may be replays
+}
+
+// heardWithin reports whether p, which may be nil, is verified and lately heard.
+func (p *peer) heardWithin(c *clock.Clock, d time.Duration) bool {
+	return p != nil && p.current != nil && c.Since(p.current.heard) < d
+}
+
+// lastUse orders peers for eviction. Verified ones outlast the rest.
+func (p *peer) lastUse() clock.Time {
+	if p.current != nil {
+		return p.current.heard
+	}
+	return p.rested.Add(sweepInterval - peerLifetime)
+}
+
+// find returns the peer, without its expired sessions, or nil.
+func (l *Link) find(id wire.ID) *peer {
+	p := l.peers[id]
+	if p == nil {
+		return nil
+	}
+	if p.previous != nil && l.clock.Since(p.replaced) > sessionGrace {
+		l.forget(p, &p.previous)
+	}
+	if p.current != nil && l.clock.Since(p.current.heard) > peerLifetime {
+		l.forget(p, &p.current)
+	}
+	return p
+}
+
+// verified returns the session of p that has this id, or nil. The id after the
+// current one is where the sender goes when its counters run out. All of that
+// session is younger than the proof of the current one, so it needs none.
+func (l *Link) verified(p *peer, id sessionID) *session {
+	switch {
+	case p == nil || p.current == nil:
+		return nil
+	case id == p.current.id:
+		return p.current
+	case p.previous != nil && id == p.previous.id:
+		return p.previous
+	case id == p.current.id+1:
+		return l.install(p, id, counters{})
+	}
+	return nil
+}
+
+func (l *Link) install(p *peer, id sessionID, floor counters) *session {
+	l.forget(p, &p.previous)
+	p.previous, p.replaced = p.current, l.clock.Now()
+	p.current = newSession(id, floor, l.clock.Now())
+	return p.current
+}
+
+// forget drops a session's windows. No later proof may reach back to the
+// frames that they stood for, so a challenge that is already out is void.
+func (l *Link) forget(p *peer, s **session) {
+	if *s == nil {
+		return
+	}
+	l.amnesia = max(l.amnesia, (*s).heard)
+	if c := p.challenge; c != nil && c.horizon < (*s).heard {
+		c.nonce = l.random.Uint64()
+	}
+	*s = nil
+}
+
+// add makes room for a new peer. Challenges are rationed so that they cannot
+// fill the table, and nothing here depends on the order of the map.
+func (l *Link) add(id wire.ID) *peer {
+	if l.clock.Since(l.swept) >= sweepInterval || len(l.peers) >= maxPeers {
+		l.swept = l.clock.Now()
+		var oldest *peer
+		for _, p := range l.peers {
+			switch {
+			case p.challenge != nil:
+			case l.clock.Since(p.lastUse()) > peerLifetime:
+				l.remove(p)
+			case oldest == nil || p.lastUse() < oldest.lastUse() || p.lastUse() == oldest.lastUse() && p.id.Compare(oldest.id) < 0:
+				oldest = p
+			}
+		}
+		if len(l.peers) >= maxPeers && oldest != nil {
+			l.remove(oldest)
+		}
+	}
+	p := &peer{id: id, rested: l.clock.Now().Add(-maxRest)}
+	l.peers[id] = p
+	return p
+}
+
+func (l *Link) remove(p *peer) {
+	l.forget(p, &p.previous)
+	l.forget(p, &p.current)
+	delete(l.peers, p.id)
+}
+
+// A ration allows a burst of events, and then one in each interval.
+type ration struct {
+	burst    int
+	interval time.Duration
+}
+
+// An allowance is the time at which a ration will be whole again.
+type allowance clock.Time
+
+func (a *allowance) take(r ration, now clock.Time) bool {
+	whole := max(clock.Time(*a), now).Add(r.interval)
+	if whole.Sub(now) > time.Duration(r.burst)*r.interval {
+		return false
+	}
+	*a = allowance(whole)
+	return true
+}

@@ -1,0 +1,200 @@
+// Package locate is the location service: it finds where the owner of an
+// address is, and keeps track of it while the two talk.
+//
+// Section numbers are those of "A Location Based Routing Method for Irregular
+// Mobile Ad Hoc Networks".
+package locate
+
+import (
+	"net/netip"
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/table"
+	"terminode/internal/core/node"
+	"terminode/internal/core/service/flood"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+const (
+	maxPeers = 4096
+	// peerMemory outlasts a location's use: the place is still where to look first.
+	peerMemory = 3 * time.Minute
+)
+
+// A Peer is a node that this one has dealt with lately.
+type Peer struct {
+	ID      wire.ID
+	Place   wire.Place
+	Located clock.Time // when it was at Place
+	Hops    int        // that its last packet took
+
+	located    bool       // it has told its place, if only that it has none
+	unanswered clock.Time // since when we have sent without hearing where it is, or zero
+	nextSearch clock.Time
+	tracking
+}
+
+// A Planner chooses the way for this node's own packets.
+type Planner interface {
+	// Plan sees each packet to a peer, with its destination and target set. It may add anchors.
+	Plan(p *wire.Packet, peer *Peer)
+	// Paths returns the anchored paths that are known to a peer.
+	Paths(id wire.ID) []status.Path
+}
+
+// A Registry can find a node without a flood.
+type Registry interface {
+	// Find starts to look, and returns how long to wait before flooding, or zero
+	// if it cannot help. It gives its answer to Service.Learn.
+	Find(q wire.Query) time.Duration
+}
+
+// A Service locates peers for one node.
+type Service struct {
+	Planner  Planner  // optional
+	Registry Registry // optional
+	// Unreachable sees each IP packet that is dropped because nobody answered for its destination.
+	Unreachable func(*wire.Packet)
+
+	node   *node.Node
+	floods *flood.Service
+	tuning Tuning
+	peers  *table.Table[wire.ID, Peer]
+	seeker
+	tracker
+}
+
+// New returns the location service of a node.
+func New(n *node.Node, floods *flood.Service, tuning Tuning) *Service {
+	s := &Service{node: n, floods: floods, tuning: tuning}
+	s.peers = table.New[wire.ID, Peer](&n.Clock, maxPeers, peerMemory).Counting(n.Evictions())
+	s.initSeeker()
+	s.initTracker()
+	return s
+}
+
+// Peer returns what is known of a node, or nil.
+func (s *Service) Peer(id wire.ID) *Peer { return s.peers.Get(id) }
+
+func (s *Service) touch(id wire.ID) *Peer {
+	peer, _ := s.peers.Touch(id)
+	peer.ID = id
+	return peer
+}
+
+// Learn records where a node was some time ago, and sends what waited for that.
+func (s *Service) Learn(id wire.ID, place wire.Place, age time.Duration) *Peer {
+	peer := s.touch(id)
+	if at := s.node.Now().Add(-age); !peer.located || at >= peer.Located {
+		peer.Place, peer.Located, peer.located, peer.unanswered = place, at, true, 0
+	}
+	s.found(peer)
+	return peer
+}
+
+// Send forwards a stamped packet to the owner of an address, once that node is
+// located. It keeps a copy of p if it must wait.
+func (s *Service) Send(to netip.Addr, p *wire.Packet) {
+	if peer := s.reachable(to); peer != nil {
+		s.forward(p, peer)
+		return
+	}
+	s.wait(wire.Query{Addr: to}, p)
+}
+
+// Post sends a control packet to a node that has been located, as node.Post
+// does. It reports whether the node's place is known well enough to try.
+func (s *Service) Post(to wire.ID, p *wire.Packet) bool {
+	peer := s.reachable(to.IPv6())
+	if peer != nil {
+		s.address(p, peer)
+		s.plan(p, peer)
+		s.node.Post(p)
+	}
+	return peer != nil
+}
+
+// reachable returns the peer that has an address, if a packet can leave for it now.
+func (s *Service) reachable(addr netip.Addr) *Peer {
+	n := s.node
+	if n.Aids.Oracle != nil {
+		id, at, age, ok := n.Aids.Oracle(addr)
+		if !ok {
+			return nil
+		}
+		peer := s.touch(id)
+		peer.Place, peer.Located, peer.located = wire.Place{Fix: geo.Fix{Point: at}, Known: true}, n.Now().Add(-age), true
+		return peer
+	}
+	id, ok := n.Owner(addr)
+	if !ok {
+		return nil
+	}
+	if peer := s.peers.Get(id); peer != nil && s.usable(peer) {
+		return peer
+	}
+	if n.Forwarder.Reaches(id) {
+		return s.touch(id)
+	}
+	return nil
+}
+
+func (s *Service) usable(peer *Peer) bool {
+	stale := s.tuning.Stale
+	if peer.Place.Velocity == (geo.Vec{}) {
+		stale = s.tuning.StaleAtRest
+	}
+	return peer.located && s.node.Since(peer.Located) < stale
+}
+
+func (s *Service) forward(p *wire.Packet, peer *Peer) {
+	s.address(p, peer)
+	s.track(p, peer)
+	s.plan(p, peer)
+	s.node.Forwarder.Forward(p)
+}
+
+// address writes the destination into a packet (section III-C.1).
+func (s *Service) address(p *wire.Packet, peer *Peer) {
+	p.Dst = peer.ID
+	if !peer.Place.Known {
+		return
+	}
+	age := s.node.Since(peer.Located)
+	p.Aim(s.expected(peer.Place, age))
+	if age > s.tuning.Old {
+		p.Flags |= wire.UseRLF
+	}
+}
+
+func (s *Service) expected(place wire.Place, age time.Duration) geo.Point {
+	if s.tuning.Horizon == 0 {
+		return place.Point
+	}
+	return place.After(min(age, s.tuning.Horizon).Seconds())
+}
+
+func (s *Service) plan(p *wire.Packet, peer *Peer) {
+	if s.Planner != nil {
+		s.Planner.Plan(p, peer)
+	}
+}
+
+// Routes returns the located peers.
+func (s *Service) Routes() []status.Route {
+	var routes []status.Route
+	for id, peer := range s.peers.All() {
+		if !peer.located {
+			continue
+		}
+		r := status.Route{Node: s.node.Describe(id, peer.Place), Hops: peer.Hops, Age: s.node.Since(peer.Located).Seconds()}
+		if s.Planner != nil {
+			r.Paths = s.Planner.Paths(id)
+		}
+		routes = append(routes, r)
+	}
+	return routes
+}

@@ -1,0 +1,158 @@
+// Package trace finds out which way packets take.
+//
+// A probe is forwarded like any packet, and each node that sends it on writes
+// itself into it. Each also reports to the source, with the way so far. So one
+// report tells a whole true path, even where a mode makes copies or backs up.
+package trace
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"terminode/internal/base/table"
+	"terminode/internal/core/node"
+	"terminode/internal/core/service/locate"
+	"terminode/internal/drop"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+const (
+	maxRunning  = 8
+	maxVisits   = 512
+	visitMemory = 10 * time.Second
+	maxNames    = 64
+	nameMemory  = 10 * time.Minute
+)
+
+// A Service traces for one node, and answers the probes of others.
+type Service struct {
+	node      *node.Node
+	locator   *locate.Service
+	gatewayTo func(netip.Addr) (wire.ID, bool)
+
+	running []*run
+	// names holds who answered to a name, for when that node no longer does.
+	names           *table.Table[string, wire.ID]
+	visits          *table.Table[visit, struct{}]
+	starts, reports table.Bucket
+}
+
+// New returns the trace service of a node. GatewayTo tells which node takes
+// the packets for an address outside the mesh.
+func New(n *node.Node, locator *locate.Service, gatewayTo func(netip.Addr) (wire.ID, bool)) *Service {
+	s := &Service{
+		node: n, locator: locator, gatewayTo: gatewayTo,
+		names:   table.New[string, wire.ID](&n.Clock, maxNames, nameMemory),
+		visits:  table.New[visit, struct{}](&n.Clock, maxVisits, visitMemory),
+		starts:  table.Bucket{Every: 250 * time.Millisecond, Burst: 16},
+		reports: table.Bucket{Every: 20 * time.Millisecond, Burst: 64},
+	}
+	n.Watch(s.watch)
+	n.HandlePacket(wire.KindProbe, s.receiveProbe)
+	n.HandlePacket(wire.KindProbeReport, s.receiveReport)
+	return s
+}
+
+// Start traces the way to an IP address, a MAC address or a name. It calls
+// done once, from a later event.
+func (s *Service) Start(target string, done func(status.Trace)) {
+	n := s.node
+	r := s.newRun(target, done)
+	q, routable := s.query(target)
+	switch {
+	case !routable:
+		r.refuse(drop.NoRoute)
+	case q.Addr == n.ID.IPv6():
+		r.refuse(drop.None)
+	case !q.Addr.IsValid() && (q.Name == "" || len(q.Name) > wire.MaxName):
+		r.refuse(drop.Unresolved)
+	case len(s.running) >= maxRunning || !s.starts.Take(n.Now()):
+		n.Count(drop.RateLimited)
+		r.refuse(drop.RateLimited)
+	default:
+		s.running = append(s.running, r)
+		s.resolve(q, r)
+	}
+}
+
+// query returns whom to look for. This node is always given by its IPv6 address.
+func (s *Service) query(target string) (q wire.Query, routable bool) {
+	n := s.node
+	var id wire.ID
+	addr, err := netip.ParseAddr(target)
+	addr = addr.Unmap().WithZone("")
+	switch {
+	case err != nil && id.UnmarshalText([]byte(target)) == nil:
+		return wire.Query{Addr: id.IPv6()}, id.Unicast()
+	case err != nil && (target == "" || !strings.EqualFold(target, n.Name)):
+		return wire.Query{Name: strings.ToLower(target)}, true
+	case err != nil || addr == n.IPv4.Addr():
+		return wire.Query{Addr: n.ID.IPv6()}, true
+	case wire.MeshPrefix.Contains(addr):
+		_, routable = wire.IDOf(addr)
+		return wire.Query{Addr: addr}, routable
+	case n.IPv4.Contains(addr):
+		return wire.Query{Addr: addr}, true
+	}
+	id, routable = s.gatewayTo(addr)
+	return wire.Query{Addr: id.IPv6()}, routable
+}
+
+// resolve starts the probes. If the target is not found soon they go to where
+// it last was, because that shows where the way is cut.
+func (s *Service) resolve(q wire.Query, r *run) {
+	if id, ok := s.lastKnown(q); ok {
+		if peer := s.locator.Peer(id); peer != nil && peer.Place.Known {
+			s.aim(q, r, peer)
+			r.timer.After(patience)
+		}
+	}
+	s.locator.Resolve(q, func(peer *locate.Peer) {
+		switch {
+		case peer != nil && len(r.walks) == 0:
+			s.aim(q, r, peer)
+			r.probe()
+		case r.peer == nil:
+			r.refuse(drop.Unresolved)
+		}
+	})
+}
+
+func (s *Service) aim(q wire.Query, r *run, peer *locate.Peer) {
+	r.peer = peer
+	if q.Name != "" {
+		id, _ := s.names.Touch(q.Name)
+		*id = peer.ID
+	}
+}
+
+func (s *Service) lastKnown(q wire.Query) (wire.ID, bool) {
+	if q.Addr.IsValid() {
+		return s.node.Owner(q.Addr)
+	}
+	routes := s.locator.Routes()
+	if i := slices.IndexFunc(routes, func(r status.Route) bool { return strings.EqualFold(r.Name, q.Name) }); i >= 0 {
+		return routes[i].ID, true
+	}
+	if id := s.names.Get(q.Name); id != nil {
+		return *id, true
+	}
+	return wire.ID{}, false
+}
+
+func (s *Service) receiveReport(p *wire.Packet) error {
+	var report wire.ProbeReport
+	if err := report.Parse(p.Payload); err != nil {
+		return err
+	}
+	for _, r := range s.running {
+		if sent, ok := r.sent[report.Number]; ok {
+			s.node.Identify(p.Src, report.Identity)
+			r.hear(p.Src, &report, s.node.Since(sent))
+		}
+	}
+	return nil
+}

@@ -1,0 +1,106 @@
+// Package air carries frames between the nodes of a world in virtual time:
+// over 802.11 DCF, or without contention as the testbed does.
+package air
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/drop"
+	"terminode/internal/lab/world"
+)
+
+// Broadcast is the addressee of a frame for every neighbour.
+const Broadcast = -1
+
+// A Frame goes from one node to another, by their indexes in the world.
+type Frame struct {
+	From, To int
+	Payload  []byte
+	// Cargo is the datagram inside, if Laden. The medium only passes it on.
+	Cargo world.Datagram
+	Laden bool
+}
+
+// Radios are the nodes as a Medium sees them. A Frame is valid during the call.
+type Radios interface {
+	// On reports whether a node is running.
+	On(node int) bool
+	Receive(node int, f *Frame)
+	// GiveUp says that a frame was refused (drop.QueueFull, from inside Send),
+	// or that no try of a unicast was acknowledged (drop.LinkFailed).
+	GiveUp(f *Frame, reason drop.Reason)
+}
+
+// A Medium carries frames.
+type Medium interface {
+	// Send copies a frame and puts it on its way.
+	Send(f *Frame)
+	// Flush forgets the frames that wait at a node.
+	Flush(node int)
+	// Stats returns what has happened so far.
+	Stats() Stats
+}
+
+// Stats count what a Medium did.
+type Stats struct {
+	Transmissions uint64 // of frames, retries included and acknowledgements not
+	Collisions    uint64 // unicast tries that interference destroyed
+	Failures      uint64 // unicasts given up
+	Overflows     uint64 // frames that found the queue full
+	Airtime       time.Duration
+}
+
+// New returns the medium that the world's scenario asks for.
+func New(w *world.World, c *clock.Clock, radios Radios) Medium {
+	e := ether{w: w, view: w.NewView(), clock: c, radios: radios, random: w.Random("air", 0)}
+	if w.Scenario.Radio.Contention {
+		return newDCF(e)
+	}
+	return &ideal{ether: e}
+}
+
+// An ether is what both media have.
+type ether struct {
+	w      *world.World
+	view   *world.View
+	clock  *clock.Clock
+	radios Radios
+	random *rand.Rand
+	stats  Stats
+}
+
+func (e *ether) Stats() Stats { return e.stats }
+
+func (e *ether) now() time.Duration { return time.Duration(e.clock.Now()) }
+
+// happens draws only when the outcome is open, which on a disk it never is.
+func (e *ether) happens(chance float64) bool {
+	return chance >= 1 || chance > 0 && e.random.Float64() < chance
+}
+
+// bystandersHear reports whether nodes other than its addressee receive a frame.
+func (e *ether) bystandersHear(f *Frame) bool { return f.To == Broadcast || e.w.Scenario.Aids.Overhear }
+
+// set makes f a copy of from, in the memory that f has.
+func (f *Frame) set(from *Frame) {
+	buffer := f.Payload[:0]
+	buffer = append(buffer, from.Payload...)
+	*f = *from
+	f.Payload = buffer
+}
+
+// A pool keeps values for reuse, so that a steady run allocates nothing.
+type pool[T any] struct{ free []*T }
+
+func (p *pool[T]) get() *T {
+	if len(p.free) == 0 {
+		return new(T)
+	}
+	v := p.free[len(p.free)-1]
+	p.free = p.free[:len(p.free)-1]
+	return v
+}
+
+func (p *pool[T]) put(v *T) { p.free = append(p.free, v) }

@@ -1,0 +1,69 @@
+package air
+
+import (
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/drop"
+	"terminode/internal/lab/world"
+)
+
+// idealLatency is about what a hop takes in the testbed.
+const idealLatency = 200 * time.Microsecond
+
+// An ideal medium has room for every frame at once.
+type ideal struct {
+	ether
+	flights pool[flight]
+}
+
+type flight struct {
+	Frame
+	landing *clock.Timer
+}
+
+func (m *ideal) Send(f *Frame) {
+	fl := m.flights.get()
+	if fl.landing == nil {
+		fl.landing = m.timer(fl)
+	}
+	fl.set(f)
+	fl.landing.After(idealLatency)
+	m.stats.Transmissions++
+}
+
+func (m *ideal) timer(fl *flight) *clock.Timer {
+	return m.clock.NewTimer(func() {
+		m.land(&fl.Frame)
+		m.flights.put(fl)
+	})
+}
+
+func (m *ideal) land(f *Frame) {
+	now := m.now()
+	origin := m.view.Position(f.From, now)
+	chance := func(to int) float64 {
+		if !m.radios.On(to) {
+			return 0
+		}
+		return m.w.ChanceAt(f.From, to, origin.Distance(m.view.Position(to, now)))
+	}
+	if m.bystandersHear(f) {
+		for _, j := range m.view.Near(f.From, now) {
+			if int(j) != f.To && m.happens(chance(int(j))) {
+				m.radios.Receive(int(j), f)
+			}
+		}
+	}
+	switch {
+	case f.To == Broadcast:
+	case m.happens(world.UnicastChance(chance(f.To))):
+		m.radios.Receive(f.To, f)
+	default:
+		m.stats.Failures++
+		m.radios.GiveUp(f, drop.LinkFailed)
+	}
+}
+
+// Flush has nothing to do, since no frame waits.
+func (m *ideal) Flush(int) {}

@@ -1,0 +1,23 @@
+package command
+
+import (
+	"runtime"
+
+	"github.com/spf13/cobra"
+
+	"terminode/internal/lab/sim"
+)
+
+func simCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "sim SCENARIO",
+		Short: "Run a scenario in virtual time, on the daemon's own core",
+		Example: `  terminode-lab sim moving-50 --report moving.html
+  terminode-lab sim mine.toml --seeds 5 --json
+  terminode-lab sim moving-50 --seeds 5 --sweep nodes.max-speed=5,20,40 --sweep routing.forwarding=auto,gpsr`,
+		Args: oneScenario,
+	}
+	st := newStudy(cmd, runtime.GOMAXPROCS(0))
+	cmd.RunE = func(cmd *cobra.Command, args []string) error { return st.run(cmd, args[0], sim.Run) }
+	return cmd
+}

@@ -1,0 +1,188 @@
+package figures
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"terminode/internal/drop"
+	"terminode/internal/lab/scenario"
+	"terminode/internal/lab/world"
+	"terminode/internal/status"
+)
+
+// Result works out the figures. The driver is "sim" or "run".
+func (t *Tally) Result(driver string) *Result {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	s := t.w.Scenario
+	r := &Result{
+		Setup:  Setup{Scenario: s.Name, Driver: driver, Forwarding: s.Routing.Forwarding.String(), Seed: s.Seed, Nodes: len(t.w.Nodes)},
+		Values: map[scenario.Figure]float64{scenario.Duplicates: float64(t.duplicates), scenario.Reordered: float64(t.reordered)},
+		Counts: Counts{Losses: Count{}},
+		expect: s.Expect,
+	}
+	shortest := t.shortestPaths()
+	t.delivery(r, shortest)
+	t.delays(r)
+	t.pauses(r, shortest)
+	t.paths(r, shortest)
+	r.ratio(scenario.AirBytes, float64(t.airBytes), r.Values[scenario.Arrived])
+	r.ratio(scenario.IdleBytes, float64(t.idleBytes), float64(len(t.w.Nodes))*(s.Start()-t.idleFrom()).Seconds())
+	if t.counters != nil {
+		r.count(t.counters)
+	}
+	return r
+}
+
+func (r *Result) ratio(f scenario.Figure, a, b float64) {
+	if b > 0 {
+		r.Values[f] = a / b
+	}
+}
+
+// each visits the datagrams that were sent.
+func (t *Tally) each(visit func(world.Datagram, *fate)) {
+	for flow, fates := range t.fates {
+		for seq := range fates {
+			if fates[seq].sent {
+				visit(world.Datagram{Flow: flow, Seq: seq}, &fates[seq])
+			}
+		}
+	}
+}
+
+// shortestPaths returns the fewest hops that each datagram could have taken
+// when it was sent, or 0 if no path existed.
+func (t *Tally) shortestPaths() [][]uint16 {
+	var order []world.Datagram
+	t.each(func(d world.Datagram, _ *fate) { order = append(order, d) })
+	sentAt := func(d world.Datagram) time.Duration { return t.fates[d.Flow][d.Seq].sentAt }
+	slices.SortFunc(order, func(a, b world.Datagram) int { return cmp.Compare(sentAt(a), sentAt(b)) })
+
+	hops := make([][]uint16, len(t.fates))
+	for i := range hops {
+		hops[i] = make([]uint16, len(t.fates[i]))
+	}
+	view := t.w.NewView()
+	for _, d := range order {
+		f := &t.w.Flows[d.Flow]
+		hops[d.Flow][d.Seq] = uint16(view.Hops(f.From, f.To, sentAt(d)))
+	}
+	return hops
+}
+
+func (t *Tally) delivery(r *Result, shortest [][]uint16) {
+	var sent, arrived, counted, delivered float64
+	t.each(func(d world.Datagram, f *fate) {
+		sent++
+		if f.arrived {
+			arrived++
+		}
+		if shortest[d.Flow][d.Seq] == 0 && !t.w.Scenario.CountAll {
+			return
+		}
+		counted++
+		switch {
+		case f.arrived:
+			delivered++
+		case f.dropped == drop.None:
+			r.Losses["unknown"]++
+		default:
+			r.Losses[f.dropped.String()]++
+		}
+	})
+	r.Values[scenario.Sent], r.Values[scenario.Arrived], r.Values[scenario.Counted] = sent, arrived, counted
+	r.ratio(scenario.Delivery, 100*delivered, counted)
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+func (t *Tally) delays(r *Result) {
+	var sum float64
+	t.each(func(_ world.Datagram, f *fate) {
+		if f.arrived {
+			r.Delays = append(r.Delays, milliseconds(f.arrivedAt-f.sentAt))
+			sum += milliseconds(f.arrivedAt - f.sentAt)
+		}
+	})
+	if len(r.Delays) == 0 {
+		return
+	}
+	slices.Sort(r.Delays)
+	rank := func(p float64) float64 { return r.Delays[int(math.Ceil(p*float64(len(r.Delays))))-1] }
+	r.Values[scenario.DelayP50], r.Values[scenario.DelayP99] = rank(0.5), rank(0.99)
+	r.ratio(scenario.DelayMean, sum, float64(len(r.Delays)))
+}
+
+// pauses finds the longest that a flow stood still while a path existed: from
+// the sending of a datagram until it or a later one arrived.
+func (t *Tally) pauses(r *Result, shortest [][]uint16) {
+	for flow, fates := range t.fates {
+		var resumed time.Duration // zero until the flow's last datagram is seen
+		for seq, f := range slices.Backward(fates) {
+			if !f.sent {
+				resumed = 0
+				continue
+			}
+			switch reachable := shortest[flow][seq] > 0; {
+			case f.arrived && (resumed == 0 || f.arrivedAt < resumed):
+				resumed = f.arrivedAt
+			case !f.arrived && !reachable:
+				resumed = f.sentAt
+			case resumed == 0:
+				resumed = f.sentAt + t.w.Flows[flow].Interval
+			}
+			if shortest[flow][seq] > 0 {
+				r.Values[scenario.LongestPause] = max(r.Values[scenario.LongestPause], milliseconds(resumed-f.sentAt))
+			}
+		}
+	}
+}
+
+func (t *Tally) paths(r *Result, shortest [][]uint16) {
+	var known, hops, compared, stretch, best float64
+	t.each(func(d world.Datagram, f *fate) {
+		if !f.arrived || f.hops == 0 {
+			return
+		}
+		known++
+		hops += float64(f.hops)
+		if least := shortest[d.Flow][d.Seq]; least > 0 {
+			compared++
+			stretch += float64(f.hops) / float64(least)
+			if f.hops <= least {
+				best++
+			}
+		}
+	})
+	r.ratio(scenario.Hops, hops, known)
+	r.ratio(scenario.Stretch, stretch, compared)
+	r.ratio(scenario.Shortest, 100*best, compared)
+}
+
+func (r *Result) count(c *status.Counters) {
+	r.Drops, r.Frames, r.Bytes, r.Forwarded, r.Discoveries = Count{}, Count{}, Count{}, Count{}, Count{}
+	var control uint64
+	for i, frames := range c.FramesSent {
+		class := status.Class(i)
+		r.Frames.Add(class.String(), frames)
+		r.Bytes.Add(class.String(), c.BytesSent[i]+frames*EthernetHeader)
+		if class != status.Data {
+			control += frames
+		}
+	}
+	r.ratio(scenario.RoutingLoad, float64(control), r.Values[scenario.Arrived])
+	for i, n := range c.Drops {
+		r.Drops.Add(drop.Reason(i).String(), n)
+	}
+	for i, n := range c.Forwarded {
+		r.Forwarded.Add(status.Choice(i).String(), n)
+	}
+	for method, outcomes := range c.Discoveries {
+		for outcome, n := range outcomes {
+			r.Discoveries.Add(status.Method(method).String()+"_"+status.Outcome(outcome).String(), n)
+		}
+	}
+}

@@ -1,0 +1,174 @@
+package report
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"terminode/internal/base/geo"
+	"terminode/internal/drop"
+	"terminode/internal/lab/figures"
+	"terminode/internal/lab/scenario"
+	"terminode/internal/lab/world"
+	"terminode/internal/status"
+)
+
+// A film is what the page's script plays. Times are seconds from the start of traffic.
+type film struct {
+	From    float64  `json:"from"`
+	To      float64  `json:"to"`
+	Bounds  []place  `json:"bounds"`
+	Range   float64  `json:"range"`
+	Pairs   [][4]int `json:"pairs"` // on a rough radio: two nodes and their shorter and longer range
+	Nodes   []actor  `json:"nodes"`
+	Towns   []town   `json:"towns"`
+	Roads   [][2]int `json:"highways"`
+	Flows   []flow   `json:"flows"`
+	Uses    [][4]int `json:"uses"` // a second, two nodes, and the bytes between them
+	Choices []string `json:"choices"`
+}
+
+type place [2]float64
+
+type actor struct {
+	Name   string       `json:"name"`
+	NoFix  bool         `json:"noFix,omitempty"`
+	Track  [][3]float64 `json:"track"`           // time, x and y
+	Events [][2]float64 `json:"power,omitempty"` // time, and 1 for on or 0 for off
+}
+
+type town struct {
+	Name    string  `json:"name"`
+	Centre  place   `json:"centre"`
+	Outline []place `json:"outline"`
+}
+
+type flow struct {
+	From     int       `json:"from"`
+	To       int       `json:"to"`
+	Journeys []journey `json:"journeys"`
+}
+
+type journey struct {
+	At    float64  `json:"at"`
+	Delay float64  `json:"ms,omitempty"`
+	Lost  string   `json:"lost,omitempty"`
+	Hops  [][3]int `json:"hops,omitempty"` // from, to and the choice
+}
+
+// What a browser holds with ease.
+const (
+	maxFilmWaypoints = 200_000
+	maxFilmPairs     = 200_000
+)
+
+func tenths(v float64) float64 { return math.Round(10*v) / 10 }
+
+func placeOf(v geo.Vec) place { return place{tenths(v.X), tenths(v.Y)} }
+
+func newFilm(w *world.World, t *figures.Tally) *film {
+	s := w.Scenario
+	southWest, northEast := w.Bounds()
+	f := &film{
+		From: -s.Start().Seconds(), To: (s.End() - s.Start()).Seconds(), Range: s.Radio.Range,
+		Bounds: []place{placeOf(southWest), placeOf(northEast)}, Roads: s.Highways(),
+	}
+	for c := range status.Choice(status.Choices) {
+		f.Choices = append(f.Choices, c.String())
+	}
+	for _, t := range s.Towns {
+		corners := t.Corners()
+		outline := []place{placeOf(corners[0]), placeOf(corners[1]), placeOf(corners[2]), placeOf(corners[3])}
+		f.Towns = append(f.Towns, town{t.Name, placeOf(t.At.Vec()), outline})
+	}
+	f.addNodes(w)
+	f.addFlows(w, t.Journeys())
+	f.addUses(s, t.Uses())
+	if s.Radio.Model == scenario.Rough {
+		f.addPairs(w)
+	}
+	return f
+}
+
+func (f *film) time(t time.Duration) float64 { return figures.Round(t.Seconds() + f.From) }
+
+func (f *film) addNodes(w *world.World) {
+	for i := range w.Nodes {
+		n := &w.Nodes[i]
+		a := actor{Name: n.Name, NoFix: n.NoFix}
+		track := n.Track[:min(len(n.Track), n.Track.Leg(w.Scenario.End())+2)]
+		stride := 1 + len(track)*len(w.Nodes)/maxFilmWaypoints
+		for k, p := range track {
+			if k%stride == 0 || k == len(track)-1 {
+				a.Track = append(a.Track, [3]float64{f.time(p.At), tenths(p.Pos.X), tenths(p.Pos.Y)})
+			}
+		}
+		f.Nodes = append(f.Nodes, a)
+	}
+	for _, e := range w.Events {
+		power := [2]float64{f.time(e.At), 0}
+		if e.Action == scenario.Restart {
+			power[1] = 1
+		}
+		f.Nodes[e.Node].Events = append(f.Nodes[e.Node].Events, power)
+	}
+}
+
+func (f *film) addFlows(w *world.World, journeys []figures.Journey) {
+	f.Flows = make([]flow, len(w.Flows))
+	for i, fl := range w.Flows {
+		f.Flows[i] = flow{From: fl.From, To: fl.To, Journeys: []journey{}}
+	}
+	for _, j := range journeys {
+		fl, out := &f.Flows[j.Flow], journey{At: f.time(j.SentAt)}
+		switch {
+		case j.Arrived:
+			out.Delay = tenths((j.ArrivedAt - j.SentAt).Seconds() * 1000)
+		case j.Dropped == drop.None:
+			out.Lost = "unknown"
+		default:
+			out.Lost = j.Dropped.String()
+		}
+		for k, hop := range j.Hops {
+			// A broadcast is shown as going to whoever took the datagram next.
+			switch {
+			case hop.To >= 0:
+			case k+1 < len(j.Hops):
+				hop.To = j.Hops[k+1].From
+			case j.Arrived:
+				hop.To = fl.To
+			default:
+				hop.To = hop.From
+			}
+			out.Hops = append(out.Hops, [3]int{hop.From, hop.To, int(hop.Choice)})
+		}
+		fl.Journeys = append(fl.Journeys, out)
+	}
+}
+
+func (f *film) addUses(s *scenario.Scenario, uses map[figures.Use]int) {
+	for _, u := range slices.SortedFunc(maps.Keys(uses), func(a, b figures.Use) int {
+		return cmp.Or(a.Second-b.Second, a.From-b.From, a.To-b.To)
+	}) {
+		f.Uses = append(f.Uses, [4]int{u.Second - int(s.Start().Seconds()), u.From, u.To, uses[u]})
+	}
+}
+
+// addPairs lists the pairs that come near each other at some time.
+func (f *film) addPairs(w *world.World) {
+	f.Pairs = [][4]int{}
+	view, seen := w.NewView(), map[[2]int]bool{}
+	for t := time.Duration(0); t <= w.Scenario.End(); t += max(time.Second, w.Scenario.End()/1000) {
+		for i := 0; i < len(w.Nodes) && len(f.Pairs) < maxFilmPairs; i++ {
+			for _, near := range view.Near(i, t) {
+				if pair := [2]int{min(i, int(near)), max(i, int(near))}; !seen[pair] {
+					seen[pair] = true
+					there, back := w.Range(pair[0], pair[1]), w.Range(pair[1], pair[0])
+					f.Pairs = append(f.Pairs, [4]int{pair[0], pair[1], int(min(there, back)), int(max(there, back))})
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,152 @@
+// Package scenario reads and checks the TOML files that describe a run of the lab.
+package scenario
+
+import (
+	"time"
+
+	"terminode/config"
+	"terminode/internal/base/geo"
+	"terminode/internal/base/townmap"
+	"terminode/internal/lab/track"
+)
+
+// A Scenario is a checked scenario file, with every default filled in.
+// Distances are in metres, x to the east and y to the north of Origin.
+type Scenario struct {
+	Name        string `toml:"-"`
+	Description string `toml:"description"`
+	Origin      Origin `toml:"origin"`
+	Seed        uint64 `toml:"seed"`
+
+	// A run warms up, carries traffic for Duration, and waits for the last
+	// datagrams. The times of traffic and events count from the end of the warm-up.
+	Warmup   Duration `toml:"warmup"`
+	Duration Duration `toml:"duration"`
+	Drain    Duration `toml:"drain"`
+
+	Open     bool `toml:"open"`      // no network key
+	CountAll bool `toml:"count-all"` // delivery also counts datagrams sent while no path existed
+
+	Radio   Radio          `toml:"radio"`
+	Routing config.Routing `toml:"routing"`
+	Aids    Aids           `toml:"aids"`
+
+	Towns   []Town    `toml:"towns"`
+	Nodes   []Group   `toml:"nodes"`
+	Traffic []Traffic `toml:"traffic"`
+	Events  []Event   `toml:"events"`
+
+	// Expect holds a bound for each figure that it names.
+	Expect map[Figure]Bound `toml:"expect"`
+
+	townMap *townmap.Map // what Routing.Map names
+}
+
+// Start returns when traffic starts, counted from the beginning of the run.
+func (s *Scenario) Start() time.Duration { return s.Warmup.Duration }
+
+// Stop returns when traffic stops.
+func (s *Scenario) Stop() time.Duration { return s.Start() + s.Duration.Duration }
+
+// End returns when the run ends.
+func (s *Scenario) End() time.Duration { return s.Stop() + s.Drain.Duration }
+
+// A Radio says who hears whom.
+type Radio struct {
+	Model Model   `toml:"model"`
+	Range float64 `toml:"range"`
+
+	// Shape limits each radio of a Bridge to this many Mbit/s. Only the testbed has it.
+	Shape float64 `toml:"shape"`
+
+	// The rest is the simulator's.
+	Contention bool     `toml:"contention"`
+	Standard   Standard `toml:"standard"`
+	Rate       float64  `toml:"rate"`       // Mbit/s of unicasts
+	BasicRate  float64  `toml:"basic-rate"` // Mbit/s of broadcasts and acknowledgements
+	Sense      float64  `toml:"sense"`      // how far a carrier is sensed, as a multiple of the range
+	Queue      int      `toml:"queue"`      // frames that may wait for the medium
+}
+
+// Aids are what the papers' simulators gave their protocols. Only the simulator has them.
+type Aids struct {
+	Overhear     bool `toml:"overhear"`
+	LinkFailures bool `toml:"link-failures"`
+	// LocationAge, unless zero, replaces the location service: a source learns
+	// its destination's true position this often.
+	LocationAge Duration `toml:"location-age"`
+}
+
+// A Town is a square in which nodes of the Towns movement stay.
+type Town struct {
+	Name     string   `toml:"name"`
+	At       Place    `toml:"at"` // the centre
+	Size     float64  `toml:"size"`
+	Highways []string `toml:"highways"` // the towns that it is joined to; naming a highway at one end is enough
+}
+
+// A Group is some nodes that move alike. They are named Name1, Name2 and so
+// on, or just Name if there is one.
+type Group struct {
+	Name  string `toml:"name"`
+	Count *int   `toml:"count"`
+
+	Movement Movement `toml:"movement"`
+	At       Place    `toml:"at"`
+	Spacing  float64  `toml:"spacing"`
+	Gap      float64  `toml:"gap"`
+	Width    float64  `toml:"width"`
+	Height   float64  `toml:"height"`
+	MinSpeed float64  `toml:"min-speed"`
+	MaxSpeed float64  `toml:"max-speed"`
+	Pause    Duration `toml:"pause"`
+	Stay     int      `toml:"stay"`
+	File     string   `toml:"file"`
+	// Tracks is what File holds.
+	Tracks []track.Track `toml:"-"`
+
+	NoFix     Share    `toml:"no-fix"`
+	GPSError  float64  `toml:"gps-error"`
+	GPSWander Duration `toml:"gps-wander"`
+
+	Responder     bool     `toml:"responder"`
+	OnlyWithFAPD  bool     `toml:"only-with-fapd"`
+	Announce      []Prefix `toml:"announce"`
+	AcceptDefault bool     `toml:"accept-default"`
+}
+
+// Traffic is some flows that send alike.
+type Traffic struct {
+	Flows *int `toml:"flows"`
+	// From and To each name a node or a group. Empty means any node.
+	From     string   `toml:"from"`
+	To       string   `toml:"to"`
+	Protocol Protocol `toml:"protocol"`
+	IPv6     bool     `toml:"ipv6"`
+
+	Rate      *float64 `toml:"rate"` // datagrams a second
+	Size      *int     `toml:"size"` // bytes of UDP payload
+	Start     Duration `toml:"start"`
+	Spread    Duration `toml:"spread"`    // each flow starts up to this much later
+	Datagrams int      `toml:"datagrams"` // zero sends until traffic stops
+}
+
+// An Event happens to a node, or to each node of a group.
+type Event struct {
+	At     Duration `toml:"at"` // negative during the warm-up
+	Action Action   `toml:"action"`
+	Node   string   `toml:"node"`
+	To     Place    `toml:"to"`
+	Speed  float64  `toml:"speed"` // zero jumps
+}
+
+// A Place is [x, y].
+type Place []float64
+
+// Vec returns the place, or the origin if none was given.
+func (p Place) Vec() geo.Vec {
+	if len(p) < 2 {
+		return geo.Vec{}
+	}
+	return geo.Vec{X: p[0], Y: p[1]}
+}

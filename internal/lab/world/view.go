@@ -1,0 +1,159 @@
+package world
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"terminode/internal/base/geo"
+	"terminode/internal/lab/track"
+)
+
+// epoch is how long a View's lists of nearby nodes last.
+const epoch = time.Second
+
+// A View answers questions about positions quickly, as long as the times asked
+// about move on by small steps. It serves one goroutine.
+type View struct {
+	w    *World
+	legs []leg
+
+	from     time.Duration // the epoch's start
+	settled  bool          // nothing moves in this epoch
+	anchor   []geo.Vec     // each node's position at the epoch's start
+	slack    []float64     // how far it gets from there
+	maxSlack float64
+	cells    map[[2]int32][]int32
+	near     [][]int32
+	listed   []bool
+
+	depth []int32 // for Hops
+	queue []int32
+}
+
+// A leg is the straight piece of a track that holds from start until end.
+type leg struct {
+	start, end    time.Duration
+	pos, velocity geo.Vec // velocity in metres a nanosecond
+}
+
+// NewView returns a View of the world.
+func (w *World) NewView() *View {
+	n := len(w.Nodes)
+	return &View{
+		w: w, legs: make([]leg, n), from: -epoch,
+		anchor: make([]geo.Vec, n), slack: make([]float64, n), cells: map[[2]int32][]int32{},
+		near: make([][]int32, n), listed: make([]bool, n), depth: make([]int32, n),
+	}
+}
+
+// Position returns where a node truly is.
+func (v *View) Position(i int, t time.Duration) geo.Vec {
+	l := &v.legs[i]
+	if t < l.start || t >= l.end {
+		*l = legAt(v.w.Nodes[i].Track, t)
+	}
+	return l.pos.Add(l.velocity.Scale(float64(t - l.start)))
+}
+
+func legAt(tr track.Track, t time.Duration) leg {
+	k := tr.Leg(t)
+	switch {
+	case t < tr[k].At:
+		return leg{end: tr[k].At, pos: tr[k].Pos}
+	case k == len(tr)-1:
+		return leg{start: tr[k].At, end: math.MaxInt64, pos: tr[k].Pos}
+	}
+	from, to := tr[k], tr[k+1]
+	return leg{from.At, to.At, from.Pos, to.Pos.Sub(from.Pos).Scale(1 / float64(to.At-from.At))}
+}
+
+// Near returns, in order, every other node that may hear node i at t, and a
+// few that are just too far. The list is valid until the View is asked about another time.
+func (v *View) Near(i int, t time.Duration) []int32 {
+	if t < v.from || t >= v.from+epoch {
+		v.survey(t.Truncate(epoch))
+	}
+	if !v.listed[i] {
+		v.list(i)
+	}
+	return v.near[i]
+}
+
+func (v *View) survey(from time.Duration) {
+	unchanged := v.settled
+	v.from, v.maxSlack = from, 0
+	for i := range v.anchor {
+		pos, tr := v.Position(i, from), v.w.Nodes[i].Track
+		unchanged = unchanged && pos == v.anchor[i]
+		slack := pos.Distance(v.Position(i, from+epoch))
+		for k := tr.Leg(from) + 1; k < len(tr) && tr[k].At <= from+epoch; k++ {
+			slack = max(slack, pos.Distance(tr[k].Pos))
+		}
+		v.anchor[i], v.slack[i], v.maxSlack = pos, slack, max(v.maxSlack, slack)
+	}
+	if v.settled = v.maxSlack == 0; unchanged && v.settled {
+		return
+	}
+	clear(v.listed)
+	for key, cell := range v.cells {
+		if v.cells[key] = cell[:0]; len(cell) == 0 {
+			delete(v.cells, key)
+		}
+	}
+	for i := range v.anchor {
+		key := v.cell(i)
+		v.cells[key] = append(v.cells[key], int32(i))
+	}
+}
+
+// cell returns a node's square of a grid so coarse that only adjacent squares hear each other.
+func (v *View) cell(i int) [2]int32 {
+	size := v.w.reach + 2*v.maxSlack + 1
+	return [2]int32{int32(math.Floor(v.anchor[i].X / size)), int32(math.Floor(v.anchor[i].Y / size))}
+}
+
+func (v *View) list(i int) {
+	near, home := v.near[i][:0], v.cell(i)
+	for k := range int32(9) {
+		for _, j := range v.cells[[2]int32{home[0] + k%3 - 1, home[1] + k/3 - 1}] {
+			gap := v.anchor[i].Distance(v.anchor[j]) - v.slack[i] - v.slack[j]
+			if gap <= v.w.reach && int(j) != i && gap <= v.w.limit(i, int(j)) {
+				near = append(near, j)
+			}
+		}
+	}
+	slices.Sort(near)
+	v.near[i], v.listed[i] = near, true
+}
+
+// linked reports whether at least half the transmissions between two nodes arrive, both ways.
+func (v *View) linked(i, j int, t time.Duration) bool {
+	r := min(v.w.Range(i, j), v.w.Range(j, i))
+	return r > 0 && v.Position(i, t).Distance(v.Position(j, t)) <= r
+}
+
+// Hops returns the length of the shortest path at t over living nodes that are
+// linked, or 0 if there is none.
+func (v *View) Hops(from, to int, t time.Duration) int {
+	if !v.w.Nodes[from].Alive(t) || !v.w.Nodes[to].Alive(t) {
+		return 0
+	}
+	for _, i := range v.queue {
+		v.depth[i] = 0
+	}
+	v.queue, v.depth[from] = append(v.queue[:0], int32(from)), 1
+	for head := 0; head < len(v.queue); head++ {
+		i := int(v.queue[head])
+		for _, j := range v.Near(i, t) {
+			if v.depth[j] != 0 || !v.linked(i, int(j), t) || !v.w.Nodes[j].Alive(t) {
+				continue
+			}
+			if int(j) == to {
+				return int(v.depth[i])
+			}
+			v.queue, v.depth[j] = append(v.queue, j), v.depth[i]+1
+		}
+	}
+	return 0
+}

@@ -1,0 +1,222 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"terminode/internal/drop"
+	"terminode/internal/ops/control"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+func showStatus(w io.Writer, s *control.Status) {
+	t := newTable(w)
+	defer t.Flush()
+	var addresses []string
+	identity := s.Self.Name
+	if s.Self.IPv6.IsValid() {
+		identity += fmt.Sprintf(" (%v)", s.Self.ID)
+		addresses = append(addresses, s.Self.IPv6.String())
+	}
+	if s.Self.IPv4.IsValid() {
+		addresses = append(addresses, s.Self.IPv4.String())
+	}
+	security := "open, not encrypted"
+	if s.Keys > 0 {
+		security = "encrypted, " + count(s.Keys, "key")
+	}
+	c := s.Counters
+	t.row("Node", identity)
+	t.row("Addresses", cmp.Or(strings.Join(addresses, ", "), "none yet")+" on "+s.TUN)
+	t.row("Forwarding", fmt.Sprintf("%v, %s", s.Mode, security))
+	t.row("Radio", radioLine(s.Radio))
+	t.row("Position", positionLine(s))
+	t.row("Mesh", strings.Join([]string{count(len(s.Neighbors), "neighbour"), count(len(s.Routes), "route"), count(len(s.Gateways), "gateway route")}, ", "))
+	t.row("Packets", fmt.Sprintf("%d sent, %d received, %d retransmitted", c.Originated, c.Delivered, c.Retransmitted))
+	t.row("Drops", dropsLine(c.Drops))
+	t.row("Daemon", fmt.Sprintf("%s, up %s", s.Version, age(s.Uptime)))
+	if s.Radio.BSSIDMismatch {
+		t.row("Warning", "the radio does not use the mesh's BSSID, so the mesh may be split; run terminoded doctor")
+	}
+	for _, warning := range s.Warnings {
+		t.row("Warning", warning)
+	}
+	const mostStrangers = 5
+	for _, stranger := range s.Strangers[:min(len(s.Strangers), mostStrangers)] {
+		t.row("Warning", fmt.Sprintf("neighbour %v %s", stranger.ID, estrangement(stranger)))
+	}
+	if more := len(s.Strangers) - mostStrangers; more > 0 {
+		t.row("Warning", fmt.Sprintf("and %d more, which terminoded neighbors lists", more))
+	}
+	for _, clash := range s.Clashes {
+		t.row("Warning", fmt.Sprintf("%v and %v both have the address %v", clash.Nodes[0], clash.Nodes[1], clash.Addr))
+	}
+}
+
+func radioLine(r control.Radio) string {
+	if !r.Up {
+		return "down: " + r.Problem
+	}
+	line := r.Interface + " is up"
+	if r.SSID != "" {
+		line += fmt.Sprintf(" in %q on channel %d", r.SSID, r.Channel)
+	}
+	if r.BSSID != (wire.ID{}) {
+		line += ", BSSID " + r.BSSID.String()
+	}
+	return line
+}
+
+func positionLine(s *control.Status) string {
+	switch {
+	case s.GPS.Fix:
+		return fmt.Sprintf("%s (%s)", position(s.Self), cmp.Or(s.GPS.Device, s.GPS.Source))
+	case s.Self.Position != nil && s.Self.Estimated:
+		return fmt.Sprintf("%s, guessed from neighbours; no fix: %s", position(s.Self), s.GPS.Problem)
+	}
+	return "no fix: " + s.GPS.Problem
+}
+
+func dropsLine(drops map[drop.Reason]uint64) string {
+	var parts []string
+	for _, reason := range slices.SortedFunc(maps.Keys(drops), func(a, b drop.Reason) int {
+		return cmp.Or(cmp.Compare(drops[b], drops[a]), cmp.Compare(a, b))
+	}) {
+		parts = append(parts, fmt.Sprintf("%d %v", drops[reason], reason))
+	}
+	return cmp.Or(strings.Join(parts, ", "), "none")
+}
+
+func estrangement(s status.Stranger) string {
+	switch {
+	case s.Reason == drop.WrongKey:
+		return "has another key"
+	case s.Mode != nil:
+		return fmt.Sprintf("forwards with %v, which this node's mode cannot work with", s.Mode)
+	case s.Reason == drop.Version:
+		return "speaks another version of the protocol"
+	}
+	return "is refused: " + s.Reason.String()
+}
+
+func showNeighbors(w io.Writer, s *control.Status) {
+	switch {
+	case len(s.Neighbors) > 0:
+		t := newTable(w, "NAME", "ID", "ADDRESS", "POSITION", "DISTANCE", "QUALITY", "HEARD")
+		for _, n := range s.Neighbors {
+			t.row(n.Name, n.ID.String(), address(n.Node), position(n.Node), optional(n.Distance, metres), percent(n.Quality), age(n.Age))
+		}
+		t.Flush()
+	case s.Mode == wire.CBF:
+		fmt.Fprintln(w, "No neighbours are listed, because cbf keeps no table of them.")
+	default:
+		fmt.Fprintln(w, "No neighbours. terminoded doctor looks for the reason.")
+	}
+	for _, stranger := range s.Strangers {
+		fmt.Fprintf(w, "%v is in range but %s.\n", stranger.ID, estrangement(stranger))
+	}
+}
+
+func showRoutes(w io.Writer, s *control.Status) {
+	if len(s.Routes) == 0 {
+		fmt.Fprintln(w, "No routes. They are found when there is traffic.")
+	} else {
+		names := map[wire.ID]string{{}: ""}
+		for _, n := range s.Neighbors {
+			names[n.ID] = called(n.Node)
+		}
+		t := newTable(w, "NAME", "ADDRESS", "POSITION", "VIA", "HOPS", "AGE")
+		for _, r := range s.Routes {
+			via, named := names[r.Via]
+			if !named {
+				via = r.Via.String()
+			}
+			t.row(r.Name, address(r.Node), position(r.Node), via, hops(r.Hops), age(r.Age))
+		}
+		t.Flush()
+	}
+	showPaths(w, s.Routes)
+	if len(s.Gateways) > 0 {
+		fmt.Fprintln(w)
+		t := newTable(w, "PREFIX", "GATEWAY", "HOPS", "IN USE", "AGE")
+		for _, g := range s.Gateways {
+			t.row(g.Prefix.String(), called(g.Node), hops(g.Hops), yesNo(g.InUse), age(g.Age))
+		}
+		t.Flush()
+	}
+}
+
+func showPaths(w io.Writer, routes []status.Route) {
+	if !slices.ContainsFunc(routes, func(r status.Route) bool { return len(r.Paths) > 0 }) {
+		return
+	}
+	fmt.Fprintln(w)
+	t := newTable(w, "PATH TO", "FOUND BY", "IN USE", "DELIVERY", "AGE", "ANCHORS")
+	defer t.Flush()
+	for _, r := range routes {
+		for _, p := range r.Paths {
+			var anchors []string
+			for _, a := range p.Anchors {
+				anchors = append(anchors, a.String())
+			}
+			t.row(called(r.Node), p.Origin.String(), yesNo(p.InUse), optional(p.Delivery, percent), age(p.Age), strings.Join(anchors, " > "))
+		}
+	}
+}
+
+func hops(n int) string {
+	if n == 0 {
+		return ""
+	}
+	return strconv.Itoa(n)
+}
+
+func yesNo(b bool) string {
+	if b {
+		return "yes"
+	}
+	return "no"
+}
+
+func showTrace(w io.Writer, trace status.Trace) {
+	t := newTable(w, "HOP", "NAME", "ADDRESS", "POSITION", "DISTANCE", "QUALITY", "TIME", "CHOSEN AS")
+	last := "this node"
+	for i, h := range trace.Hops {
+		t.row(strconv.Itoa(i), h.Name, address(h.Node), position(h.Node), optional(h.Distance, metres),
+			optional(h.Quality, percent), optional(h.RTT, milliseconds), optional(h.Choice, status.Choice.String))
+		if i > 0 {
+			last = called(h.Node)
+		}
+	}
+	t.Flush()
+	if trace.Reached {
+		fmt.Fprintf(w, "Reached %s in %s.\n", plain(trace.Target), count(max(0, len(trace.Hops)-1), "hop"))
+		return
+	}
+	fmt.Fprintf(w, "Did not reach %s. The probe stopped at %s: %v", plain(trace.Target), plain(last), trace.Reason)
+	if meaning := meanings[trace.Reason]; meaning != "" {
+		fmt.Fprintf(w, " (%s)", meaning)
+	}
+	fmt.Fprintln(w, ".")
+}
+
+// meanings explains the reasons for which a probe can stop.
+var meanings = map[drop.Reason]string{
+	drop.HopLimit:    "its lifetime ran out",
+	drop.NoNeighbor:  "there is no neighbour to give it to",
+	drop.NoFix:       "the mode needs a position, and that node has none",
+	drop.DeadEnd:     "every way on was tried",
+	drop.LeftTLR:     "the target left the two-hop table",
+	drop.NotThere:    "the target is not where it was thought to be",
+	drop.LinkFailed:  "the next hop did not get it",
+	drop.Unresolved:  "no node answered for that address or name",
+	drop.RateLimited: "too many requests; try again in a moment",
+	drop.NoRoute:     "the address is neither in the mesh nor behind a gateway",
+	drop.Multicast:   "the mesh carries unicast only",
+}

@@ -1,0 +1,61 @@
+// Package web serves the live map, its data as GeoJSON, and the metrics. It changes nothing.
+package web
+
+import (
+	"context"
+	"embed"
+	"encoding/json"
+	"io"
+	"net/http"
+
+	"terminode/internal/ops/planview"
+	"terminode/internal/status"
+)
+
+// Config says what to serve.
+type Config struct {
+	// Listen is the server's HOST:PORT as the operator gave it. Requests may use that host name.
+	Listen string
+	// ShowPositions lets positions and distances into the map. Metrics must decide for itself.
+	ShowPositions bool
+
+	Snapshot func(ctx context.Context) (status.Snapshot, error)
+	Traces   func() []status.Trace // the latest ones, newest last
+	Metrics  http.Handler
+}
+
+//go:embed page
+var page embed.FS
+
+// New returns the handler of all paths. It checks each request's method, Host
+// and Origin; the timeouts are the server's.
+func New(cfg Config) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("GET /{$}", file("index.html", "text/html"))
+	mux.Handle("GET /map.css", file("map.css", "text/css"))
+	mux.Handle("GET /map.js", file("map.js", "text/javascript"))
+	mux.HandleFunc("GET /planview.js", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/javascript; charset=utf-8")
+		_, _ = io.WriteString(w, planview.Script) // fails only if the client has left
+	})
+	mux.HandleFunc("GET /map.geojson", cfg.serveGeoJSON)
+	mux.Handle("GET /metrics", cfg.Metrics)
+	return newGuard(cfg.Listen, mux)
+}
+
+func file(name, mediaType string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", mediaType+"; charset=utf-8")
+		http.ServeFileFS(w, r, page, "page/"+name)
+	}
+}
+
+func (cfg Config) serveGeoJSON(w http.ResponseWriter, r *http.Request) {
+	snapshot, err := cfg.Snapshot(r.Context())
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	w.Header().Set("Content-Type", "application/geo+json")
+	_ = json.NewEncoder(w).Encode(collect(snapshot, cfg.Traces(), cfg.ShowPositions)) // fails only if the client has left
+}

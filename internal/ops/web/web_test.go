@@ -1,0 +1,151 @@
+package web_test
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"terminode/internal/base/geo"
+	"terminode/internal/drop"
+	"terminode/internal/ops/web"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+var paths = []string{"/", "/map.css", "/map.js", "/planview.js", "/map.geojson", "/metrics"}
+
+func nodeAt(number byte, name string, lat, lon float64) status.Node {
+	id, at := wire.ID{2, 0, 0, 0, 0, number}, geo.Point{Lat: int32(lat * 1e7), Lon: int32(lon * 1e7)}
+	return status.Node{ID: id, Name: name, IPv6: id.IPv6(), Position: &at}
+}
+
+// config describes a mesh that lies across the date line.
+func config() web.Config {
+	self, near, far := nodeAt(1, "self", -16, 179.5), nodeAt(2, "<b>near", -17, -179.5), nodeAt(3, "far", -16, 178.5)
+	lost := status.Node{ID: wire.ID{2, 0, 0, 0, 0, 4}, IPv6: wire.ID{2, 0, 0, 0, 0, 4}.IPv6()}
+	path := status.Path{Anchors: []geo.Point{{Lat: -155_000_000, Lon: 1_790_000_000}}, Origin: status.ByFAPD, InUse: true}
+	snapshot := status.Snapshot{
+		Self:      self,
+		Neighbors: []status.Neighbor{{Node: near, Quality: 0.5, Distance: new(1234.0), Age: 1}},
+		Routes:    []status.Route{{Node: near}, {Node: far, Hops: 3, Age: 2, Paths: []status.Path{path}}},
+		Gateways:  []status.Gateway{{Node: far, Prefix: netip.MustParsePrefix("192.0.2.0/24")}},
+	}
+	trace := status.Trace{Target: "x", Hops: []status.Hop{{Node: self}, {Node: lost}, {Node: far}}, Reason: drop.DeadEnd}
+	return web.Config{
+		Listen: "base.example.org:9770", ShowPositions: true,
+		Snapshot: func(context.Context) (status.Snapshot, error) { return snapshot, nil },
+		Traces:   func() []status.Trace { return []status.Trace{trace} },
+		Metrics:  http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "up 1\n") }),
+	}
+}
+
+func request(cfg web.Config, method, host, origin, path string) *httptest.ResponseRecorder {
+	r, w := httptest.NewRequest(method, path, nil), httptest.NewRecorder()
+	r.Host = host
+	r.Header.Set("Origin", origin)
+	web.New(cfg).ServeHTTP(w, r)
+	return w
+}
+
+func geoJSON(cfg web.Config) *httptest.ResponseRecorder {
+	return request(cfg, http.MethodGet, "localhost", "", "/map.geojson")
+}
+
+func TestChecksMethodHostAndOriginOnEveryPath(t *testing.T) {
+	for _, c := range []struct {
+		method, host, origin string
+		want                 int
+	}{
+		{"GET", "127.0.0.1:9770", "", 200},
+		{"GET", "[fdb7:8f3e:51c4::1]:9770", "", 200},
+		{"GET", "[fe80::1%eth0]:9770", "", 200},
+		{"HEAD", "localhost:8080", "http://localhost:8080", 200},
+		{"GET", "rover", "", 200},
+		{"GET", "Rover.local.:9770", "", 200},
+		{"GET", "BASE.example.org", "https://base.example.org", 200},
+		{"GET", "other.example.org:9770", "", 403},
+		{"GET", "127.0.0.1.example.org", "", 403},
+		{"GET", "localhost.example.org", "", 403},
+		{"GET", "localhost:9770", "http://example.org", 403},
+		{"GET", "localhost:9770", "http://localhost:3000", 403},
+		{"GET", "localhost:9770", "null", 403},
+		{"POST", "localhost", "", 405},
+		{"DELETE", "localhost", "", 405},
+	} {
+		for _, path := range paths {
+			if w := request(config(), c.method, c.host, c.origin, path); w.Code != c.want {
+				t.Errorf("%+v for %s: %d %s", c, path, w.Code, w.Body)
+			}
+		}
+	}
+}
+
+func TestGeoJSON(t *testing.T) {
+	const want = `{"type": "FeatureCollection", "forwarding": "auto", "positions_hidden": false, "features": [
+	{"type": "Feature", "geometry": {"type": "Point", "coordinates": [179.5, -16]},
+	 "properties": {"kind": "self", "node": "02:00:00:00:00:01", "name": "self", "ipv6": "fdb7:8f3e:51c4::ff:fe00:1"}},
+	{"type": "Feature", "geometry": {"type": "Point", "coordinates": [-179.5, -17]},
+	 "properties": {"kind": "neighbor", "node": "02:00:00:00:00:02", "name": "<b>near", "ipv6": "fdb7:8f3e:51c4::ff:fe00:2", "hops": 1, "age_s": 1}},
+	{"type": "Feature", "geometry": {"type": "MultiLineString", "coordinates": [[[179.5, -16], [180, -16.5]], [[-180, -16.5], [-179.5, -17]]]},
+	 "properties": {"kind": "link", "node": "02:00:00:00:00:02", "quality": 0.5, "distance_m": 1234}},
+	{"type": "Feature", "geometry": {"type": "Point", "coordinates": [178.5, -16]},
+	 "properties": {"kind": "peer", "node": "02:00:00:00:00:03", "name": "far", "ipv6": "fdb7:8f3e:51c4::ff:fe00:3", "hops": 3, "age_s": 2,
+	                "prefixes": ["192.0.2.0/24"]}},
+	{"type": "Feature", "geometry": {"type": "Point", "coordinates": [179, -15.5]},
+	 "properties": {"kind": "anchor", "node": "02:00:00:00:00:03", "origin": "fapd", "in_use": true}},
+	{"type": "Feature", "geometry": {"type": "LineString", "coordinates": [[179.5, -16], [179, -15.5], [178.5, -16]]},
+	 "properties": {"kind": "path", "node": "02:00:00:00:00:03", "origin": "fapd", "in_use": true}},
+	{"type": "Feature", "geometry": null,
+	 "properties": {"kind": "peer", "node": "02:00:00:00:00:04", "ipv6": "fdb7:8f3e:51c4::ff:fe00:4", "hops": 1}},
+	{"type": "Feature", "geometry": {"type": "LineString", "coordinates": [[179.5, -16], [178.5, -16]]},
+	 "properties": {"kind": "trace", "target": "x", "nodes": ["02:00:00:00:00:01", "02:00:00:00:00:04", "02:00:00:00:00:03"],
+	                "reached": false, "reason": "dead_end"}}]}`
+	var wanted, got map[string]any
+	if err := errors.Join(json.Unmarshal([]byte(want), &wanted), json.Unmarshal(geoJSON(config()).Body.Bytes(), &got)); err != nil {
+		t.Fatal(err)
+	}
+	if diff := cmp.Diff(wanted, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestPlacesARelayWhereATraceSawIt(t *testing.T) {
+	cfg, relay := config(), nodeAt(4, "", 1, 2)
+	snapshot, _ := cfg.Snapshot(t.Context())
+	snapshot.Routes = []status.Route{{Node: status.Node{ID: relay.ID}}}
+	cfg.Snapshot = func(context.Context) (status.Snapshot, error) { return snapshot, nil }
+	cfg.Traces = func() []status.Trace { return []status.Trace{{Hops: []status.Hop{{Node: relay}}}} }
+	if body := geoJSON(cfg).Body.String(); !strings.Contains(body, `{"type":"Point","coordinates":[2,1]}`) {
+		t.Error(body)
+	}
+}
+
+func TestHidesPositionsAndDistances(t *testing.T) {
+	cfg := config()
+	cfg.ShowPositions = false
+	body := geoJSON(cfg).Body.String()
+	for _, secret := range []string{"coordinates", "179", "178", "1234"} {
+		if strings.Contains(body, secret) {
+			t.Errorf("%q shows in %s", secret, body)
+		}
+	}
+	if !strings.Contains(body, `"positions_hidden":true`) || !strings.Contains(body, `"name":"far"`) {
+		t.Errorf("too much is hidden: %s", body)
+	}
+}
+
+func TestSaysWhyItHasNoData(t *testing.T) {
+	cfg := config()
+	cfg.Snapshot = func(context.Context) (status.Snapshot, error) { return status.Snapshot{}, errors.New("stopping") }
+	if w := geoJSON(cfg); w.Code != http.StatusServiceUnavailable || w.Body.String() != "stopping\n" {
+		t.Errorf("%d %s", w.Code, w.Body)
+	}
+}

@@ -1,0 +1,91 @@
+// Package browsertest opens pages in headless Chromium for tests.
+package browsertest
+
+import (
+	"context"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+
+	"terminode/internal/test/need"
+)
+
+// patience is long, since a browser starts slowly on a busy machine.
+const patience = 3 * time.Minute
+
+// A Page is an open tab. Any failure ends the test.
+type Page struct {
+	t   *testing.T
+	ctx context.Context
+}
+
+// Open loads a URL. An exception, or an error in the page's console, fails the test.
+func Open(t *testing.T, url string) *Page {
+	t.Helper()
+	options := append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(need.Program(t, "chromium")), chromedp.WindowSize(1200, 900), chromedp.WSURLReadTimeout(patience),
+		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
+	if os.Geteuid() == 0 {
+		options = append(options, chromedp.NoSandbox)
+	}
+	ctx, expire := context.WithTimeout(context.Background(), patience)
+	ctx, quit := chromedp.NewExecAllocator(ctx, options...)
+	ctx, closeTab := chromedp.NewContext(ctx)
+	messages, drained := chromedp.Console(ctx), make(chan struct{})
+	go func() {
+		defer close(drained)
+		for m, err := range messages {
+			if err == nil && (m.IsException() || m.Type == "error") {
+				t.Errorf("in the page: %v", m)
+			}
+		}
+	}()
+	t.Cleanup(func() {
+		closeTab()
+		quit()
+		expire()
+		<-drained
+	})
+	p := &Page{t, ctx}
+	p.Do(chromedp.Navigate(url))
+	return p
+}
+
+// Do runs actions, such as clicks.
+func (p *Page) Do(actions ...chromedp.Action[chromedp.Void]) {
+	p.t.Helper()
+	if err := chromedp.Do(p.ctx, actions...); err != nil {
+		p.t.Fatal(err)
+	}
+}
+
+// Await waits until a JavaScript expression is true.
+func (p *Page) Await(expression string) {
+	p.t.Helper()
+	poll := chromedp.Poll[bool]("Boolean("+expression+")", chromedp.WithPollingTimeout(patience/3))
+	if _, err := chromedp.Run(p.ctx, poll); err != nil {
+		p.t.Fatalf("waiting for %s: %v", expression, err)
+	}
+}
+
+// Eval returns the value of a JavaScript expression.
+func Eval[T any](p *Page, expression string) T {
+	p.t.Helper()
+	value, err := chromedp.Run(p.ctx, chromedp.Evaluate[T](expression))
+	if err != nil {
+		p.t.Fatalf("%s: %v", expression, err)
+	}
+	return value
+}
+
+// Screenshot returns what the tab shows, as a PNG.
+func (p *Page) Screenshot() []byte {
+	p.t.Helper()
+	png, err := chromedp.Run(p.ctx, chromedp.CaptureScreenshot())
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	return png
+}
