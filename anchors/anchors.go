@@ -32,6 +32,7 @@ const (
 
 type service struct {
 	node    *node.Node
+	mode    node.Forwarder
 	locator *locate.Service
 	floods  *flood.Service
 	inner   locate.Planner // the forwarding mode's own, if it has one
@@ -42,7 +43,7 @@ type service struct {
 	serial  uint16
 	models  [densest + 1]hopModel
 	// Searches of this node's own, and work for others, have a budget each.
-	searches, favours table.Bucket
+	searches, helping table.Bucket
 
 	responders *table.Table[wire.ID, geo.Point] // among the neighbours
 	circle     *circle                          // if this node is a responder
@@ -52,25 +53,62 @@ type service struct {
 
 // Start makes a node answer other nodes' probes and requests, which costs
 // nothing until one asks, and seek anchored paths of its own if it is set to.
-func Start(n *node.Node, locator *locate.Service, floods *flood.Service) {
+func Start(n *node.Node, mode node.Forwarder, locator *locate.Service, floods *flood.Service) node.Service {
 	s := &service{
-		node: n, locator: locator, floods: floods, inner: locator.Planner,
+		node: n, mode: mode, locator: locator, floods: floods, inner: locator.Planner,
 		routes:   table.New[wire.ID, route](&n.Clock, maxRoutes, routeMemory).Counting(n.Evictions()),
 		callers:  table.New[wire.ID, caller](&n.Clock, maxCallers, routeMemory).Counting(n.Evictions()),
 		searches: table.Bucket{Every: 200 * time.Millisecond, Burst: 32},
-		favours:  table.Bucket{Every: 10 * time.Millisecond, Burst: 128},
+		helping:  table.Bucket{Every: 10 * time.Millisecond, Burst: 128},
 	}
 	s.timer = n.NewTimer(s.reviewAll)
 	locator.Planner = s
-	n.OnArrive(s.arrive)
-	n.HandlePacket(wire.KindExplorer, s.receiveProbe)
-	n.HandlePacket(wire.KindReport, s.receiveReport)
-	n.HandlePacket(wire.KindPathReply, s.receivePathReply)
 	s.startFAPD()
 	s.startGMPD()
 	if n.Anchors != node.NoAnchors {
 		s.serial = uint16(n.Rand.Uint32()) // so that answers from before a restart match nothing
 	}
+	return s
+}
+
+func (s *service) Arrived(p *wire.Packet) {
+	if s.inner != nil {
+		s.inner.Arrived(p)
+	}
+	s.arrive(p)
+}
+
+func (s *service) Receive(p *wire.Packet) error {
+	switch k := p.Kind; {
+	case k == wire.KindExplorer:
+		return s.receiveProbe(p)
+	case k == wire.KindReport:
+		return s.receiveReport(p)
+	case k == wire.KindPathRequest:
+		return s.receivePathRequest(p)
+	case k == wire.KindPathReply:
+		return s.receivePathReply(p)
+	case k == wire.KindFriendsRequest && s.circle != nil:
+		return s.circle.receiveRequest(p)
+	case k == wire.KindFriendsReply && s.circle != nil:
+		return s.circle.receiveReply(p)
+	case k == wire.KindTour:
+		return s.receiveTour(p)
+	case k == wire.KindTourAck && s.node.Map != nil:
+		return s.receiveTourAck(p)
+	}
+	return node.ErrUnsupported
+}
+
+func (s *service) Intercept(p *wire.Packet) bool {
+	switch p.Kind {
+	case wire.KindPathRequest:
+		return s.divert(p, p.Origin.Point, s.passBy(p))
+	case wire.KindFriendsRequest:
+		var m wire.FriendsRequest
+		return m.Parse(p.Payload) == nil && s.divert(p, m.Asker.At, m.Beyond)
+	}
+	return p.Kind == wire.KindTour && s.node.Map != nil && s.takeTour(p)
 }
 
 // Plan puts the best known path into a packet (section III-C.5).
@@ -136,12 +174,12 @@ func (s *service) number() uint16 {
 
 func (s *service) count(m status.Method, o status.Outcome) { s.node.Counters.Discoveries[m][o]++ }
 
-// oblige reports whether this node can do something for another now.
-func (s *service) oblige() bool {
+// mayHelp reports whether this node can do something for another now.
+func (s *service) mayHelp() bool {
 	switch {
 	case !s.node.Place.Known:
 		s.node.Count(drop.NoFix)
-	case !s.favours.Take(s.node.Now()):
+	case !s.helping.Take(s.node.Now()):
 		s.node.Count(drop.RateLimited)
 	default:
 		return true
@@ -163,7 +201,7 @@ func (s *service) sendWithin(hops uint8, kind wire.Kind, to wire.Contact, anchor
 
 // limit returns the most hops that greedy forwarding should take from here along some anchors (section V-B).
 func (s *service) limit(anchors []geo.Point, to geo.Point) int {
-	density := max(sparsest, min(densest, len(s.node.Forwarder.Neighbors())))
+	density := max(sparsest, min(densest, len(s.mode.Neighbors())))
 	model := &s.models[density]
 	model.neighbors = float64(density)
 	// The last hop is chosen from the two-hop table and not for its progress.
@@ -178,6 +216,6 @@ func (s *service) budget(anchors []geo.Point, to geo.Point) uint8 {
 
 func leeway(hops int) uint8 { return uint8(min(hops*3/2+2, wire.MaxTTL)) }
 
-// patience returns how long to wait for an answer after some misses. It
+// answerTimeout returns how long to wait for an answer after some misses. It
 // doubles, so that a jammed mesh is not asked more often.
-func patience(misses int) time.Duration { return answerWait << min(misses, 2) }
+func answerTimeout(misses int) time.Duration { return answerWait << min(misses, 2) }

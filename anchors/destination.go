@@ -43,7 +43,7 @@ func (s *service) wayBack(id wire.ID) (anchors []geo.Point, ok bool) {
 
 func (s *service) receiveProbe(p *wire.Packet) error {
 	var m wire.Explorer
-	if err := m.Parse(p.Payload); err != nil || !s.oblige() {
+	if err := m.Parse(p.Payload); err != nil || !s.mayHelp() {
 		return err
 	}
 	c, _ := s.callers.Touch(p.Src)

@@ -34,23 +34,19 @@ const (
 func (s *service) startFAPD() {
 	n := s.node
 	s.responders = table.New[wire.ID, geo.Point](&n.Clock, maxResponders, announceEvery*5/2)
-	s.floods.Handle(wire.TopicResponder, func(f *wire.Flood) (bool, error) {
-		r := wire.NewReader(f.Payload)
-		if at := r.Point(); r.Err() == nil {
-			known, _ := s.responders.Touch(f.Origin)
-			*known = at
-		}
-		return false, r.Err()
-	})
-	n.HandlePacket(wire.KindPathRequest, s.receivePathRequest)
-	n.Intercept(wire.KindPathRequest, func(p *wire.Packet) bool { return s.divert(p, p.Origin.Point, s.passBy(p)) })
-	n.Intercept(wire.KindFriendsRequest, func(p *wire.Packet) bool {
-		var m wire.FriendsRequest
-		return m.Parse(p.Payload) == nil && s.divert(p, m.Asker.At, m.Beyond)
-	})
 	if n.Responder {
 		s.circle = newCircle(s)
 	}
+}
+
+// Hear notes a responder among the neighbours.
+func (s *service) Hear(f *wire.Flood) (pass bool, err error) {
+	r := wire.NewReader(f.Payload)
+	if at := r.Point(); r.Err() == nil {
+		known, _ := s.responders.Touch(f.Origin)
+		*known = at
+	}
+	return false, r.Err()
 }
 
 // passBy returns the metres from its source within which responders let a
@@ -89,7 +85,7 @@ func (s *service) divert(p *wire.Packet, source geo.Point, beyond float64) bool 
 	if !ok {
 		to, ok = s.nearbyResponder(p.Target, p.Src)
 	}
-	if ok = ok && geo.Distance(to.At, source) >= beyond; ok && s.oblige() {
+	if ok = ok && geo.Distance(to.At, source) >= beyond; ok && s.mayHelp() {
 		s.send(p.Kind, to, nil, p.Payload)
 	}
 	return ok
@@ -99,7 +95,7 @@ func (s *service) divert(p *wire.Packet, source geo.Point, beyond float64) bool 
 func (s *service) nearbyResponder(goal geo.Point, except wire.ID) (best wire.Contact, ok bool) {
 	least := math.Inf(1)
 	for id, at := range s.responders.All() {
-		if d := geo.Distance(*at, goal); d < least && id != except && s.node.Forwarder.Reaches(id) {
+		if d := geo.Distance(*at, goal); d < least && id != except && s.mode.Reaches(id) {
 			best, least, ok = wire.Contact{ID: id, At: *at}, d, true
 		}
 	}
@@ -124,7 +120,7 @@ func (s *service) askResponders(q wire.Quest, tries int) {
 // receivePathRequest follows section IV-A.3.
 func (s *service) receivePathRequest(p *wire.Packet) error {
 	var m wire.PathRequest
-	if err := m.Parse(p.Payload); err != nil || !s.oblige() {
+	if err := m.Parse(p.Payload); err != nil || !s.mayHelp() {
 		return err
 	}
 	if m.Dest.ID == s.node.ID {
@@ -148,7 +144,7 @@ func (s *service) receivePathRequest(p *wire.Packet) error {
 // pathNear returns a sound path of this node's own that ends at or close to a destination.
 func (s *service) pathNear(dest wire.Contact) ([]geo.Point, bool) {
 	n := s.node
-	if n.Forwarder.Reaches(dest.ID) || n.DistanceTo(dest.At) < n.Range {
+	if s.mode.Reaches(dest.ID) || n.DistanceTo(dest.At) < n.Range {
 		return nil, true
 	}
 	for _, r := range s.routes.All() {

@@ -65,8 +65,6 @@ func newCircle(s *service) *circle {
 	c.round, c.evaluation, c.announcement = n.NewTimer(c.keepUp), n.NewTimer(c.evaluate), n.NewTimer(c.announce)
 	c.round.After(firstRound/2 + n.Jitter(firstRound))
 	c.announcement.After(n.Jitter(firstRound))
-	n.HandlePacket(wire.KindFriendsRequest, c.receiveRequest)
-	n.HandlePacket(wire.KindFriendsReply, c.receiveReply)
 	return c
 }
 
@@ -140,7 +138,7 @@ func (c *circle) ask(f *friend) {
 
 func (c *circle) receiveRequest(p *wire.Packet) error {
 	var m wire.FriendsRequest
-	if err := m.Parse(p.Payload); err != nil || m.Asker.ID == c.node.ID || !c.oblige() {
+	if err := m.Parse(p.Payload); err != nil || m.Asker.ID == c.node.ID || !c.mayHelp() {
 		return err
 	}
 	reply := wire.Friends{{Contact: c.self(), Anchors: m.Anchors}}
@@ -232,8 +230,8 @@ func (c *circle) evaluate() {
 func (c *circle) lost(f *friend) bool {
 	switch {
 	case !f.waiting:
-	case c.node.Since(f.asked) < patience(f.misses):
-		c.evaluation.By(f.asked.Add(patience(f.misses)))
+	case c.node.Since(f.asked) < answerTimeout(f.misses):
+		c.evaluation.By(f.asked.Add(answerTimeout(f.misses)))
 	case f.misses == 0 || f.confirmed && f.misses < maxMisses:
 		f.misses++
 		c.ask(f)

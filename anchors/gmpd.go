@@ -17,11 +17,8 @@ const (
 
 func (s *service) startGMPD() {
 	n := s.node
-	n.HandlePacket(wire.KindTour, s.receiveTour)
 	if n.Map != nil {
 		s.legs = table.New[wire.TourLeg, struct{}](&n.Clock, maxRoutes, 2*answerWait)
-		n.Intercept(wire.KindTour, s.takeTour)
-		n.HandlePacket(wire.KindTourAck, s.receiveTourAck)
 	}
 }
 

@@ -280,7 +280,7 @@ func TestSettingsThatCannotWorkAreRefused(t *testing.T) {
 		"needs a map":           {Anchors: node.GMPD},
 		"needs an area":         {Location: node.HomeRegions},
 	} {
-		if err := errors.Join(router.CheckAnchors(r), router.CheckLocation(r)); err == nil || !strings.Contains(err.Error(), want) {
+		if err := errors.Join(r.CheckAnchors(), r.CheckLocation()); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

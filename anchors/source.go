@@ -56,7 +56,7 @@ func (s *service) reviewAll() {
 		}
 		switch {
 		case !busy || !n.Place.Known:
-		case n.Forwarder.Reaches(id) && !r.direct().poor():
+		case s.mode.Reaches(id) && !r.direct().poor():
 			r.current, r.marked = r.direct(), false
 		default:
 			s.review(r)
@@ -66,7 +66,7 @@ func (s *service) reviewAll() {
 
 func (s *service) giveUpWaiting(r *route) {
 	for _, p := range r.paths {
-		if p.waiting && s.node.Since(p.probed) >= patience(p.misses) {
+		if p.waiting && s.node.Since(p.probed) >= answerTimeout(p.misses) {
 			p.waiting = false
 			if p.misses++; p == r.direct() {
 				s.count(status.ByExplorer, status.Failed)

@@ -45,7 +45,7 @@ func (s *service) takeTour(p *wire.Packet) bool {
 	if mine, _ := s.find(s.here()); !ok || town.Town < 0 || mine.Town != town.Town && n.DistanceTo(m.To) >= n.Range {
 		return false
 	}
-	if s.oblige() {
+	if s.mayHelp() {
 		ack := leg(&m)
 		s.send(wire.KindTourAck, wire.Contact{ID: p.Src, At: p.Origin.Point}, geo.Reversed(p.Anchors), ack.Append(nil))
 		s.guide(m, town)
@@ -152,7 +152,7 @@ func (s *service) finishTour(m wire.Tour, stretch []geo.Point) {
 func (s *service) receiveTour(p *wire.Packet) error {
 	var m wire.Tour
 	err := m.Parse(p.Payload)
-	if err == nil && m.Dest.ID == s.node.ID && s.oblige() {
+	if err == nil && m.Dest.ID == s.node.ID && s.mayHelp() {
 		s.answer(&m.Quest)
 	}
 	return err

@@ -26,13 +26,13 @@ const (
 // (RFC 6206) does, and speeds up when something does.
 type Adaptive struct {
 	*Sender
+	rests bool
 }
 
 // NewAdaptive returns an adaptive sender. It has fill put the place and the links into each HELLO.
-func NewAdaptive(n *node.Node, fill func(*wire.Hello)) Adaptive {
-	a := Adaptive{newSender(n, fill, nil)}
+func NewAdaptive(n *node.Node, link node.Link, fill func(*wire.Hello)) Adaptive {
+	a := Adaptive{newSender(n, link, fill, nil), n.Experiment.Uses(node.HelloPacing)}
 	a.pace = a.next
-	n.OnMove(a.moved)
 	return a
 }
 
@@ -53,7 +53,7 @@ func (a Adaptive) next() time.Duration {
 	if speed := a.node.Place.Velocity.Len(); speed > stride/restInterval.Seconds() {
 		longest = time.Duration(stride / speed * float64(time.Second))
 	}
-	if !a.node.Uses(node.HelloPacing) {
+	if !a.rests {
 		longest = 0
 	}
 	return min(max(2*a.interval, startInterval), max(longest, a.busy()))
@@ -67,7 +67,8 @@ func (a Adaptive) Hurry() {
 	}
 }
 
-func (a Adaptive) moved() {
+// Moved hurries the next HELLO if the last one no longer tells where the node is.
+func (a Adaptive) Moved() {
 	told, place := a.hello.Place, a.node.Place
 	if told.Known != place.Known || place.Known && geo.Distance(told.After(a.node.Since(a.last).Seconds()), place.Point) > stray {
 		a.Hurry()

@@ -27,6 +27,7 @@ const (
 // A Sender sends a node's HELLOs.
 type Sender struct {
 	node  *node.Node
+	link  node.Link
 	fill  func(*wire.Hello)
 	timer *clock.Timer
 	hello wire.Hello
@@ -40,16 +41,16 @@ type Sender struct {
 
 // NewFixed returns a sender with the papers' steady pace. It has fill put the
 // place and the links into each HELLO.
-func NewFixed(n *node.Node, fill func(*wire.Hello)) *Sender {
+func NewFixed(n *node.Node, link node.Link, fill func(*wire.Hello)) *Sender {
 	interval := cmp.Or(n.Experiment.HelloInterval, paperInterval)
-	return newSender(n, fill, func() time.Duration { return interval })
+	return newSender(n, link, fill, func() time.Duration { return interval })
 }
 
 // Hold returns how long the paper modes keep a silent neighbour.
 func Hold(n *node.Node) time.Duration { return cmp.Or(n.Experiment.HelloHold, paperHold) }
 
-func newSender(n *node.Node, fill func(*wire.Hello), pace func() time.Duration) *Sender {
-	s := &Sender{node: n, fill: fill, pace: pace}
+func newSender(n *node.Node, link node.Link, fill func(*wire.Hello), pace func() time.Duration) *Sender {
+	s := &Sender{node: n, link: link, fill: fill, pace: pace}
 	s.timer = n.NewTimer(s.send)
 	return s
 }
@@ -63,9 +64,7 @@ func (s *Sender) Greet() {
 // Answer sends a HELLO soon, for a neighbour that asked.
 func (s *Sender) Answer() {
 	s.sendSoon()
-	if s.node.Greeted != nil {
-		s.node.Greeted()
-	}
+	s.node.Greeted()
 }
 
 func (s *Sender) sendSoon() {
@@ -82,7 +81,7 @@ func (s *Sender) Piggyback(f wire.Frame) wire.Frame {
 	return s.append(f)
 }
 
-func (s *Sender) send() { s.node.Transmit(wire.Broadcast, s.append(s.node.NewFrame()), status.Hello) }
+func (s *Sender) send() { s.link.Transmit(wire.Broadcast, s.append(s.link.NewFrame()), status.Hello) }
 
 func (s *Sender) append(f wire.Frame) wire.Frame {
 	n, h := s.node, &s.hello

@@ -18,6 +18,9 @@ import (
 
 type forwarder struct {
 	node *node.Node
+	link node.Link
+	// The paper has neither.
+	retries, recovers bool
 	// skew parts the timers of nodes that make the same progress, as in a grid.
 	// It is fixed, so that packets stay in order.
 	skew time.Duration
@@ -35,24 +38,37 @@ type forwarder struct {
 }
 
 // New returns the forwarder for the cbf mode.
-func New(n *node.Node) node.Forwarder {
+func New(n *node.Node, link node.Link) node.Forwarder {
 	f := &forwarder{
 		node:     n,
+		link:     link,
+		retries:  n.Experiment.Uses(node.Retries),
+		recovers: n.Experiment.Uses(node.Recovery),
 		tasks:    tasks{open: map[wire.Ref]*task{}},
 		records:  table.NewRecent[wire.Ref, record](&n.Clock, maxRecords, recordMemory),
 		outcomes: table.New[flow, outcome](&n.Clock, maxFlows, flowMemory),
 		pace:     newPace(n),
-		outbox:   outbox{node: n},
+		outbox:   outbox{link: link},
 	}
 	f.skew = n.Jitter(leastPeriod / 64)
-	f.greedy, f.search = plan(n)
+	f.greedy, f.search = plan(n.Suppression, f.retries, f.recovers)
 	f.outbox.timer = n.NewTimer(f.outbox.flush)
 	f.admitter = n.NewTimer(f.admit)
-	n.HandleMessage(wire.TypeContend, f.receiveContend)
-	n.HandleMessage(wire.TypeRTF, f.receiveRTF)
-	n.HandleMessage(wire.TypeCTF, f.receiveCTF)
-	n.HandleMessage(wire.TypeTaken, f.receiveTaken)
 	return f
+}
+
+func (f *forwarder) Receive(from, to wire.ID, t wire.Type, body []byte) error {
+	switch t {
+	case wire.TypeContend:
+		return f.receiveContend(from, to, body)
+	case wire.TypeRTF:
+		return f.receiveRTF(from, body)
+	case wire.TypeCTF:
+		return f.receiveCTF(from, to, body)
+	case wire.TypeTaken:
+		return f.receiveTaken(from, to, body)
+	}
+	return nil
 }
 
 func (f *forwarder) Forward(p *wire.Packet) { f.hold(p, wire.ID{}, false) }
@@ -60,6 +76,7 @@ func (f *forwarder) Forward(p *wire.Packet) { f.hold(p, wire.ID{}, false) }
 // A node in this mode knows no neighbours, and makes itself known to none.
 
 func (f *forwarder) Reaches(wire.ID) bool         { return false }
+func (f *forwarder) Moved()                       {}
 func (f *forwarder) Greet()                       {}
 func (f *forwarder) Neighbors() []status.Neighbor { return nil }
 func (f *forwarder) Routes() []status.Route       { return nil }

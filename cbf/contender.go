@@ -116,7 +116,7 @@ func (f *forwarder) overhear(from wire.ID, ref wire.Ref, hops uint8, theirs floa
 	}
 }
 
-func (f *forwarder) receiveRTF(from, _ wire.ID, body []byte) error {
+func (f *forwarder) receiveRTF(from wire.ID, body []byte) error {
 	var m wire.RTF
 	if err := m.Parse(body); err != nil {
 		return err

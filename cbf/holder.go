@@ -78,7 +78,7 @@ func (f *forwarder) accept(p *wire.Packet, left float32) (*task, drop.Reason) {
 	switch {
 	case p.Dst == wire.Broadcast && float64(left) < f.node.Range:
 		return nil, drop.NotThere
-	case left == nowhere && !f.node.Uses(node.Recovery):
+	case left == nowhere && !f.recovers:
 		return nil, drop.NoFix
 	case len(f.queue) >= maxWaiting:
 		return nil, drop.QueueFull
@@ -105,7 +105,7 @@ func (f *forwarder) call(t *task) {
 	t.round, t.rounds = t.rounds[0], t.rounds[1:]
 	t.calls++
 	t.period = f.pace.period()
-	t.timer.After(f.patience(t))
+	t.timer.After(f.roundTime(t))
 
 	switch call := t.round.call; {
 	case !call.Contested():
@@ -125,14 +125,14 @@ func (f *forwarder) call(t *task) {
 	}
 }
 
-// patience returns how long a round may take.
-func (f *forwarder) patience(t *task) time.Duration {
+// roundTime returns how long a round may take.
+func (f *forwarder) roundTime(t *task) time.Duration {
 	timers, doublings := t.period, t.round.retry/2
 	if t.round.everyone {
 		timers *= 2
 	}
 	// Where a way on is expected, silence may be a stalled neighbour or a radio that saves power.
-	if len(t.rounds) == 0 && t.expectsWay && f.node.Uses(node.Retries) {
+	if len(t.rounds) == 0 && t.expectsWay && f.retries {
 		return timers + maxSlack
 	}
 	return timers + f.pace.slack(doublings)
@@ -142,9 +142,9 @@ func (f *forwarder) patience(t *task) time.Duration {
 func (t *task) blind() bool { return !t.place.Known && t.packet.Has(wire.HasTarget) }
 
 func (f *forwarder) transmit(t *task, to wire.ID, call wire.Call) {
-	b, start := f.node.NewFrame().Begin()
+	b, start := f.link.NewFrame().Begin()
 	b = wire.Contend{Call: call, Period: t.period, From: t.place.Point}.Append(b, &t.packet)
-	f.node.TransmitInParts(to, wire.End(b, start, wire.TypeContend), node.ClassOf(t.packet.Kind), t.frameLimit())
+	f.link.TransmitInParts(to, wire.End(b, start, wire.TypeContend), node.ClassOf(t.packet.Kind), t.frameLimit())
 }
 
 // frameLimit has a packet sent again in ever smaller parts, for links on which only large frames vanish.
@@ -211,7 +211,7 @@ func (f *forwarder) backOut(t *task) {
 	switch {
 	case t.failures > 0:
 		f.abandon(t, drop.LinkFailed)
-	case t.prev == wire.ID{} || !f.node.Uses(node.Recovery):
+	case t.prev == wire.ID{} || !f.recovers:
 		f.abandon(t, drop.DeadEnd)
 	default:
 		f.records.Put(t.ref, record{fate: returned})
@@ -226,7 +226,7 @@ func (f *forwarder) hand(t *task, choice status.Choice) {
 	f.passedTo(t.ref, t.peer)
 	t.phase, t.tries = handing, 0
 	f.handOnce(t)
-	if !f.node.Uses(node.Retries) {
+	if !f.retries {
 		f.finish(t)
 	}
 }
@@ -282,7 +282,7 @@ func (f *forwarder) LinkFailed(to wire.ID, kind wire.Type, body []byte) {
 	if kind != wire.TypeContend || header.Parse(body, &f.packet) != nil {
 		return
 	}
-	if !f.node.Uses(node.Retries) {
+	if !f.retries {
 		f.node.Drop(&f.packet, drop.LinkFailed)
 	} else if t := f.open[f.packet.Ref()]; t != nil && t.phase == handing && t.peer == to {
 		t.tries = max(t.tries, handTries)

@@ -3,7 +3,6 @@ package cbf
 import (
 	"time"
 
-	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 
@@ -73,7 +72,7 @@ const (
 )
 
 func (f *forwarder) note(p *wire.Packet, o outcome) {
-	if p.Dst != wire.Broadcast && f.node.Uses(node.Retries) {
+	if p.Dst != wire.Broadcast && f.retries {
 		last, _ := f.outcomes.Touch(flowOf(p))
 		*last = o
 	}

@@ -13,7 +13,7 @@ const maxBatch = 400
 // An outbox lets the control messages for a burst of packets share a frame. It
 // holds none beyond the event in hand.
 type outbox struct {
-	node  *node.Node
+	link  node.Link
 	to    wire.ID
 	frame wire.Frame
 	timer *clock.Timer
@@ -33,7 +33,7 @@ func (o *outbox) begin(to wire.ID) (open []byte, start int) {
 
 func (o *outbox) flush() {
 	if len(o.frame) > 0 {
-		o.node.Transmit(o.to, append(o.node.NewFrame()[:0], o.frame...), status.Ack)
+		o.link.Transmit(o.to, append(o.link.NewFrame()[:0], o.frame...), status.Ack)
 		o.frame = o.frame[:0]
 	}
 }

@@ -16,8 +16,8 @@ type round struct {
 const retries = 3
 
 // plan returns the rounds for a packet that has only made progress so far, and for any other.
-func plan(n *node.Node) (greedy, search []round) {
-	switch n.Suppression {
+func plan(scheme node.Suppression, retrying, recovers bool) (greedy, search []round) {
+	switch scheme {
 	case node.BasicSuppression:
 		greedy = []round{{call: wire.CallAhead}}
 	case node.AreaSuppression:
@@ -25,9 +25,8 @@ func plan(n *node.Node) (greedy, search []round) {
 	case node.ActiveSelection:
 		greedy = []round{{call: wire.CallChosen}}
 	}
-	recovers := n.Uses(node.Recovery)
 	search = []round{{call: wire.CallChosen, everyone: recovers}}
-	if !n.Uses(node.Retries) {
+	if !retrying {
 		if recovers {
 			greedy = append(greedy, search...)
 		}

@@ -11,7 +11,6 @@ import (
 
 	"terminode/internal/base/textfile"
 	"terminode/internal/base/townmap"
-	"terminode/internal/core/router"
 	"terminode/internal/core/seal"
 )
 
@@ -46,10 +45,10 @@ func Load(path string, flags *pflag.FlagSet) (*Config, error) {
 		}
 	}
 	routing := c.Node(c.Towns)
-	if err := router.CheckAnchors(routing); err != nil {
+	if err := routing.CheckAnchors(); err != nil {
 		return nil, s.blame(&Problem{"anchors", err.Error()})
 	}
-	if err := router.CheckLocation(routing); err != nil {
+	if err := routing.CheckLocation(); err != nil {
 		return nil, s.blame(&Problem{"location", err.Error()})
 	}
 	return c, nil

@@ -20,8 +20,9 @@ import (
 type neighbor = tlr.Entry[struct{}]
 
 type forwarder struct {
-	node   *node.Node
-	gpsr   bool
+	node *node.Node
+	link node.Link
+	variant
 	hold   time.Duration
 	table  tlr.Table[struct{}]
 	hellos *beacon.Sender
@@ -45,13 +46,24 @@ func (f *forwarder) arrivalOf(p *wire.Packet) *arrival {
 }
 
 // New returns the forwarder for the terminode and gpsr modes.
-func New(n *node.Node) node.Forwarder {
-	f := &forwarder{node: n, gpsr: n.Forwarding == wire.GPSR, hold: beacon.Hold(n)}
-	f.hellos = beacon.NewFixed(n, f.fillHello)
-	n.HandleMessage(wire.TypeHello, f.receiveHello)
-	n.HandleMessage(wire.TypePacket, f.receivePacket)
+func New(n *node.Node, link node.Link) node.Forwarder {
+	f := &forwarder{node: n, link: link, hold: beacon.Hold(n)}
+	f.hellos = beacon.NewFixed(n, link, f.fillHello)
+	f.variant = f.chooseVariant()
 	return f
 }
+
+func (f *forwarder) Receive(from, to wire.ID, t wire.Type, body []byte) error {
+	switch t {
+	case wire.TypeHello:
+		return f.receiveHello(from, body)
+	case wire.TypePacket:
+		return f.receivePacket(from, to, body)
+	}
+	return nil
+}
+
+func (f *forwarder) Moved() {}
 
 func (f *forwarder) Greet() { f.hellos.Greet() }
 
@@ -63,15 +75,16 @@ func (f *forwarder) fillHello(h *wire.Hello) {
 	f.expire()
 	h.Place = wire.Place{Known: f.node.Place.Known}
 	h.Place.Point = f.node.Place.Point
-	if f.gpsr {
-		return
-	}
+	f.listLinks(h)
+}
+
+func (f *forwarder) listNeighbors(h *wire.Hello) {
 	for _, nb := range f.table.Entries() {
 		h.Links = append(h.Links, wire.Link{Tag: nb.Tag, Heard: wire.Whole, Usable: wire.Whole})
 	}
 }
 
-func (f *forwarder) receiveHello(from, _ wire.ID, body []byte) error {
+func (f *forwarder) receiveHello(from wire.ID, body []byte) error {
 	if err := f.hello.Parse(body); err != nil {
 		return err
 	}
@@ -133,28 +146,27 @@ func (f *forwarder) LinkFailed(to wire.ID, t wire.Type, body []byte) {
 
 func (f *forwarder) Reaches(id wire.ID) bool {
 	f.expire()
-	return f.table.NextHop(id, f.gpsr) != nil
+	return f.local(id, false) != nil
 }
 
 // Forward follows section III-D.
 func (f *forwarder) Forward(p *wire.Packet) {
 	f.expire()
 	n := f.node
-	local := f.table.NextHop(p.Dst, f.gpsr || p.Has(wire.UseTLR))
+	local := f.local(p.Dst, p.Has(wire.UseTLR))
 	switch {
 	case local != nil:
-		if !f.gpsr {
-			p.Flags |= wire.UseTLR
-		}
+		p.Flags |= f.localFlag
 		p.Perimeter = wire.Perimeter{}
 		f.send(p, local, status.Local)
 	case p.Has(wire.UseTLR):
 		n.Drop(p, drop.LeftTLR)
 	case !n.Place.Known || !p.Has(wire.HasTarget):
 		n.Drop(p, drop.NoFix)
-	case n.DistanceTo(p.Target) < n.Range && (!f.gpsr || p.Dst == wire.Broadcast):
-		// GPSR has no such end: it searches the whole face round the target.
-		f.terminate(p)
+	case n.DistanceTo(p.Target) < n.Range && p.Dst == wire.Broadcast:
+		n.Drop(p, drop.NotThere)
+	case n.DistanceTo(p.Target) < n.Range:
+		f.nearTarget(p)
 	default:
 		f.forwardRemote(p)
 	}
@@ -163,12 +175,9 @@ func (f *forwarder) Forward(p *wire.Packet) {
 func (f *forwarder) send(p *wire.Packet, next *neighbor, choice status.Choice) {
 	n := f.node
 	n.Sending(p, node.Hop{Next: next.ID, Choice: choice, Quality: next.Reception.Share(n.Now())})
-	frame := n.NewFrame()
-	if n.Aids.Overhear {
-		frame = f.hellos.Piggyback(frame)
-	}
+	frame := f.piggyback(f.link.NewFrame())
 	b, start := frame.Begin()
-	n.Transmit(next.ID, wire.End(p.Append(b), start, wire.TypePacket), node.ClassOf(p.Kind))
+	f.link.Transmit(next.ID, wire.End(p.Append(b), start, wire.TypePacket), node.ClassOf(p.Kind))
 }
 
 func (f *forwarder) Neighbors() []status.Neighbor {

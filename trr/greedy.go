@@ -30,7 +30,7 @@ func (f *forwarder) forwardRemote(p *wire.Packet) {
 	case next == nil && len(f.table.Entries()) == 0:
 		n.Drop(p, drop.NoNeighbor)
 	case next == nil:
-		f.startWalk(p, point)
+		f.deadEnd(p, point)
 	case isAnchor:
 		f.send(p, next, status.Anchor)
 	default:

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"terminode/internal/base/geo"
-	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -18,7 +17,7 @@ import (
 func (f *forwarder) startWalk(p *wire.Packet, goal geo.Point) {
 	here := f.node.Place.Point
 	next := f.rightHand(goal)
-	if next == nil || !f.node.Uses(node.Recovery) {
+	if next == nil {
 		f.node.Drop(p, drop.DeadEnd)
 		return
 	}

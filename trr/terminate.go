@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"terminode/internal/base/geo"
-	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
@@ -20,14 +19,18 @@ const (
 // terminate ends TRR for a packet that is in range of its target but has not found its destination.
 func (f *forwarder) terminate(p *wire.Packet) {
 	switch {
-	case p.Has(wire.RLFCopy) || p.Dst == wire.Broadcast:
+	case p.Has(wire.RLFCopy):
 		f.node.Drop(p, drop.NotThere)
-	case p.Has(wire.UseRLF) && f.node.Uses(node.RLF):
-		f.floodLocally(p)
+	case p.Has(wire.UseRLF):
+		f.seekStale(p)
 	default:
-		p.TTL, p.NextAnchor = min(p.TTL, termTRR), uint8(len(p.Anchors))
-		f.forwardRemote(p)
+		f.limitLifetime(p)
 	}
+}
+
+func (f *forwarder) limitLifetime(p *wire.Packet) {
+	p.TTL, p.NextAnchor = min(p.TTL, termTRR), uint8(len(p.Anchors))
+	f.forwardRemote(p)
 }
 
 // floodLocally is Restricted Local Flooding: copies go to points all round this node.

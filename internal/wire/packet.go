@@ -48,6 +48,10 @@ const (
 	MaxPayload = 1440
 )
 
+// MTU is the largest IP packet that the mesh carries. With the usual headers it
+// fits a link MTU of 1500; a frame that outgrows its link is sent in parts.
+const MTU = 1400
+
 // A Packet travels from a source to a destination, over any number of hops.
 type Packet struct {
 	Kind     Kind

@@ -25,8 +25,8 @@ const (
 
 // A Client is the forwarding mode above the hops. It must not keep the packets that it is given.
 type Client interface {
-	// Receive takes a packet from a neighbour, before node.Received.
-	Receive(from wire.ID, p *wire.Packet)
+	// Take takes a packet from a neighbour, before node.Received.
+	Take(from wire.ID, p *wire.Packet)
 	// Result tells whether a neighbour has just confirmed packets, or failed to.
 	Result(to wire.ID, confirmed bool)
 	// Lost gives back a packet that was not confirmed, after Result. It may have arrived all the same.
@@ -36,6 +36,7 @@ type Client interface {
 // A Service confirms the hops of one node.
 type Service struct {
 	node    *node.Node
+	air     node.Link
 	client  Client
 	links   *table.Table[lane, link]
 	rtt     roundTrip  // over all links: they share one radio and its queue
@@ -46,13 +47,20 @@ type Service struct {
 	received, lost wire.Packet // scratch
 }
 
-// New returns the service, which takes the node's TypeHop, TypeLazyHop and TypeAck messages.
-func New(n *node.Node, client Client) *Service {
-	s := &Service{node: n, client: client, links: table.New[lane, link](&n.Clock, maxLinks, linkTimeout)}
-	n.HandleMessage(wire.TypeHop, func(from, to wire.ID, body []byte) error { return s.receive(from, to, body, false) })
-	n.HandleMessage(wire.TypeLazyHop, func(from, to wire.ID, body []byte) error { return s.receive(from, to, body, true) })
-	n.HandleMessage(wire.TypeAck, s.receiveAck)
-	return s
+// New returns the service.
+func New(n *node.Node, air node.Link, client Client) *Service {
+	return &Service{node: n, air: air, client: client, links: table.New[lane, link](&n.Clock, maxLinks, linkTimeout)}
+}
+
+// Receive takes a neighbour's message, if it is one of this package's.
+func (s *Service) Receive(from, to wire.ID, t wire.Type, body []byte) error {
+	switch t {
+	case wire.TypeHop, wire.TypeLazyHop:
+		return s.receive(from, to, body, t == wire.TypeLazyHop)
+	case wire.TypeAck:
+		return s.receiveAck(from, to, body)
+	}
+	return nil
 }
 
 // A lane is one of two sequences of numbers between a pair of nodes. Control
@@ -121,7 +129,7 @@ func (s *Service) hold(p *wire.Packet, tries int) *entry {
 
 func (s *Service) transmit(l *link, e *entry) {
 	if l.flight.push(e); l.flight.len == 1 {
-		l.timeout.After(s.patience(l))
+		l.timeout.After(s.retransmitTimeout(l))
 	}
 	s.emit(l, e, wire.TypeHop)
 }
@@ -130,12 +138,12 @@ func (s *Service) emit(l *link, e *entry, t wire.Type) {
 	n := s.node
 	l.seq += step
 	e.seq, e.since = l.seq, n.Now()
-	b, start := n.NewFrame().Begin()
+	b, start := s.air.NewFrame().Begin()
 	f := wire.End(append(binary.BigEndian.AppendUint16(b, e.seq), e.packet...), start, t)
-	if l.ackTimer.Pending() && len(f)+wire.AckSize <= n.Room(l.id) {
+	if l.ackTimer.Pending() && len(f)+wire.AckSize <= s.air.Room(l.id) {
 		f = l.appendAck(f)
 	}
-	n.TransmitInParts(l.id, f, e.class, l.size.limit(n.Now(), len(f)))
+	s.air.TransmitInParts(l.id, f, e.class, l.size.limit(n.Now(), len(f)))
 }
 
 func (s *Service) release(e *entry) {

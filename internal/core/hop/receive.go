@@ -54,7 +54,7 @@ func (s *Service) receive(from, to wire.ID, body []byte, lazy bool) error {
 	l.received = n.Now()
 	l.ackTimer.Within(delay)
 
-	s.client.Receive(from, &s.received)
+	s.client.Take(from, &s.received)
 	return nil
 }
 
@@ -65,4 +65,4 @@ func (l *link) appendAck(f wire.Frame) wire.Frame {
 	return wire.End(l.ack.Append(b), start, wire.TypeAck)
 }
 
-func (s *Service) sendAck(l *link) { s.node.Transmit(l.id, l.appendAck(s.node.NewFrame()), status.Ack) }
+func (s *Service) sendAck(l *link) { s.air.Transmit(l.id, l.appendAck(s.air.NewFrame()), status.Ack) }

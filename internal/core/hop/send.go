@@ -61,7 +61,7 @@ func (s *Service) receiveAck(from, to wire.ID, body []byte) error {
 		return nil
 	}
 	if late := l.overdueSlot(ack.Last); late.seq == ack.Last && late.sent != 0 {
-		l.size.pardon()
+		l.size.undoLoss()
 		s.confirm(l, late.sent, 0)
 		*late = overdue{}
 	}
@@ -101,9 +101,9 @@ func (s *Service) settle(l *link, q *queue, ack wire.Ack, lost *queue) (arrived 
 func (s *Service) rearm(l *link) {
 	switch {
 	case l.flight.len > 0:
-		l.timeout.After(s.patience(l))
+		l.timeout.After(s.retransmitTimeout(l))
 	case l.lazy.len > 0:
-		l.timeout.At(l.lazy.head.since.Add(lazyDelay + s.patience(l)))
+		l.timeout.At(l.lazy.head.since.Add(lazyDelay + s.retransmitTimeout(l)))
 	default:
 		l.timeout.Stop()
 	}

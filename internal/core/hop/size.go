@@ -66,8 +66,8 @@ func (s *sizeLimit) lost(now clock.Time, size int) {
 	s.until = now.Add(s.hold)
 }
 
-// pardon takes back the last loss, which was only a late confirmation.
-func (s *sizeLimit) pardon() {
+// undoLoss takes back the last loss, which was only a late confirmation.
+func (s *sizeLimit) undoLoss() {
 	if s.losses > freeLosses {
 		s.step = max(0, s.step-1)
 	}

@@ -3,11 +3,11 @@ package hop
 import "time"
 
 const (
-	minPatience  = 20 * time.Millisecond
-	coldPatience = 80 * time.Millisecond // while nothing is known of the channel
-	maxPatience  = 2 * time.Second
-	maxBackOff   = 4 // doublings
-	// On a crowded channel delays have a long tail. Patience is stretched there,
+	minTimeout  = 20 * time.Millisecond
+	coldTimeout = 80 * time.Millisecond // while nothing is known of the channel
+	maxTimeout  = 2 * time.Second
+	maxBackOff  = 4 // doublings
+	// On a crowded channel delays have a long tail. The timeout is stretched there,
 	// because each retry of a packet that was only late makes others later.
 	crowdedStretch = 3
 
@@ -60,13 +60,13 @@ func (s *Service) Busy() bool {
 
 func (s *Service) crowded() bool { return s.rtt.slow() && s.Busy() }
 
-func (s *Service) patience(l *link) time.Duration {
+func (s *Service) retransmitTimeout(l *link) time.Duration {
 	if s.sampled == 0 || s.node.Since(s.sampled) > busyMemory {
-		return min(coldPatience<<l.backOff, maxPatience)
+		return min(coldTimeout<<l.backOff, maxTimeout)
 	}
 	usual := max(l.rtt.bound(), s.rtt.bound())
 	if s.crowded() {
 		usual *= crowdedStretch
 	}
-	return min(minPatience<<l.backOff+usual, maxPatience)
+	return min(minTimeout<<l.backOff+usual, maxTimeout)
 }

@@ -44,13 +44,15 @@ func (n *Node) initDirectory() {
 		clashes:    table.New[netip.Addr, clash](&n.Clock, maxClashes, clashTimeout),
 		clashNews:  table.Bucket{Every: time.Second, Burst: maxClashes},
 	}
-	n.HandleMessage(wire.TypeIdentity, func(from, _ wire.ID, body []byte) error {
-		r := wire.NewReader(body)
-		if identity := r.Identity(); r.Err() == nil {
-			n.Identify(from, identity)
-		}
-		return r.Err()
-	})
+}
+
+// ReceiveIdentity takes the body of a neighbour's TypeIdentity message.
+func (n *Node) ReceiveIdentity(from wire.ID, body []byte) error {
+	r := wire.NewReader(body)
+	if identity := r.Identity(); r.Err() == nil {
+		n.Identify(from, identity)
+	}
+	return r.Err()
 }
 
 // Identity returns what this node goes by.

@@ -17,10 +17,6 @@ const (
 	sourceTimeout = time.Hour
 )
 
-// A PacketHandler takes a packet that has arrived. It must not keep p, and
-// sends any answer with Post. An error counts the packet as malformed.
-type PacketHandler func(p *wire.Packet) error
-
 // A Hop is a forwarding decision.
 type Hop struct {
 	Next    wire.ID // wire.Broadcast if the neighbours contend for the packet
@@ -28,17 +24,8 @@ type Hop struct {
 	Quality float64 // of the link, or zero if the mode does not measure it
 }
 
-// A Watcher sees what becomes of each packet at this node: it is sent on a
-// hop, or else dropped for a reason. Before a hop it may replace p.Payload.
-// It must not keep p, and sends only with Post.
-type Watcher func(p *wire.Packet, hop Hop, dropped drop.Reason)
-
 type packets struct {
 	seq       uint32
-	kinds     map[wire.Kind]PacketHandler
-	anycast   map[wire.Kind]func(*wire.Packet) bool
-	onArrive  []func(*wire.Packet)
-	watchers  []Watcher
 	arrived   *table.Table[wire.ID, arrivals]
 	posted    []*wire.Packet
 	postTimer *clock.Timer
@@ -47,25 +34,10 @@ type packets struct {
 func (n *Node) initPackets() {
 	n.packets = packets{
 		seq:       n.Rand.Uint32(),
-		kinds:     map[wire.Kind]PacketHandler{},
-		anycast:   map[wire.Kind]func(*wire.Packet) bool{},
 		arrived:   table.New[wire.ID, arrivals](&n.Clock, maxSources, sourceTimeout).Counting(n.Evictions()),
 		postTimer: n.NewTimer(n.sendPosted),
 	}
 }
-
-// HandlePacket has h called for each packet of a kind that is addressed to this node.
-func (n *Node) HandlePacket(k wire.Kind, h PacketHandler) { n.kinds[k] = h }
-
-// Intercept offers take each packet of a kind that passes with wire.Broadcast
-// as its destination. A packet that it takes goes no further.
-func (n *Node) Intercept(k wire.Kind, take func(*wire.Packet) bool) { n.anycast[k] = take }
-
-// OnArrive has f see every packet for this node, once, before its handler does.
-func (n *Node) OnArrive(f func(*wire.Packet)) { n.onArrive = append(n.onArrive, f) }
-
-// Watch adds a watcher.
-func (n *Node) Watch(w Watcher) { n.watchers = append(n.watchers, w) }
 
 // Stamp makes p a new packet from this node. A TTL of zero becomes the largest.
 func (n *Node) Stamp(p *wire.Packet) {
@@ -95,7 +67,7 @@ func (n *Node) sendPosted() {
 		if p.Dst == n.ID {
 			n.arrive(p)
 		} else {
-			n.Forwarder.Forward(p)
+			n.router.Forward(p)
 		}
 	}
 }
@@ -108,10 +80,8 @@ func (n *Node) Received(p *wire.Packet) (forward bool) {
 		n.arrive(p)
 		return false
 	}
-	if p.Dst == wire.Broadcast {
-		if take := n.anycast[p.Kind]; take != nil && take(p) {
-			return false
-		}
+	if p.Dst == wire.Broadcast && n.router.Intercept(p) {
+		return false
 	}
 	if p.TTL == 0 {
 		n.Drop(p, drop.HopLimit)
@@ -125,13 +95,8 @@ func (n *Node) arrive(p *wire.Packet) {
 		return
 	}
 	n.observe(p, Step{Arrived: true})
-	for _, f := range n.onArrive {
-		f(p)
-	}
-	if h := n.kinds[p.Kind]; h == nil {
-		n.Drop(p, drop.Unsupported)
-	} else if h(p) != nil {
-		n.Drop(p, drop.Malformed)
+	if reason := n.router.Arrive(p); reason != drop.None {
+		n.Drop(p, reason)
 	}
 }
 
@@ -141,9 +106,7 @@ func (n *Node) Sending(p *wire.Packet, hop Hop) {
 		n.Counters.Forwarded[hop.Choice]++
 	}
 	n.observe(p, Step{Next: hop.Next, Choice: hop.Choice})
-	for _, w := range n.watchers {
-		w(p, hop, drop.None)
-	}
+	n.router.Watch(p, hop, drop.None)
 }
 
 // Drop records that a packet ends here. For a spare copy use Count, so that
@@ -151,9 +114,7 @@ func (n *Node) Sending(p *wire.Packet, hop Hop) {
 func (n *Node) Drop(p *wire.Packet, reason drop.Reason) {
 	n.Count(reason)
 	n.observe(p, Step{Dropped: reason})
-	for _, w := range n.watchers {
-		w(p, Hop{}, reason)
-	}
+	n.router.Watch(p, Hop{}, reason)
 }
 
 // Count records the drop of something that is not a whole packet.

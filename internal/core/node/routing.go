@@ -1,6 +1,9 @@
 package node
 
 import (
+	"errors"
+	"fmt"
+	"slices"
 	"time"
 
 	"terminode/internal/base/enum"
@@ -29,6 +32,30 @@ type Routing struct {
 	Experiment Experiment
 }
 
+// FollowsAnchors reports whether the mode can.
+func (r *Routing) FollowsAnchors() bool {
+	return r.Forwarding == wire.Auto || r.Forwarding == wire.Terminode
+}
+
+// CheckAnchors reports what is missing or in conflict in the settings for anchored paths.
+func (r *Routing) CheckAnchors() error {
+	switch {
+	case r.Anchors != NoAnchors && !r.FollowsAnchors():
+		return fmt.Errorf("forwarding %v cannot follow anchors: set anchors to off, or forwarding to auto or terminode", r.Forwarding)
+	case r.Anchors == GMPD && (r.Map == nil || len(r.Map.Towns) == 0):
+		return errors.New("gmpd needs a map: set map to a GeoJSON file of towns and highways, or anchors to fapd")
+	}
+	return nil
+}
+
+// CheckLocation reports what the location service lacks.
+func (r *Routing) CheckLocation() error {
+	if r.Location == HomeRegions && r.HomeArea == (geo.Area{}) {
+		return errors.New(`home needs an area: set home-area to "LAT,LON to LAT,LON", the same on every node`)
+	}
+	return nil
+}
+
 // DefaultRange is the papers' radio range in metres.
 const DefaultRange = 250
 
@@ -41,6 +68,9 @@ type Experiment struct {
 	// ContentionPeriod replaces CBF's T.
 	ContentionPeriod time.Duration
 }
+
+// Uses reports whether a mechanism is on, as all are outside experiments. Modes ask when they are built.
+func (e *Experiment) Uses(m Mechanism) bool { return !slices.Contains(e.Without, m) }
 
 // A Mechanism is a part of a forwarding mode that an experiment can switch off.
 type Mechanism uint8

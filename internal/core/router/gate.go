@@ -20,14 +20,13 @@ type gate struct {
 	icmp                 table.Bucket
 }
 
-func (r *Router) startGate(d Driver) {
-	r.gate = gate{driver: d, icmp: table.Bucket{Every: 10 * time.Millisecond, Burst: 100}}
-	r.node.HandlePacket(wire.KindIP, r.deliver)
-	r.node.HandlePacket(wire.KindMeshIPv6, r.deliver)
-	r.locator.Unreachable = func(p *wire.Packet) {
-		if packet, ok := r.unwrap(p); ok {
-			r.refuse(packet, ip.Unreachable)
-		}
+func newGate(d Driver) gate {
+	return gate{driver: d, icmp: table.Bucket{Every: 10 * time.Millisecond, Burst: 100}}
+}
+
+func (r *Router) unreachable(p *wire.Packet) {
+	if packet, ok := r.unwrap(p); ok {
+		r.refuse(packet, ip.Unreachable)
 	}
 }
 

@@ -3,6 +3,7 @@
 package router
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -10,27 +11,26 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/core/seal"
 	"terminode/internal/core/service/flood"
+	"terminode/internal/core/service/gateway"
+	"terminode/internal/core/service/home"
 	"terminode/internal/core/service/locate"
+	"terminode/internal/core/service/trace"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
-// MTU is the largest IP packet that the mesh carries. With the usual headers it
-// fits a link MTU of 1500; a frame that outgrows its link is sent in parts.
-const MTU = 1400
-
-// minLinkMTU keeps the parts of a frame few.
-const minLinkMTU = 256
+// MTU is the largest IP packet that the mesh carries.
+const MTU = wire.MTU
 
 // A Driver connects a Router to a radio and to applications. It is called only
 // from inside the Router's methods, must not call back into them, and must not
 // keep the slices that it is given.
 type Driver interface {
-	// Transmit sends the payload of an Ethernet frame, to a neighbour or to wire.Broadcast.
-	Transmit(to wire.ID, frame []byte, class status.Class)
+	link.Driver
 	// Deliver hands an IP packet to this node's applications.
 	Deliver(packet []byte)
 	Notify(node.Event)
@@ -55,10 +55,15 @@ type Live struct {
 // A Router is one node of the mesh. It is not safe for concurrent use.
 type Router struct {
 	node    *node.Node
-	link    *link
+	link    *link.Layer
+	mode    node.Forwarder
 	floods  *flood.Service
 	locator *locate.Service
-	services
+	// Those that a mode or the settings can leave out are nil.
+	anchors node.Service
+	home    *home.Service
+	gateway *gateway.Service
+	tracer  *trace.Service
 	gate
 }
 
@@ -67,28 +72,26 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 	if !cfg.ID.Unicast() {
 		return nil, fmt.Errorf("%v cannot identify a node: give the interface a unicast MAC address", cfg.ID)
 	}
-	if cfg.LinkMTU < minLinkMTU {
-		return nil, fmt.Errorf("the link's MTU is %d: raise it to at least %d", cfg.LinkMTU, minLinkMTU)
+	if cfg.LinkMTU < link.MinMTU {
+		return nil, fmt.Errorf("the link's MTU is %d: raise it to at least %d", cfg.LinkMTU, link.MinMTU)
 	}
 	var seed [32]byte
 	if _, err := io.ReadFull(cfg.Entropy, seed[:]); err != nil {
 		return nil, fmt.Errorf("reading random bytes: %w", err)
 	}
-	r := &Router{link: &link{driver: d, mtu: cfg.LinkMTU}}
-	r.node = node.New(now, cfg.Config, rand.New(rand.NewChaCha8(seed)), r.link)
-	if err := r.link.start(r.node, cfg.Keys, cfg.Entropy); err != nil {
+	if err := cmp.Or(cfg.CheckAnchors(), cfg.CheckLocation()); err != nil {
 		return nil, err
 	}
-	r.floods = flood.New(r.node)
-	if err := r.startMode(); err != nil {
+	r := &Router{gate: newGate(d)}
+	r.node = node.New(now, cfg.Config, rand.New(rand.NewChaCha8(seed)), wiring{r})
+	var err error
+	if r.link, err = link.New(r.node, d, wiring{r}, cfg.LinkMTU, cfg.Keys, cfg.Entropy); err != nil {
 		return nil, err
 	}
-	if err := r.startAnchors(); err != nil {
+	if err := r.startParts(); err != nil {
 		return nil, err
 	}
-	r.startGate(d)
-	r.startServices()
-	r.node.Forwarder.Greet()
+	r.mode.Greet()
 	return r, nil
 }
 
@@ -96,7 +99,7 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 // and one of the keys opens it. It neither changes nor keeps the frame.
 func (r *Router) Receive(now clock.Time, from, to wire.ID, frame []byte) (readable bool) {
 	r.node.Set(now)
-	return r.link.receive(from, to, frame)
+	return r.link.Receive(from, to, frame)
 }
 
 // SetFix tells the router where it is.
@@ -132,22 +135,22 @@ func (r *Router) Tick(now clock.Time) {
 // LinkUp tells the router that its radio is back.
 func (r *Router) LinkUp(now clock.Time, linkMTU int) {
 	r.node.Set(now)
-	r.link.mtu = max(linkMTU, minLinkMTU)
-	r.node.Forwarder.Greet()
+	r.link.SetMTU(linkMTU)
+	r.mode.Greet()
 }
 
 // LinkFailed tells the router that the MAC gave up on a unicast. Only a
 // simulator with the papers' aids can know that.
 func (r *Router) LinkFailed(now clock.Time, to wire.ID, frame []byte) {
 	r.node.Set(now)
-	r.link.failed(to, frame)
+	r.link.Failed(to, frame)
 }
 
 // Reload changes the settings that can change live.
 func (r *Router) Reload(now clock.Time, l Live) {
 	n := r.node
 	n.Set(now)
-	r.link.seal.SetKeys(l.Keys)
+	r.link.SetKeys(l.Keys)
 	n.Name, n.Announce, n.AcceptDefault = l.Name, l.Announce, l.AcceptDefault
 	r.gateway.Reload()
 }
@@ -168,10 +171,19 @@ func (r *Router) Snapshot(now clock.Time) status.Snapshot {
 	return status.Snapshot{
 		Self:      n.Describe(n.ID, n.Place),
 		Mode:      n.Forwarding,
-		Neighbors: sortedByID(n.Forwarder.Neighbors(), func(nb status.Neighbor) wire.ID { return nb.ID }),
-		Routes:    mergeRoutes(r.locator.Routes(), n.Forwarder.Routes()),
+		Neighbors: sortedByID(r.mode.Neighbors(), func(nb status.Neighbor) wire.ID { return nb.ID }),
+		Routes:    mergeRoutes(r.locator.Routes(), r.mode.Routes()),
 		Gateways:  append([]status.Gateway{}, r.gateway.Gateways()...),
-		Strangers: r.link.strangers.list(),
+		Strangers: r.link.Strangers(),
 		Clashes:   n.Clashes(),
 	}
+}
+
+// Prefixes returns the networks behind gateways that the kernel should route to the mesh.
+func (r *Router) Prefixes() []netip.Prefix { return r.gateway.Prefixes() }
+
+// Trace probes the way to an address or a name, and calls done once, from a later call.
+func (r *Router) Trace(now clock.Time, target string, done func(status.Trace)) {
+	r.node.Set(now)
+	r.tracer.Start(target, done)
 }

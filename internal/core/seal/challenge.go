@@ -11,7 +11,7 @@ import (
 
 const (
 	maxFrameAge = 2 * time.Second // of a held frame, when it set off the challenge
-	patience    = 3 * time.Second // from the first try to giving up
+	giveUpAfter = 3 * time.Second // from the first try to giving up
 	maxTries    = 7
 	retryAfter  = 120 * time.Millisecond // and a little longer each time
 
@@ -125,7 +125,7 @@ func (l *Link) newChallenge(p *peer) *challenge {
 func (l *Link) ask(p *peer, h handshake) {
 	c, now := p.challenge, l.clock.Now()
 	if c.deadline == 0 {
-		c.deadline = now.Add(patience)
+		c.deadline = now.Add(giveUpAfter)
 	}
 	c.sent++
 	next := c.deadline

@@ -12,7 +12,6 @@ import (
 	"terminode/internal/base/tomlfile"
 	"terminode/internal/base/townmap"
 	"terminode/internal/core/node"
-	"terminode/internal/core/router"
 )
 
 // A checker keeps the first mistake in a scenario, with its line.
@@ -117,7 +116,7 @@ func (c *checker) routing() {
 	// The world supplies a map of the towns, so any will do here.
 	routing := c.s.NodeRouting()
 	routing.Map = &townmap.Map{Towns: make([]townmap.Town, 1)}
-	if err := router.CheckAnchors(routing); err != nil {
+	if err := routing.CheckAnchors(); err != nil {
 		c.fail("routing.anchors", "cannot be used: %v", err)
 	}
 }

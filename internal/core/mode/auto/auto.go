@@ -20,6 +20,7 @@ const replyDelay = 15 * time.Millisecond
 
 type forwarder struct {
 	node    *node.Node
+	uses    mechanisms
 	hellos  beacon.Adaptive
 	hops    *hop.Service
 	locator *locate.Service
@@ -29,26 +30,45 @@ type forwarder struct {
 	budget budget
 }
 
+// mechanisms are all on, unless an ablation measures what one is worth.
+type mechanisms struct{ recovery, retries, linkQuality, prediction, twoHop, trails, landmarks, estimates, floodPruning bool }
+
+func mechanismsOf(e *node.Experiment) mechanisms {
+	return mechanisms{
+		recovery: e.Uses(node.Recovery), retries: e.Uses(node.Retries), linkQuality: e.Uses(node.LinkQuality),
+		prediction: e.Uses(node.Prediction), twoHop: e.Uses(node.TwoHop), trails: e.Uses(node.Trails),
+		landmarks: e.Uses(node.Landmarks), estimates: e.Uses(node.Estimates), floodPruning: e.Uses(node.FloodPruning),
+	}
+}
+
 // New returns the forwarder for a node, and the location service that it works with.
-func New(n *node.Node, floods *flood.Service) (node.Forwarder, *locate.Service) {
+func New(n *node.Node, link node.Link, floods *flood.Service) (node.Forwarder, *locate.Service) {
+	uses := mechanismsOf(&n.Experiment)
 	tuning := locate.Predictive()
 	tuning.ReplyDelay, tuning.ReplyFlags = replyDelay, wire.FollowTrail|wire.Record
-	if !n.Uses(node.Prediction) {
+	if !uses.prediction {
 		tuning.Horizon = time.Nanosecond
 	}
-	f := &forwarder{node: n, trails: newTrails(n), locator: locate.New(n, floods, tuning)}
+	f := &forwarder{node: n, uses: uses, trails: newTrails(n)}
+	f.locator = locate.New(n, f, floods, tuning)
 	f.reach = node.DefaultRange // a first guess, which the links seen correct
 	f.budget = newBudget()
-	f.hellos = beacon.NewAdaptive(n, f.fillHello)
-	f.hops = hop.New(n, f)
+	f.hellos = beacon.NewAdaptive(n, link, f.fillHello)
+	f.hops = hop.New(n, link, f)
 	f.locator.Planner = newPlanner(f)
 	floods.Guide = f
-	n.HandleMessage(wire.TypeHello, f.receiveHello)
-	n.HandlePacket(wire.KindBounce, f.receiveBounce)
 	return f, f.locator
 }
 
 func (f *forwarder) Greet() { f.hellos.Greet() }
+func (f *forwarder) Moved() { f.hellos.Moved() }
+
+func (f *forwarder) Receive(from, to wire.ID, t wire.Type, body []byte) error {
+	if t == wire.TypeHello {
+		return f.receiveHello(from, to, body)
+	}
+	return f.hops.Receive(from, to, t, body)
+}
 
 // LinkFailed has nothing to add to the hop's own confirmation.
 func (f *forwarder) LinkFailed(wire.ID, wire.Type, []byte) {}

@@ -8,9 +8,9 @@ import (
 
 const (
 	// A confirmed hop earns a share of a retry: more where there is airtime to spare.
-	busyWage   = 0.1
-	quietWage  = 1
-	maxSavings = 128
+	busyCredit  = 0.1
+	quietCredit = 1
+	maxSavings  = 128
 	// firstSavings sees a node through its first hops, before it knows which links are poor.
 	firstSavings = 32
 )
@@ -27,11 +27,11 @@ func newBudget() budget {
 }
 
 func (f *forwarder) earn() {
-	wage := busyWage
+	credit := busyCredit
 	if !f.hops.Busy() {
-		wage = quietWage
+		credit = quietCredit
 	}
-	f.budget.savings = min(f.budget.savings+wage, maxSavings)
+	f.budget.savings = min(f.budget.savings+credit, maxSavings)
 }
 
 // affordRetry reports whether a packet may be tried again, and pays for it.

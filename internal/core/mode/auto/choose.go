@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"terminode/internal/base/geo"
-	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -59,7 +58,7 @@ func (f *forwarder) choose(p *wire.Packet) way {
 		p.Flags |= wire.FollowTrail | wire.Searched
 		return way{next, status.Trail}
 	}
-	if f.node.Uses(node.Recovery) {
+	if f.uses.recovery {
 		if next := f.explore(p); next != nil {
 			return way{next, status.Recovery}
 		}
@@ -78,7 +77,7 @@ func (f *forwarder) local(id wire.ID, p *wire.Packet) (best *neighbor, cost floa
 	if nb := f.table.Get(id); nb != nil && nb.State.quality > hopeless {
 		best, cost = nb, 1/nb.State.quality
 	}
-	if cost <= 2 || !f.node.Uses(node.TwoHop) {
+	if cost <= 2 || !f.uses.twoHop {
 		return best, cost
 	}
 	for nb, onward := range f.table.Relays(id) {

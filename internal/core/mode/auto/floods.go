@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 
@@ -42,7 +41,7 @@ func (f *forwarder) Heard(from wire.ID, flood *wire.Flood, first bool) time.Dura
 // Needed looks for a neighbour that has probably missed every copy so far, and
 // would get ours. The more copies were heard, the surer it must be.
 func (f *forwarder) Needed(flood *wire.Flood, senders []wire.ID, sent int) bool {
-	if !f.node.Uses(node.FloodPruning) {
+	if !f.uses.floodPruning {
 		return sent == 0
 	}
 	f.survey()

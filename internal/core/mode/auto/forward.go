@@ -15,7 +15,7 @@ const maxTries = 12
 
 func (f *forwarder) Forward(p *wire.Packet) { f.forward(p, 0) }
 
-func (f *forwarder) Receive(from wire.ID, p *wire.Packet) {
+func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 	n := f.node
 	f.meet(from)
 	f.survey()
@@ -34,7 +34,7 @@ func (f *forwarder) Receive(from wire.ID, p *wire.Packet) {
 }
 
 func (f *forwarder) Lost(_ wire.ID, p *wire.Packet, tries int) {
-	if tries > 0 && !f.node.Uses(node.Retries) {
+	if tries > 0 && !f.uses.retries {
 		f.node.Drop(p, drop.LinkFailed)
 		return
 	}
@@ -79,7 +79,7 @@ func (f *forwarder) atTarget(p *wire.Packet) bool {
 // destination anew and sends it once more. Other packets end here.
 func (f *forwarder) giveUp(p *wire.Packet, reason drop.Reason) {
 	n := f.node
-	if !p.Kind.IsIP() || p.Has(wire.Resent) || !n.Uses(node.Recovery) || !f.affordDetour() {
+	if !p.Kind.IsIP() || p.Has(wire.Resent) || !f.uses.recovery || !f.affordDetour() {
 		n.Drop(p, reason)
 		return
 	}
@@ -88,18 +88,4 @@ func (f *forwarder) giveUp(p *wire.Packet, reason drop.Reason) {
 		Kind: wire.KindBounce, Flags: wire.FollowTrail, Dst: p.Src,
 		Payload: slices.Concat(header, p.Dst[:], p.Payload),
 	})
-}
-
-func (f *forwarder) receiveBounce(bounce *wire.Packet) error {
-	r := wire.NewReader(bounce.Payload)
-	// It keeps its number, in case a spare copy arrived after all.
-	p := wire.Packet{
-		Flags: wire.Resent | wire.FollowTrail, TTL: wire.MaxTTL, Src: f.node.ID,
-		Kind: wire.Kind(r.Byte()), Seq: r.Uint32(), Dst: r.ID(), Payload: r.Rest(),
-	}
-	if !r.Require(p.Kind.IsIP() && p.Dst.Unicast() && p.Dst != p.Src) {
-		return r.Err()
-	}
-	f.locator.Resend(&p)
-	return nil
 }

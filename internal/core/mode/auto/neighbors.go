@@ -5,7 +5,6 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
-	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -83,7 +82,7 @@ func (f *forwarder) receiveHello(from, _ wire.ID, body []byte) error {
 	nb.Hear(n.Now(), h)
 	l := &nb.State
 	l.velocity, l.distance = geo.Space{}, 0
-	if h.Place.Velocity != (geo.Vec{}) && n.Uses(node.Prediction) {
+	if h.Place.Velocity != (geo.Vec{}) && f.uses.prediction {
 		l.velocity = f.planeNear(h.Place.Point).Lift(h.Place.Velocity)
 	}
 	f.locateSelf()
@@ -125,7 +124,7 @@ func (f *forwarder) learnReach(distance float64) {
 func (f *forwarder) locateSelf() {
 	n := f.node
 	f.here = n.Plane.Origin()
-	if n.Place.Velocity != (geo.Vec{}) && n.Uses(node.Prediction) {
+	if n.Place.Velocity != (geo.Vec{}) && f.uses.prediction {
 		f.here = f.here.Add(n.Plane.Lift(n.Coasted()))
 	}
 }
@@ -149,7 +148,7 @@ func (f *forwarder) survey() {
 func (f *forwarder) fillHello(h *wire.Hello) {
 	n := f.node
 	f.survey()
-	if !isExact(n.Place) && n.Uses(node.Estimates) {
+	if !isExact(n.Place) && f.uses.estimates {
 		f.estimatePlace()
 	}
 	h.Place = n.PlaceNow()

@@ -7,7 +7,6 @@ import (
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/base/table"
-	"terminode/internal/core/node"
 	"terminode/internal/core/service/locate"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -49,9 +48,7 @@ type course struct {
 }
 
 func newPlanner(f *forwarder) *planner {
-	pl := &planner{f, table.New[wire.ID, course](&f.node.Clock, maxCourses, courseTimeout).Counting(f.node.Evictions())}
-	f.node.OnArrive(pl.arrive)
-	return pl
+	return &planner{f, table.New[wire.ID, course](&f.node.Clock, maxCourses, courseTimeout).Counting(f.node.Evictions())}
 }
 
 func (pl *planner) Plan(p *wire.Packet, peer *locate.Peer) {
@@ -84,7 +81,7 @@ func (pl *planner) Paths(id wire.ID) []status.Path {
 	return []status.Path{{Anchors: slices.Clone(c.anchors), Origin: status.ByTraffic, InUse: true, Age: age}}
 }
 
-func (pl *planner) arrive(p *wire.Packet) {
+func (pl *planner) Arrived(p *wire.Packet) {
 	n := pl.node
 	recorded := p.Has(wire.Record) && p.HasOrigin
 	if !recorded && !p.Kind.IsIP() {
@@ -123,7 +120,7 @@ func (pl *planner) learn(c *course, p *wire.Packet) {
 			c.trailUntil = n.Now().Add(c.trailSpell)
 		}
 	}
-	if !n.Uses(node.Landmarks) || !n.Place.Known || !p.Origin.Known {
+	if !pl.uses.landmarks || !n.Place.Known || !p.Origin.Known {
 		return
 	}
 	had := len(c.anchors) > 0

@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 
@@ -38,7 +37,7 @@ func (f *forwarder) assess(nb *neighbor) {
 		return
 	}
 	l.quality = 1
-	if n.Uses(node.LinkQuality) {
+	if f.uses.linkQuality {
 		inbound := unheard
 		if nb.Reception.Heard() {
 			inbound = nb.Reception.Cautious()

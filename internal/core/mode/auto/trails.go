@@ -60,7 +60,7 @@ func (f *forwarder) layTrail(from wire.ID, p *wire.Packet) {
 // a neighbour that bridges a step which has broken.
 func (f *forwarder) alongTrail(p *wire.Packet) *neighbor {
 	t := f.trails.Get(p.Dst)
-	if t == nil || !f.node.Uses(node.Trails) || visited(p, t.via.Tag()) {
+	if t == nil || !f.uses.trails || visited(p, t.via.Tag()) {
 		return nil
 	}
 	byPlace := p.Has(wire.HasTarget) && f.node.Place.Known

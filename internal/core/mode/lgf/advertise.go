@@ -43,14 +43,14 @@ func (f *forwarder) startAdvertiser() {
 		next: n.NewTimer(f.advertise), report: n.NewTimer(f.reportBroken),
 		solicits: table.Bucket{Every: 2 * time.Second, Burst: 1},
 	}
-	n.HandleMessage(wire.TypeAdvert, f.receiveAdvert)
-	n.OnMove(func() {
-		if n.Place.Known != f.placed {
-			f.advertiseSoon()
-		} else {
-			f.keepPace(f.maxDistance())
-		}
-	})
+}
+
+func (f *forwarder) Moved() {
+	if f.node.Place.Known != f.placed {
+		f.advertiseSoon()
+	} else {
+		f.keepPace(f.maxDistance())
+	}
 }
 
 func (f *forwarder) Greet() {
@@ -119,7 +119,7 @@ func (f *forwarder) advertise() {
 		frame = n.AppendIdentity(frame)
 	}
 	f.solicit, f.introduce = false, false
-	n.Transmit(wire.Broadcast, frame, status.Hello)
+	f.air.Transmit(wire.Broadcast, frame, status.Hello)
 }
 
 // listRoutes lists this node and the routes that a neighbour can extend without leaving the scope.
@@ -172,7 +172,7 @@ func (f *forwarder) reportBroken() {
 		}
 	}
 	if len(a.Routes) > 0 {
-		f.node.Transmit(wire.Broadcast, f.frameOf(a), status.Hello)
+		f.air.Transmit(wire.Broadcast, f.frameOf(a), status.Hello)
 	}
 	f.maintain()
 }
@@ -180,11 +180,11 @@ func (f *forwarder) reportBroken() {
 func (f *forwarder) reportSoon() { f.report.Within(f.node.Jitter(reportJitter)) }
 
 func (f *forwarder) frameOf(a *wire.Advert) wire.Frame {
-	b, start := f.node.NewFrame().Begin()
+	b, start := f.air.NewFrame().Begin()
 	return wire.End(a.Append(b), start, wire.TypeAdvert)
 }
 
-func (f *forwarder) receiveAdvert(from, _ wire.ID, body []byte) error {
+func (f *forwarder) receiveAdvert(from wire.ID, body []byte) error {
 	n, a := f.node, &f.advert
 	if err := a.Parse(body); err != nil {
 		return err
@@ -214,9 +214,7 @@ func (f *forwarder) receiveAdvert(from, _ wire.ID, body []byte) error {
 	f.keepPace(f.distanceTo(nb))
 	if a.Solicit {
 		f.answer()
-		if n.Greeted != nil {
-			n.Greeted()
-		}
+		n.Greeted()
 	}
 	return nil
 }

@@ -13,12 +13,12 @@ const maxTries = 5
 func (f *forwarder) send(p *wire.Packet, next *neighbor, choice status.Choice, tries int) {
 	n := f.node
 	n.Sending(p, node.Hop{Next: next.id, Choice: choice, Quality: next.reception.Share(n.Now())})
-	if n.Uses(node.Retries) {
-		f.hops.Send(next.id, p, tries)
-		return
-	}
-	b, start := n.NewFrame().Begin()
-	n.Transmit(next.id, wire.End(p.Append(b), start, wire.TypePacket), node.ClassOf(p.Kind))
+	f.transmit(next.id, p, tries)
+}
+
+func (f *forwarder) transmitOnce(to wire.ID, p *wire.Packet, _ int) {
+	b, start := f.air.NewFrame().Begin()
+	f.air.Transmit(to, wire.End(p.Append(b), start, wire.TypePacket), node.ClassOf(p.Kind))
 }
 
 func (f *forwarder) receivePacket(from, to wire.ID, body []byte) error {
@@ -27,13 +27,13 @@ func (f *forwarder) receivePacket(from, to wire.ID, body []byte) error {
 	}
 	err := f.packet.Parse(body)
 	if err == nil {
-		f.Receive(from, &f.packet)
+		f.Take(from, &f.packet)
 	}
 	return err
 }
 
-// Receive takes a packet from a neighbour.
-func (f *forwarder) Receive(from wire.ID, p *wire.Packet) {
+// Take takes a packet from a neighbour.
+func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 	// A packet crosses a link once each way at most, so a second is a copy whose confirmation was lost.
 	if p.Dst != f.node.ID {
 		arrival := visit{p.Ref(), from, true}

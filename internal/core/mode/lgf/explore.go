@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"terminode/internal/base/geo"
-	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -146,7 +145,7 @@ func (f *forwarder) distance(nb *neighbor, e *entry, target geo.Space) float64 {
 
 // retreat is Get_Reverse_Entry: the packet goes back along its source path.
 func (f *forwarder) retreat(p *wire.Packet) {
-	n, last := f.node, len(p.Path)-1
+	n := f.node
 	if len(f.neighbors) == 0 {
 		// Lone nodes advertise seldom, so two that have just met may not know it.
 		if f.solicits.Take(n.Now()) {
@@ -155,7 +154,12 @@ func (f *forwarder) retreat(p *wire.Packet) {
 		n.Drop(p, drop.NoNeighbor)
 		return
 	}
-	if last < 0 || !n.Uses(node.Recovery) {
+	f.deadEnd(p)
+}
+
+func (f *forwarder) backUp(p *wire.Packet) {
+	n, last := f.node, len(p.Path)-1
+	if last < 0 {
 		n.Drop(p, drop.DeadEnd)
 		return
 	}

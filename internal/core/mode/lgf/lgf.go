@@ -13,6 +13,7 @@ import (
 	"terminode/internal/base/table"
 	"terminode/internal/core/hop"
 	"terminode/internal/core/node"
+	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -27,6 +28,10 @@ const (
 
 type forwarder struct {
 	node *node.Node
+	air  node.Link
+	// The paper's simulator tells of a failed link, and so has no use for confirmations.
+	transmit func(to wire.ID, p *wire.Packet, tries int)
+	deadEnd  func(p *wire.Packet)
 	routes
 	advertiser
 	sweeper *clock.Timer
@@ -38,18 +43,35 @@ type forwarder struct {
 }
 
 // New returns the forwarder for the lgf mode.
-func New(n *node.Node) node.Forwarder { return newForwarder(n, paperScope) }
+func New(n *node.Node, air node.Link) node.Forwarder { return newForwarder(n, air, paperScope) }
 
-func newForwarder(n *node.Node, scope uint8) *forwarder {
+func newForwarder(n *node.Node, air node.Link, scope uint8) *forwarder {
 	f := &forwarder{
 		node:    n,
+		air:     air,
 		routes:  routes{scope: scope, byID: map[wire.ID]*destination{}},
 		visited: table.NewRecent[visit, struct{}](&n.Clock, maxVisits, softStateExpiry),
 	}
 	f.startAdvertiser()
-	f.sweeper, f.hops = n.NewTimer(f.sweep), hop.New(n, f)
-	n.HandleMessage(wire.TypePacket, f.receivePacket)
+	f.sweeper, f.hops = n.NewTimer(f.sweep), hop.New(n, air, f)
+	f.transmit, f.deadEnd = f.hops.Send, f.backUp
+	if !n.Experiment.Uses(node.Retries) {
+		f.transmit = f.transmitOnce
+	}
+	if !n.Experiment.Uses(node.Recovery) {
+		f.deadEnd = func(p *wire.Packet) { n.Drop(p, drop.DeadEnd) }
+	}
 	return f
+}
+
+func (f *forwarder) Receive(from, to wire.ID, t wire.Type, body []byte) error {
+	switch t {
+	case wire.TypeAdvert:
+		return f.receiveAdvert(from, body)
+	case wire.TypePacket:
+		return f.receivePacket(from, to, body)
+	}
+	return f.hops.Receive(from, to, t, body)
 }
 
 func (f *forwarder) Reaches(id wire.ID) bool { return f.route(id) != nil }

@@ -48,11 +48,9 @@ func newField(at ...geo.Vec) *field {
 	w := &field{plane: geo.NewPlane(geo.Point{Lat: 522_000_000})}
 	for i, v := range at {
 		s := &station{field: w}
-		n := node.New(0, node.Config{ID: idOf(i), Routing: node.Routing{Forwarding: wire.LGF}}, rand.New(rand.NewPCG(1, uint64(i))), s)
-		s.forwarder = newForwarder(n, 2)
-		n.Forwarder, s.timer = s.forwarder, w.NewTimer(func() { s.do(n.Fire) })
-		n.Watch(s.watch)
-		n.HandlePacket(wire.KindIP, func(*wire.Packet) error { return nil })
+		n := node.New(0, node.Config{ID: idOf(i), Routing: node.Routing{Forwarding: wire.LGF}}, rand.New(rand.NewPCG(1, uint64(i))), above{s})
+		s.forwarder = newForwarder(n, s, 2)
+		s.timer = w.NewTimer(func() { s.do(n.Fire) })
 		w.stations = append(w.stations, s)
 		s.move(v, geo.Vec{})
 		s.do(s.Greet)
@@ -95,7 +93,7 @@ func (s *station) send(to wire.ID, target geo.Vec) {
 	s.field.run(time.Second, nil)
 }
 
-func (s *station) watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
+func (s *station) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 	w := s.field
 	if dropped != drop.None {
 		w.drops = append(w.drops, dropped)
@@ -108,10 +106,19 @@ func (s *station) watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 	w.trail = append(w.trail, l)
 }
 
-func (s *station) Room(wire.ID) int  { return 1500 }
-func (s *station) Notify(node.Event) {}
+func (s *station) Room(wire.ID) int                                  { return 1500 }
+func (s *station) NewFrame() wire.Frame                              { return wire.NewFrame(nil, wire.LGF) }
+func (s *station) Transmit(to wire.ID, f wire.Frame, c status.Class) { s.TransmitInParts(to, f, c, 0) }
 
-func (s *station) Transmit(to wire.ID, f wire.Frame, _ status.Class, _ int) {
+// above stands in for the router.
+type above struct{ *station }
+
+func (above) Arrive(*wire.Packet) drop.Reason { return drop.None }
+func (above) Intercept(*wire.Packet) bool     { return false }
+func (above) Greeted()                        {}
+func (above) Notify(node.Event)               {}
+
+func (s *station) TransmitInParts(to wire.ID, f wire.Frame, _ status.Class, _ int) {
 	w, from := s.field, s.node.ID
 	_, messages := slices.Clone(f).Open()
 	for kind, body, ok := messages.Next(); ok; kind, body, ok = messages.Next() {
@@ -120,7 +127,7 @@ func (s *station) Transmit(to wire.ID, f wire.Frame, _ status.Class, _ int) {
 		}
 		for _, o := range w.stations {
 			if o != s && (to == wire.Broadcast || to == o.node.ID) && o.at.Distance(s.at) <= node.DefaultRange {
-				w.NewTimer(func() { o.do(func() { _ = o.node.Dispatch(from, to, kind, body) }) }).After(time.Millisecond)
+				w.NewTimer(func() { o.do(func() { _ = o.Receive(from, to, kind, body) }) }).After(time.Millisecond)
 			}
 		}
 	}

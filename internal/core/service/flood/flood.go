@@ -30,9 +30,10 @@ const (
 	copyGap    = 25 * time.Millisecond
 )
 
-// A Handler takes each flood on its topic once, and reports whether it should
-// go on. It must not keep f.
-type Handler func(f *wire.Flood) (pass bool, err error)
+// A Listener takes each flood once, and reports whether it should go on. It must not keep f.
+type Listener interface {
+	Hear(f *wire.Flood) (pass bool, err error)
+}
 
 // A Guide is a forwarding mode that knows enough of its neighbours to steer floods.
 type Guide interface {
@@ -50,7 +51,8 @@ type Service struct {
 
 	node     *node.Node
 	seq      uint16
-	handlers map[wire.Topic]Handler
+	link     node.Link
+	listener Listener
 	seen     *table.Table[key, *repeat]
 	waiting  int
 	load     float64 // floods heard, each fading over loadMemory, as of loadTime
@@ -72,21 +74,17 @@ type repeat struct {
 }
 
 // New returns the flooding service of a node.
-func New(n *node.Node) *Service {
-	s := &Service{
+func New(n *node.Node, link node.Link, listener Listener) *Service {
+	return &Service{
 		node:     n,
 		seq:      uint16(n.Rand.Uint32()),
-		handlers: map[wire.Topic]Handler{},
+		link:     link,
+		listener: listener,
 		seen:     table.New[key, *repeat](&n.Clock, maxSeen, memory),
 		repeats:  table.Bucket{Every: 10 * time.Millisecond, Burst: 256},
 		extras:   table.Bucket{Every: 2 * time.Second, Burst: 8},
 	}
-	n.HandleMessage(wire.TypeFlood, s.receive)
-	return s
 }
-
-// Handle has h called for each flood on a topic.
-func (s *Service) Handle(t wire.Topic, h Handler) { s.handlers[t] = h }
 
 func (s *Service) recentFloods() float64 {
 	return s.load * math.Exp(-s.node.Since(s.loadTime).Seconds()/loadMemory.Seconds())
@@ -119,11 +117,12 @@ func (s *Service) transmit(f *wire.Flood) {
 	if f.Topic == wire.TopicGateway {
 		class = status.Service
 	}
-	b, start := s.node.NewFrame().Begin()
-	s.node.Transmit(wire.Broadcast, wire.End(f.Append(b), start, wire.TypeFlood), class)
+	b, start := s.link.NewFrame().Begin()
+	s.link.Transmit(wire.Broadcast, wire.End(f.Append(b), start, wire.TypeFlood), class)
 }
 
-func (s *Service) receive(from, _ wire.ID, body []byte) error {
+// Receive takes the body of a TypeFlood message.
+func (s *Service) Receive(from wire.ID, body []byte) error {
 	var f wire.Flood
 	if err := f.Parse(body); err != nil {
 		return err
@@ -147,10 +146,8 @@ func (s *Service) receive(from, _ wire.ID, body []byte) error {
 		return nil
 	}
 	s.load, s.loadTime = s.recentFloods()+1, s.node.Now()
-	if h := s.handlers[f.Topic]; h != nil {
-		if pass, err := h(&f); err != nil || !pass {
-			return err
-		}
+	if pass, err := s.listener.Hear(&f); err != nil || !pass {
+		return err
 	}
 	// A node without a position cannot tell, and may be the only way through.
 	if place := s.node.Place; f.TTL > 0 && (!place.Known || f.Region.Contains(place.Point)) {

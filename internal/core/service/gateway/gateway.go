@@ -55,11 +55,6 @@ func New(n *node.Node, floods *flood.Service, locator *locate.Service) *Service 
 	s := &Service{node: n, floods: floods, locator: locator, answers: table.Bucket{Every: 5 * time.Millisecond, Burst: 256}}
 	s.expiry, s.watcher = n.NewTimer(s.expire), n.NewTimer(s.watch)
 	s.initAnnouncer()
-	floods.Handle(wire.TopicGateway, s.receiveFlood)
-	n.HandlePacket(wire.KindGatewayCheck, s.receiveCheck)
-	n.HandlePacket(wire.KindGatewayOffer, s.receiveAnswer)
-	n.OnArrive(s.noteTraffic)
-	n.Watch(s.keepDoubtful)
 	s.Reload()
 	return s
 }
@@ -79,7 +74,16 @@ func (s *Service) find(id wire.ID) *gateway {
 	return nil
 }
 
-func (s *Service) receiveFlood(f *wire.Flood) (pass bool, err error) {
+// Receive takes a packet of wire.KindGatewayCheck or wire.KindGatewayOffer.
+func (s *Service) Receive(p *wire.Packet) error {
+	if p.Kind == wire.KindGatewayCheck {
+		return s.receiveCheck(p)
+	}
+	return s.receiveAnswer(p)
+}
+
+// Hear takes a flood on wire.TopicGateway.
+func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
 	var offer wire.Offer
 	if err := offer.Parse(f.Payload); err != nil {
 		return false, err

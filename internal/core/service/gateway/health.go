@@ -47,8 +47,8 @@ func (s *Service) heard(g *gateway) {
 	g.silentSince, g.answered, g.down, g.doubtful = s.node.Now(), s.node.Now(), false, nil
 }
 
-// noteTraffic takes any IP packet from a gateway as proof of life, so a busy one is never asked.
-func (s *Service) noteTraffic(p *wire.Packet) {
+// Arrived takes any IP packet from a gateway as proof of life, so a busy one is never asked.
+func (s *Service) Arrived(p *wire.Packet) {
 	if g := s.find(p.Src); g != nil && p.Kind.IsIP() {
 		s.heard(g)
 	}

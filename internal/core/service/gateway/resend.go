@@ -4,15 +4,13 @@ import (
 	"slices"
 
 	"terminode/internal/core/ip"
-	"terminode/internal/core/node"
-	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
 
 const maxDoubtful = 16
 
-// keepDoubtful copies this node's packets for the networks of a gateway that has fallen silent.
-func (s *Service) keepDoubtful(p *wire.Packet, _ node.Hop, _ drop.Reason) {
+// Watch copies this node's packets for the networks of a gateway that has fallen silent.
+func (s *Service) Watch(p *wire.Packet) {
 	n := s.node
 	if p.Kind != wire.KindIP || p.Src != n.ID {
 		return

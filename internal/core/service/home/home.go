@@ -57,12 +57,6 @@ func New(n *node.Node, locator *locate.Service, floods *flood.Service) *Service 
 		work:    table.Bucket{Every: 5 * time.Millisecond, Burst: 256},
 	}
 	s.refresh = n.NewTimer(s.register)
-	n.OnMove(s.moved)
-	for _, kind := range []wire.Kind{wire.KindRegister, wire.KindHandover, wire.KindLookup} {
-		n.Intercept(kind, s.take)
-	}
-	n.HandlePacket(wire.KindLookup, s.answer)
-	floods.Handle(wire.TopicHome, s.hear)
 	return s
 }
 
@@ -94,7 +88,8 @@ func (s *Service) inside(centre geo.Point) bool {
 
 func (s *Service) self() wire.Contact { return wire.Contact{ID: s.node.ID, At: s.node.Place.Point} }
 
-func (s *Service) moved() {
+// Moved registers the node anew if it has gone far, and hands over the records of a region that it has left.
+func (s *Service) Moved() {
 	n := s.node
 	switch {
 	case !n.Place.Known:
@@ -132,7 +127,7 @@ func (s *Service) sendHome(kind wire.Kind, centre geo.Point, payload []byte) {
 	ttl := min(32+4*n.DistanceTo(centre)/n.Range, wire.MaxTTL)
 	p := wire.Packet{Kind: kind, Dst: wire.Broadcast, Flags: wire.RLFCopy, TTL: uint8(ttl), Payload: payload}
 	if p.Aim(centre); s.inside(centre) {
-		n.NewTimer(func() { s.take(&p) }).After(0)
+		n.NewTimer(func() { s.Intercept(&p) }).After(0)
 	} else {
 		n.Post(&p)
 	}
@@ -152,7 +147,11 @@ func (s *Service) Find(q wire.Query) time.Duration {
 	return min(leastWait+time.Duration(min(ranges, wire.MaxTTL))*waitPerRange, mostWait)
 }
 
-func (s *Service) answer(p *wire.Packet) error {
+// Receive answers a lookup for one of this node's addresses.
+func (s *Service) Receive(p *wire.Packet) error {
+	if p.Kind != wire.KindLookup {
+		return node.ErrUnsupported
+	}
 	var m wire.Lookup
 	n := s.node
 	if err := m.Parse(p.Payload); err != nil || m.Asker.ID == n.ID || !s.allowed() {

@@ -44,9 +44,9 @@ func (s *Service) lookUp(addr netip.Addr) *record {
 	return nil
 }
 
-// take ends a packet's way at the first node of its region.
-func (s *Service) take(p *wire.Packet) bool {
-	if !p.Has(wire.HasTarget) || !s.inside(p.Target) {
+// Intercept ends a packet's way at the first node of its region.
+func (s *Service) Intercept(p *wire.Packet) bool {
+	if p.Kind > wire.KindLookup || !p.Has(wire.HasTarget) || !s.inside(p.Target) {
 		return false
 	}
 	var err error
@@ -125,8 +125,8 @@ func (s *Service) keep(payload []byte) error {
 	return nil
 }
 
-// hear takes a flood within a region.
-func (s *Service) hear(f *wire.Flood) (pass bool, err error) {
+// Hear takes a flood within a region.
+func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
 	if len(f.Payload) == 0 {
 		return false, wire.ErrMalformed
 	}

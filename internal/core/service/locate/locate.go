@@ -41,6 +41,8 @@ type Peer struct {
 type Planner interface {
 	// Plan sees each packet to a peer, with its destination and target set. It may add anchors.
 	Plan(p *wire.Packet, peer *Peer)
+	// Arrived sees each packet for this node.
+	Arrived(p *wire.Packet)
 	// Paths returns the anchored paths that are known to a peer.
 	Paths(id wire.ID) []status.Path
 }
@@ -60,6 +62,7 @@ type Service struct {
 	Unreachable func(*wire.Packet)
 
 	node   *node.Node
+	mode   node.Carrier
 	floods *flood.Service
 	tuning Tuning
 	peers  *table.Table[wire.ID, Peer]
@@ -68,8 +71,8 @@ type Service struct {
 }
 
 // New returns the location service of a node.
-func New(n *node.Node, floods *flood.Service, tuning Tuning) *Service {
-	s := &Service{node: n, floods: floods, tuning: tuning}
+func New(n *node.Node, mode node.Carrier, floods *flood.Service, tuning Tuning) *Service {
+	s := &Service{node: n, mode: mode, floods: floods, tuning: tuning}
 	s.peers = table.New[wire.ID, Peer](&n.Clock, maxPeers, peerMemory).Counting(n.Evictions())
 	s.initSeeker()
 	s.initTracker()
@@ -136,7 +139,7 @@ func (s *Service) reachable(addr netip.Addr) *Peer {
 	if peer := s.peers.Get(id); peer != nil && s.usable(peer) {
 		return peer
 	}
-	if n.Forwarder.Reaches(id) {
+	if s.mode.Reaches(id) {
 		return s.touch(id)
 	}
 	return nil
@@ -154,7 +157,7 @@ func (s *Service) forward(p *wire.Packet, peer *Peer) {
 	s.address(p, peer)
 	s.track(p, peer)
 	s.plan(p, peer)
-	s.node.Forwarder.Forward(p)
+	s.mode.Forward(p)
 }
 
 // address writes the destination into a packet (section III-C.1).

@@ -59,7 +59,6 @@ func (s *Service) initSeeker() {
 		forStrangers: table.Bucket{Every: 500 * time.Millisecond, Burst: maxSearches / 2},
 		forPeers:     table.Bucket{Every: 200 * time.Millisecond, Burst: maxSearches / 2},
 	}
-	s.floods.Handle(wire.TopicLocate, s.receiveRequest)
 }
 
 // Resolve finds a node and calls done with it, or with nil, from a later event.
@@ -80,8 +79,20 @@ func (s *Service) Resolve(q wire.Query, done func(*Peer)) {
 // Refresh seeks a peer anew, while packets go on leaving for its known place.
 func (s *Service) Refresh(peer *Peer) { s.seek(wire.Query{Addr: peer.ID.IPv6()}) }
 
-// Resend forwards a packet that came back undelivered, once its destination has been found anew.
-func (s *Service) Resend(p *wire.Packet) { s.wait(wire.Query{Addr: p.Dst.IPv6()}, p) }
+// receiveBounce sends a packet that came back undelivered once more, when its destination has been found anew.
+func (s *Service) receiveBounce(bounce *wire.Packet) error {
+	r := wire.NewReader(bounce.Payload)
+	// It keeps its number, in case a spare copy arrived after all.
+	p := wire.Packet{
+		Flags: wire.Resent | wire.FollowTrail, TTL: wire.MaxTTL, Src: s.node.ID,
+		Kind: wire.Kind(r.Byte()), Seq: r.Uint32(), Dst: r.ID(), Payload: r.Rest(),
+	}
+	if !r.Require(p.Kind.IsIP() && p.Dst.Unicast() && p.Dst != p.Src) {
+		return r.Err()
+	}
+	s.wait(wire.Query{Addr: p.Dst.IPv6()}, &p)
+	return nil
+}
 
 // Probe asks who else has this node's IPv4 address. An answer is a clash.
 func (s *Service) Probe() {
@@ -273,7 +284,8 @@ func matches(q wire.Query, who status.Node) bool {
 	return q.Name != "" && strings.EqualFold(q.Name, who.Name)
 }
 
-func (s *Service) receiveRequest(f *wire.Flood) (pass bool, err error) {
+// Hear takes a flood on wire.TopicLocate.
+func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
 	var r wire.Request
 	if err := r.Parse(f.Payload); err != nil {
 		return false, err

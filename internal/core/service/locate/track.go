@@ -38,11 +38,15 @@ func (s *Service) initTracker() {
 		timer:   n.NewTimer(s.sendUpdates),
 		replies: table.Bucket{Every: 10 * time.Millisecond, Burst: 256},
 	}
-	n.OnArrive(s.arrive)
-	n.HandlePacket(wire.KindLocation, func(p *wire.Packet) error {
-		_, err := identityOf(p)
-		return err
-	})
+}
+
+// Receive takes a packet of wire.KindLocation or wire.KindBounce, after Arrived.
+func (s *Service) Receive(p *wire.Packet) error {
+	if p.Kind == wire.KindBounce {
+		return s.receiveBounce(p)
+	}
+	_, err := identityOf(p)
+	return err
 }
 
 func identityOf(p *wire.Packet) (wire.Identity, error) {
@@ -62,7 +66,15 @@ func (s *Service) ownPlace() wire.Place {
 	return place
 }
 
-func (s *Service) arrive(p *wire.Packet) {
+// Arrived sees each packet for this node.
+func (s *Service) Arrived(p *wire.Packet) {
+	s.learnFrom(p)
+	if s.Planner != nil {
+		s.Planner.Arrived(p)
+	}
+}
+
+func (s *Service) learnFrom(p *wire.Packet) {
 	n := s.node
 	if p.Src == n.ID {
 		return
@@ -92,7 +104,7 @@ func (s *Service) track(p *wire.Packet, peer *Peer) {
 		return
 	}
 	if s.due(peer, s.tuning.Update-2*trackerTick) {
-		s.sign(p, peer)
+		s.addOrigin(p, peer)
 	}
 	switch {
 	case s.tuning.Doubt == 0 || !p.Kind.IsIP():
@@ -117,7 +129,7 @@ func (s *Service) due(peer *Peer, after time.Duration) bool {
 	}
 }
 
-func (s *Service) sign(p *wire.Packet, peer *Peer) {
+func (s *Service) addOrigin(p *wire.Packet, peer *Peer) {
 	p.Origin, p.HasOrigin = s.ownPlace(), true
 	peer.tracking = tracking{s.node.Now(), p.Origin, true}
 }
@@ -135,7 +147,7 @@ func (s *Service) sendUpdates() {
 func (s *Service) Update(peer *Peer, flags wire.Flags) {
 	p := wire.Packet{Kind: wire.KindLocation, Flags: flags}
 	s.address(&p, peer)
-	s.sign(&p, peer)
+	s.addOrigin(&p, peer)
 	s.plan(&p, peer)
 	s.node.Post(&p)
 }
@@ -150,7 +162,7 @@ func (s *Service) reply(peer *Peer) {
 	n.NewTimer(func() {
 		p := wire.Packet{Kind: wire.KindLocation, Flags: s.tuning.ReplyFlags, Payload: n.Identity().Append(nil)}
 		s.address(&p, peer)
-		s.sign(&p, peer)
+		s.addOrigin(&p, peer)
 		n.Post(&p)
 	}).After(s.tuning.ReplyDelay)
 }

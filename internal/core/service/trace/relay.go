@@ -16,8 +16,8 @@ type visit struct {
 	dropped drop.Reason
 }
 
-// watch reports on a probe that leaves or ends at this node, and writes this node into one that leaves.
-func (s *Service) watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
+// Watch reports on a probe that leaves or ends at this node, and writes this node into one that leaves.
+func (s *Service) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 	if p.Kind != wire.KindProbe {
 		return
 	}
@@ -77,10 +77,10 @@ func (s *Service) nearestTo(target geo.Point) (id wire.ID, at geo.Point) {
 			id, at = n.ID, *n.Position
 		}
 	}
-	for _, neighbor := range s.node.Forwarder.Neighbors() {
+	for _, neighbor := range s.mode.Neighbors() {
 		consider(neighbor.Node)
 	}
-	for _, route := range s.node.Forwarder.Routes() {
+	for _, route := range s.mode.Routes() {
 		consider(route.Node)
 	}
 	return id, at

@@ -15,8 +15,8 @@ import (
 const (
 	maxProbes      = 4
 	maxShortProbes = 2 // see stoppedShort
-	// The next probe leaves when no report has come for patience, or after longestWait.
-	patience     = time.Second
+	// The next probe leaves when no report has come for reportWait, or after longestWait.
+	reportWait   = time.Second
 	longestWait  = 2 * time.Second
 	maxWitnesses = maxProbes * wire.MaxLegs
 )
@@ -91,7 +91,7 @@ func (r *run) send(to wire.ID, last wire.Place) {
 	probe := wire.Probe{Number: n.Rand.Uint32()}
 	r.sent[probe.Number], r.lastSent = n.Now(), n.Now()
 	r.walks = append(r.walks, walk{number: probe.Number, last: n.ID})
-	r.timer.After(patience)
+	r.timer.After(reportWait)
 
 	p := wire.Packet{Kind: wire.KindProbe, TTL: wire.MaxLegs, Dst: to, Payload: probe.Append(nil)}
 	p.Origin, p.HasOrigin = n.PlaceNow(), true
@@ -121,7 +121,7 @@ func (r *run) hear(from wire.ID, report *wire.ProbeReport, rtt time.Duration) {
 		r.finish(r.walks[i])
 		return
 	}
-	r.timer.At(min(r.node.Now().Add(patience), r.lastSent.Add(longestWait)))
+	r.timer.At(min(r.node.Now().Add(reportWait), r.lastSent.Add(longestWait)))
 }
 
 func (r *run) complete(w walk) bool {

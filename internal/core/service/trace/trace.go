@@ -30,6 +30,7 @@ const (
 // A Service traces for one node, and answers the probes of others.
 type Service struct {
 	node      *node.Node
+	mode      node.Topology
 	locator   *locate.Service
 	gatewayTo func(netip.Addr) (wire.ID, bool)
 
@@ -42,18 +43,22 @@ type Service struct {
 
 // New returns the trace service of a node. GatewayTo tells which node takes
 // the packets for an address outside the mesh.
-func New(n *node.Node, locator *locate.Service, gatewayTo func(netip.Addr) (wire.ID, bool)) *Service {
-	s := &Service{
-		node: n, locator: locator, gatewayTo: gatewayTo,
+func New(n *node.Node, mode node.Topology, locator *locate.Service, gatewayTo func(netip.Addr) (wire.ID, bool)) *Service {
+	return &Service{
+		node: n, mode: mode, locator: locator, gatewayTo: gatewayTo,
 		names:   table.New[string, wire.ID](&n.Clock, maxNames, nameMemory),
 		visits:  table.New[visit, struct{}](&n.Clock, maxVisits, visitMemory),
 		starts:  table.Bucket{Every: 250 * time.Millisecond, Burst: 16},
 		reports: table.Bucket{Every: 20 * time.Millisecond, Burst: 64},
 	}
-	n.Watch(s.watch)
-	n.HandlePacket(wire.KindProbe, s.receiveProbe)
-	n.HandlePacket(wire.KindProbeReport, s.receiveReport)
-	return s
+}
+
+// Receive takes a packet of wire.KindProbe or wire.KindProbeReport.
+func (s *Service) Receive(p *wire.Packet) error {
+	if p.Kind == wire.KindProbe {
+		return s.receiveProbe(p)
+	}
+	return s.receiveReport(p)
 }
 
 // Start traces the way to an IP address, a MAC address or a name. It calls
@@ -107,7 +112,7 @@ func (s *Service) resolve(q wire.Query, r *run) {
 	if id, ok := s.lastKnown(q); ok {
 		if peer := s.locator.Peer(id); peer != nil && peer.Place.Known {
 			s.aim(q, r, peer)
-			r.timer.After(patience)
+			r.timer.After(reportWait)
 		}
 	}
 	s.locator.Resolve(q, func(peer *locate.Peer) {

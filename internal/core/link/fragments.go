@@ -1,4 +1,4 @@
-package router
+package link
 
 import (
 	"hash/crc32"
@@ -33,13 +33,12 @@ type assembly struct {
 	data []byte
 }
 
-func (l *link) startFragments() {
+func (l *Layer) startFragments() {
 	l.assemblies = table.New[assemblyKey, assembly](&l.node.Clock, maxAssemblies, assemblyTimeout)
-	l.node.HandleMessage(wire.TypeFragment, l.receiveFragment)
 }
 
-func (l *link) split(to wire.ID, f wire.Frame, class status.Class, limit int) {
-	size := min(limit-wire.FragmentOverhead, MTU)
+func (l *Layer) split(to wire.ID, f wire.Frame, class status.Class, limit int) {
+	size := min(limit-wire.FragmentOverhead, wire.MTU)
 	count := (len(f) + size - 1) / size
 	size = (len(f) + count - 1) / count // equal parts: the shorter a frame, the likelier it arrives
 	sum := crc32.ChecksumIEEE(f)
@@ -51,7 +50,7 @@ func (l *link) split(to wire.ID, f wire.Frame, class status.Class, limit int) {
 	}
 }
 
-func (l *link) receiveFragment(from, to wire.ID, body []byte) error {
+func (l *Layer) receiveFragment(from, to wire.ID, body []byte) error {
 	var part wire.Fragment
 	if part.Parse(body) != nil || l.assembling { // parts do not nest
 		return wire.ErrMalformed

@@ -1,6 +1,7 @@
-package router
+package link
 
 import (
+	"slices"
 	"time"
 
 	"terminode/internal/base/clock"
@@ -64,7 +65,7 @@ func (s *strangers) meetTwin() {
 func (s *strangers) forget(id wire.ID) { s.known.Delete(id) }
 
 func (s *strangers) list() []status.Stranger {
-	var list []status.Stranger
+	list := []status.Stranger{}
 	for id, known := range s.known.All() {
 		entry := status.Stranger{ID: id, Reason: known.reason, Age: s.node.Since(known.heard).Seconds()}
 		if known.reason == drop.WrongMode {
@@ -72,5 +73,6 @@ func (s *strangers) list() []status.Stranger {
 		}
 		list = append(list, entry)
 	}
-	return sortedByID(list, func(s status.Stranger) wire.ID { return s.ID })
+	slices.SortFunc(list, func(a, b status.Stranger) int { return a.ID.Compare(b.ID) })
+	return list
 }
