@@ -129,19 +129,11 @@ func TestTheInterfaceMayComeLateFlapAndChange(t *testing.T) {
 	until(t, "!"+a.IPv6.String()+"/", func() string { return ip(t, a, "address show terminode0") })
 }
 
-func TestRemovingTheTUNDeviceEndsTheDaemon(t *testing.T) {
+func TestARemovedTUNDeviceComesBack(t *testing.T) {
 	t.Parallel()
-	cfg := testbed.Config{Nodes: testbed.Chain(1, 0)}
-	cfg.Nodes[0].Off = true
-	n := testbed.New(t, cfg).Nodes[0]
-	args := []string{"60", must(testbed.FindTerminoded())(t), "run", "--interface", testbed.Interface, "--open", "--gps=off", "--listen=off", "--socket", n.Socket}
-	ended := make(chan string)
-	go func() { ended <- fmt.Sprint(n.Run(t.Context(), "timeout", args...)) }()
-	until(t, "Radio +wlan0", says(t, n, "status"))
-	ip(t, n, "link delete terminode0")
-	if out := <-ended; !strings.Contains(out, "the TUN device was removed") {
-		t.Errorf("it ended with %s", out)
-	}
+	nodes := testbed.New(t, testbed.Config{Nodes: testbed.Chain(2, 100)}).Nodes
+	ip(t, nodes[0], "link delete terminode0")
+	reach(t, nodes[1], nodes[0])
 }
 
 func TestReload(t *testing.T) {

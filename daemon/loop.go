@@ -72,7 +72,7 @@ func newLoop(device *tun.Device, notify func(node.Event)) (*loop, error) {
 
 func (l *loop) readClock() { l.now = l.uptime.now() }
 
-// run returns when ctx ends or the TUN device fails.
+// run returns when ctx ends or polling fails.
 func (l *loop) run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, l.wake)()
 	defer l.close()
@@ -87,14 +87,12 @@ func (l *loop) run(ctx context.Context) error {
 				(<-l.calls)()
 			}
 		}
-		left, err := l.round(ready)
-		if err != nil {
-			return err
-		}
+		left := l.round(ready)
 		deadline := min(l.router.Deadline(), l.guard.deadline())
 		if l.readClock(); left != 0 {
 			deadline = l.now
 		}
+		var err error
 		if ready, err = l.poller.wait(l.now, deadline); err != nil {
 			return err
 		}
@@ -104,7 +102,7 @@ func (l *loop) run(ctx context.Context) error {
 
 // round does a fair share of each kind of work, and returns what else it saw become ready.
 // Frames come first, so that no timer fires for want of an answer that is already here.
-func (l *loop) round(ready readiness) (left readiness, err error) {
+func (l *loop) round(ready readiness) (left readiness) {
 	if l.conn != nil {
 		if ready&radioError != 0 {
 			l.conn.ClearError()
@@ -116,7 +114,7 @@ func (l *loop) round(ready readiness) (left readiness, err error) {
 		n, err := l.tun.Read(l.send)
 		switch {
 		case errors.Is(err, tun.ErrRemoved):
-			return 0, fmt.Errorf("%w; start terminoded again to get it back", err)
+			l.poller.forget(l.tun.Fd()) // until swapTUN brings another
 		case err != nil:
 			l.drops[drop.Malformed]++
 		}
@@ -135,7 +133,7 @@ func (l *loop) round(ready readiness) (left readiness, err error) {
 		l.countDelivery(l.tun.Flush())
 	}
 	l.pollForRoom()
-	return left, nil
+	return left
 }
 
 func (l *loop) receive(from, to wire.ID, frame []byte) {
@@ -223,6 +221,13 @@ func (l *loop) attach(conn *radio.Conn) (old *radio.Conn, err error) {
 		err = l.poller.watch(conn.Control.Fd(), unix.EPOLLIN, radioReady)
 	}
 	return old, err
+}
+
+// swapTUN replaces the TUN device. The caller closes the old one.
+func (l *loop) swapTUN(device *tun.Device) error {
+	l.poller.forget(l.tun.Fd())
+	l.tun = device
+	return l.poller.watch(device.Fd(), unix.EPOLLIN, tunReady)
 }
 
 // Transmit implements router.Driver.

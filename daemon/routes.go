@@ -3,12 +3,14 @@ package daemon
 import (
 	"context"
 	"errors"
+	"net"
 	"net/netip"
 	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"terminode/internal/core/router"
 	"terminode/internal/host/rtwatch"
 	"terminode/internal/wire"
 	"terminode/tun"
@@ -61,6 +63,11 @@ func (d *daemon) startRoutes(ctx context.Context) (task, error) {
 				time.Sleep(routePause)
 			case <-d.reroute:
 			}
+			if _, err := net.InterfaceByName(d.config.Load().TUN); err != nil {
+				if err := d.renewTUN(ctx); err != nil {
+					d.log.Warn("cannot configure the TUN device", "problem", err)
+				}
+			}
 			var addresses, prefixes []netip.Prefix
 			if d.loop.do(ctx, func() { addresses, prefixes = d.addresses(), slices.Clone(d.loop.router.Prefixes()) }) != nil {
 				return
@@ -95,4 +102,17 @@ func (k *routeKeeper) sync(addresses, prefixes []netip.Prefix) error {
 	}
 	k.routed, k.refused = routed, refused
 	return err
+}
+
+// renewTUN makes the TUN device again, and gives it to the loop.
+func (d *daemon) renewTUN(ctx context.Context) error {
+	device, err := tun.Open(d.config.Load().TUN, router.MTU)
+	if err != nil {
+		return err
+	}
+	old := d.tun
+	d.tun = device
+	defer old.Close()
+	gone := d.loop.do(context.WithoutCancel(ctx), func() { err = d.loop.swapTUN(device) })
+	return errors.Join(gone, err)
 }
