@@ -35,7 +35,9 @@ func (m *Mesh) SetLinkFault(a, b *Node, f Fault) {
 // Watch calls f with every Ethernet frame that the node with index from hands to
 // its radio, until stop is called. The medium waits for f, which must neither
 // keep the frame nor call the mesh or its nodes.
-func (m *Mesh) Watch(f func(from int, frame []byte)) (stop func()) { return m.air.Watch(f) }
+func (m *Mesh) Watch(f func(from int, frame []byte)) (stop func()) {
+	return m.air.Watch(func(_ time.Time, from int, frame []byte) { f(from, frame) })
+}
 
 // Transmit sends an Ethernet frame from the node's place, whatever its source address.
 func (n *Node) Transmit(frame []byte) { n.mesh.air.Transmit(n.index, frame) }
@@ -59,6 +61,10 @@ func (m *Mesh) Sent() (sum Traffic) {
 	return sum
 }
 
+// Airtime returns how long all radios have spent sending, with 802.11's own
+// retries and acknowledgements. Only [NS3] has airtime.
+func (m *Mesh) Airtime() time.Duration { return m.air.Airtime() }
+
 // Lag returns how late the medium has run since the last call: for 99% of that
 // time, and at worst. On a machine that keeps up, both are a few milliseconds.
 func (m *Mesh) Lag() (p99, worst time.Duration) { return m.air.Lag() }
@@ -72,8 +78,8 @@ func (m *Mesh) capture(path string) error {
 	}
 	w := bufio.NewWriter(file) // keeps its first error for the last Flush
 	_ = binary.Write(w, binary.LittleEndian, []uint32{magic, version, 0, 0, snapLen, ethernet})
-	stop := m.Watch(func(_ int, frame []byte) {
-		now, size := time.Now(), uint32(len(frame))
+	stop := m.air.Watch(func(now time.Time, _ int, frame []byte) {
+		size := uint32(len(frame))
 		_ = binary.Write(w, binary.LittleEndian, []uint32{uint32(now.Unix()), uint32(now.Nanosecond() / 1000), size, size})
 		_, _ = w.Write(frame)
 		_ = w.Flush() // whole frames only, for those who read the file as it grows

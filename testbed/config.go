@@ -34,6 +34,8 @@ type Config struct {
 	Origin *LatLon
 	// Bridge, if set, replaces the emulated medium by a kernel bridge.
 	Bridge *Bridge
+	// NS3, if set, replaces the emulated medium by ns-3's 802.11.
+	NS3 *NS3
 	// Pcap names a file that gets every frame sent.
 	Pcap string
 }

@@ -32,7 +32,7 @@ type Mesh struct {
 	kind   kind
 	dir    string
 	plane  geo.Plane
-	air    *medium.Air
+	air    medium.Medium
 	bridge *medium.Bridge
 
 	mu   sync.Mutex
@@ -53,7 +53,7 @@ func Start(ctx context.Context, cfg Config) (*Mesh, error) {
 		cfg.Radio = Disk(250)
 	}
 	m := &Mesh{cfg: cfg}
-	for _, step := range []func() error{m.prepare, m.buildMedium, m.buildNodes} {
+	for _, step := range []func() error{m.prepare, func() error { return m.buildMedium(ctx) }, m.buildNodes} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, m.Close())
 		}
@@ -103,12 +103,17 @@ func nodeIPv4(i int) netip.Addr {
 	return netip.AddrFrom4([4]byte{10, 77, id[4], id[5]})
 }
 
-func (m *Mesh) buildMedium() (err error) {
+func (m *Mesh) buildMedium(ctx context.Context) (err error) {
 	ids := make([]wire.ID, len(m.cfg.Nodes))
 	for i := range ids {
 		ids[i] = nodeID(i)
 	}
-	if m.air, err = medium.NewAir(ids, medium.Chance(m.cfg.Radio), m.cfg.Seed); err != nil {
+	if m.cfg.NS3 == nil {
+		m.air, err = medium.NewAir(ids, medium.Chance(m.cfg.Radio), m.cfg.Seed)
+	} else {
+		m.air, err = m.startNS3(ctx, ids)
+	}
+	if err != nil {
 		return err
 	}
 	m.atClose(m.air.Close)

@@ -42,6 +42,7 @@ func (n *Node) Start(ctx context.Context) error {
 	}
 	if n.radioDown {
 		n.radioDown = false
+		n.mesh.air.SetPower(n.index, true)
 		if err := n.onRadio(netlink.LinkSetUp); err != nil {
 			return err
 		}
@@ -146,6 +147,7 @@ func (n *Node) Kill() error {
 		return n.errStopped()
 	}
 	n.radioDown = n.onRadio(netlink.LinkSetDown) == nil // it may be unplugged
+	n.mesh.air.SetPower(n.index, !n.radioDown)
 	return n.end(syscall.SIGKILL)
 }
 

@@ -167,7 +167,7 @@ func (st *station) await(p phase, d time.Duration) {
 }
 
 func (m *dcf) transmit(st *station) {
-	airtime, reserved := m.timing(&st.head.Frame)
+	airtime, reserved := m.timing(st.head.To, len(st.head.Payload))
 	st.head.tries++
 	m.stats.Transmissions++
 	st.signal = m.emit(st.source, airtime, reserved)

@@ -30,6 +30,7 @@ func (m *ideal) Send(f *Frame) {
 	fl.set(f)
 	fl.landing.After(idealLatency)
 	m.stats.Transmissions++
+	m.stats.Airtime += Expected(m.w, f.From, f.To, len(f.Payload), m.now())
 }
 
 func (m *ideal) timer(fl *flight) *clock.Timer {

@@ -1,9 +1,9 @@
 package air
 
 import (
-	"math"
 	"time"
 
+	"terminode/internal/base/dot11"
 	"terminode/internal/lab/scenario"
 )
 
@@ -13,9 +13,6 @@ const (
 	sifs  = 10 * time.Microsecond
 	difs  = sifs + 2*slot
 	cwMax = 1023
-
-	macOverhead = 24 + 8 + 4 // header, LLC/SNAP and checksum
-	ackSize     = 14
 )
 
 // captureRatio is how many times further away than the sender another
@@ -32,29 +29,22 @@ type phy struct {
 
 func newPHY(r *scenario.Radio) phy {
 	p := phy{Radio: r, cwMin: 15}
-	if r.Standard == scenario.DSSS {
+	if r.Standard == scenario.Dot11b {
 		p.cwMin = 31
 	}
-	p.ack = p.airtime(ackSize, r.BasicRate)
+	p.ack = p.airtime(dot11.AckSize, r.BasicRate)
 	return p
 }
 
 func (p *phy) airtime(size int, mbits float64) time.Duration {
-	bits := float64(8 * size)
-	if p.Standard == scenario.DSSS {
-		const longPreamble = 192
-		return time.Duration(longPreamble+math.Ceil(bits/mbits)) * time.Microsecond
-	}
-	const preamble, symbol, extension, serviceAndTailBits = 20, 4, 6, 22
-	symbols := math.Ceil((bits + serviceAndTailBits) / (symbol * mbits))
-	return time.Duration(preamble+symbol*symbols+extension) * time.Microsecond
+	return dot11.G.Airtime(size, dot11.Rate{Mbit: mbits, DSSS: p.Standard == scenario.Dot11b})
 }
 
 // timing returns how long a frame is on the air, and how long the medium is
 // then kept for its acknowledgement.
-func (p *phy) timing(f *Frame) (airtime, reserved time.Duration) {
-	if f.To == Broadcast {
-		return p.airtime(len(f.Payload)+macOverhead, p.BasicRate), 0
+func (p *phy) timing(to, size int) (airtime, reserved time.Duration) {
+	if to == Broadcast {
+		return p.airtime(size+dot11.Overhead, p.BroadcastRate), 0
 	}
-	return p.airtime(len(f.Payload)+macOverhead, p.Rate), sifs + p.ack
+	return p.airtime(size+dot11.Overhead, p.Rate), sifs + p.ack
 }

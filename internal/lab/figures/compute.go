@@ -28,8 +28,8 @@ func (t *Tally) Result(driver string) *Result {
 	t.delays(r)
 	t.pauses(r, shortest)
 	t.paths(r, shortest)
-	r.ratio(scenario.AirBytes, float64(t.airBytes), r.Values[scenario.Arrived])
-	r.ratio(scenario.IdleBytes, float64(t.idleBytes), float64(len(t.w.Nodes))*(s.Start()-t.idleFrom()).Seconds())
+	t.busy.per(r, r.Values[scenario.Arrived], scenario.AirBytes, scenario.Airtime)
+	t.idle.per(r, float64(len(t.w.Nodes))*(s.Start()-s.Settled()).Seconds(), scenario.IdleBytes, scenario.IdleAirtime)
 	if t.counters != nil {
 		r.count(t.counters)
 	}
@@ -39,6 +39,14 @@ func (t *Tally) Result(driver string) *Result {
 func (r *Result) ratio(f scenario.Figure, a, b float64) {
 	if b > 0 {
 		r.Values[f] = a / b
+	}
+}
+
+// per leaves out the airtime of a medium that showed bytes but none of that.
+func (s spending) per(r *Result, units float64, bytes, airtime scenario.Figure) {
+	r.ratio(bytes, float64(s.bytes), units)
+	if s.airtime > 0 || s.bytes == 0 {
+		r.ratio(airtime, float64(s.airtime)/float64(time.Microsecond), units)
 	}
 }
 

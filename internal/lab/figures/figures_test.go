@@ -46,6 +46,7 @@ func play(t *testing.T, text string) *Result {
 	tally.Dropped(world.Datagram{Seq: 8}, drop.Unresolved)
 	for at, size := range map[int]int{4999: 1e6, 5000: 30, 9999: 30, 10_000: 300, 19_999: 100, 20_000: 1e6} {
 		tally.Air(size, ms(at))
+		tally.Airtime(time.Duration(2*size)*time.Microsecond, ms(at))
 	}
 	var before, after status.Counters
 	before.FramesSent[status.Hello], after.FramesSent[status.Hello], after.FramesSent[status.Data] = 2, 12, 50
@@ -59,7 +60,7 @@ func TestFiguresOfAWorkedExample(t *testing.T) {
 		scenario.Sent: 10, scenario.Counted: 6, scenario.Arrived: 4, scenario.Delivery: 50,
 		scenario.Duplicates: 1, scenario.Reordered: 1,
 		scenario.DelayMean: 390, scenario.DelayP50: 20, scenario.DelayP99: 1500, scenario.LongestPause: 3020,
-		scenario.AirBytes: 100, scenario.IdleBytes: 4, scenario.RoutingLoad: 2.5,
+		scenario.AirBytes: 100, scenario.Airtime: 200, scenario.IdleBytes: 4, scenario.IdleAirtime: 8, scenario.RoutingLoad: 2.5,
 		scenario.Hops: 2.5, scenario.Stretch: 4.0 / 3, scenario.Shortest: 200.0 / 3,
 	}
 	if diff := cmp.Diff(want, r.Values); diff != "" {

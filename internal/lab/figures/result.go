@@ -41,6 +41,9 @@ type Counts struct {
 	Medium      Count `json:"medium,omitzero"`      // what the medium did
 }
 
+// AirtimeCount is the name in a result's Medium of the milliseconds that all radios spent sending.
+const AirtimeCount = "airtime_ms"
+
 // A Count holds the names that occurred, and how often.
 type Count map[string]uint64
 

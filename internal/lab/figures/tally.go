@@ -23,13 +23,18 @@ type Tally struct {
 	newest     []int    // the highest sequence number that arrived, by flow
 	duplicates int
 	reordered  int
-	airBytes   uint64
-	idleBytes  uint64
+	busy, idle spending      // while traffic runs, and before
 	latest     time.Duration // when the last frame went out
 	counters   *status.Counters
 	hops       map[world.Datagram][]Hop
 	uses       map[Use]int
 	sample     int // one datagram in so many has its hops kept
+}
+
+// A spending is what all radios sent in a part of the run.
+type spending struct {
+	bytes   int64
+	airtime time.Duration
 }
 
 type fate struct {
@@ -96,12 +101,24 @@ func (t *Tally) Air(size int, at time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.latest = max(t.latest, at)
-	switch s := t.w.Scenario; {
-	case at >= s.Stop():
-	case at >= s.Start():
-		t.airBytes += uint64(size)
-	case at >= t.idleFrom():
-		t.idleBytes += uint64(size)
+	t.spend(spending{bytes: int64(size)}, at)
+}
+
+// Airtime notes that radios spent some time on sending, from a time on.
+func (t *Tally) Airtime(spent, from time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.spend(spending{airtime: spent}, from)
+}
+
+func (t *Tally) spend(more spending, at time.Duration) {
+	s, sum := t.w.Scenario, &t.busy
+	if at < s.Start() {
+		sum = &t.idle
+	}
+	if s.Settled() <= at && at < s.Stop() {
+		sum.bytes += more.bytes
+		sum.airtime += more.airtime
 	}
 }
 
@@ -111,9 +128,6 @@ func (t *Tally) Progress() float64 {
 	defer t.mu.Unlock()
 	return min(1, float64(t.latest)/float64(t.w.Scenario.End()))
 }
-
-// idleFrom returns when the mesh is taken to have settled: halfway through the warm-up.
-func (t *Tally) idleFrom() time.Duration { return t.w.Scenario.Start() / 2 }
 
 // Count adds what one router counted between two readings, taken when traffic
 // started and when it stopped.

@@ -15,6 +15,7 @@ import (
 
 	"terminode/config"
 	"terminode/internal/core/node"
+	"terminode/internal/lab/air"
 	"terminode/internal/lab/figures"
 	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
@@ -84,6 +85,9 @@ func (r *Run) config(opts Options) (testbed.Config, error) {
 	if s.Radio.Model == scenario.Bridge {
 		cfg.Bridge = &testbed.Bridge{Mbit: s.Radio.Shape}
 	}
+	if s.Radio.Medium == scenario.NS3 {
+		cfg.NS3 = &testbed.NS3{Standard: s.Radio.Standard.String(), BroadcastMbit: s.Radio.BroadcastRate}
+	}
 	routing, err := r.routing()
 	if err != nil {
 		return cfg, err
@@ -152,8 +156,14 @@ func (r *Run) until(ctx context.Context, t time.Duration) bool {
 func (r *Run) count(from int, frame []byte) {
 	now := r.now()
 	r.tally.Air(len(frame), now)
-	if to, ok := r.w.Index(wire.ID(frame)); ok {
+	to, unicast := r.w.Index(wire.ID(frame))
+	if unicast {
 		r.tally.Carried(from, to, len(frame), now)
+	} else {
+		to = air.Broadcast
+	}
+	if r.w.Scenario.Radio.RateControl == scenario.Fixed {
+		r.tally.Airtime(air.Expected(r.w, from, to, len(frame)-figures.EthernetHeader, now), now)
 	}
 }
 
@@ -204,8 +214,9 @@ func (r *Run) Play(ctx context.Context, t *figures.Tally) (*figures.Result, erro
 	}
 	result.Losses = nil // sealed frames do not show which datagram was dropped
 	if r.w.Scenario.Radio.Model == scenario.Bridge {
-		delete(result.Values, scenario.AirBytes)
-		delete(result.Values, scenario.IdleBytes)
+		for _, unseen := range []scenario.Figure{scenario.AirBytes, scenario.Airtime, scenario.IdleBytes, scenario.IdleAirtime} {
+			delete(result.Values, unseen)
+		}
 	}
 	meter.report(result)
 	speed.report(ctx, result)

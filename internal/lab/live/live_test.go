@@ -61,6 +61,16 @@ func TestDeliversAtTheEdgesOfTheMap(t *testing.T) {
 
 func TestEventsHappen(t *testing.T) {
 	t.Parallel()
+	eventsHappen(t, "plain")
+}
+
+func TestEventsHappenOnNS3(t *testing.T) {
+	t.Parallel()
+	need.NS3(t)
+	eventsHappen(t, "ns3")
+}
+
+func eventsHappen(t *testing.T, medium string) {
 	w := worldtest.Load(t, `
 		warmup = "6s"
 		duration = "15s"
@@ -73,8 +83,8 @@ func TestEventsHappen(t *testing.T) {
 			{at = "11s", action = "move", node = "n3", to = [5000, 0]},
 		]
 		# More than the two seconds before the kill, and nothing from the last four.
-		expect = {arrived = "> 30", delivery = "< 75", duplicates = "== 0", rss_mib = "> 1", air_bytes_delivered = "> 200"}
-	`)
+		expect = {arrived = "> 30", delivery = "< 75", duplicates = "== 0", rss_mib = "> 1", air_bytes_delivered = "> 200", airtime_us_delivered = "> 200"}
+	`, "radio.medium="+medium)
 	if r := play(t, w, live.Options{}); r.Frames["data"] < 2*uint64(r.Values[scenario.Arrived]) {
 		t.Errorf("%d data frames were counted for %v datagrams over two hops; those of the killed relay must count too",
 			r.Frames["data"], r.Values[scenario.Arrived])

@@ -41,6 +41,7 @@ type meter struct {
 	readings      []reading
 	idleCPU       float64
 	p99, worstLag time.Duration
+	airtime       time.Duration // while traffic ran
 }
 
 // A reading is a node's counters when traffic started, or zero after a restart.
@@ -54,15 +55,20 @@ func newMeter(r *Run) *meter { return &meter{Run: r, readings: make([]reading, l
 
 func (m *meter) run(ctx context.Context) error {
 	s := m.w.Scenario
-	m.until(ctx, s.Start()/2)
+	m.until(ctx, s.Settled())
 	m.Mesh.Lag()
+	settled := m.Mesh.Airtime()
 	from, before := m.now(), m.cpu()
 	m.until(ctx, s.Start())
+	started := m.Mesh.Airtime()
 	for i, after := range m.cpu() {
 		m.idleCPU = max(m.idleCPU, 100*float64(after-before[i])/float64(m.now()-from))
 	}
 	m.readAll(ctx, true)
 	m.until(ctx, s.Stop())
+	m.airtime = m.Mesh.Airtime() - started
+	m.tally.Airtime(started-settled, s.Settled())
+	m.tally.Airtime(m.airtime, s.Start())
 	m.p99, m.worstLag = m.Mesh.Lag()
 	m.readAll(ctx, false)
 	return nil
@@ -142,5 +148,6 @@ func (m *meter) report(r *figures.Result) {
 	// The bridge is in the kernel and does not lag, and a speed test fills the cores on purpose.
 	if m.w.Scenario.Radio.Model != scenario.Bridge {
 		r.Medium = figures.Count{lagP99: uint64(m.p99.Milliseconds()), lagWorst: uint64(m.worstLag.Milliseconds())}
+		r.Medium.Add(figures.AirtimeCount, uint64(m.airtime.Milliseconds()))
 	}
 }

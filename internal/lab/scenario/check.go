@@ -89,22 +89,6 @@ func (c *checker) times() {
 	c.during("aids.location-age", s.Aids.LocationAge, 0, MaxDuration)
 }
 
-func (c *checker) radio() {
-	r := &c.s.Radio
-	c.between("radio.range", r.Range, 1, maxDistance)
-	c.between("radio.rate", r.Rate, 0.01, 10_000)
-	c.between("radio.basic-rate", r.BasicRate, 0.01, r.Rate)
-	c.between("radio.sense", r.Sense, 1, 10)
-	c.between("radio.queue", float64(r.Queue), 1, 10_000)
-	c.between("radio.shape", r.Shape, 0, 100_000)
-	if r.Shape > 0 && r.Model != Bridge {
-		c.fail("radio.shape", `needs model = "bridge"`)
-	}
-	if r.Model > Bridge || r.Standard > DSSS {
-		c.fail("radio", "has a model or a standard that this release does not know")
-	}
-}
-
 func (c *checker) routing() {
 	r := &c.s.Routing
 	if problem := r.Check(); problem != nil {

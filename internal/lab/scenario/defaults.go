@@ -33,19 +33,13 @@ func defaults() *Scenario {
 		Warmup:   Duration{40 * time.Second},
 		Duration: Duration{60 * time.Second},
 		Drain:    Duration{3 * time.Second},
-		Radio:    Radio{Range: node.DefaultRange, Contention: true, Sense: 2.2, Queue: 100},
+		Radio:    Radio{Range: node.DefaultRange, Walls: Share{0.1}, Contention: true, Sense: 2.2, Queue: 100},
 		Expect:   map[Figure]Bound{},
 	}
 }
 
 // fillIn sets the defaults that depend on other keys, or lie in arrays of tables.
 func (s *Scenario) fillIn() {
-	rate, basicRate := 24.0, 6.0
-	if s.Radio.Standard == DSSS {
-		rate, basicRate = 2, 1
-	}
-	s.Radio.Rate = cmp.Or(s.Radio.Rate, rate)
-	s.Radio.BasicRate = cmp.Or(s.Radio.BasicRate, min(basicRate, s.Radio.Rate))
 	if s.Radio.Range != node.DefaultRange {
 		s.Routing.Range = cmp.Or(s.Routing.Range, s.Radio.Range)
 	}

@@ -23,7 +23,9 @@ const (
 	DelayP99     Figure = "delay_ms_p99"
 	LongestPause Figure = "longest_pause_ms"
 	AirBytes     Figure = "air_bytes_delivered"
+	Airtime      Figure = "airtime_us_delivered"
 	IdleBytes    Figure = "idle_bytes_node_s"
+	IdleAirtime  Figure = "idle_airtime_us_node_s"
 	RoutingLoad  Figure = "routing_load"
 	Hops         Figure = "hops_mean"
 	Stretch      Figure = "stretch"
@@ -38,7 +40,7 @@ const (
 // Figures lists every figure, in the order of output.
 var Figures = []Figure{
 	Sent, Counted, Arrived, Delivery, Duplicates, Reordered, DelayMean, DelayP50, DelayP99, LongestPause,
-	AirBytes, IdleBytes, RoutingLoad, Hops, Stretch, Shortest, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
+	AirBytes, Airtime, IdleBytes, IdleAirtime, RoutingLoad, Hops, Stretch, Shortest, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
 }
 
 // A Bound is what is expected of a figure, such as ">= 99".

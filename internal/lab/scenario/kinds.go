@@ -14,16 +14,39 @@ const (
 
 var modelNames = enum.Names[Model]{"disk", "rough", "bridge"}
 
-// A Standard fixes the timing of the simulator's 802.11.
+// A Medium is what carries the frames of real daemons.
+type Medium uint8
+
+// The media.
+const (
+	Plain Medium = iota // range and loss, but frames take no time
+	NS3                 // ns-3's 802.11
+)
+
+var mediumNames = enum.Names[Medium]{"plain", "ns3"}
+
+// A RateControl picks the bit rate of unicasts, and with that the simulator's model of 802.11.
+type RateControl uint8
+
+// The rate controls.
+const (
+	Fixed    RateControl = iota // one rate, at any distance
+	Minstrel                    // rates fall with distance; the physics are those of NS3
+)
+
+var rateControlNames = enum.Names[RateControl]{"fixed", "minstrel"}
+
+// A Standard fixes the rates and the timing of 802.11.
 type Standard uint8
 
 // The standards.
 const (
-	OFDM Standard = iota // 802.11g
-	DSSS                 // 802.11 and 802.11b
+	Dot11g Standard = iota
+	Dot11b
+	Dot11a
 )
 
-var standardNames = enum.Names[Standard]{"802.11g", "802.11b"}
+var standardNames = enum.Names[Standard]{"802.11g", "802.11b", "802.11a"}
 
 // A Movement is how a group's nodes are placed and how they move.
 type Movement uint8
@@ -70,6 +93,16 @@ func (m Model) String() string { return modelNames.Of(m) }
 
 // UnmarshalText reads the name.
 func (m *Model) UnmarshalText(text []byte) error { return modelNames.Parse(text, m) }
+
+func (m Medium) String() string { return mediumNames.Of(m) }
+
+// UnmarshalText reads the name.
+func (m *Medium) UnmarshalText(text []byte) error { return mediumNames.Parse(text, m) }
+
+func (r RateControl) String() string { return rateControlNames.Of(r) }
+
+// UnmarshalText reads the name.
+func (r *RateControl) UnmarshalText(text []byte) error { return rateControlNames.Parse(text, r) }
 
 func (s Standard) String() string { return standardNames.Of(s) }
 

@@ -42,6 +42,9 @@ type Scenario struct {
 	townMap *townmap.Map // what Routing.Map names
 }
 
+// Settled returns from when the mesh counts as idle: halfway through the warm-up.
+func (s *Scenario) Settled() time.Duration { return s.Start() / 2 }
+
 // Start returns when traffic starts, counted from the beginning of the run.
 func (s *Scenario) Start() time.Duration { return s.Warmup.Duration }
 
@@ -50,23 +53,6 @@ func (s *Scenario) Stop() time.Duration { return s.Start() + s.Duration.Duration
 
 // End returns when the run ends.
 func (s *Scenario) End() time.Duration { return s.Stop() + s.Drain.Duration }
-
-// A Radio says who hears whom.
-type Radio struct {
-	Model Model   `toml:"model"`
-	Range float64 `toml:"range"`
-
-	// Shape limits each radio of a Bridge to this many Mbit/s. Only the testbed has it.
-	Shape float64 `toml:"shape"`
-
-	// The rest is the simulator's.
-	Contention bool     `toml:"contention"`
-	Standard   Standard `toml:"standard"`
-	Rate       float64  `toml:"rate"`       // Mbit/s of unicasts
-	BasicRate  float64  `toml:"basic-rate"` // Mbit/s of broadcasts and acknowledgements
-	Sense      float64  `toml:"sense"`      // how far a carrier is sensed, as a multiple of the range
-	Queue      int      `toml:"queue"`      // frames that may wait for the medium
-}
 
 // Aids are what the papers' simulators gave their protocols. Only the simulator has them.
 type Aids struct {

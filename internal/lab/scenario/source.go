@@ -89,6 +89,7 @@ func (src *Source) Scenario(settings ...Setting) (*Scenario, error) {
 		c.needEffect(keys)
 	}
 	c.readFiles(fromText)
+	c.fillInRadio()
 	s.fillIn()
 	if c.check(); c.err != nil {
 		return nil, c.err

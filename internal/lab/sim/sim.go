@@ -42,13 +42,16 @@ func Run(ctx context.Context, w *world.World, tally *figures.Tally) (*figures.Re
 		}
 		s.keys = []seal.Key{key}
 	}
-	var before, after air.Stats
+	var settled, before, after air.Stats
+	s.at(w.Scenario.Settled(), func() { settled = s.medium.Stats() })
 	s.at(w.Scenario.Start(), func() { before = s.measure(true) })
 	s.at(w.Scenario.Stop(), func() { after = s.measure(false) })
 	s.schedule()
 	if err := s.play(ctx); err != nil {
 		return nil, err
 	}
+	tally.Airtime(before.Airtime-settled.Airtime, w.Scenario.Settled())
+	tally.Airtime(after.Airtime-before.Airtime, w.Scenario.Start())
 	result := tally.Result("sim")
 	result.Medium = mediumCount(before, after)
 	return result, nil
@@ -110,7 +113,7 @@ func mediumCount(before, after air.Stats) figures.Count {
 	c.Add("collisions", after.Collisions-before.Collisions)
 	c.Add("failures", after.Failures-before.Failures)
 	c.Add("overflows", after.Overflows-before.Overflows)
-	c.Add("airtime_ms", uint64((after.Airtime - before.Airtime).Milliseconds()))
+	c.Add(figures.AirtimeCount, uint64((after.Airtime - before.Airtime).Milliseconds()))
 	return c
 }
 

@@ -12,7 +12,6 @@ const Tries = 7
 
 // The rough radio.
 const (
-	walledShare    = 0.1
 	pairSigma      = 0.2
 	directionSigma = 0.08
 	steepness      = 14
@@ -20,6 +19,9 @@ const (
 
 	maxTabled = 2000 // nodes whose links are kept in a table
 )
+
+// soundShare is the part of its range up to which a link with Minstrel's fading works at the lowest rate.
+const soundShare = 0.85
 
 func (w *World) rough() bool { return w.Scenario.Radio.Model == scenario.Rough }
 
@@ -42,7 +44,7 @@ func (w *World) drawRanges() {
 
 func (w *World) drawRange(from, to int) float32 {
 	a, b := min(from, to), max(from, to)
-	if w.draw(forWall, a, b).uniform() < walledShare {
+	if w.draw(forWall, a, b).uniform() < w.Scenario.Radio.Walls.Part {
 		return 0
 	}
 	shadow := pairSigma*w.draw(forPair, a, b).normal() + directionSigma*w.draw(forDirection, from, to).normal()
@@ -59,6 +61,15 @@ func (w *World) Range(from, to int) float64 {
 		return float64(w.drawRange(from, to))
 	}
 	return w.Scenario.Radio.Range
+}
+
+// Sound returns the distance up to which two nodes count as linked.
+func (w *World) Sound(i, j int) float64 {
+	r := min(w.Range(i, j), w.Range(j, i))
+	if w.Scenario.Radio.RateControl == scenario.Minstrel {
+		return soundShare * r
+	}
+	return r
 }
 
 // limit returns the distance beyond which nothing crosses a link.

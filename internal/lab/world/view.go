@@ -127,9 +127,8 @@ func (v *View) list(i int) {
 	v.near[i], v.listed[i] = near, true
 }
 
-// linked reports whether at least half the transmissions between two nodes arrive, both ways.
 func (v *View) linked(i, j int, t time.Duration) bool {
-	r := min(v.w.Range(i, j), v.w.Range(j, i))
+	r := v.w.Sound(i, j)
 	return r > 0 && v.Position(i, t).Distance(v.Position(j, t)) <= r
 }
 

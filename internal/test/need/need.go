@@ -64,3 +64,10 @@ func Shared(t testing.TB, name string) string {
 	That(t, err == nil, "there is no ../shared/"+name+" beside the checkout")
 	return path
 }
+
+// NS3 needs ns-3, and a compiler to build against it.
+func NS3(t testing.TB) {
+	t.Helper()
+	library, _ := exec.Command(Program(t, "g++"), "-print-file-name=libns3-wifi.so").Output()
+	That(t, filepath.IsAbs(string(library)), "libns3-dev is not installed")
+}

@@ -1,4 +1,3 @@
-// Package medium carries Ethernet frames between the radios of a testbed.
 package medium
 
 import (
@@ -12,44 +11,24 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 )
 
 const (
 	headerLen    = 14
 	unicastTries = 7 // 802.11's short retry limit
+
+	// lagProbe is the longest that the loop sleeps. Whatever a round takes
+	// beyond it is time in which frames may have waited for a busy machine.
+	lagProbe = 10 * time.Millisecond
 )
 
 // Chance returns how likely one transmission is to arrive over a distance.
 type Chance func(from, to int, metres float64) float64
 
-// A Fault spoils one direction of a link.
-type Fault struct {
-	UnicastLoss    float64
-	BroadcastLoss  float64
-	MaxFrame       int
-	BroadcastDelay time.Duration
-}
-
-// Motion is a straight course.
-type Motion struct {
-	At, Velocity geo.Vec
-	Since        time.Time
-}
-
-// Position returns where the course is at a time.
-func (m Motion) Position(now time.Time) geo.Vec {
-	if m.Velocity == (geo.Vec{}) {
-		return m.At
-	}
-	return m.At.Add(m.Velocity.Scale(now.Sub(m.Since).Seconds()))
-}
-
 type station struct {
-	tap           int // -1 while unplugged
-	motion        Motion
-	frames, bytes uint64
+	tap    int // -1 while unplugged
+	motion Motion
 
 	lastRound uint64    // of the loop in which it had a frame
 	busySince time.Time // it has had one in every round
@@ -58,6 +37,7 @@ type station struct {
 // Air is a medium without contention or airtime. Each station is a TAP device,
 // and one loop copies every frame to the stations that hear it.
 type Air struct {
+	*ledger
 	chance Chance
 	index  map[wire.ID]int
 	epoll  int
@@ -66,9 +46,7 @@ type Air struct {
 	mu       sync.Mutex
 	stations []station
 	faults   map[[2]int]Fault
-	watchers map[*func(int, []byte)]struct{}
 	rand     *rand.Rand
-	lag      lagMeter
 	closed   bool
 }
 
@@ -79,11 +57,10 @@ func NewAir(ids []wire.ID, chance Chance, seed uint64) (*Air, error) {
 		return nil, fmt.Errorf("create epoll: %w", err)
 	}
 	a := &Air{
-		chance: chance, epoll: epoll, done: make(chan struct{}),
-		index:    map[wire.ID]int{},
-		faults:   map[[2]int]Fault{},
-		watchers: map[*func(int, []byte)]struct{}{},
-		rand:     rand.New(rand.NewPCG(seed, 0)),
+		ledger: newLedger(len(ids)), chance: chance, epoll: epoll, done: make(chan struct{}),
+		index:  map[wire.ID]int{},
+		faults: map[[2]int]Fault{},
+		rand:   rand.New(rand.NewPCG(seed, 0)),
 	}
 	for i, id := range ids {
 		a.index[id] = i
@@ -95,18 +72,9 @@ func NewAir(ids []wire.ID, chance Chance, seed uint64) (*Air, error) {
 
 // Plug makes station i's interface in the calling thread's namespace.
 func (a *Air) Plug(i int, name string) error {
-	tap, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	tap, err := openTAP(name)
 	if err != nil {
-		return fmt.Errorf("open /dev/net/tun: %w", err)
-	}
-	req, err := unix.NewIfreq(name)
-	if err == nil {
-		req.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
-		err = unix.IoctlIfreq(tap, unix.TUNSETIFF, req)
-	}
-	if err != nil {
-		unix.Close(tap)
-		return fmt.Errorf("make the TAP device %s: %w", name, err)
+		return err
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -153,7 +121,7 @@ func (a *Air) run() {
 	defer close(a.done)
 	hurry()
 	events := make([]unix.EpollEvent, len(a.stations)+1)
-	buf := make([]byte, 1<<16)
+	buf, last := make([]byte, 1<<16), time.Now()
 	for round, closed := uint64(2), false; !closed; round++ {
 		n, _ := unix.EpollWait(a.epoll, events, int(lagProbe.Milliseconds())) // only EINTR can occur
 		a.mu.Lock()
@@ -167,7 +135,8 @@ func (a *Air) run() {
 			s.lastRound, backlog = round, max(backlog, now.Sub(s.busySince))
 			a.read(now, int(event.Fd), buf)
 		}
-		a.lag.observe(now, backlog)
+		a.late(max(backlog, now.Sub(last)-lagProbe), now.Sub(last))
+		last = now
 		closed = a.closed
 		a.mu.Unlock()
 	}
@@ -203,11 +172,7 @@ func (a *Air) transmit(now time.Time, from int, frame []byte) {
 	if len(frame) < headerLen {
 		return
 	}
-	a.stations[from].frames++
-	a.stations[from].bytes += uint64(len(frame))
-	for watch := range a.watchers {
-		(*watch)(from, frame)
-	}
+	a.note(now, from, frame)
 	if dst := wire.ID(frame); dst.Unicast() {
 		if to, ok := a.index[dst]; ok {
 			a.carry(now, from, to, frame, true)
@@ -275,29 +240,5 @@ func (a *Air) SetFault(from, to int, f Fault) {
 	a.faults[[2]int{from, to}] = f
 }
 
-// Watch calls f with each frame sent, until stop is called. f must not call the Air.
-func (a *Air) Watch(f func(from int, frame []byte)) (stop func()) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.watchers[&f] = struct{}{}
-	return func() {
-		a.mu.Lock()
-		defer a.mu.Unlock()
-		delete(a.watchers, &f)
-	}
-}
-
-// Sent returns how much station i has handed to its radio.
-func (a *Air) Sent(i int) (frames, bytes uint64) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.stations[i].frames, a.stations[i].bytes
-}
-
-// Lag returns how long the medium was kept from running since the last call:
-// at the 99th percentile of that time, and at worst.
-func (a *Air) Lag() (p99, worst time.Duration) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.lag.take()
-}
+// SetPower has nothing to do: the interface of a station without power is down, and no frame waits.
+func (a *Air) SetPower(int, bool) {}

@@ -7,11 +7,9 @@ import (
 
 func TestLagWeighsRoundsByTheirTime(t *testing.T) {
 	var m lagMeter
-	now := time.Unix(1, 0)
 	rounds := func(n int, each time.Duration) {
 		for range n {
-			now = now.Add(each)
-			m.observe(now, 0)
+			m.observe(max(0, each-lagProbe), each)
 		}
 	}
 	rounds(10_000, time.Millisecond)

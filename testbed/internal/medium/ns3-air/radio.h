@@ -1,0 +1,129 @@
+// The physics: ns-3's 802.11 in an IBSS, with Minstrel, over links that each have their own range.
+#pragma once
+
+#include <ns3/config.h>
+#include <ns3/double.h>
+#include <ns3/frame-exchange-manager.h>
+#include <ns3/mobility-model.h>
+#include <ns3/propagation-delay-model.h>
+#include <ns3/propagation-loss-model.h>
+#include <ns3/rng-seed-manager.h>
+#include <ns3/string.h>
+#include <ns3/txop.h>
+#include <ns3/wifi-mac-queue.h>
+#include <ns3/wifi-net-device.h>
+#include <ns3/yans-wifi-channel.h>
+#include <ns3/yans-wifi-helper.h>
+
+#include <random>
+
+namespace air {
+
+using namespace ns3;
+
+constexpr double edgeDbm = -90; // 4 dB over the noise: the weakest preamble that is detected
+constexpr double pathLossExponent = 3;
+constexpr int nakagamiM = 4;
+constexpr double silenceDbm = -200;
+
+inline std::mt19937_64 dice;
+
+inline double uniform() { return (double(dice() >> 12) + 0.5) / (1ULL << 52); }
+
+// A Radio is on a straight course. The channel hands it to the models of loss and delay.
+struct Radio : MobilityModel {
+    size_t index;
+    Ptr<WifiNetDevice> device;
+    std::vector<double> range; // towards each radio, in metres; 0 is a wall
+    int tap = -1;
+    bool powered = true;
+
+    bool on() const { return powered && tap >= 0; }
+
+    void steer(Vector from, Vector metresPerSecond) {
+        origin = from;
+        velocity = metresPerSecond;
+        sinceNs = Simulator::Now().GetTimeStep();
+    }
+
+    void flush() {
+        auto queue = device->GetMac()->GetTxop()->GetWifiMacQueue();
+        queue->WipeAllExpiredMpdus();
+        queue->Flush();
+    }
+
+private:
+    Vector DoGetPosition() const override {
+        double seconds = (Simulator::Now().GetTimeStep() - sinceNs) * 1e-9;
+        return {origin.x + velocity.x * seconds, origin.y + velocity.y * seconds, 0};
+    }
+
+    void DoSetPosition(const Vector& at) override { steer(at, {}); }
+
+    Vector DoGetVelocity() const override { return velocity; }
+
+    Vector origin, velocity;
+    int64_t sinceNs = 0;
+};
+
+// Loss puts the edge of each directed link at its own range, and fades each frame anew.
+class Loss : public PropagationLossModel {
+    double DoCalcRxPower(double, Ptr<MobilityModel> a, Ptr<MobilityModel> b) const override {
+        auto &from = static_cast<Radio&>(*a), &to = static_cast<Radio&>(*b);
+        double range = from.range[to.index];
+        if (range == 0 || !from.on() || !to.on()) {
+            return silenceDbm;
+        }
+        return edgeDbm + 10 * std::log10(fading() * std::pow(range / std::max(a->GetDistanceFrom(b), 1.0), pathLossExponent));
+    }
+
+    // Nakagami power is the mean of m exponential draws, which is cheaper than ns-3's general form.
+    static double fading() {
+        double product = 1;
+        for (int i = 0; i < nakagamiM; i++) {
+            product *= uniform();
+        }
+        return -std::log(product) / nakagamiM;
+    }
+
+    int64_t DoAssignStreams(int64_t) override { return 0; }
+};
+
+struct Settings {
+    std::string standard, broadcastMode;
+    uint64_t seed;
+};
+
+inline std::vector<Ptr<Radio>> install(size_t count, const Settings& settings) {
+    RngSeedManager::SetRun(settings.seed);
+    dice.seed(settings.seed);
+    Config::SetDefault("ns3::WifiMacQueue::MaxSize", StringValue("100p"));
+
+    NodeContainer nodes(count);
+    std::vector<Ptr<Radio>> radios;
+    for (size_t i = 0; i < count; i++) {
+        radios.push_back(CreateObject<Radio>());
+        radios[i]->index = i;
+        nodes.Get(i)->AggregateObject(radios[i]);
+    }
+    auto channel = CreateObject<YansWifiChannel>();
+    channel->SetPropagationLossModel(CreateObject<Loss>());
+    channel->SetPropagationDelayModel(CreateObject<ConstantSpeedPropagationDelayModel>());
+
+    YansWifiPhyHelper phy;
+    phy.SetChannel(channel);
+    phy.Set("CcaSensitivity", DoubleValue(edgeDbm));
+    phy.SetPreambleDetectionModel("ns3::ThresholdPreambleDetectionModel", "MinimumRssi", DoubleValue(-101));
+    WifiMacHelper mac;
+    mac.SetType("ns3::AdhocWifiMac");
+    WifiHelper wifi;
+    wifi.SetStandard(settings.standard == "802.11g" ? WIFI_STANDARD_80211g : WIFI_STANDARD_80211a);
+    wifi.SetRemoteStationManager("ns3::MinstrelWifiManager", "NonUnicastMode", StringValue(settings.broadcastMode));
+    auto devices = wifi.Install(phy, mac, nodes);
+    for (size_t i = 0; i < count; i++) {
+        radios[i]->device = DynamicCast<WifiNetDevice>(devices.Get(i));
+    }
+    return radios;
+}
+
+} // namespace air
