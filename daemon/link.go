@@ -23,7 +23,7 @@ func (d *daemon) become(link radio.Link) error {
 	cfg, l := d.config.Load(), d.loop
 	r, err := router.New(l.now, router.Config{
 		Config: node.Config{
-			ID: cmp.Or(link.ID, standIn), Name: cfg.Name, IPv4: cfg.Address.Prefix,
+			ID: cmp.Or(link.ID, standIn), Former: d.id, Name: cfg.Name, IPv4: cfg.Address.Prefix,
 			Announce: cfg.Announced(), AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns),
 		},
 		Keys: cfg.Keys, LinkMTU: cmp.Or(link.MTU, radio.MaxMTU), Entropy: rand.Reader,

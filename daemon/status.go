@@ -88,7 +88,7 @@ func (d *daemon) event(e node.Event) {
 	case node.AddressClash:
 		d.log.Warn("two nodes have one address; give one of them another --address", "address", e.Addr, "node", e.Peer, "other", e.Other)
 	case node.IdentityClash:
-		d.log.Warn("another node has this node's MAC address; remove the fixed address from a cloned image, or stop the second daemon on this radio", "mac", d.id)
+		d.log.Warn("two nodes have one MAC address; remove the fixed address from a cloned image, or stop the second daemon on this radio", "mac", e.Peer)
 	case node.ModeMismatch:
 		d.log.Warn("a neighbour forwards in a mode that ours cannot work with; set the same --forwarding on both",
 			"neighbor", e.Peer, "theirs", e.Mode, "ours", d.config.Load().Forwarding)

@@ -94,13 +94,13 @@ func (l *Layer) Receive(from, to wire.ID, frame []byte) (readable bool) {
 
 func (l *Layer) Reject(from wire.ID, reason drop.Reason) {
 	l.node.Count(reason)
-	switch {
-	case from == l.node.ID && reason == drop.Duplicate:
-		l.strangers.meetTwin()
-	case reason == drop.WrongKey || reason == drop.Version:
+	if reason == drop.WrongKey || reason == drop.Version {
 		l.strangers.meet(from, reason, 0)
 	}
 }
+
+// Twins implements seal.Host.
+func (l *Layer) Twins(id wire.ID) { l.node.Clash(id.IPv6(), id, id) }
 
 func (l *Layer) Accept(from, to wire.ID, plain []byte) {
 	n := l.node

@@ -22,7 +22,6 @@ type strangers struct {
 	node  *node.Node
 	known *table.Table[wire.ID, stranger]
 	news  table.Bucket
-	twins table.Bucket
 }
 
 type stranger struct {
@@ -36,7 +35,6 @@ func newStrangers(n *node.Node) strangers {
 		node:  n,
 		known: table.New[wire.ID, stranger](&n.Clock, maxStrangers, strangerTimeout),
 		news:  table.Bucket{Every: 30 * time.Second, Burst: 8},
-		twins: table.Bucket{Every: strangerTimeout, Burst: 1},
 	}
 }
 
@@ -51,14 +49,6 @@ func (s *strangers) meet(id wire.ID, reason drop.Reason, mode wire.Mode) {
 		n.Notify(node.Event{Kind: node.ModeMismatch, Peer: id, Mode: mode})
 	default:
 		n.Notify(node.Event{Kind: node.KeyMismatch, Peer: id})
-	}
-}
-
-// meetTwin records another node with this one's MAC address.
-func (s *strangers) meetTwin() {
-	if n := s.node; s.twins.Take(n.Now()) {
-		n.Counters.AddressClashes++
-		n.Notify(node.Event{Kind: node.IdentityClash, Peer: n.ID, Other: n.ID, Addr: n.ID.IPv6()})
 	}
 }
 

@@ -15,6 +15,8 @@ type Config struct {
 	ID   wire.ID
 	Name string       // at most wire.MaxName bytes are sent
 	IPv4 netip.Prefix // the node's address in the mesh's IPv4 network, if any
+	// Former is the ID that the node had a moment ago, if its adapter was swapped.
+	Former wire.ID
 
 	Announce      []netip.Prefix // networks that this node is a gateway to
 	AcceptDefault bool           // use default routes that gateways announce
@@ -62,7 +64,7 @@ type EventKind uint8
 // The kinds of event. Those about a peer come once while the fault lasts, and at a bounded rate.
 const (
 	AddressClash    EventKind = iota // two nodes have one IP address
-	IdentityClash                    // another node has this node's MAC address
+	IdentityClash                    // two nodes have the MAC address Peer, which may be this node's
 	ModeMismatch                     // a neighbour forwards in a mode that ours cannot work with
 	KeyMismatch                      // a neighbour's frames open with none of our keys
 	PrefixesChanged                  // the networks behind gateways changed

@@ -13,7 +13,7 @@ import (
 const (
 	maxIdentities   = 4096
 	identityTimeout = 10 * time.Minute
-	quickestMove    = 3 * time.Second
+	formerEcho      = 30 * time.Second // for which what a node said through its last adapter may be on its way
 	maxClashes      = 32
 	clashTimeout    = 5 * time.Minute
 )
@@ -25,12 +25,10 @@ type Directory struct {
 	owners     *table.Table[netip.Addr, claim]
 	clashes    *table.Table[netip.Addr, clash]
 	clashNews  table.Bucket
+	started    clock.Time
 }
 
-type claim struct {
-	owner, previous wire.ID
-	made            clock.Time
-}
+type claim struct{ owner, previous wire.ID }
 
 type clash struct {
 	nodes [2]wire.ID
@@ -43,6 +41,7 @@ func (n *Node) initDirectory() {
 		owners:     table.New[netip.Addr, claim](&n.Clock, maxIdentities, identityTimeout).Counting(n.Evictions()),
 		clashes:    table.New[netip.Addr, clash](&n.Clock, maxClashes, clashTimeout),
 		clashNews:  table.Bucket{Every: time.Second, Burst: maxClashes},
+		started:    n.Now(),
 	}
 }
 
@@ -64,10 +63,11 @@ func (n *Node) AppendIdentity(f wire.Frame) wire.Frame {
 	return wire.End(n.Identity().Append(b), start, wire.TypeIdentity)
 }
 
-// Identify records what another node goes by. An empty name leaves the known one.
-func (n *Node) Identify(id wire.ID, identity wire.Identity) {
-	if id == n.ID {
-		return
+// Identify records what another node says that it goes by. An empty name leaves the known
+// one. If the address was a third node's, Identify returns that: it clashes if it speaks up again.
+func (n *Node) Identify(id wire.ID, identity wire.Identity) (displaced wire.ID) {
+	if id == n.ID || id == n.Former && n.Since(n.started) < formerEcho {
+		return displaced
 	}
 	known, _ := n.identities.Touch(id)
 	if identity.Name != "" {
@@ -83,26 +83,40 @@ func (n *Node) Identify(id wire.ID, identity wire.Identity) {
 	case addr == n.IPv4.Addr():
 		n.Clash(addr, n.ID, id)
 	default:
-		c, added := n.owners.Touch(addr)
-		if c.owner != id {
-			// An address may move to a new radio, but not in a moment, and not back again.
-			if !added && (c.previous == id || n.Since(c.made) < quickestMove) {
-				n.Clash(addr, c.owner, id)
-			}
-			c.owner, c.previous = id, c.owner
+		c, _ := n.owners.Touch(addr)
+		if c.owner == id {
+			break
 		}
-		c.made = n.Now()
+		// An address may move to a new radio, but not back again.
+		if c.previous == id {
+			n.Clash(addr, c.owner, id)
+		} else {
+			displaced = c.owner
+		}
+		c.owner, c.previous = id, c.owner
+	}
+	return displaced
+}
+
+// Hearsay records what a third node says that another goes by. It may be out of date, so it only fills a gap.
+func (n *Node) Hearsay(id wire.ID, identity wire.Identity) {
+	if n.identities.Get(id) == nil && n.owners.Get(identity.IPv4) == nil && (!identity.IPv4.IsValid() || identity.IPv4 != n.IPv4.Addr()) {
+		n.Identify(id, identity)
 	}
 }
 
-// Clash records that two nodes claim an address.
+// Clash records that two nodes claim an address. If a is b, they have one MAC address.
 func (n *Node) Clash(addr netip.Addr, a, b wire.ID) {
 	c, added := n.clashes.Touch(addr)
 	*c = clash{[2]wire.ID{a, b}, n.Now()}
 	if added {
 		n.Counters.AddressClashes++
 		if n.clashNews.Take(n.Now()) {
-			n.Notify(Event{Kind: AddressClash, Peer: a, Other: b, Addr: addr})
+			kind := AddressClash
+			if a == b {
+				kind = IdentityClash
+			}
+			n.Notify(Event{Kind: kind, Peer: a, Other: b, Addr: addr})
 		}
 	}
 }

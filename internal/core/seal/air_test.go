@@ -23,6 +23,8 @@ type air struct {
 	nodes   []*node
 	tape    []sent
 	lose    func(sent) bool
+
+	twinsHear bool // frames from their own address
 }
 
 type sent struct {
@@ -39,6 +41,7 @@ type node struct {
 	got        []string
 	dropped    map[drop.Reason]int
 	handshakes int
+	twins      []wire.ID
 	onAccept   func(from wire.ID)
 }
 
@@ -63,6 +66,8 @@ func (l *life) Accept(from, _ wire.ID, plain []byte) {
 }
 
 func (l *life) Reject(_ wire.ID, reason drop.Reason) { l.node.dropped[reason]++ }
+
+func (l *life) Twins(id wire.ID) { l.node.twins = append(l.node.twins, id) }
 
 func newAir(t testing.TB) *air { return &air{t: t, entropy: rand.NewChaCha8([32]byte{})} }
 
@@ -133,7 +138,7 @@ func (a *air) transmit(s sent) {
 	a.tape = append(a.tape, s)
 	a.clock.NewTimer(func() {
 		for _, n := range a.nodes {
-			if n.id != s.from && (s.to == n.id || s.to == wire.Broadcast) && (a.lose == nil || !a.lose(s)) {
+			if (n.id != s.from || a.twinsHear) && (s.to == n.id || s.to == wire.Broadcast) && (a.lose == nil || !a.lose(s)) {
 				n.hear(s)
 			}
 		}

@@ -38,7 +38,7 @@ var (
 // A challenge asks a peer, not a session, to prove itself. Whichever session
 // answers is the live one, so replays of old sessions displace nothing.
 type challenge struct {
-	nonce       uint64
+	question
 	horizon     clock.Time // frames sealed before this are refused
 	deadline    clock.Time // zero until the first try
 	sent, tries int
@@ -114,9 +114,9 @@ func (l *Link) probe(p *peer, from wire.ID) *challenge {
 
 func (l *Link) newChallenge(p *peer) *challenge {
 	p.challenge = &challenge{
-		nonce:   l.random.Uint64(),
-		horizon: l.clock.Now().Add(-maxFrameAge),
-		timer:   l.clock.NewTimer(func() { l.retry(p) }),
+		question: l.newQuestion(),
+		horizon:  l.clock.Now().Add(-maxFrameAge),
+		timer:    l.clock.NewTimer(func() { l.retry(p) }),
 	}
 	return p.challenge
 }
@@ -136,7 +136,7 @@ func (l *Link) ask(p *peer, h handshake) {
 	}
 	c.timer.At(next)
 	h.asks, h.nonce, h.age = true, c.nonce, now.Sub(max(c.horizon, l.amnesia))
-	l.send(p, h)
+	l.send(p.id, h)
 }
 
 func (l *Link) retry(p *peer) {
@@ -156,7 +156,7 @@ func (l *Link) retry(p *peer) {
 // endChallenge returns the frames that waited for it.
 func (l *Link) endChallenge(p *peer) []heldFrame {
 	c := p.challenge
-	p.challenge = nil
+	p.challenge, p.lastAsked = nil, c.question
 	c.timer.Stop()
 	for _, frame := range c.held {
 		*l.heldBytes(frame.blind) -= len(frame.data) + heldCost

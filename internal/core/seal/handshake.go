@@ -7,6 +7,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/drop"
+	"terminode/internal/wire"
 )
 
 // A handshake holds a reply, a challenge or both, so that two nodes verify
@@ -75,15 +76,18 @@ func (l *Link) onHandshake(p *peer, f *frame, plain []byte) {
 		return
 	}
 	s := l.verified(p, f.session)
+	if p != nil && p.lastAsked.echoedBy(&h) {
+		l.witness(p, f.session, p.lastAsked)
+	}
 	switch {
-	case h.replies && p != nil && p.challenge != nil && h.echo == p.challenge.nonce:
+	case p != nil && p.challenge != nil && p.challenge.echoedBy(&h):
 		l.onProof(p, s, f, &h)
 	case s == nil:
 		l.onUnverifiedHandshake(p, f, &h)
 	case !s.accept(f, l.clock.Now()):
 		l.host.Reject(f.from, drop.Replayed)
 	case h.asks:
-		l.send(p, l.replyTo(&h))
+		l.send(p.id, l.replyTo(&h))
 	}
 }
 
@@ -91,6 +95,7 @@ func (l *Link) onHandshake(p *peer, f *frame, plain []byte) {
 func (l *Link) onProof(p *peer, s *session, f *frame, h *handshake) {
 	held := l.endChallenge(p)
 	p.failures = 0
+	l.witness(p, f.session, p.lastAsked)
 	if s == nil {
 		s = l.install(p, f.session, h.floor)
 	} else {
@@ -98,7 +103,7 @@ func (l *Link) onProof(p *peer, s *session, f *frame, h *handshake) {
 	}
 	// The reply goes first, so that the peer need not hold what the released frames make us send.
 	if h.asks {
-		l.send(p, l.replyTo(h))
+		l.send(p.id, l.replyTo(h))
 	}
 	for _, frame := range held {
 		l.receive(p.id, frame.to, frame.data, true)
@@ -133,7 +138,7 @@ func (l *Link) replyTo(h *handshake) handshake {
 	return handshake{replies: true, echo: h.nonce, floor: l.history.floor(horizon, l.next)}
 }
 
-func (l *Link) send(p *peer, h handshake) {
+func (l *Link) send(to wire.ID, h handshake) {
 	plain := h.append(make([]byte, 0, 1+replySize+challengeSize))
-	l.host.Handshake(p.id, l.seal(make([]byte, 0, len(plain)+MaxOverhead), formHandshake, p.id, plain))
+	l.host.Handshake(to, l.seal(make([]byte, 0, len(plain)+MaxOverhead), formHandshake, to, plain))
 }

@@ -277,6 +277,9 @@ func TestNoScheduleGetsAFrameAcceptedTwice(t *testing.T) {
 		air.run(time.Second)
 		a.say(b.id, "end")
 		air.run(time.Second)
+		if len(a.twins)+len(b.twins) > 0 {
+			rt.Fatal("a node was taken for two")
+		}
 		all := slices.Sorted(slices.Values(append(a.got, b.got...)))
 		if count := len(all); len(slices.Compact(all)) != count || !slices.Contains(b.got, "end") {
 			rt.Fatalf("accepted %q and %q", a.got, b.got)

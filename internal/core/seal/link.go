@@ -36,8 +36,10 @@ type Host interface {
 	// Accept takes the text of an authentic, fresh frame. In an open mesh the
 	// text may end in Ethernet's padding, and is part of the frame given to Open.
 	Accept(from, to wire.ID, plain []byte)
-	// Reject counts a dropped frame. With drop.Duplicate, another node has our ID.
+	// Reject counts a dropped frame.
 	Reject(from wire.ID, reason drop.Reason)
+	// Twins tells that two running nodes have one address, which may be ours.
+	Twins(id wire.ID)
 }
 
 // A Link is one node's end of the radio.
@@ -56,6 +58,8 @@ type Link struct {
 	swept   clock.Time
 	amnesia clock.Time // frames sealed up to this time may have been accepted and forgotten
 	plain   []byte
+
+	namesake namesake
 
 	held, heldBlind             int // bytes
 	challenges, probes, answers allowance
@@ -165,6 +169,7 @@ func (l *Link) Open(from, to wire.ID, data []byte) (readable bool) {
 		l.host.Reject(from, drop.WrongKey)
 	case from == l.self:
 		l.host.Reject(from, drop.Duplicate)
+		l.host.Twins(from)
 	default:
 		l.host.Accept(from, to, data[1:])
 		return true
@@ -210,7 +215,7 @@ func (l *Link) receive(from, to wire.ID, data []byte, waited bool) (readable boo
 	case from == l.self && f.session == l.session:
 		l.host.Reject(from, drop.Replayed)
 	case from == l.self:
-		l.host.Reject(from, drop.Duplicate)
+		l.onNamesake(&f, plain)
 	case f.form == formHandshake:
 		l.onHandshake(p, &f, plain)
 	default:

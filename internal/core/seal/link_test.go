@@ -226,6 +226,7 @@ type quietHost struct{ accepted int }
 
 func (*quietHost) Handshake(wire.ID, []byte)         {}
 func (h *quietHost) Accept(wire.ID, wire.ID, []byte) { h.accepted++ }
+func (*quietHost) Twins(wire.ID)                     {}
 func (*quietHost) Reject(wire.ID, drop.Reason)       {}
 
 func TestNeitherTrafficNorJunkAllocates(t *testing.T) {

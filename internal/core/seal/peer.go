@@ -52,6 +52,9 @@ type peer struct {
 	claim   sessionID  // of the latest authentic frame that was not verified
 	rested  clock.Time // when the last challenge failed or proved needless
 	answers allowance  // of replies to challenges that may be replays
+
+	lastAsked question // of the challenge that ended last
+	lives     []lifespan
 }
 
 // heardWithin reports whether p, which may be nil, is verified and lately heard.
@@ -114,7 +117,7 @@ func (l *Link) forget(p *peer, s **session) {
 	}
 	l.amnesia = max(l.amnesia, (*s).heard)
 	if c := p.challenge; c != nil && c.horizon < (*s).heard {
-		c.nonce = l.random.Uint64()
+		c.question = l.newQuestion()
 	}
 	*s = nil
 }

@@ -55,6 +55,10 @@ func showStatus(w io.Writer, s *control.Status) {
 		t.row("Warning", fmt.Sprintf("and %d more, which terminoded neighbors lists", more))
 	}
 	for _, clash := range s.Clashes {
+		if clash.Nodes[0] == clash.Nodes[1] {
+			t.row("Warning", fmt.Sprintf("two nodes have the MAC address %v", clash.Nodes[0]))
+			continue
+		}
 		t.row("Warning", fmt.Sprintf("%v and %v both have the address %v", clash.Nodes[0], clash.Nodes[1], clash.Addr))
 	}
 }

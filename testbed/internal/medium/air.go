@@ -29,6 +29,7 @@ type Chance func(from, to int, metres float64) float64
 type station struct {
 	tap    int // -1 while unplugged
 	motion Motion
+	alias  wire.ID // the address that its interface was given in place of its own
 
 	lastRound uint64    // of the loop in which it had a frame
 	busySince time.Time // it has had one in every round
@@ -45,6 +46,7 @@ type Air struct {
 
 	mu       sync.Mutex
 	stations []station
+	aliases  map[wire.ID]int
 	faults   map[[2]int]Fault
 	rand     *rand.Rand
 	closed   bool
@@ -58,9 +60,10 @@ func NewAir(ids []wire.ID, chance Chance, seed uint64) (*Air, error) {
 	}
 	a := &Air{
 		ledger: newLedger(len(ids)), chance: chance, epoll: epoll, done: make(chan struct{}),
-		index:  map[wire.ID]int{},
-		faults: map[[2]int]Fault{},
-		rand:   rand.New(rand.NewPCG(seed, 0)),
+		index:   map[wire.ID]int{},
+		aliases: map[wire.ID]int{},
+		faults:  map[[2]int]Fault{},
+		rand:    rand.New(rand.NewPCG(seed, 0)),
 	}
 	for i, id := range ids {
 		a.index[id] = i
@@ -155,9 +158,22 @@ func hurry() {
 func (a *Air) read(now time.Time, i int, buf []byte) {
 	switch n, err := unix.Read(a.stations[i].tap, buf); {
 	case err == nil:
+		a.noteAlias(i, buf[:n])
 		a.transmit(now, i, buf[:n])
 	case errors.Is(err, unix.EBADFD): // somebody deleted the interface
 		a.unplug(i)
+	}
+}
+
+// noteAlias lets a station hear frames for the address that it last sent from.
+func (a *Air) noteAlias(i int, frame []byte) {
+	if len(frame) < headerLen {
+		return
+	}
+	s, from := &a.stations[i], wire.ID(frame[len(wire.ID{}):])
+	if owner, ok := a.index[from]; from != s.alias && (!ok || owner != i) {
+		delete(a.aliases, s.alias)
+		s.alias, a.aliases[from] = from, i
 	}
 }
 
@@ -175,6 +191,9 @@ func (a *Air) transmit(now time.Time, from int, frame []byte) {
 	a.note(now, from, frame)
 	if dst := wire.ID(frame); dst.Unicast() {
 		if to, ok := a.index[dst]; ok {
+			a.carry(now, from, to, frame, true)
+		}
+		if to, ok := a.aliases[dst]; ok {
 			a.carry(now, from, to, frame, true)
 		}
 		return

@@ -91,7 +91,7 @@ func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
 	// Hearsay fills a gap, but never overrules the gateway's own word.
 	hops := int(offer.Hops) + int(f.Hops)
 	if g := s.find(offer.Gateway); g == nil || offer.Gateway == f.Origin {
-		s.accept(&offer, hops)
+		s.accept(f.Origin, &offer, hops)
 	} else {
 		g.hops = min(g.hops, hops)
 	}
@@ -99,9 +99,9 @@ func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
 }
 
 // accept records an offer, and returns its gateway if that is in the table.
-func (s *Service) accept(offer *wire.Offer, hops int) *gateway {
+func (s *Service) accept(speaker wire.ID, offer *wire.Offer, hops int) *gateway {
 	n := s.node
-	if offer.Gateway == n.ID || offer.Age >= offer.Lifetime {
+	if offer.Gateway == n.ID || offer.Gateway == n.Former && speaker != n.Former || offer.Age >= offer.Lifetime {
 		return nil
 	}
 	g := s.find(offer.Gateway)
@@ -115,7 +115,11 @@ func (s *Service) accept(offer *wire.Offer, hops int) *gateway {
 	changed := g.id() != offer.Gateway || !slices.Equal(g.offer.Prefixes, offer.Prefixes)
 	g.offer, g.spoke, g.hops, g.down = *offer, n.Now().Add(-offer.Age), hops, false
 	s.expiry.By(g.expires())
-	n.Identify(g.id(), offer.Identity)
+	if speaker == offer.Gateway {
+		n.Identify(g.id(), offer.Identity)
+	} else {
+		n.Hearsay(g.id(), offer.Identity)
+	}
 	if offer.Place.Known {
 		s.locator.Learn(g.id(), offer.Place, offer.Age).Hops = hops
 	}

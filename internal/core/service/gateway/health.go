@@ -157,7 +157,7 @@ func (s *Service) receiveAnswer(p *wire.Packet) error {
 	if offer.Parse(p.Payload) != nil || offer.Gateway != p.Src {
 		return wire.ErrMalformed
 	}
-	if g := s.accept(&offer, int(p.Hops)); g != nil {
+	if g := s.accept(p.Src, &offer, int(p.Hops)); g != nil {
 		s.heard(g)
 	}
 	return nil

@@ -81,7 +81,7 @@ func (s *Service) learnFrom(p *wire.Packet) {
 	}
 	if p.Kind == wire.KindLocation && len(p.Payload) > 0 {
 		if identity, err := identityOf(p); err == nil {
-			n.Identify(p.Src, identity)
+			s.identify(p.Src, identity)
 		}
 	}
 	if !p.HasOrigin && !p.Kind.IsIP() {
@@ -94,6 +94,13 @@ func (s *Service) learnFrom(p *wire.Packet) {
 	if p.Kind.IsIP() && n.Aids.Oracle == nil {
 		s.senders.Touch(p.Src)
 		s.timer.Within(trackerTick)
+	}
+}
+
+// identify asks the last owner of an address that has changed hands whether it still has it.
+func (s *Service) identify(id wire.ID, identity wire.Identity) {
+	if displaced := s.node.Identify(id, identity); displaced.Unicast() {
+		s.node.NewTimer(func() { s.seek(wire.Query{Addr: displaced.IPv6()}) }).After(0)
 	}
 }
 

@@ -1,0 +1,166 @@
+package flood_test
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/base/geo"
+	"terminode/internal/core/node"
+	"terminode/internal/core/service/flood"
+	"terminode/internal/drop"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+var (
+	self, origin, relay = wire.ID{2, 1}, wire.ID{2, 2}, wire.ID{2, 3}
+	plane               = geo.NewPlane(geo.Point{Lat: 465_200_000, Lon: 65_700_000})
+)
+
+// A rig is one node's flooding, with all that it sends and hands up.
+type rig struct {
+	node.Link
+	*flood.Service
+	t           *testing.T
+	node        *node.Node
+	sent, heard []wire.Flood
+	stop        bool
+}
+
+func newRig(t *testing.T) *rig {
+	r := &rig{t: t, node: node.New(0, node.Config{ID: self}, rand.New(rand.NewPCG(1, 1)), nil)}
+	r.Service = flood.New(r.node, r, r)
+	return r
+}
+
+func (r *rig) NewFrame() wire.Frame { return wire.NewFrame(nil, wire.Auto) }
+
+func (r *rig) Transmit(_ wire.ID, frame wire.Frame, _ status.Class) {
+	_, messages := frame.Open()
+	for _, body, ok := messages.Next(); ok; _, body, ok = messages.Next() {
+		var f wire.Flood
+		if err := f.Parse(body); err != nil {
+			r.t.Fatal(err)
+		}
+		r.sent = append(r.sent, f)
+	}
+}
+
+func (r *rig) Hear(f *wire.Flood) (bool, error) {
+	r.heard = append(r.heard, *f)
+	return !r.stop, nil
+}
+
+func (r *rig) receive(from wire.ID, f wire.Flood) {
+	body := f.Append(nil)
+	if err := r.Receive(from, body); err != nil {
+		r.t.Fatal(err)
+	}
+	clear(body) // it is the driver's buffer
+}
+
+func (r *rig) run(d time.Duration) {
+	end := r.node.Now().Add(d)
+	for r.node.Deadline() <= end {
+		r.node.Set(r.node.Deadline())
+		r.node.Fire()
+	}
+	r.node.Set(end)
+}
+
+func news(seq uint16) wire.Flood {
+	return wire.Flood{Origin: origin, Seq: seq, TTL: 9, Hops: 2, Payload: []byte("news")}
+}
+
+func TestAFloodIsHeardAndRepeatedOnce(t *testing.T) {
+	r := newRig(t)
+	for range 3 {
+		r.receive(relay, news(1))
+		r.run(time.Second)
+	}
+	if len(r.heard) != 1 || len(r.sent) != 1 {
+		t.Fatalf("heard %d times and sent %d times", len(r.heard), len(r.sent))
+	}
+	if f := r.sent[0]; f.Origin != origin || f.TTL != 8 || f.Hops != 3 || string(f.Payload) != "news" {
+		t.Errorf("sent on as %+v", f)
+	}
+	if r.node.Deadline() != clock.Never {
+		t.Error("a timer is left")
+	}
+}
+
+func TestWhereAFloodEnds(t *testing.T) {
+	at := func(x float64) wire.Place {
+		return wire.Place{Fix: geo.Fix{Point: plane.Point(geo.Vec{X: x, Y: 50})}, Known: true}
+	}
+	region := wire.Region{From: at(0).Point, To: at(1000).Point, Radius: 100}
+	for name, c := range map[string]struct {
+		change  func(*rig, *wire.Flood)
+		repeats int
+	}{
+		"its last hop":           {func(_ *rig, f *wire.Flood) { f.TTL = 1 }, 0},
+		"the listener stops it":  {func(r *rig, _ *wire.Flood) { r.stop = true }, 0},
+		"outside the region":     {func(r *rig, f *wire.Flood) { f.Region, r.node.Place = region, at(1200) }, 0},
+		"inside the region":      {func(r *rig, f *wire.Flood) { f.Region, r.node.Place = region, at(1050) }, 1},
+		"a region, and no place": {func(_ *rig, f *wire.Flood) { f.Region = region }, 1},
+	} {
+		r, f := newRig(t), news(1)
+		c.change(r, &f)
+		r.receive(relay, f)
+		if r.run(time.Second); len(r.heard) != 1 || len(r.sent) != c.repeats {
+			t.Errorf("%s: heard %d times and sent %d times, want 1 and %d", name, len(r.heard), len(r.sent), c.repeats)
+		}
+	}
+}
+
+func TestOurOwnFloodIsNotTakenBack(t *testing.T) {
+	r := newRig(t)
+	r.Start(wire.Flood{})
+	r.receive(relay, r.sent[0])
+	if r.run(time.Second); len(r.heard) != 0 || len(r.sent) != 1 || r.sent[0].TTL != wire.MaxTTL {
+		t.Errorf("heard %+v, sent %+v", r.heard, r.sent)
+	}
+}
+
+// A guide wants a number of copies, and notes who was heard to send one.
+type guide struct {
+	copies  int
+	senders []wire.ID
+}
+
+func (*guide) Heard(wire.ID, *wire.Flood, bool) time.Duration { return 5 * time.Millisecond }
+
+func (g *guide) Needed(_ *wire.Flood, senders []wire.ID, sent int) bool {
+	g.senders = senders
+	return sent < g.copies
+}
+
+func TestAGuideChoosesUpToThreeCopiesOfTheCheapest(t *testing.T) {
+	for wanted, want := range []int{0, 1, 2, 3, 3} {
+		r, g := newRig(t), &guide{copies: wanted}
+		r.Guide = g
+		dear, cheap := news(1), news(1)
+		dear.Cost, cheap.Cost = 90, 20
+		r.receive(origin, dear)
+		r.receive(relay, cheap)
+		r.run(time.Second)
+		if len(r.sent) != want || want > 0 && r.sent[0].Cost != 20 || !slices.Equal(g.senders, []wire.ID{origin, relay}) {
+			t.Errorf("%d copies wanted: sent %+v after hearing %v", wanted, r.sent, g.senders)
+		}
+	}
+}
+
+func TestAStormIsBoundedAndCounted(t *testing.T) {
+	const storm = 1000
+	r := newRig(t)
+	for seq := range uint16(storm) {
+		r.receive(relay, news(seq))
+	}
+	r.run(time.Minute)
+	if refused := int(r.node.Counters.Drops[drop.RateLimited]); len(r.sent) > 256 || len(r.sent)+refused != storm {
+		t.Errorf("%d repeated and %d refused of %d", len(r.sent), refused, storm)
+	}
+}
