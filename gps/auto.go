@@ -62,7 +62,7 @@ func (w *watcher) readAny(ctx context.Context) error {
 		if ctx.Err() == nil && time.Now().After(v.next) && (c.known || v.spoke || v.count < maxVisits) && w.visit(ctx, c, v) {
 			return v.err
 		}
-		if f := (fault{}); why == nil && errors.As(v.err, &f) && (c.known || v.spoke || f.state == noReceiver) {
+		if f := (fault{}); why == nil && errors.As(v.err, &f) && (c.known || v.spoke || f.state != noData) {
 			why = f
 		} else {
 			passedOver = append(passedOver, c.path)

@@ -2,6 +2,7 @@ package gps
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -28,13 +29,18 @@ type gpsdMessage struct {
 	Class, Device, Time    string
 	Mode, Status           int
 	Lat, Lon, Speed, Track float64
-	USat                   int
+	USat                   *int
 	Devices                []struct{}
+
+	broken bool
 }
 
 func parseGPSDMessage(line []byte) (gpsdMessage, bool) {
 	m := gpsdMessage{Lat: unknown, Lon: unknown, Speed: unknown, Track: unknown}
 	err := json.Unmarshal(line, &m)
+	if err != nil && bytes.Contains(line, []byte(`"class":"TPV"`)) {
+		return gpsdMessage{Class: "TPV", broken: true}, true
+	}
 	return m, err == nil && m.Class != ""
 }
 
@@ -43,6 +49,9 @@ func (m *gpsdMessage) report() report {
 	point, err := geo.FromDegrees(m.Lat, m.Lon)
 	r := report{epoch: noEpoch, fix: geo.Fix{Point: point}}
 	r.valid = err == nil && m.Mode >= 2 && m.Status != statusDeadReckoning && m.Status != statusSimulated
+	if m.broken || err != nil && m.Mode >= 2 {
+		r.flaw = badTPV
+	}
 	r.setMotion(m.Speed, m.Track)
 	if t, err := time.Parse(time.RFC3339, m.Time); err == nil {
 		r.epoch = t.Sub(t.Truncate(24 * time.Hour))
@@ -82,8 +91,8 @@ func followGPSD(ctx context.Context, address string, opened func(), hear func(re
 			return fault{noReceiver, name + " has no receiver", "plug one in, or name it as DEVICES in /etc/default/gpsd"}
 		case m.Class == "DEVICES":
 			opened()
-		case m.Class == "SKY" && m.Device == c.device && m.USat > 0:
-			c.satellites = m.USat
+		case m.Class == "SKY" && m.Device == c.device && m.USat != nil:
+			c.satellites = max(0, *m.USat)
 		case m.Class == "TPV" && m.Mode >= 2 && math.IsNaN(m.Lat+m.Lon):
 			// An epoch may come in several reports. One without the position does not take the fix back.
 		case m.Class == "TPV":
@@ -116,7 +125,7 @@ func (c *chooser) choose(device string, r *report, now time.Time) bool {
 		}
 		c.device, c.satellites = device, 0
 	}
-	if r.valid {
+	if r.valid = r.valid && !placeholder(r.fix.Point, c.satellites); r.valid {
 		c.fixed, r.satellites = now, c.satellites
 	}
 	return true

@@ -1,6 +1,8 @@
 package gps
 
 import (
+	"cmp"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -14,7 +16,17 @@ const (
 )
 
 // A splitter finds NMEA 0183 sentences in a stream that may hold anything else too.
-type splitter struct{ pending []byte }
+type splitter struct {
+	pending   []byte
+	unchecked bool // a position has come with a wrong checksum, or none
+}
+
+var positionSentence = regexp.MustCompile(`^\$[A-Z]{2}(GGA|RMC|GNS|GLL),`)
+
+func (s *splitter) discard() {
+	s.unchecked = s.unchecked || positionSentence.Match(s.pending)
+	s.pending = s.pending[:0]
+}
 
 // feed calls found with what is between "$" and "*" of each sentence whose
 // checksum is right, as soon as its last digit is there.
@@ -25,7 +37,7 @@ func (s *splitter) feed(data []byte, found func(sentence []byte)) {
 			s.pending = append(s.pending[:0], c)
 		case n == 0:
 		case c < ' ' || c > '~' || n == maxSentence:
-			s.pending = s.pending[:0]
+			s.discard()
 		case n < 3 || s.pending[n-2] != '*':
 			s.pending = append(s.pending, c)
 		default:
@@ -33,8 +45,10 @@ func (s *splitter) feed(data []byte, found func(sentence []byte)) {
 			sum, err := strconv.ParseUint(string([]byte{s.pending[n-1], c}), 16, 8)
 			if err == nil && len(body) >= len("GPGGA") && byte(sum) == checksum(body) {
 				found(body)
+				s.pending = s.pending[:0]
+			} else {
+				s.discard()
 			}
-			s.pending = s.pending[:0]
 		}
 	}
 }
@@ -56,6 +70,20 @@ func (f fields) at(i int) string {
 	return ""
 }
 
+// A claim is what a sentence's status fields say of its position.
+type claim uint8
+
+const (
+	unclear claim = iota
+	void          // also estimated, manual or simulated
+	measured
+)
+
+// A receiver that has lost every satellite gives a dilution of precision of this or more.
+const blindDilution = 50
+
+var decimalComma = regexp.MustCompile(`,[NS],\d+,\d+,[EW]`)
+
 // parseSentence reads GGA, RMC, GNS and GLL from any talker. The date is never
 // read, since receivers get it wrong by multiples of 1024 weeks.
 func parseSentence(sentence []byte) (r report, ok bool) {
@@ -64,36 +92,88 @@ func parseSentence(sentence []byte) (r report, ok bool) {
 	}
 	var f fields
 	var timeField, latField int
+	var says claim
 	split := func(time, lat int) { f, timeField, latField = strings.Split(string(sentence), ","), time, lat }
-	switch string(sentence[2:5]) {
-	case "GGA":
+	switch kind := string(sentence[2:5]); kind {
+	case "GGA", "GNS":
 		split(1, 2)
-		quality, _ := strconv.Atoi(f.at(6))
-		r.valid = 1 <= quality && quality <= 5 || quality == 9 // 6 to 8: estimated, manual, simulated; 9: SBAS
-		r.satellites, _ = strconv.Atoi(f.at(7))
+		if says = quality(f.at(6)); kind == "GNS" {
+			says = mode(f.at(6))
+		}
+		// Zero alone means nothing: some receivers give it with good fixes.
+		if r.satellites, _ = strconv.Atoi(f.at(7)); r.satellites == 0 && decimal(f.at(8)) >= blindDilution {
+			says = min(says, void)
+		}
 	case "RMC":
 		split(1, 3)
-		r.valid = f.at(2) == "A" && (f.at(12) == "" || measured(f.at(12)))
-		r.setMotion(decimal(f.at(7))*knot, decimal(f.at(8)))
-	case "GNS":
-		split(1, 2)
-		r.valid = measured(f.at(6))
-		r.satellites, _ = strconv.Atoi(f.at(7))
+		says = status(f.at(2), f.at(12))
+		if date := f.at(9); date == "" || len(date) >= len("ddmmyy") { // or else a stray comma has shifted the fields
+			r.setMotion(decimal(f.at(7))*knot, decimal(f.at(8)))
+		}
 	case "GLL":
 		split(5, 1)
-		r.valid = f.at(6) == "A" && (f.at(7) == "" || measured(f.at(7)))
+		says = status(f.at(6), f.at(7))
 	default:
 		return r, false
 	}
 	r.epoch = timeOfDay(f.at(timeField))
-	point, err := geo.FromDegrees(
-		degrees(f.at(latField), f.at(latField+1), "N", "S"), degrees(f.at(latField+2), f.at(latField+3), "E", "W"))
-	r.fix.Point, r.valid = point, r.valid && err == nil
+	lat, lon := f.at(latField), f.at(latField+2)
+	point, err := geo.FromDegrees(degrees(lat, f.at(latField+1), "N", "S"), degrees(lon, f.at(latField+3), "E", "W"))
+	switch {
+	case (err != nil || says == unclear) && decimalComma.Match(sentence):
+		r.flaw = decimalCommas
+	case says == unclear:
+		r.flaw = badFields
+	case says == void, lat == "" && lon == "":
+	case err != nil:
+		r.flaw = badPosition
+	case point != geo.Point{} && wholeDigits(lat) <= len("dd") && wholeDigits(lon) <= len("ddd"):
+		r.flaw = plainDegrees
+	default:
+		r.fix.Point, r.valid = point, !placeholder(point, r.satellites)
+	}
 	return r, true
 }
 
-// measured reports whether a mode field has a fix from satellites.
-func measured(mode string) bool { return strings.ContainsAny(mode, "ADFPR") }
+// quality reads GGA's field. 6 to 8 are estimated, manual and simulated; 9 is SBAS.
+func quality(field string) claim {
+	switch n, err := strconv.Atoi(cmp.Or(field, "0")); {
+	case err != nil:
+		return unclear
+	case 1 <= n && n <= 5 || n == 9:
+		return measured
+	}
+	return void
+}
+
+// mode reads a field with a letter for each satellite system.
+func mode(field string) claim {
+	switch {
+	case strings.ContainsAny(field, "ADFPR"):
+		return measured
+	case strings.Trim(field, "EMNSV") == "":
+		return void
+	}
+	return unclear
+}
+
+// status reads the field of RMC and GLL, and the mode that later versions add.
+func status(field, modeField string) claim {
+	switch {
+	case field == "V" || field == "":
+		return void
+	case field != "A":
+		return unclear
+	case modeField == "":
+		return measured
+	}
+	return mode(modeField)
+}
+
+func wholeDigits(number string) int {
+	whole, _, _ := strings.Cut(number, ".")
+	return len(whole)
+}
 
 // decimal returns NaN for all but plain digits with a point.
 func decimal(s string) float64 {

@@ -10,7 +10,8 @@ import (
 )
 
 // Replay reads a receiver's NMEA output and writes "time,lat,lon" and a row for
-// each epoch with a fix. It shows what the receiver said, jumps included.
+// each epoch with a fix. It shows what the receiver said, jumps included. The
+// error says why, if the positions are in a form that cannot be read.
 func Replay(r io.Reader, w io.Writer) error {
 	out := bufio.NewWriter(w)
 	var last report // the latest fix of the epoch that is not yet written
@@ -20,12 +21,13 @@ func Replay(r io.Reader, w io.Writer) error {
 			fmt.Fprintf(out, "%s,%.7f,%.7f\n", time.Time{}.Add(last.epoch).Format("15:04:05.000"), lat, lon)
 		}
 	}
-	var sentences int
+	t := tally{flaws: map[flaw]int{}}
 	found := func(sentence []byte) {
-		if sentences++; sentences == 1 {
+		r, _ := parseSentence(sentence)
+		if t.add(r); t.sentences == 1 {
 			fmt.Fprintln(out, "time,lat,lon")
 		}
-		if r, _ := parseSentence(sentence); r.valid && r.epoch != noEpoch {
+		if r.valid && r.epoch != noEpoch {
 			if r.epoch != last.epoch {
 				flush()
 			}
@@ -53,12 +55,39 @@ func Replay(r io.Reader, w io.Writer) error {
 			continue
 		}
 		flush()
-		switch {
-		case !errors.Is(err, io.EOF):
-			return errors.Join(err, out.Flush())
-		case sentences == 0:
-			return errors.New("no NMEA sentence has a good checksum; record the receiver's raw output, at its own baud rate")
+		if errors.Is(err, io.EOF) {
+			err = t.verdict()
 		}
-		return out.Flush()
+		return errors.Join(err, out.Flush())
 	}
+}
+
+// A tally tells a recording without a fix from one that cannot be read.
+type tally struct {
+	sentences, fixes int
+	flaws            map[flaw]int
+	commonest        flaw
+}
+
+func (t *tally) add(r report) {
+	if t.sentences++; r.valid {
+		t.fixes++
+	}
+	if r.flaw == (flaw{}) {
+		return
+	}
+	if t.flaws[r.flaw]++; t.flaws[r.flaw] > t.flaws[t.commonest] {
+		t.commonest = r.flaw
+	}
+}
+
+func (t *tally) verdict() error {
+	switch n := t.flaws[t.commonest]; {
+	case t.sentences == 0:
+		return errors.New("no NMEA sentence has a good checksum; record the receiver's raw output, at its own baud rate")
+	// Noise passes the checksum now and then, but it does not write numbers in another form.
+	case n > max(1, t.fixes) || t.commonest == decimalCommas || t.commonest == plainDegrees:
+		return fmt.Errorf("cannot read %d of the sentences: %s; %s", n, t.commonest.cause, t.commonest.remedy)
+	}
+	return nil
 }

@@ -58,18 +58,24 @@ func (w *watcher) readPort(ctx context.Context, p port, name string) (bool, erro
 		rates = slices.Concat(bauds[i:i+1], bauds[:i], bauds[i+1:])
 	}
 	noisy := false
+	var s splitter
 	for i, baud := range rates {
 		baud = p.setBaud(baud)
-		spoke, noise, err := w.listen(p, name, baud)
+		spoke, noise, err := w.listen(p, &s, name, baud)
 		noisy = noisy || noise
 		switch {
 		case err != nil:
 			return spoke, missing(name)
 		case spoke:
 			return true, silent(name)
+		case s.unchecked && w.source.device != "":
+			w.fail(badChecksums.from(name))
 		case i == 1 && !noisy && w.source.device != "":
 			w.fail(silent(name))
 		}
+	}
+	if s.unchecked {
+		return false, badChecksums.from(name)
 	}
 	if noisy {
 		return false, fault{noData, name + " sends no NMEA at any baud rate", "if the receiver is in a binary mode, read it through gpsd"}
@@ -78,8 +84,7 @@ func (w *watcher) readPort(ctx context.Context, p port, name string) (bool, erro
 }
 
 // listen reads at one rate for as long as sentences come.
-func (w *watcher) listen(p port, name string, baud int) (spoke, noise bool, err error) {
-	var s splitter
+func (w *watcher) listen(p port, s *splitter, name string, baud int) (spoke, noise bool, err error) {
 	deadline := time.Now().Add(quietTime)
 	found := func(sentence []byte) {
 		spoke, w.baud, deadline = true, baud, time.Now().Add(maxSilence)

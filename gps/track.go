@@ -26,25 +26,6 @@ const (
 
 var unknown = math.NaN()
 
-// A report is what one sentence, or one message of gpsd, says.
-type report struct {
-	epoch       time.Duration // UTC time of day; it only tells reports apart
-	valid       bool
-	fix         geo.Fix
-	hasVelocity bool
-	satellites  int
-}
-
-// setMotion takes metres a second and degrees from north, either of them unknown.
-func (r *report) setMotion(speed, course float64) {
-	switch {
-	case speed < minSpeed, speed < 1 && math.IsNaN(course):
-		r.hasVelocity = true
-	case speed <= 3*maxSpeed && math.Abs(course) <= 360:
-		r.hasVelocity, r.fix.Velocity = true, geo.Polar(speed, (90-course)*math.Pi/180)
-	}
-}
-
 type sample struct {
 	at    time.Time
 	epoch time.Duration

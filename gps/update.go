@@ -19,7 +19,8 @@ type state uint8
 
 const (
 	noReceiver state = iota // none is found, or it cannot be opened
-	noData                  // it is open but says nothing that can be read
+	noData                  // it is open but says nothing of positions
+	unreadable              // it talks of positions in a form that cannot be read
 	noFix                   // it talks, and has no position
 	hasFix                  // Update.Fix is current
 )
@@ -61,6 +62,7 @@ type monitor struct {
 	update  Update
 	track   track
 	ageing  *time.Timer
+	flawed  time.Time // when the last report came that could not be read
 	stopped bool
 }
 
@@ -118,16 +120,12 @@ func (m *monitor) hear(receiver string, baud int, r report) {
 	now := time.Now()
 	m.change(func(u *Update) {
 		u.Receiver, u.Baud = receiver, baud
+		if !r.valid {
+			m.miss(u, now, r)
+			return
+		}
 		if r.satellites > 0 {
 			u.Satellites = r.satellites
-		}
-		if !r.valid {
-			if u.state != hasFix || now.Sub(u.Time) > voidGrace {
-				u.set(fault{noFix, "the receiver on " + receiver + " has no fix", "give its antenna a view of the sky; a cold start can take minutes"})
-				u.Satellites = r.satellites
-				m.ageing.Reset(fixLifetime)
-			}
-			return
 		}
 		if fix, ok := m.track.add(now, r); ok {
 			u.set(fault{state: hasFix})
@@ -138,11 +136,31 @@ func (m *monitor) hear(receiver string, baud int, r report) {
 	})
 }
 
+// miss takes a report without a fix.
+func (m *monitor) miss(u *Update, now time.Time, r report) {
+	if r.flaw != (flaw{}) {
+		m.flawed = now
+	}
+	switch {
+	case u.state == hasFix && now.Sub(u.Time) <= voidGrace:
+		return
+	case u.state == unreadable && now.Sub(m.flawed) < fixLifetime:
+		// The first cause stands, whatever the epoch's other sentences say.
+	case r.flaw != flaw{}:
+		u.set(r.flaw.from(u.Receiver))
+		u.Satellites = 0
+	default:
+		u.set(fault{noFix, "the receiver on " + u.Receiver + " has no fix", "give its antenna a view of the sky; a cold start can take minutes"})
+		u.Satellites = r.satellites
+	}
+	m.ageing.Reset(fixLifetime)
+}
+
 // age runs when neither a fix nor word of its loss has come for a while.
 func (m *monitor) age() {
 	m.change(func(u *Update) {
 		switch {
-		case u.state < noFix || time.Since(u.Time) < fixLifetime:
+		case u.state <= noData || time.Since(u.Time) < fixLifetime:
 		case time.Since(m.track.doubted.at) < fixLifetime:
 			u.set(fault{noFix, "the positions from " + u.Receiver + " jump about", "move the antenna away from walls and transmitters"})
 		default:

@@ -52,7 +52,7 @@ func (sys system) probe(ctx context.Context, source Source) Update {
 	w := newWatcher(sys, source, slog.New(slog.DiscardHandler), func(u Update) {
 		if last = u; u.state == hasFix {
 			cancel()
-		} else if u.state == noFix {
+		} else if u.state == noFix || u.state == unreadable {
 			time.AfterFunc(2*voidGrace, cancel)
 		}
 	})
