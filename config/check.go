@@ -6,9 +6,9 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"terminode/gps"
+	"terminode/internal/base/textfile"
 	"terminode/internal/core/seal"
 	"terminode/internal/host/radio"
 	"terminode/internal/wire"
@@ -22,7 +22,24 @@ const (
 
 // check returns the first setting that is wrong, or nil.
 func (s *Settings) check() *Problem {
-	return cmp.Or(unknownName(s.addFlags), s.Check(), s.checkRadio(), s.checkKey(), s.checkNode(), s.checkServices())
+	return cmp.Or(unknownName(s.addFlags), s.Check(), s.checkNames(), s.checkRadio(), s.checkKey(), s.checkNode(), s.checkServices())
+}
+
+func (s *Settings) checkNames() *Problem {
+	return cmp.Or(
+		checkName("interface", s.Interface, maxInterfaceName), checkName("tun", s.TUN, maxInterfaceName),
+		checkName("ssid", s.SSID, maxSSID), checkName("name", s.Name, wire.MaxName),
+	)
+}
+
+func checkName(key, name string, limit int) *Problem {
+	if len(name) > limit {
+		return problem(key, "%q takes %d bytes of UTF-8, and the limit is %d; shorten it", name, len(name), limit)
+	}
+	if err := textfile.CheckPrintable(name); err != nil {
+		return problem(key, "%q is not printable text: %v; type it again without that", name, err)
+	}
+	return nil
 }
 
 func (s *Settings) checkRadio() *Problem {
@@ -31,8 +48,6 @@ func (s *Settings) checkRadio() *Problem {
 		return problem("interface", "not set; name the radio, such as wlan0 (ip link lists them)")
 	case !interfaceName(s.Interface):
 		return problem("interface", "%q cannot be the name of an interface; ip link lists them", s.Interface)
-	case len(s.SSID) > maxSSID || !printable(s.SSID):
-		return problem("ssid", "%q is not at most %d bytes of printable text", s.SSID, maxSSID)
 	case s.SSID == "" && s.Channel != 0:
 		return problem("channel", "needs ssid, the name of the cell to join; set both or neither")
 	case s.SSID != "" && radio.Channel(s.Channel) != 0:
@@ -63,8 +78,6 @@ func (s *Settings) checkNode() *Problem {
 		return problem("position", "cannot be set together with gps; remove one")
 	case s.GPS != "" && s.GPS != Off && badSource != nil:
 		return problem("gps", "%v", badSource)
-	case len(s.Name) > wire.MaxName || !printable(s.Name):
-		return problem("name", "%q is not at most %d bytes of printable text", s.Name, wire.MaxName)
 	case len(s.Announce) > wire.MaxPrefixes:
 		return problem("announce", "a node offers at most %d networks; merge some into a shorter prefix", wire.MaxPrefixes)
 	}
@@ -97,9 +110,5 @@ func (s *Settings) checkServices() *Problem {
 }
 
 func interfaceName(name string) bool {
-	return name != "" && len(name) <= maxInterfaceName && printable(name) && !strings.ContainsAny(name, " /:%")
-}
-
-func printable(s string) bool {
-	return !strings.ContainsFunc(s, func(r rune) bool { return !unicode.IsPrint(r) || r == unicode.ReplacementChar })
+	return name != "" && !strings.ContainsAny(name, " /:%")
 }

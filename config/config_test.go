@@ -60,6 +60,19 @@ func mustLoad(t *testing.T, text string, args ...string) *Config {
 	return c
 }
 
+func TestANameIsTakenOrItsCharacterIsNamed(t *testing.T) {
+	inFolder(t)
+	if c := mustLoad(t, minimal+"name = '👩\u200d🚒 Zoë'"); c.Name != "👩\u200d🚒 Zoë" {
+		t.Errorf("the name is %q", c.Name)
+	}
+	for _, key := range []string{"name", "ssid", "tun"} {
+		_, err := load(t, minimal+key+" = 'base\u00a02'")
+		if err == nil || !strings.Contains(err.Error(), "t.toml:3") || !strings.Contains(err.Error(), "character 5 is a no-break space") {
+			t.Errorf("%s: got %v", key, err)
+		}
+	}
+}
+
 func TestFlagsOverrideTheFile(t *testing.T) {
 	inFolder(t)
 	c := mustLoad(t, minimal+"gps = '/dev/ttyACM0'\nannounce = '10.1.0.0/16'\nforwarding = 'lgf'\nresponder = true\nname = 'kept'\n",

@@ -86,7 +86,7 @@ func (s *Settings) fillIn() {
 	if s.Name == "" {
 		host, _ := os.Hostname()
 		host, _, _ = strings.Cut(host, ".")
-		if host = strings.ToValidUTF8(host[:min(len(host), wire.MaxName)], ""); printable(host) && host != "(none)" {
+		if host = strings.ToValidUTF8(host[:min(len(host), wire.MaxName)], ""); textfile.CheckPrintable(host) == nil && host != "(none)" {
 			s.Name = host
 		}
 	}

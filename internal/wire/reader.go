@@ -6,9 +6,9 @@ import (
 	"math"
 	"net/netip"
 	"strings"
-	"unicode"
 
 	"terminode/internal/base/geo"
+	"terminode/internal/base/textfile"
 )
 
 // ErrMalformed is the error for any bytes that do not parse.
@@ -139,7 +139,7 @@ func (r *Reader) Name() string {
 	b := r.Bytes(int(r.Byte()))
 	r.Require(len(b) <= MaxName)
 	return strings.Map(func(c rune) rune {
-		if c == unicode.ReplacementChar || !unicode.IsPrint(c) {
+		if !textfile.Printable(c) {
 			return '?'
 		}
 		return c

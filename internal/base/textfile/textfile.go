@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -27,22 +28,41 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	if info, err := f.Stat(); err == nil && info.IsDir() {
+	info, err := f.Stat()
+	switch {
+	case err != nil:
+		return nil, err
+	case info.IsDir():
 		return nil, fmt.Errorf("%s is a directory; name a file", path)
+	case info.Size() > limit:
+		return nil, tooLarge(path, limit)
 	}
-	// A pipe or a device has no size to ask for.
-	data, err := io.ReadAll(io.LimitReader(f, limit+1))
-	if err != nil {
+	// A pipe or a device has no size to ask for. Its parts are joined only once they are known to fit.
+	var parts [][]byte
+	for total := int64(0); err == nil; {
+		part := make([]byte, max(info.Size()-total+1, 64<<10))
+		var n int
+		n, err = io.ReadFull(f, part)
+		if parts, total = append(parts, part[:n]), total+int64(n); total > limit {
+			return nil, tooLarge(path, limit)
+		}
+	}
+	if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil, err
 	}
-	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("%s is larger than the limit of %s; is it the right file?", path, size(limit))
+	data := parts[0]
+	if len(parts) > 1 {
+		data = slices.Concat(parts...)
 	}
-	text, err := Decode(data)
+	text, err := decode(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return text, nil
+}
+
+func tooLarge(path string, limit int64) error {
+	return fmt.Errorf("%s is larger than the limit of %s; is it the right file?", path, size(limit))
 }
 
 func size(n int64) string {
@@ -58,7 +78,13 @@ func size(n int64) string {
 // Decode reads UTF-8 or UTF-16 with any line ending. The result has "\n"
 // endings, no byte-order marks and no blanks at the ends of lines, and every
 // line keeps its number. Errors never quote the text, which may be a key.
-func Decode(data []byte) ([]byte, error) {
+func Decode(data []byte) ([]byte, error) { return decode(bytes.Clone(data)) }
+
+// decode overwrites data, so that a large file is in memory only once.
+func decode(data []byte) ([]byte, error) {
+	if form := binaryForm(data); form != "" {
+		return nil, fmt.Errorf("it is %s, %w", form, ErrNotText)
+	}
 	if bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(data, []byte("\x00\x00\xfe\xff")) {
 		return nil, errors.New("the text is UTF-32; " + remedy)
 	}
@@ -69,25 +95,41 @@ func Decode(data []byte) ([]byte, error) {
 		}
 	}
 	data = bytes.TrimRight(data, dosEndOfFile)
-	// "\r\r\n" is what a CRLF file becomes when it is converted once more.
-	for _, ending := range []string{"\r\r\n", "\r\n", "\r"} {
-		data = bytes.ReplaceAll(data, []byte(ending), []byte("\n"))
+	if err := checkText(data); err != nil {
+		return nil, err
 	}
-	lines := bytes.Split(data, []byte("\n"))
-	for i, line := range lines {
-		if bytes.ContainsFunc(line, isBinary) {
-			return nil, fmt.Errorf("line %d holds binary data or mixed encodings; %s", i+1, remedy)
-		}
+	text := data[:0]
+	for number := 1; ; number++ {
+		line, rest, more := cutLine(data)
 		if !utf8.Valid(line) {
-			return nil, fmt.Errorf("line %d is not UTF-8, but perhaps a code page such as Windows-1252; %s", i+1, remedy)
+			return nil, fmt.Errorf("line %d is not UTF-8, but perhaps a code page such as Windows-1252; %s", number, remedy)
 		}
 		// Joined files have a mark at the start of each part.
-		lines[i] = bytes.TrimRightFunc(bytes.TrimLeft(line, byteOrderMark), isBlank)
+		for bytes.HasPrefix(line, []byte(byteOrderMark)) {
+			line = line[len(byteOrderMark):]
+		}
+		if text = append(text, bytes.TrimRightFunc(line, isBlank)...); !more {
+			return text, nil
+		}
+		text, data = append(text, '\n'), rest
 	}
-	return bytes.Join(lines, []byte("\n")), nil
 }
 
-func isBinary(r rune) bool { return r < ' ' && !unicode.IsSpace(r) }
+// cutLine cuts at any line ending. "\r\r\n" is what a CRLF file becomes when it is converted once more.
+func cutLine(data []byte) (line, rest []byte, found bool) {
+	for i, c := range data {
+		switch {
+		case c > '\r':
+		case c == '\r' && bytes.HasPrefix(data[i:], []byte("\r\r\n")):
+			return data[:i], data[i+3:], true
+		case c == '\r' && bytes.HasPrefix(data[i:], []byte("\r\n")):
+			return data[:i], data[i+2:], true
+		case c == '\r' || c == '\n':
+			return data[:i], data[i+1:], true
+		}
+	}
+	return data, nil, false
+}
 
 func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }
 
@@ -95,6 +137,7 @@ func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '
 // bytes of ASCII characters give it away.
 func utf16Order(data []byte) binary.ByteOrder {
 	var zeros [2]int
+	data = data[:min(len(data), 64<<10)]
 	for i, b := range data {
 		if b == 0 {
 			zeros[i%2]++

@@ -89,3 +89,28 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestOtherFormsAreNamedWithoutAdviceOnTheEncoding(t *testing.T) {
+	for data, form := range map[string]string{
+		"\x1f\x8b\x08\x00": "gzip", "PK\x03\x04\x14\x00": "zip", "SQLite format 3\x00\x10": "GeoPackage", "a\n\x01\x02": "line 2 holds binary",
+	} {
+		if _, err := Decode([]byte(data)); !errors.Is(err, ErrNotText) || !strings.Contains(err.Error(), form) || strings.Contains(err.Error(), "UTF") {
+			t.Errorf("Decode(%q): %v; want %q", data, err, form)
+		}
+	}
+}
+
+func TestAHiddenCharacterIsNamedWithItsPlace(t *testing.T) {
+	for name, want := range map[string]string{
+		"Zürich 2": "", "👩\u200d🚒": "", "🏳\ufe0f\u200d🌈": "", "می\u200cرود": "", "e\u0301": "",
+		"ü\u00a0b":  "character 2 is a no-break space (U+00A0)",
+		"a\u200db":  "character 2 is a zero-width joiner",
+		"ab\u202e":  "character 3 is a mark of the direction of writing",
+		"a\x1b[2J":  "character 2 is a control character",
+		"Z\xfcrich": "character 2 is the byte 0xFC",
+	} {
+		if err := CheckPrintable(name); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %q", name, err, want)
+		}
+	}
+}

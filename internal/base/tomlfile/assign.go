@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/agnivade/levenshtein"
@@ -18,58 +19,52 @@ import (
 
 // assign stores a parsed value in v. The TOML library could, but it ignores
 // the case of keys, lets numbers into enumerations, and names Go types in its errors.
-func (f *File) assign(v reflect.Value, path string, value any) error {
+func (f *File) assign(v reflect.Value, path string, n *node) error {
 	v = follow(v)
-	table, isTable := value.(map[string]any)
-	array, isArray := value.([]any)
 	text, isText := v.Addr().Interface().(encoding.TextUnmarshaler)
 	var err error
 	switch kind := v.Kind(); {
-	case isText && !isTable && !isArray:
-		err = text.UnmarshalText(fmt.Append(nil, value))
-	case isTable && (kind == reflect.Map || kind == reflect.Struct && len(fields(v.Type())) > 0):
-		return f.assignTable(v, path, table)
-	case isText && (!isArray || kind != reflect.Slice && kind != reflect.Array):
-		err = mismatch("one value in quotes", value)
-	case kind == reflect.Slice && !isArray:
-		return f.assignArray(v, path, []any{value})
-	case isArray && (kind == reflect.Slice || kind == reflect.Array):
-		return f.assignArray(v, path, array)
+	case isText && n.kind == scalar:
+		err = text.UnmarshalText(fmt.Append(nil, n.scalar))
+	case n.isTable() && (kind == reflect.Map || kind == reflect.Struct && len(fields(v.Type())) > 0):
+		return f.assignTable(v, path, n)
+	case isText && (!n.isArray() || kind != reflect.Slice && kind != reflect.Array):
+		err = mismatch("one value in quotes", n)
+	case kind == reflect.Slice && !n.isArray():
+		return f.assignArray(v, path, &node{children: []*node{n}})
+	case n.isArray() && (kind == reflect.Slice || kind == reflect.Array):
+		return f.assignArray(v, path, n)
 	default:
-		err = assignScalar(v, value)
+		err = assignScalar(v, n)
 	}
 	if err != nil {
-		return f.Errorf(path, "%s: %w", label(path), err)
+		return f.at(int(n.line), fmt.Errorf("%s: %w", label(path), err))
 	}
 	return nil
 }
 
-func (f *File) assignTable(v reflect.Value, path string, table map[string]any) error {
-	// The first mistake in the file is the one to report.
-	names := slices.SortedFunc(maps.Keys(table), func(a, b string) int {
-		return cmp.Or(f.Line(join(path, a))-f.Line(join(path, b)), cmp.Compare(a, b))
-	})
-	for _, name := range names {
+func (f *File) assignTable(v reflect.Value, path string, table *node) error {
+	for _, n := range table.children {
 		if v.Kind() == reflect.Map {
-			if err := f.assignEntry(v, path, name, table[name]); err != nil {
+			if err := f.assignEntry(v, join(path, n.name), n); err != nil {
 				return err
 			}
 			continue
 		}
-		field, err := f.child(v, path, name)
+		field, err := part(v, path, n.name)
 		if err != nil {
-			return err
+			return f.at(int(n.line), err)
 		}
-		if err := f.assign(field, join(path, name), table[name]); err != nil {
+		if err := f.assign(field, join(path, n.name), n); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (f *File) assignEntry(m reflect.Value, path, name string, value any) error {
+func (f *File) assignEntry(m reflect.Value, path string, n *node) error {
 	key, element := reflect.New(m.Type().Key()).Elem(), reflect.New(m.Type().Elem()).Elem()
-	if err := cmp.Or(f.assign(key, join(path, name), name), f.assign(element, join(path, name), value)); err != nil {
+	if err := cmp.Or(f.assign(key, path, &node{scalar: n.name, line: n.line}), f.assign(element, path, n)); err != nil {
 		return err
 	}
 	if m.IsNil() {
@@ -79,14 +74,14 @@ func (f *File) assignEntry(m reflect.Value, path, name string, value any) error 
 	return nil
 }
 
-func (f *File) assignArray(v reflect.Value, path string, array []any) error {
+func (f *File) assignArray(v reflect.Value, path string, n *node) error {
 	if v.Kind() == reflect.Slice {
-		v.Set(reflect.MakeSlice(v.Type(), len(array), len(array)))
+		v.Set(reflect.MakeSlice(v.Type(), len(n.children), len(n.children)))
 	}
-	if v.Len() != len(array) {
-		return f.Errorf(path, "%s: needs %d values, not %d", label(path), v.Len(), len(array))
+	if v.Len() != len(n.children) {
+		return f.at(int(n.line), fmt.Errorf("%s: needs %d values, not %d", label(path), v.Len(), len(n.children)))
 	}
-	for i, element := range array {
+	for i, element := range n.children {
 		if err := f.assign(v.Index(i), join(path, strconv.Itoa(i)), element); err != nil {
 			return err
 		}
@@ -94,7 +89,8 @@ func (f *File) assignArray(v reflect.Value, path string, array []any) error {
 	return nil
 }
 
-func assignScalar(v reflect.Value, value any) error {
+func assignScalar(v reflect.Value, n *node) error {
+	value := n.scalar
 	text, isText := value.(string)
 	whole, isWhole := value.(int64)
 	number, isNumber := value.(float64)
@@ -102,19 +98,19 @@ func assignScalar(v reflect.Value, value any) error {
 	case v.Type() == reflect.TypeFor[time.Duration]():
 		d, err := time.ParseDuration(strings.ReplaceAll(fmt.Sprint(value), " ", ""))
 		if err != nil {
-			return mismatch(`a time with its unit, such as "30s" or "250ms"`, value)
+			return mismatch(`a time with its unit, such as "30s" or "250ms"`, n)
 		}
 		v.SetInt(int64(d))
-	case v.Kind() == reflect.Interface:
+	case v.Kind() == reflect.Interface && n.kind == scalar:
 		v.Set(reflect.ValueOf(value))
 	case v.Kind() == reflect.String && isText:
 		v.SetString(text)
 	case v.Kind() == reflect.String:
-		return mismatch("text in quotes", value)
+		return mismatch("text in quotes", n)
 	case v.Kind() == reflect.Bool:
 		truth, ok := value.(bool)
 		if !ok {
-			return mismatch("true or false, without quotes", value)
+			return mismatch("true or false, without quotes", n)
 		}
 		v.SetBool(truth)
 	case v.CanFloat() && isWhole:
@@ -122,16 +118,16 @@ func assignScalar(v reflect.Value, value any) error {
 	case v.CanFloat() && isNumber && !math.IsNaN(number) && !math.IsInf(number, 0):
 		v.SetFloat(number)
 	case v.CanFloat():
-		return mismatch("a number, without quotes", value)
+		return mismatch("a number, without quotes", n)
 	case v.CanInt() || v.CanUint():
 		if !isWhole {
-			return mismatch("a whole number, without quotes", value)
+			return mismatch("a whole number, without quotes", n)
 		}
 		return assignWhole(v, whole)
 	case v.Kind() == reflect.Array:
-		return mismatch(fmt.Sprintf("an array of %d values", v.Len()), value)
+		return mismatch(fmt.Sprintf("an array of %d values", v.Len()), n)
 	default:
-		return mismatch("a table", value)
+		return mismatch("a table", n)
 	}
 	return nil
 }
@@ -150,25 +146,25 @@ func assignWhole(v reflect.Value, n int64) error {
 	return nil
 }
 
-func mismatch(want string, value any) error {
-	got := fmt.Sprint(value)
-	switch value.(type) {
-	case string:
+func mismatch(want string, n *node) error {
+	got := fmt.Sprint(n.scalar)
+	switch _, isText := n.scalar.(string); {
+	case isText:
 		got = strconv.Quote(got)
-	case []any:
+	case n.isArray():
 		got = "an array"
-	case map[string]any:
+	case n.isTable():
 		got = "a table"
 	}
 	return fmt.Errorf("needs %s, not %s", want, got)
 }
 
-// child returns the field or element of v that name stands for.
-func (f *File) child(v reflect.Value, path, name string) (reflect.Value, error) {
+// part returns the field or element of v that name stands for.
+func part(v reflect.Value, path, name string) (reflect.Value, error) {
 	v = follow(v)
 	if i, err := strconv.Atoi(name); err == nil && (v.Kind() == reflect.Slice || v.Kind() == reflect.Array) {
 		if i < 0 || i >= v.Len() {
-			return v, f.Errorf(path, "%s has %d entries, numbered from 0", label(path), v.Len())
+			return v, fmt.Errorf("%s has %d entries, numbered from 0", label(path), v.Len())
 		}
 		return v.Index(i), nil
 	}
@@ -180,7 +176,7 @@ func (f *File) child(v reflect.Value, path, name string) (reflect.Value, error) 
 	if path != "" {
 		where = " in " + label(path)
 	}
-	return v, f.Errorf(join(path, name), "unknown key %q%s%s", name, where, advice(name, known))
+	return v, fmt.Errorf("unknown key %q%s%s", name, where, advice(name, known))
 }
 
 func advice(name string, known map[string][]int) string {
@@ -202,8 +198,13 @@ func advice(name string, known map[string][]int) string {
 	return fmt.Sprintf("; the nearest known key is %q", nearest)
 }
 
+var fieldsByType sync.Map
+
 // fields maps the keys of a struct to the indexes of its fields.
 func fields(t reflect.Type) map[string][]int {
+	if known, ok := fieldsByType.Load(t); ok {
+		return known.(map[string][]int)
+	}
 	known := map[string][]int{}
 	for i := 0; t.Kind() == reflect.Struct && i < t.NumField(); i++ {
 		field := t.Field(i)
@@ -219,6 +220,7 @@ func fields(t reflect.Type) map[string][]int {
 			known[name] = []int{i}
 		}
 	}
+	fieldsByType.Store(t, known)
 	return known
 }
 
@@ -234,8 +236,8 @@ func follow(v reflect.Value) reflect.Value {
 
 // label is a path as the file spells it, without the numbers of array elements.
 func label(path string) string {
-	return strings.Join(slices.DeleteFunc(strings.Split(path, "."), func(part string) bool {
-		_, err := strconv.Atoi(part)
+	return strings.Join(slices.DeleteFunc(strings.Split(path, "."), func(name string) bool {
+		_, err := strconv.Atoi(name)
 		return err == nil
 	}), ".")
 }

@@ -1,11 +1,13 @@
 package tomlfile
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/pelletier/go-toml/v2"
 
 	"terminode/internal/wire"
 )
@@ -98,6 +100,23 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 			t.Errorf("%q gives %v, want %s", text, err, want)
 		}
 	}
+}
+
+// The library is the judge of what TOML allows.
+func FuzzTablesAreReopenedAsInTheLibrary(f *testing.F) {
+	for _, text := range []string{
+		"[a.b]\n[a]", "[a]\n[a]", "a.b = 1\n[a]", "a.b = 1\n[a.c]", "[a.b.c]\n[a]\nb.d = 1", "a = {}\n[a.b]", "a = {b = 1}\na.c = 2",
+		"a = []\n[[a]]", "[[a]]\n[a]", "[[a]]\n[a.b]\n[[a]]\n[a.b]", "a = {b.c = 1, b.d = 2}", "a = {b = 1, b = 2}", "a = 1_000", "a = 1__0",
+	} {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		_, _, got := parse([]byte(text))
+		want := toml.Unmarshal([]byte(text), new(map[string]any))
+		if (got == nil) != (want == nil) && !strings.Contains(fmt.Sprint(got), "limit") {
+			t.Errorf("%q: got %v, and the library %v", text, got, want)
+		}
+	})
 }
 
 func TestSet(t *testing.T) {

@@ -33,7 +33,7 @@ type Spot struct {
 func NewAtlas(m *Map) *Atlas {
 	a := &Atlas{Map: m, exits: make([][]Exit, len(m.Towns))}
 	for i := range m.Towns {
-		a.areas = append(a.areas, newArea(&m.Towns[i]))
+		a.areas = append(a.areas, m.Towns[i].area())
 	}
 	for i, h := range m.Highways {
 		a.exits[h.From] = append(a.exits[h.From], a.exit(m.Towns[h.From].Centre, i, h.To, h.Bends))
@@ -48,7 +48,7 @@ func (a *Atlas) exit(from geo.Point, highway, town int, bends []geo.Point) Exit 
 
 // Find returns the town that p is in, or else the nearest town or highway within reach metres.
 func (a *Atlas) Find(p geo.Point, reach float64) (Spot, bool) {
-	town, gap := nearest(a.areas, p)
+	town, gap := nearestOfAll(a.areas, p)
 	spot, plane := Spot{At: p, Town: town, Highway: -1}, geo.NewPlane(p)
 	for i := 0; i < len(a.Highways) && gap > 0; i++ {
 		course := project(plane, a.course(a.Highways[i]))

@@ -2,12 +2,11 @@ package townmap
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,31 +20,30 @@ const (
 	maxFileSize = 4 << 20
 	maxFeatures = 1000
 	maxPoints   = 20_000
+	maxNesting  = 8 // of GeometryCollections
 )
 
-// An object is any GeoJSON object (RFC 7946).
+// An object is a feature or a geometry (RFC 7946). Its arrays stay unread until their turn, when limits apply.
 type object struct {
-	Type        string                     `json:"type"`
-	Features    []json.RawMessage          `json:"features,omitempty"`
-	Properties  map[string]json.RawMessage `json:"properties,omitempty"`
-	Geometry    *object                    `json:"geometry,omitempty"`
-	Geometries  []object                   `json:"geometries,omitempty"`
-	Coordinates json.RawMessage            `json:"coordinates,omitempty"`
-	CRS         *struct {
-		Properties struct{ Name string }
-	} `json:"crs,omitempty"`
+	Type        string
+	Properties  properties
+	Geometry    *object
+	Geometries  json.RawMessage
+	Coordinates json.RawMessage
 }
 
 // Load reads a GeoJSON file. Polygons, and points with a "radius" in metres,
 // are towns; a plain point in a town is its centre; lines are highways.
 func Load(path string) (*Map, error) {
 	text, err := textfile.Read(path, maxFileSize)
-	if err != nil {
+	if errors.Is(err, textfile.ErrNotText) {
+		return nil, fmt.Errorf("%w; a map is plain GeoJSON, so unpack it or %s", err, export)
+	} else if err != nil {
 		return nil, err
 	}
 	m, err := Parse(text)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s: %w", path, textfile.Brief(err))
 	}
 	return m, nil
 }
@@ -56,14 +54,11 @@ func Parse(text []byte) (*Map, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(features) > maxFeatures {
-		return nil, fmt.Errorf("it has %d features, and at most %d fit; keep only towns and the roads between them", len(features), maxFeatures)
-	}
 	var d drawing
 	for i, raw := range features {
 		var o object
 		err := json.Unmarshal(raw, &o)
-		f := feature{number: i + 1, name: o.property("name", "title", "label")}
+		f := feature{number: i + 1, name: cmp.Or(o.Properties["name"], o.Properties["title"], o.Properties["label"])}
 		if err != nil {
 			err = wrongType(err)
 		} else {
@@ -76,90 +71,55 @@ func Parse(text []byte) (*Map, error) {
 	return d.build()
 }
 
-// wgs84 matches the names of WGS 84, and of ETRS89 and NAD83, which are within 2 m of it.
-var wgs84 = regexp.MustCompile(`(?i)(CRS:?84h?|\b(4326|4979|4258|4269))$`)
+// properties are those of a feature, which may be written in any case of letters and with blanks.
+type properties map[string]string
 
-// split returns the features of a FeatureCollection, or of a file with one a line.
-func split(text []byte) (features []json.RawMessage, err error) {
-	text = bytes.ReplaceAll(text, []byte{0x1e}, []byte{' '}) // the separator of RFC 8142
-	switch start := bytes.TrimSpace(text); {
-	case len(start) == 0:
-		return nil, errors.New("it is empty; draw towns as polygons and save them as GeoJSON")
-	case start[0] == '<':
-		return nil, errors.New("it is XML, such as KML, GPX or a QGIS project; export it as GeoJSON")
+// UnmarshalJSON keeps the ones that have a meaning here.
+func (p *properties) UnmarshalJSON(raw []byte) error {
+	*p = properties{}
+	dec := json.NewDecoder(bytes.NewReader(raw))
+	if token, _ := dec.Token(); token != json.Delim('{') { // null, or PHP's [] for none
+		return nil
 	}
-	for dec := json.NewDecoder(bytes.NewReader(text)); len(bytes.TrimSpace(text[dec.InputOffset():])) > 0; {
-		var raw json.RawMessage
-		if err := dec.Decode(&raw); err != nil {
-			return nil, notJSON(text, dec.InputOffset())
+	var value json.RawMessage
+	for dec.More() {
+		token, _ := dec.Token() // Decode reports an error
+		if err := dec.Decode(&value); err != nil {
+			return err
 		}
-		var top object
-		if err := json.Unmarshal(raw, &top); err != nil {
-			return nil, wrongType(err)
+		key := strings.ToLower(strings.TrimSpace(fmt.Sprint(token)))
+		if !slices.Contains([]string{"name", "title", "label", "radius"}, key) || (*p)[key] != "" {
+			continue
 		}
-		switch {
-		case top.CRS != nil && !wgs84.MatchString(top.CRS.Properties.Name):
-			return nil, fmt.Errorf("its coordinates are in %q; export it with the CRS EPSG:4326 (WGS 84)", top.CRS.Properties.Name)
-		case top.Type == "FeatureCollection":
-			features = append(features, top.Features...)
-		case top.Type == "" || top.Type == "Topology":
-			return nil, errors.New(`it is JSON but not GeoJSON, which has "type": "FeatureCollection"; export it as GeoJSON`)
-		default:
-			features = append(features, raw)
+		text := string(value)
+		_ = json.Unmarshal(value, &text) // what is no string stays as it was written
+		if text = strings.TrimSpace(text); text != "null" {
+			(*p)[key] = text
 		}
 	}
-	return features, nil
-}
-
-// notJSON names the line of the first fault in the value that starts at an offset.
-func notJSON(text []byte, start int64) error {
-	var syntax *json.SyntaxError
-	err := json.Unmarshal(text[start:], new(json.RawMessage))
-	if errors.As(err, &syntax) {
-		start += max(syntax.Offset-1, 0)
-	}
-	return fmt.Errorf("line %d is not valid JSON: %w", 1+bytes.Count(text[:start], []byte("\n")), err)
-}
-
-func wrongType(err error) error {
-	var wrong *json.UnmarshalTypeError
-	if errors.As(err, &wrong) && wrong.Field != "" {
-		return fmt.Errorf("%q cannot be a JSON %s in GeoJSON", wrong.Field, wrong.Value)
-	}
-	return errors.New("it is not a GeoJSON object, which starts with {")
-}
-
-// property returns the first of some properties that has a value, in any case of letters.
-func (o *object) property(names ...string) string {
-	keys := slices.Sorted(maps.Keys(o.Properties))
-	for _, name := range names {
-		for _, key := range keys {
-			value := string(o.Properties[key])
-			_ = json.Unmarshal(o.Properties[key], &value) // what is no string stays as it was written
-			if value = strings.TrimSpace(value); strings.EqualFold(strings.TrimSpace(key), name) && value != "" && value != "null" {
-				return value
-			}
-		}
-	}
-	return ""
+	return nil
 }
 
 // read adds the shapes of a feature or a bare geometry.
 func (d *drawing) read(f feature, o *object) error {
 	if o.Type != "Feature" {
-		return d.readGeometry(f, o, "")
+		return d.readGeometry(f, o, "", 0)
 	}
 	if o.Geometry == nil {
 		return errors.New("it has no geometry; draw it or delete it")
 	}
-	return d.readGeometry(f, o.Geometry, o.property("radius"))
+	return d.readGeometry(f, o.Geometry, o.Properties["radius"], 0)
 }
 
-func (d *drawing) readGeometry(f feature, g *object, radius string) error {
+var errTooManyPoints = fmt.Errorf("it takes the map past %d points; simplify the shapes, as 50 m is exact enough", maxPoints)
+
+func (d *drawing) readGeometry(f feature, g *object, radius string, nesting int) error {
 	kind, multi := strings.CutPrefix(g.Type, "Multi")
 	parts := []json.RawMessage{g.Coordinates}
-	if multi && (json.Unmarshal(g.Coordinates, &parts) != nil || len(parts) == 0) {
-		return fmt.Errorf("its %s has no parts; draw it or delete it", g.Type)
+	if multi {
+		if parts, _ = elements(g.Coordinates, maxPoints); len(parts) == 0 {
+			return fmt.Errorf("its %s has no parts; draw it or delete it", g.Type)
+		}
 	}
 	for _, part := range parts {
 		var err error
@@ -171,13 +131,33 @@ func (d *drawing) readGeometry(f feature, g *object, radius string) error {
 		case "Polygon":
 			err = d.readPolygon(f, part)
 		case "GeometryCollection":
-			for i := 0; i < len(g.Geometries) && err == nil; i++ {
-				err = d.readGeometry(f, &g.Geometries[i], radius)
-			}
+			return d.readCollection(f, g.Geometries, radius, nesting+1)
 		default:
 			err = fmt.Errorf("its type is %q; a town is a Polygon and a highway is a LineString", g.Type)
 		}
 		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *drawing) readCollection(f feature, raw json.RawMessage, radius string, nesting int) error {
+	list, ok := elements(raw, maxPoints)
+	switch d.shapes += len(list); {
+	case !ok && raw != nil:
+		return wrongMember("geometries", raw)
+	case nesting > maxNesting:
+		return fmt.Errorf("its GeometryCollections are nested deeper than the limit of %d", maxNesting)
+	case d.shapes > maxPoints:
+		return errTooManyPoints
+	}
+	for _, raw := range list {
+		var g object
+		if err := json.Unmarshal(raw, &g); err != nil {
+			return wrongType(err)
+		}
+		if err := d.readGeometry(f, &g, radius, nesting); err != nil {
 			return err
 		}
 	}
@@ -205,6 +185,9 @@ func (d *drawing) readPoint(f feature, raw json.RawMessage, radius string) error
 }
 
 func (d *drawing) readLine(f feature, raw json.RawMessage) error {
+	if len(d.lines) == maxFeatures {
+		return fmt.Errorf("it takes the map past %d lines; keep only the roads between towns", maxFeatures)
+	}
 	points, err := d.positions(raw, 2)
 	d.lines = append(d.lines, shape{f, points})
 	return err
@@ -212,8 +195,8 @@ func (d *drawing) readLine(f feature, raw json.RawMessage) error {
 
 // readPolygon takes the outer ring. Perimeter mode copes with a hole in a town.
 func (d *drawing) readPolygon(f feature, raw json.RawMessage) error {
-	var rings []json.RawMessage
-	if json.Unmarshal(raw, &rings) != nil || len(rings) == 0 {
+	rings, _ := elements(raw, 0)
+	if len(rings) == 0 {
 		return errors.New("its Polygon has no outline; draw it or delete it")
 	}
 	points, err := d.positions(rings[0], 3)
@@ -227,18 +210,22 @@ func (d *drawing) readPolygon(f feature, raw json.RawMessage) error {
 }
 
 func (d *drawing) positions(raw json.RawMessage, atLeast int) ([]geo.Point, error) {
-	var list [][]*json.Number
-	if json.Unmarshal(raw, &list) != nil {
+	list, ok := elements(raw, maxPoints)
+	numbers := make([][5]*json.Number, len(list)) // one more than a position may have
+	for i := 0; ok && i < len(list); i++ {
+		ok = json.Unmarshal(list[i], &numbers[i]) == nil
+	}
+	if !ok {
 		return nil, errors.New("its coordinates are not [longitude, latitude] numbers, nested as its type needs")
 	}
 	if len(list) < atLeast {
 		return nil, fmt.Errorf("it has %d points, and needs at least %d", len(list), atLeast)
 	}
 	if d.points += len(list); d.points > maxPoints {
-		return nil, fmt.Errorf("it takes the map past %d points; simplify the shapes, as 50 m is exact enough", maxPoints)
+		return nil, errTooManyPoints
 	}
 	points := make([]geo.Point, len(list))
-	for i, position := range list {
+	for i, position := range numbers {
 		var err error
 		if points[i], err = point(position); err != nil {
 			return nil, fmt.Errorf("point %d: %w", i+1, err)
@@ -247,8 +234,8 @@ func (d *drawing) positions(raw json.RawMessage, atLeast int) ([]geo.Point, erro
 	return points, nil
 }
 
-func point(position []*json.Number) (geo.Point, error) {
-	if len(position) < 2 || len(position) > 4 || position[0] == nil || position[1] == nil {
+func point(position [5]*json.Number) (geo.Point, error) {
+	if position[0] == nil || position[1] == nil || position[4] != nil {
 		return geo.Point{}, errors.New("it is not [longitude, latitude]")
 	}
 	lon, _ := position[0].Float64() // too large is infinite, which is refused below

@@ -1,8 +1,10 @@
 package townmap
 
 import (
+	"fmt"
 	"math"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -94,6 +96,36 @@ func TestErrorsNameTheFeatureAndTheCause(t *testing.T) {
 	} {
 		if _, err := Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.200s:\n got %v\nwant %s", text, err, want)
+		}
+	}
+}
+
+func TestEveryFormOfGeoJSONIsReadOrNamed(t *testing.T) {
+	const (
+		shape = `{"type":"Polygon","coordinates":[[[6.5,46.5,400],[6.51,46.5,400],[6.5,46.51,400],[6.5,46.5,400]]]}`
+		town  = `{"type":"Feature","id":7,"bbox":[6,46,7,47],"properties":null,"geometry":` + shape + `}`
+		old   = `{"type":"FeatureCollection","crs":{"type":"EPSG","properties":{"code":4326}},"features":[` + town + `]}`
+	)
+	path := filepath.Join(t.TempDir(), "map")
+	for text, want := range map[string]string{
+		shape: "", town + "\r\n": "", "\x1e" + town + "\n": "", "[" + town + "]": "", old: "",
+		`{"type":"GeometryCollection","geometries":[` + shape + `]}`: "",
+
+		"\x1f\x8b\x08\x00":                 "gzip",
+		"SQLite format 3\x00":              "GeoPackage",
+		"POLYGON((6 46, 7 46, 6 47))":      "WKT",
+		`{"type":"Topology","objects":{}}`: "TopoJSON",
+		`{"spatialReference":{}}`:          "Esri JSON",
+	} {
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		m, err := Load(path)
+		if want == "" && (err != nil || len(m.Towns) != 1 || len(m.Towns[0].Outline) != 3) {
+			t.Errorf("%q: got %v, %v", text, m, err)
+		}
+		if got := fmt.Sprint(err); !strings.Contains(got, want) || strings.Contains(got, "UTF") {
+			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
 	}
 }

@@ -35,7 +35,10 @@ func positions(points ...geo.Point) []position {
 
 // GeoJSON returns the map as a file for Load.
 func (m *Map) GeoJSON() ([]byte, error) {
-	file := object{Type: "FeatureCollection"}
+	file := struct {
+		Type     string            `json:"type"`
+		Features []json.RawMessage `json:"features,omitempty"`
+	}{Type: "FeatureCollection"}
 	for _, t := range m.Towns {
 		if len(t.Outline) > 0 {
 			file.Features = append(file.Features,

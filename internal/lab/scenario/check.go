@@ -12,6 +12,7 @@ import (
 	"terminode/internal/base/tomlfile"
 	"terminode/internal/base/townmap"
 	"terminode/internal/core/node"
+	"terminode/internal/lab/track"
 )
 
 // A checker keeps the first mistake in a scenario, with its line.
@@ -20,6 +21,7 @@ type checker struct {
 	file       *tomlfile.File
 	dir        string
 	overridden map[string]Setting
+	trackFiles map[trackFile][]track.Track
 	members    map[string][]string // the nodes that each name stands for
 	err        error
 }
@@ -110,15 +112,16 @@ func (c *checker) towns() {
 		c.fail("towns", "has %d entries, but the limit is %d", len(c.s.Towns), maxTowns)
 		return
 	}
+	index := c.s.townIndex()
 	for i, t := range c.s.Towns {
 		key := fmt.Sprintf("towns.%d.", i)
-		if t.Name == "" || c.s.town(t.Name) != i {
+		if t.Name == "" || index[t.Name] != i {
 			c.fail(key+"name", "must be given, and differ from that of the other towns")
 		}
 		c.place(key+"at", t.At)
 		c.between(key+"size", t.Size, 1, maxDistance)
 		for _, other := range t.Highways {
-			if j := c.s.town(other); j < 0 || j == i {
+			if j, ok := index[other]; !ok || j == i {
 				c.fail(key+"highways", "names %q, which is not another town", other)
 			}
 		}
@@ -164,12 +167,13 @@ func (c *checker) traffic() {
 }
 
 func (c *checker) events() {
+	total := 0
 	for i, e := range c.s.Events {
 		key := fmt.Sprintf("events.%d.", i)
 		c.during(key+"at", e.At, -c.s.Start(), c.s.End()-c.s.Start())
 		c.between(key+"speed", e.Speed, 0, maxSpeed)
 		c.place(key+"to", e.To)
-		c.names(key+"node", e.Node)
+		total += len(c.names(key+"node", e.Node))
 		switch {
 		case e.Action == NoAction || e.Action > Move:
 			c.fail(key+"action", `must be "kill", "restart" or "move"`)
@@ -181,6 +185,8 @@ func (c *checker) events() {
 			c.fail(key+"action", "cannot move a node of a bridge")
 		case e.Action != Move && (e.To != nil || e.Speed != 0):
 			c.fail(key+"action", "%q takes no place and no speed", e.Action)
+		case total > maxEvents:
+			c.fail(key+"node", "brings the run to %d events, one for each node of a group, but the limit is %d", total, maxEvents)
 		}
 	}
 }

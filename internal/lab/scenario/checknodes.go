@@ -117,7 +117,9 @@ func (c *checker) movement(key string, g *Group) {
 			c.fail(key+"movement", `"towns" needs at least one [[towns]] table`)
 		}
 	case GPX, NS2:
-		c.tracks(key, g)
+		if *g.Count > len(g.Tracks) {
+			c.fail(key+"count", "is %d, but %s has only %d tracks", *g.Count, g.File, len(g.Tracks))
+		}
 	default:
 		c.fail(key+"movement", "must be one of %s", strings.Join(movementNames, ", "))
 	}
@@ -134,18 +136,5 @@ func (c *checker) speeds(key string, g *Group) {
 		c.between(key+"min-speed", g.MinSpeed, 0, g.MaxSpeed)
 	case !c.given(key + "max-speed"):
 		c.fail(key+"max-speed", "is missing; give metres a second, or 0 for nodes that stand still")
-	}
-}
-
-func (c *checker) tracks(key string, g *Group) {
-	if *g.Count > len(g.Tracks) {
-		c.fail(key+"count", "is %d, but %s has only %d tracks", *g.Count, g.File, len(g.Tracks))
-	}
-	for _, tr := range g.Tracks {
-		for _, p := range tr {
-			if !(p.Pos.Len() <= 2*maxDistance) {
-				c.fail(key+"file", "has a point %.0f km from the origin, but the limit is %d km", p.Pos.Len()/1000, 2*maxDistance/1000)
-			}
-		}
 	}
 }

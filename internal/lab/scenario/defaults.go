@@ -22,6 +22,7 @@ const (
 	maxSpeed     = 500
 	maxRate      = 100_000
 	maxTowns     = 1000
+	maxEvents    = 1_000_000 // one for each node of a group
 	maxFileSize  = 1 << 20
 	maxTrackSize = 64 << 20
 )

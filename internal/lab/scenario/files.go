@@ -28,11 +28,18 @@ func (c *checker) readFiles(fromText string) {
 		if g.Movement != GPX && g.Movement != NS2 || c.err != nil {
 			continue
 		}
+		file := trackFile{c.beside(g.File), g.Movement}
 		if g.File == "" {
 			c.fail(key, "is missing; movement %q reads its tracks from a file", g.Movement)
-		} else if err := c.readTracks(g); err != nil {
-			c.fail(key, "cannot be used: %v", err)
+		} else if c.trackFiles[file] == nil {
+			tracks, err := c.readTracks(file)
+			if err != nil {
+				c.fail(key, "cannot be used: %v", err)
+			}
+			c.trackFiles[file] = tracks
+			c.nearOrigin(key, tracks)
 		}
+		g.Tracks = c.trackFiles[file]
 	}
 }
 
@@ -44,23 +51,36 @@ func (c *checker) beside(name string) string {
 	return filepath.Join(c.dir, name)
 }
 
-func (c *checker) readTracks(g *Group) error {
-	name := c.beside(g.File)
-	text, err := textfile.Read(name, maxTrackSize)
+// A trackFile is read once, however many groups name it.
+type trackFile struct {
+	path   string
+	format Movement
+}
+
+func (c *checker) readTracks(file trackFile) ([]track.Track, error) {
+	text, err := textfile.Read(file.path, maxTrackSize)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if g.Movement == NS2 {
-		g.Tracks, err = track.ParseNS2(name, text)
-		return err
+	if file.format == NS2 {
+		return track.ParseNS2(file.path, text)
 	}
-	logs, err := track.ParseGPX(name, text)
+	logs, err := track.ParseGPX(file.path, text)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if !c.s.Origin.given {
 		c.s.Origin = Origin{logs[0][0].Point, true}
 	}
-	g.Tracks = track.Lay(logs, geo.NewPlane(c.s.Origin.Point))
-	return nil
+	return track.Lay(logs, geo.NewPlane(c.s.Origin.Point)), nil
+}
+
+func (c *checker) nearOrigin(key string, tracks []track.Track) {
+	for _, tr := range tracks {
+		for _, p := range tr {
+			if !(p.Pos.Len() <= 2*maxDistance) {
+				c.fail(key, "has a point %.0f km from the origin, but the limit is %d km", p.Pos.Len()/1000, 2*maxDistance/1000)
+			}
+		}
+	}
 }

@@ -26,19 +26,24 @@ func (s *Scenario) Members(g *Group) []string {
 // Highways returns the pairs of towns that are joined, each once, as indexes into Towns.
 func (s *Scenario) Highways() [][2]int {
 	var pairs [][2]int
+	index, joined := s.townIndex(), map[[2]int]bool{}
 	for i, t := range s.Towns {
 		for _, name := range t.Highways {
-			j := s.town(name)
-			if pair := [2]int{min(i, j), max(i, j)}; !slices.Contains(pairs, pair) {
-				pairs = append(pairs, pair)
+			if pair := [2]int{min(i, index[name]), max(i, index[name])}; !joined[pair] {
+				pairs, joined[pair] = append(pairs, pair), true
 			}
 		}
 	}
 	return pairs
 }
 
-func (s *Scenario) town(name string) int {
-	return slices.IndexFunc(s.Towns, func(t Town) bool { return t.Name == name })
+// townIndex returns the first town of each name.
+func (s *Scenario) townIndex() map[string]int {
+	index := map[string]int{}
+	for i, t := range slices.Backward(s.Towns) {
+		index[t.Name] = i
+	}
+	return index
 }
 
 // Corners returns the town's corners, counterclockwise from the south-west.

@@ -14,6 +14,7 @@ import (
 
 	"terminode/internal/base/textfile"
 	"terminode/internal/base/tomlfile"
+	"terminode/internal/lab/track"
 )
 
 //go:embed builtin/*.toml
@@ -71,7 +72,7 @@ func (src *Source) Scenario(settings ...Setting) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &checker{s: s, file: file, dir: filepath.Dir(src.Path), overridden: map[string]Setting{}}
+	c := &checker{s: s, file: file, dir: filepath.Dir(src.Path), overridden: map[string]Setting{}, trackFiles: map[trackFile][]track.Track{}}
 	c.idleKeys()
 	fromText := s.Routing.Map
 	if src.Flags != nil {

@@ -29,7 +29,7 @@ func ParseGPX(name string, text []byte) ([]Log, error) {
 	d := xml.NewDecoder(bytes.NewReader(text))
 	// The text is UTF-8 by now, whatever its first line says.
 	d.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
-	logs, err := readLogs(d)
+	logs, err := readLogs(xml.NewTokenDecoder(&shallow{d: d}))
 	if err != nil {
 		line, _ := d.InputPos()
 		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
@@ -45,6 +45,27 @@ func ParseGPX(name string, text []byte) ([]Log, error) {
 		slices.SortStableFunc(l, func(a, b LogPoint) int { return a.At.Compare(b.At) })
 	}
 	return logs, nil
+}
+
+const maxDepth = 64
+
+// shallow refuses elements nested without end, each of which takes memory.
+type shallow struct {
+	d     *xml.Decoder
+	depth int
+}
+
+func (s *shallow) Token() (xml.Token, error) {
+	token, err := s.d.Token()
+	switch token.(type) {
+	case xml.StartElement:
+		if s.depth++; s.depth > maxDepth {
+			return nil, fmt.Errorf("elements are nested deeper than the limit of %d; is it the right file?", maxDepth)
+		}
+	case xml.EndElement:
+		s.depth--
+	}
+	return token, err
 }
 
 func readLogs(d *xml.Decoder) ([]Log, error) {

@@ -28,6 +28,9 @@ const (
 	maxNS2Value = 1e9
 )
 
+// unquote removes Tcl's punctuation.
+var unquote = strings.NewReplacer(`"`, " ", ";", " ", "{", " ", "}", " ", `\$`, "$")
+
 // ParseNS2 reads a movement file as ns-2's setdest, BonnMotion and SUMO write
 // it. The tracks are in the order of the nodes' numbers. Name is for messages.
 func ParseNS2(name string, text []byte) ([]Track, error) {
@@ -39,7 +42,7 @@ func ParseNS2(name string, text []byte) ([]Track, error) {
 		if !strings.Contains(line, "node_(") && (strings.Contains(line, "god_") || strings.TrimSpace(line) == "") {
 			continue
 		}
-		o, err := parseOrder(strings.Fields(strings.NewReplacer(`"`, " ", ";", " ", "{", " ", "}", " ", `\$`, "$").Replace(line)))
+		o, err := parseOrder(strings.Fields(unquote.Replace(line)))
 		if err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", name, number, err)
 		}

@@ -53,15 +53,19 @@ func (tr Track) Divert(t time.Duration, to geo.Vec, speed float64) Track {
 	case tr.Last().At < t:
 		tr = append(tr, Waypoint{t, here})
 	}
-	distance := here.Distance(to)
-	if speed <= 0 || distance == 0 {
+	if speed <= 0 || here == to {
 		return tr
 	}
+	return append(tr, Waypoint{t, here}.Towards(to, speed))
+}
+
+// Towards returns the end of a straight leg at a positive speed.
+func (p Waypoint) Towards(to geo.Vec, speed float64) Waypoint {
 	// A leg that would outlast any run is cut short, so that its end fits a Duration.
 	const longest = 365 * 24 * 3600
-	seconds := distance / speed
+	seconds := p.Pos.Distance(to) / speed
 	if seconds > longest {
-		to, seconds = here.Add(to.Sub(here).Scale(longest/seconds)), longest
+		to, seconds = p.Pos.Add(to.Sub(p.Pos).Scale(longest/seconds)), longest
 	}
-	return append(tr, Waypoint{t + time.Duration(seconds*float64(time.Second)), to})
+	return Waypoint{p.At + time.Duration(seconds*float64(time.Second)), to}
 }

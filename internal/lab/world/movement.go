@@ -1,7 +1,7 @@
 package world
 
 import (
-	"fmt"
+	"iter"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -15,37 +15,48 @@ import (
 // maxWaypoints bounds the memory that tracks take, at about 250 MB.
 const maxWaypoints = 10_000_000
 
-// tracks returns the tracks of a group, and takes their waypoints off the budget.
-func (w *World) tracks(g *scenario.Group, count int, budget *int) ([]track.Track, error) {
-	tracks := make([]track.Track, count)
-	for i := range tracks {
-		random := w.Random("movement "+g.Name, i)
-		inField := func() geo.Vec { return within(random, g.At.Vec(), g.Width, g.Height) }
-		switch g.Movement {
-		case scenario.Line:
-			tracks[i] = track.Still(g.At.Vec().Add(geo.Vec{X: float64(i) * g.Spacing}))
-		case scenario.Grid:
-			side := int(math.Ceil(math.Sqrt(float64(count))))
-			tracks[i] = track.Still(g.At.Vec().Add(geo.Vec{X: float64(i % side), Y: float64(i / side)}.Scale(g.Spacing)))
-		case scenario.Ring:
-			tracks[i] = track.Still(g.At.Vec().Add(onRing(i, count, g.Spacing, g.Gap)))
-		case scenario.Scatter:
-			tracks[i] = track.Still(inField())
-		case scenario.Waypoint:
-			tracks[i] = w.roam(g, random, inField, *budget)
-		case scenario.Towns:
-			tracks[i] = w.roam(g, random, w.tour(g, random, i), *budget)
-		case scenario.GPX, scenario.NS2:
-			tracks[i] = slices.Clone(g.Tracks[i])
-			for k := range tracks[i] {
-				tracks[i][k].Pos = tracks[i][k].Pos.Add(g.At.Vec())
+// tooManyWaypoints counts before anything is stored, so that a refusal takes no memory.
+func (w *World) tooManyWaypoints() bool {
+	total := 0
+	for k := range w.Scenario.Nodes {
+		g := &w.Scenario.Nodes[k]
+		for i := range w.Scenario.Members(g) {
+			switch g.Movement {
+			case scenario.Waypoint, scenario.Towns:
+				for range w.roam(g, i) {
+					if total++; total > maxWaypoints {
+						return true
+					}
+				}
+			case scenario.GPX, scenario.NS2:
+				total += len(g.Tracks[i])
 			}
 		}
-		if *budget -= len(tracks[i]); *budget < 0 {
-			return nil, fmt.Errorf("the nodes turn more than %d times in all; give them more room, less speed or less time", maxWaypoints)
-		}
 	}
-	return tracks, nil
+	return total > maxWaypoints
+}
+
+// track returns the track of a group's i-th node.
+func (w *World) track(g *scenario.Group, i int) track.Track {
+	switch at := g.At.Vec(); g.Movement {
+	case scenario.Line:
+		return track.Still(at.Add(geo.Vec{X: float64(i) * g.Spacing}))
+	case scenario.Grid:
+		side := int(math.Ceil(math.Sqrt(float64(*g.Count))))
+		return track.Still(at.Add(geo.Vec{X: float64(i % side), Y: float64(i / side)}.Scale(g.Spacing)))
+	case scenario.Ring:
+		return track.Still(at.Add(onRing(i, *g.Count, g.Spacing, g.Gap)))
+	case scenario.Scatter:
+		return track.Still(within(w.Random("movement "+g.Name, i), at, g.Width, g.Height))
+	case scenario.Waypoint, scenario.Towns:
+		return slices.Collect(w.roam(g, i))
+	default:
+		tr := slices.Clone(g.Tracks[i])
+		for k := range tr {
+			tr[k].Pos = tr[k].Pos.Add(at)
+		}
+		return tr
+	}
 }
 
 func within(random *rand.Rand, corner geo.Vec, width, height float64) geo.Vec {
@@ -71,40 +82,47 @@ func onRing(i, count int, spacing, gap float64) geo.Vec {
 }
 
 // roam is the random waypoint model: pause, go to the next place at a random speed, repeat.
-func (w *World) roam(g *scenario.Group, random *rand.Rand, next func() geo.Vec, budget int) track.Track {
-	tr := track.Still(next())
-	for g.MaxSpeed > 0 && len(tr) <= budget {
-		leave := tr.Last().At + g.Pause.Duration
-		if leave >= w.Scenario.End() {
-			break
+func (w *World) roam(g *scenario.Group, i int) iter.Seq[track.Waypoint] {
+	return func(yield func(track.Waypoint) bool) {
+		random := w.Random("movement "+g.Name, i)
+		next := func() geo.Vec { return within(random, g.At.Vec(), g.Width, g.Height) }
+		if g.Movement == scenario.Towns {
+			next = w.tour(g, random, i)
 		}
-		speed := g.MaxSpeed - random.Float64()*(g.MaxSpeed-g.MinSpeed)
-		tr = tr.Divert(leave, next(), speed)
+		end := w.Scenario.End()
+		for here := (track.Waypoint{Pos: next()}); yield(here) && g.MaxSpeed > 0; {
+			if here.At += g.Pause.Duration; here.At >= end || g.Pause.Duration > 0 && !yield(here) {
+				return
+			}
+			speed := g.MaxSpeed - random.Float64()*(g.MaxSpeed-g.MinSpeed)
+			here = here.Towards(next(), speed)
+		}
 	}
-	return tr
+}
+
+func (w *World) joinTowns() {
+	w.exits = make([][]int, len(w.Scenario.Towns))
+	for _, h := range w.Scenario.Highways() {
+		w.exits[h[0]], w.exits[h[1]] = append(w.exits[h[0]], h[1]), append(w.exits[h[1]], h[0])
+	}
 }
 
 // tour returns the places of the restricted random waypoint model ("A Location
 // Based Routing Method for Irregular Mobile Ad Hoc Networks", VI-B): Stay of
 // them in one town, then as many in a town that a highway leads to.
 func (w *World) tour(g *scenario.Group, random *rand.Rand, i int) func() geo.Vec {
-	towns, highways := w.Scenario.Towns, w.Scenario.Highways()
+	towns := w.Scenario.Towns
 	// Nodes begin at any point of their stay, so they do not all leave at once.
 	here, left := i%len(towns), 1+random.IntN(g.Stay)
 	return func() geo.Vec {
 		if left == 0 {
-			var exits []int
-			for _, h := range highways {
-				if h[0] == here || h[1] == here {
-					exits = append(exits, h[0]+h[1]-here)
-				}
-			}
+			exits := w.exits[here]
 			if left = g.Stay; len(exits) > 0 {
 				here = exits[random.IntN(len(exits))]
 			}
 		}
 		left--
-		t := towns[here]
+		t := &towns[here]
 		return within(random, t.Corners()[0], t.Size, t.Size)
 	}
 }

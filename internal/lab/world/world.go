@@ -9,6 +9,7 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"sort"
 	"time"
 
 	"terminode/internal/base/geo"
@@ -27,6 +28,7 @@ type World struct {
 	Events   []Event // kills and restarts in order of time; moves are part of the tracks
 
 	members map[string][]int // the nodes that each name of a node or group stands for
+	exits   [][]int          // the towns that highways lead to, from each town
 	ranges  []float32        // of each link of a rough radio, in a world small enough for a table
 	reach   float64
 }
@@ -51,11 +53,12 @@ type Event struct {
 // New lays out the world of a scenario, by its Seed.
 func New(s *scenario.Scenario) (*World, error) {
 	w := &World{Scenario: s, Plane: geo.NewPlane(s.Origin.Point), members: map[string][]int{}}
-	budget := maxWaypoints
+	w.joinTowns()
+	if w.tooManyWaypoints() {
+		return nil, fmt.Errorf("%s: the nodes turn more than the limit of %d times in all; give them more room, less speed or less time", s.Name, maxWaypoints)
+	}
 	for i := range s.Nodes {
-		if err := w.addGroup(&s.Nodes[i], &budget); err != nil {
-			return nil, fmt.Errorf("%s: %w", s.Name, err)
-		}
+		w.addGroup(&s.Nodes[i])
 	}
 	w.addEvents()
 	w.configure()
@@ -64,16 +67,16 @@ func New(s *scenario.Scenario) (*World, error) {
 	return w, nil
 }
 
-func (w *World) addGroup(g *scenario.Group, budget *int) error {
+func (w *World) addGroup(g *scenario.Group) {
 	names := w.Scenario.Members(g)
-	tracks, err := w.tracks(g, len(names), budget)
-	if err != nil {
-		return err
+	var announce []netip.Prefix
+	for _, p := range g.Announce {
+		announce = append(announce, p.Prefix)
 	}
 	first := len(w.Nodes)
 	for i, name := range names {
-		n := Node{Track: tracks[i], group: g}
-		n.Name = name
+		n := Node{Track: w.track(g, i), group: g}
+		n.Name, n.Announce = name, slices.Clip(announce)
 		w.Nodes = append(w.Nodes, n)
 		w.members[name] = []int{first + i}
 		if name != g.Name {
@@ -84,7 +87,6 @@ func (w *World) addGroup(g *scenario.Group, budget *int) error {
 	for _, i := range w.Random("no fix "+g.Name, 0).Perm(len(names))[:blind] {
 		w.Nodes[first+i].NoFix = true
 	}
-	return nil
 }
 
 func (w *World) addEvents() {
@@ -120,9 +122,6 @@ func (w *World) configure() {
 		n.Routing = routing
 		n.Responder = n.Responder || n.group.Responder
 		n.AcceptDefault = n.group.AcceptDefault
-		for _, p := range n.group.Announce {
-			n.Announce = append(n.Announce, p.Prefix)
-		}
 	}
 }
 
@@ -185,11 +184,6 @@ func (n *Node) Addr(ipv6 bool) netip.Addr {
 
 // Alive reports whether the scenario's events leave the node running at t.
 func (n *Node) Alive(t time.Duration) bool {
-	alive := true
-	for _, e := range n.events {
-		if e.At <= t {
-			alive = e.Action == scenario.Restart
-		}
-	}
-	return alive
+	past := sort.Search(len(n.events), func(i int) bool { return n.events[i].At > t })
+	return past == 0 || n.events[past-1].Action == scenario.Restart
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"terminode/internal/base/textfile"
 	"terminode/internal/core/seal"
 	"terminode/internal/ops/version"
 )
@@ -86,7 +87,7 @@ Ethernet-like interface, and shows the mesh to programs as a TUN device.`,
 func plain(s string) string {
 	return strings.Map(func(r rune) rune {
 		switch {
-		case unicode.IsPrint(r):
+		case textfile.Printable(r):
 			return r
 		case unicode.IsSpace(r):
 			return ' '
