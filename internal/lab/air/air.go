@@ -1,5 +1,5 @@
 // Package air carries frames between the nodes of a world in virtual time:
-// over 802.11 DCF, or without contention as the testbed does.
+// over 802.11 with bit rates by distance or with fixed ones, or without contention.
 package air
 
 import (
@@ -8,6 +8,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/drop"
+	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
 )
 
@@ -55,13 +56,16 @@ type Stats struct {
 // New returns the medium that the world's scenario asks for.
 func New(w *world.World, c *clock.Clock, radios Radios) Medium {
 	e := ether{w: w, view: w.NewView(), clock: c, radios: radios, random: w.Random("air", 0)}
-	if w.Scenario.Radio.Contention {
+	switch radio := &w.Scenario.Radio; {
+	case radio.RateControl == scenario.Minstrel:
+		return newWiFi(e)
+	case radio.Contention:
 		return newDCF(e)
 	}
 	return &ideal{ether: e}
 }
 
-// An ether is what both media have.
+// An ether is what all media have.
 type ether struct {
 	w      *world.World
 	view   *world.View

@@ -20,18 +20,12 @@ type dcf struct {
 	signals  pool[signal]
 }
 
-type queued struct {
-	Frame
-	next    *queued
-	tries   int
-	heardBy []int // receivers discard a retry of what they have
-}
-
 // A phase is what a station waits for.
 type phase uint8
 
 const (
 	idle        phase = iota // a frame to send
+	handover                 // its host to hand the frame over
 	contending               // the end of its back-off
 	sending                  // the end of its frame
 	ackDue                   // the addressee to start the acknowledgement
@@ -41,11 +35,10 @@ const (
 
 type station struct {
 	source
-	head, tail *queued
-	waiting    int
-	phase      phase
-	timer      *clock.Timer
-	signal     *signal // of its frame, then of the acknowledgement
+	fifo
+	phase  phase
+	timer  *clock.Timer
+	signal *signal // of its frame, then of the acknowledgement
 
 	cell      *cell         // while contending
 	slots     int           // of back-off left
@@ -72,15 +65,9 @@ func (m *dcf) Send(f *Frame) {
 		m.radios.GiveUp(f, drop.QueueFull)
 		return
 	}
-	q := m.frames.get()
-	q.set(f)
-	q.next, q.tries, q.heardBy = nil, 0, q.heardBy[:0]
-	if st.waiting++; st.head != nil {
-		st.tail.next, st.tail = q, q
-		return
+	if st.push(m.frames.get(), f, m.now()); st.waiting == 1 {
+		m.contend(st, m.now() >= st.restUntil)
 	}
-	st.head, st.tail = q, q
-	m.contend(st, m.now() >= st.restUntil)
 }
 
 func (m *dcf) Flush(node int) {
@@ -93,12 +80,6 @@ func (m *dcf) Flush(node int) {
 	}
 	st.phase = idle
 	st.timer.Stop()
-}
-
-func (st *station) pop() *queued {
-	q := st.head
-	st.head, st.waiting = q.next, st.waiting-1
-	return q
 }
 
 // contend starts the back-off for the frame at the head of the queue. A rested

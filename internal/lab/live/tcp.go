@@ -3,6 +3,7 @@ package live
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -11,6 +12,7 @@ import (
 	"os/exec"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -57,6 +59,8 @@ func (s *speedTest) transfer(ctx context.Context, i int) error {
 	send := s.stream
 	if _, err := exec.LookPath("iperf3"); err == nil {
 		send = s.iperf
+	} else if flow.Congestion != scenario.AnyCongestion {
+		return errors.New(`a flow with a choice of congestion needs iperf3: on Debian, run "sudo apt-get install iperf3"`)
 	}
 	mbit, err := send(ctx, flow, netip.AddrPortFrom(s.run.destination(flow), uint16(firstTCPPort+i)), length)
 	s.mu.Lock()
@@ -86,15 +90,23 @@ func (s *speedTest) iperf(ctx context.Context, flow *world.Flow, to netip.AddrPo
 	}
 
 	seconds := strconv.Itoa(int(math.Ceil(length.Seconds())))
-	out, _ := s.run.Mesh.Nodes[flow.From].Run(ctx, "iperf3", "--client", to.Addr().String(), "--port", port, "--time", seconds, "--json")
+	args := []string{"--client", to.Addr().String(), "--port", port, "--time", seconds, "--json"}
+	if flow.Congestion != scenario.AnyCongestion {
+		args = append(args, "--congestion", flow.Congestion.String())
+	}
+	out, _ := s.run.Mesh.Nodes[flow.From].Run(ctx, "iperf3", args...)
 	var report struct {
-		End struct {
+		Error string
+		End   struct {
 			Received struct {
 				BitsPerSecond float64 `json:"bits_per_second"`
 			} `json:"sum_received"`
 		}
 	}
 	_ = json.Unmarshal([]byte(out), &report) // a client that never got through reports nothing
+	if strings.Contains(report.Error, "TCP_CONGESTION") {
+		return 0, fmt.Errorf("this machine does not offer %[1]s: load tcp_%[1]s, and add it to net.ipv4.tcp_allowed_congestion_control", flow.Congestion)
+	}
 	return report.End.Received.BitsPerSecond / 1e6, nil
 }
 

@@ -151,6 +151,9 @@ func (c *checker) traffic() {
 		if t.Protocol > TCP {
 			c.fail(key+"protocol", `must be "udp" or "tcp"`)
 		}
+		if t.Congestion > Cubic || t.Congestion != AnyCongestion && t.Protocol != TCP {
+			c.fail(key+"congestion", `must be "bbr" or "cubic", and needs protocol = "tcp"`)
+		}
 		from, to := c.names(key+"from", t.From), c.names(key+"to", t.To)
 		if *t.Flows > 0 && (len(from) == 0 || len(to) == 0 || len(from) == 1 && slices.Equal(from, to)) {
 			c.fail(key+"to", "and from must leave two different nodes to choose")

@@ -54,7 +54,7 @@ func (s *Scenario) fillIn() {
 		t := &s.Traffic[i]
 		size, rate := 64, 4.0
 		if t.Protocol == TCP {
-			// The simulator has no TCP, and sends these in its place.
+			// With fixed rates the simulator sends these in its place.
 			size, rate = MaxSize, 100
 		}
 		t.Flows, t.Size, t.Rate = cmp.Or(t.Flows, new(1)), cmp.Or(t.Size, &size), cmp.Or(t.Rate, &rate)

@@ -76,6 +76,18 @@ const (
 
 var protocolNames = enum.Names[Protocol]{"udp", "tcp"}
 
+// A Congestion is a congestion control of TCP.
+type Congestion uint8
+
+// The congestion controls. Without a choice, real nodes use the machine's and simulated ones BBR.
+const (
+	AnyCongestion Congestion = iota
+	BBR
+	Cubic
+)
+
+var congestionNames = enum.Names[Congestion]{"default", "bbr", "cubic"}
+
 // An Action is what an event does.
 type Action uint8
 
@@ -118,6 +130,11 @@ func (p Protocol) String() string { return protocolNames.Of(p) }
 
 // UnmarshalText reads the name.
 func (p *Protocol) UnmarshalText(text []byte) error { return protocolNames.Parse(text, p) }
+
+func (c Congestion) String() string { return congestionNames.Of(c) }
+
+// UnmarshalText reads the name.
+func (c *Congestion) UnmarshalText(text []byte) error { return congestionNames.Parse(text, c) }
 
 func (a Action) String() string { return actionNames.Of(a) }
 

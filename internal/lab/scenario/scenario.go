@@ -105,10 +105,11 @@ type Group struct {
 type Traffic struct {
 	Flows *int `toml:"flows"`
 	// From and To each name a node or a group. Empty means any node.
-	From     string   `toml:"from"`
-	To       string   `toml:"to"`
-	Protocol Protocol `toml:"protocol"`
-	IPv6     bool     `toml:"ipv6"`
+	From       string     `toml:"from"`
+	To         string     `toml:"to"`
+	Protocol   Protocol   `toml:"protocol"`
+	Congestion Congestion `toml:"congestion"`
+	IPv6       bool       `toml:"ipv6"`
 
 	Rate      *float64 `toml:"rate"` // datagrams a second
 	Size      *int     `toml:"size"` // bytes of UDP payload

@@ -100,6 +100,14 @@ func (h *host) tick() {
 	h.alarm.At(max(h.router.Deadline(), now+1))
 }
 
+// send takes a packet from an application, which is lost while the node is down.
+func (h *host) send(packet []byte) {
+	if h.router != nil {
+		h.router.Send(h.s.clock.Now(), packet)
+		h.rearm()
+	}
+}
+
 // Transmit implements router.Driver.
 func (h *host) Transmit(to wire.ID, frame []byte, class status.Class) {
 	s := h.s
@@ -119,6 +127,9 @@ func (h *host) Transmit(to wire.ID, frame []byte, class status.Class) {
 
 // Deliver implements router.Driver.
 func (h *host) Deliver(packet []byte) {
+	if h.s.deliverTCP(h.index, packet) {
+		return
+	}
 	if d, ok := h.s.w.Identify(packet); ok && h.s.w.Flows[d.Flow].To == h.index && h.s.intact(d, packet) {
 		h.s.tally.Arrived(d, h.s.now())
 	}

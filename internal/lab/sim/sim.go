@@ -25,6 +25,9 @@ type simulation struct {
 	keys   []seal.Key
 	err    error
 
+	transfers map[int]*transfer // by flow
+	goodput   float64           // of them all, in Mbit/s
+
 	measuring bool // traffic runs, so the routers' counters count
 	packet    []byte
 	frame     air.Frame
@@ -33,7 +36,7 @@ type simulation struct {
 // Run plays a world out. The same world always gives the same result.
 func Run(ctx context.Context, w *world.World, tally *figures.Tally) (*figures.Result, error) {
 	preferHugePages(len(w.Nodes))
-	s := &simulation{w: w, tally: tally, hosts: make([]host, len(w.Nodes))}
+	s := &simulation{w: w, tally: tally, hosts: make([]host, len(w.Nodes)), transfers: map[int]*transfer{}}
 	s.medium = air.New(w, &s.clock, s)
 	if !w.Scenario.Open {
 		key, err := seal.NewKey(entropy(w.Random("key", 0)))
@@ -54,6 +57,9 @@ func Run(ctx context.Context, w *world.World, tally *figures.Tally) (*figures.Re
 	tally.Airtime(after.Airtime-before.Airtime, w.Scenario.Start())
 	result := tally.Result("sim")
 	result.Medium = mediumCount(before, after)
+	if len(s.transfers) > 0 {
+		result.Values[scenario.TCPGoodput] = s.goodput
+	}
 	return result, nil
 }
 

@@ -43,7 +43,7 @@ func TestEveryBuiltinRunsAndGivesTheSameBytesTwice(t *testing.T) {
 			// The towns have no highways yet after so short a warm-up, but each works by itself.
 			short := []string{"warmup=3s", "duration=2s", "drain=1s", "traffic.spread=0"}
 			first := run(t, worldtest.Load(t, name, short...))
-			if first.Values[scenario.Arrived] == 0 {
+			if first.Values[scenario.Arrived] == 0 && first.Values[scenario.TCPGoodput] == 0 {
 				t.Errorf("nothing arrived: %s", marshal(t, first))
 			}
 			if a, b := marshal(t, first), marshal(t, run(t, worldtest.Load(t, name, short...))); !bytes.Equal(a, b) {
@@ -177,5 +177,15 @@ func TestARunStopsWithItsContext(t *testing.T) {
 	w := worldtest.Load(t, chain)
 	if _, err := Run(ctx, w, figures.NewTally(w)); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
+	}
+}
+
+// Of 54 Mbit/s, 802.11 itself takes half.
+func TestTCPFillsALink(t *testing.T) {
+	for _, settings := range [][]string{{"traffic.ipv6=true"}, {"traffic.congestion=cubic"}} {
+		w := worldtest.Load(t, "wifi-1-hop", append(settings, "warmup=5s", "duration=2s", "drain=0")...)
+		if r := run(t, w); r.Values[scenario.TCPGoodput] < 15 || r.Values[scenario.TCPGoodput] > 27 || r.Values[scenario.Sent] != 0 {
+			t.Errorf("%v: %s", settings, marshal(t, r))
+		}
 	}
 }

@@ -2,9 +2,11 @@ package sim
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
 )
 
@@ -18,13 +20,16 @@ const (
 
 func (s *simulation) startFlow(i int) {
 	flow, d := &s.w.Flows[i], world.Datagram{Flow: i}
+	if flow.Protocol == scenario.TCP && s.w.Scenario.Radio.RateControl == scenario.Minstrel {
+		s.startTransfer(i)
+		return
+	}
 	var timer *clock.Timer
 	timer = s.clock.NewTimer(func() {
 		if h := &s.hosts[flow.From]; h.router != nil {
 			s.tally.Sent(d, s.now())
 			s.packet = s.appendPacket(s.packet[:0], d)
-			h.router.Send(s.clock.Now(), s.packet)
-			h.rearm()
+			h.send(s.packet)
 		}
 		if d.Seq++; d.Seq < flow.Count {
 			timer.At(clock.Time(flow.At(d.Seq)))
@@ -45,30 +50,54 @@ func (s *simulation) intact(d world.Datagram, packet []byte) bool {
 // header compression has no easier time here than in the testbed.
 func (s *simulation) appendPacket(p []byte, d world.Datagram) []byte {
 	be, flow := binary.BigEndian, &s.w.Flows[d.Flow]
-	from, to := s.w.Nodes[flow.From].Addr(flow.IPv6).As16(), s.w.Nodes[flow.To].Addr(flow.IPv6).As16()
-	length, addresses := uint16(udpHeader+flow.Size), 2*16
-	if flow.IPv6 {
-		p = be.AppendUint32(p, 6<<28|uint32(0x80000+d.Flow)) // with a flow label
-		p = append(be.AppendUint16(p, length), protocolUDP, hopLimit)
-		p = append(append(p, from[:]...), to[:]...)
-	} else {
-		const header, dontFragment = 20, 0x40
-		p = be.AppendUint16(append(p, 0x45, 0), header+length)
-		p = append(be.AppendUint16(p, uint16(firstPort+d.Seq)), dontFragment, 0, hopLimit, protocolUDP, 0, 0)
-		p = append(append(p, from[12:]...), to[12:]...)
-		be.PutUint16(p[10:], checksum(p, 0))
-		addresses = 2 * 4
-	}
+	length := udpHeader + flow.Size
+	p = s.appendIP(p, envelope{from: flow.From, to: flow.To, flow: d.Flow, id: uint16(firstPort + d.Seq), protocol: protocolUDP, length: length})
 	udp := len(p)
-	p = be.AppendUint16(be.AppendUint16(be.AppendUint16(p, uint16(firstPort+d.Flow)), sinkPort), length)
+	p = be.AppendUint16(be.AppendUint16(be.AppendUint16(p, uint16(firstPort+d.Flow)), sinkPort), uint16(length))
 	p = append(p, make([]byte, 2+flow.Size)...)
 	d.Label(p)
-	sum := checksum(p[udp-addresses:], protocolUDP+uint32(length))
-	if sum == 0 {
-		sum = 0xffff
-	}
-	be.PutUint16(p[udp+6:], sum)
+	be.PutUint16(p[udp+6:], cmp.Or(transportChecksum(p, udp, protocolUDP), 0xffff))
 	return p
+}
+
+// An envelope is what an IP header says.
+type envelope struct {
+	from, to, flow int
+	id             uint16
+	protocol       byte
+	length         int // of what follows the header
+}
+
+func ipHeader(ipv6 bool) int {
+	if ipv6 {
+		return 40
+	}
+	return 20
+}
+
+func (s *simulation) appendIP(p []byte, e envelope) []byte {
+	be, ipv6 := binary.BigEndian, s.w.Flows[e.flow].IPv6
+	from, to := s.w.Nodes[e.from].Addr(ipv6).As16(), s.w.Nodes[e.to].Addr(ipv6).As16()
+	if ipv6 {
+		p = be.AppendUint32(p, 6<<28|uint32(0x80000+e.flow)) // with a flow label
+		p = append(be.AppendUint16(p, uint16(e.length)), e.protocol, hopLimit)
+		return append(append(p, from[:]...), to[:]...)
+	}
+	const dontFragment = 0x40
+	p = be.AppendUint16(append(p, 0x45, 0), uint16(ipHeader(false)+e.length))
+	p = append(be.AppendUint16(p, e.id), dontFragment, 0, hopLimit, e.protocol, 0, 0)
+	p = append(append(p, from[12:]...), to[12:]...)
+	be.PutUint16(p[10:], checksum(p, 0))
+	return p
+}
+
+// transportChecksum is that of the UDP or TCP header at start. The addresses lie just before it.
+func transportChecksum(p []byte, start int, protocol uint32) uint16 {
+	addresses := 2 * 4
+	if p[0]>>4 == 6 {
+		addresses = 2 * 16
+	}
+	return checksum(p[start-addresses:], protocol+uint32(len(p)-start))
 }
 
 // checksum is that of RFC 1071, over b and a sum so far.

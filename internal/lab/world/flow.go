@@ -11,13 +11,14 @@ import (
 // A Flow sends Count datagrams at even intervals. The testbed runs a TCP flow
 // as one connection instead, at full speed from Start until traffic stops.
 type Flow struct {
-	From, To int // indexes into Nodes
-	Protocol scenario.Protocol
-	IPv6     bool
-	Size     int // bytes of UDP payload
-	Start    time.Duration
-	Interval time.Duration
-	Count    int
+	From, To   int // indexes into Nodes
+	Protocol   scenario.Protocol
+	Congestion scenario.Congestion
+	IPv6       bool
+	Size       int // bytes of UDP payload
+	Start      time.Duration
+	Interval   time.Duration
+	Count      int
 }
 
 // At returns when a datagram is due. Its source sends it only if it is alive then.
@@ -38,7 +39,7 @@ func (w *World) addFlows() {
 
 func (w *World) drawFlow(t *scenario.Traffic) Flow {
 	random := w.Random("flow", len(w.Flows))
-	f := Flow{Protocol: t.Protocol, IPv6: t.IPv6, Size: *t.Size, Interval: time.Duration(float64(time.Second) / *t.Rate)}
+	f := Flow{Protocol: t.Protocol, Congestion: t.Congestion, IPv6: t.IPv6, Size: *t.Size, Interval: time.Duration(float64(time.Second) / *t.Rate)}
 	for from, to := w.members[t.From], w.members[t.To]; f.From == f.To; {
 		f.From, f.To = from[random.IntN(len(from))], to[random.IntN(len(to))]
 	}

@@ -20,25 +20,37 @@ const (
 	maxTabled = 2000 // nodes whose links are kept in a table
 )
 
-// soundShare is the part of its range up to which a link with Minstrel's fading works at the lowest rate.
-const soundShare = 0.85
+// A link with Minstrel's fading works at the lowest rate up to soundShare of its range, and interferes up to interferenceCutoff.
+const soundShare, interferenceCutoff = 0.85, 2.8
 
 func (w *World) rough() bool { return w.Scenario.Radio.Model == scenario.Rough }
+
+// carry returns up to what multiple of a link's range a transmission has any effect.
+func (w *World) carry() float64 {
+	switch {
+	case w.Scenario.Radio.RateControl == scenario.Minstrel:
+		return interferenceCutoff
+	case w.rough():
+		return cutoff
+	}
+	return 1
+}
 
 func (w *World) drawRanges() {
 	w.reach = w.Scenario.Radio.Range
 	if !w.rough() {
+		w.reach *= w.carry()
 		return
 	}
 	n := len(w.Nodes)
 	if n > maxTabled {
-		w.reach *= cutoff * math.Exp((pairSigma+directionSigma)*maxSigma)
+		w.reach *= w.carry() * math.Exp((pairSigma+directionSigma)*maxSigma)
 		return
 	}
 	w.ranges = make([]float32, n*n)
 	for i := range w.ranges {
 		w.ranges[i] = w.drawRange(i/n, i%n)
-		w.reach = max(w.reach, cutoff*float64(w.ranges[i]))
+		w.reach = max(w.reach, w.carry()*float64(w.ranges[i]))
 	}
 }
 
@@ -73,12 +85,7 @@ func (w *World) Sound(i, j int) float64 {
 }
 
 // limit returns the distance beyond which nothing crosses a link.
-func (w *World) limit(from, to int) float64 {
-	if w.rough() {
-		return cutoff * w.Range(from, to)
-	}
-	return w.reach
-}
+func (w *World) limit(from, to int) float64 { return w.carry() * w.Range(from, to) }
 
 // ChanceAt returns the chance that one transmission crosses a link of some length.
 func (w *World) ChanceAt(from, to int, distance float64) float64 {
