@@ -24,7 +24,8 @@ func (t *Tally) Result(driver string) *Result {
 		expect: s.Expect,
 	}
 	shortest := t.shortestPaths()
-	t.delivery(r, shortest)
+	t.shortest = shortest
+	t.delivery(r)
 	t.delays(r)
 	t.pauses(r, shortest)
 	t.paths(r, shortest)
@@ -81,28 +82,38 @@ func (t *Tally) shortestPaths() [][]uint16 {
 	return hops
 }
 
-func (t *Tally) delivery(r *Result, shortest [][]uint16) {
+// counts reports, after Result, whether a datagram counts for delivery.
+func (t *Tally) counts(d world.Datagram) bool {
+	return t.w.Scenario.CountAll || t.shortest[d.Flow][d.Seq] > 0
+}
+
+func (t *Tally) delivery(r *Result) {
 	var sent, arrived, counted, delivered float64
 	t.each(func(d world.Datagram, f *fate) {
 		sent++
 		if f.arrived {
 			arrived++
 		}
-		if shortest[d.Flow][d.Seq] == 0 && !t.w.Scenario.CountAll {
+		if !t.counts(d) {
 			return
 		}
 		counted++
-		switch {
-		case f.arrived:
+		if f.arrived {
 			delivered++
-		case f.dropped == drop.None:
-			r.Losses["unknown"]++
-		default:
-			r.Losses[f.dropped.String()]++
+		} else {
+			r.Losses[LossName(f.dropped)]++
 		}
 	})
 	r.Values[scenario.Sent], r.Values[scenario.Arrived], r.Values[scenario.Counted] = sent, arrived, counted
 	r.ratio(scenario.Delivery, 100*delivered, counted)
+}
+
+// LossName names the last drop of a datagram that never arrived, if any was seen.
+func LossName(last drop.Reason) string {
+	if last == drop.None {
+		return "unknown"
+	}
+	return last.String()
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
@@ -111,8 +122,8 @@ func (t *Tally) delays(r *Result) {
 	var sum float64
 	t.each(func(_ world.Datagram, f *fate) {
 		if f.arrived {
-			r.Delays = append(r.Delays, milliseconds(f.arrivedAt-f.sentAt))
-			sum += milliseconds(f.arrivedAt - f.sentAt)
+			r.Delays = append(r.Delays, milliseconds(f.endedAt-f.sentAt))
+			sum += milliseconds(f.endedAt - f.sentAt)
 		}
 	})
 	if len(r.Delays) == 0 {
@@ -135,8 +146,8 @@ func (t *Tally) pauses(r *Result, shortest [][]uint16) {
 				continue
 			}
 			switch reachable := shortest[flow][seq] > 0; {
-			case f.arrived && (resumed == 0 || f.arrivedAt < resumed):
-				resumed = f.arrivedAt
+			case f.arrived && (resumed == 0 || f.endedAt < resumed):
+				resumed = f.endedAt
 			case !f.arrived && !reachable:
 				resumed = f.sentAt
 			case resumed == 0:
@@ -152,7 +163,7 @@ func (t *Tally) pauses(r *Result, shortest [][]uint16) {
 func (t *Tally) paths(r *Result, shortest [][]uint16) {
 	var known, hops, compared, stretch, best float64
 	t.each(func(d world.Datagram, f *fate) {
-		if !f.arrived || f.hops == 0 {
+		if !f.arrived || !f.took {
 			return
 		}
 		known++

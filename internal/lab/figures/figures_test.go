@@ -41,9 +41,9 @@ func play(t *testing.T, text string) *Result {
 		tally.Arrived(world.Datagram{Seq: a.seq}, ms(a.at))
 		tally.Took(world.Datagram{Seq: a.seq}, a.hops)
 	}
-	tally.Dropped(world.Datagram{Seq: 1}, drop.DeadEnd)
-	tally.Dropped(world.Datagram{Seq: 1}, drop.Duplicate)
-	tally.Dropped(world.Datagram{Seq: 8}, drop.Unresolved)
+	tally.Dropped(world.Datagram{Seq: 1}, drop.DeadEnd, Spot{})
+	tally.Dropped(world.Datagram{Seq: 1}, drop.Duplicate, Spot{})
+	tally.Dropped(world.Datagram{Seq: 8}, drop.Unresolved, Spot{})
 	for at, size := range map[int]int{4999: 1e6, 5000: 30, 9999: 30, 10_000: 300, 19_999: 100, 20_000: 1e6} {
 		tally.Air(size, ms(at))
 		tally.Airtime(time.Duration(2*size)*time.Microsecond, ms(at))

@@ -2,6 +2,7 @@ package figures
 
 import (
 	"maps"
+	"slices"
 	"time"
 
 	"terminode/internal/drop"
@@ -12,27 +13,43 @@ import (
 // A Journey is what became of one datagram.
 type Journey struct {
 	world.Datagram
-	SentAt, ArrivedAt time.Duration
-	Arrived           bool
-	Dropped           drop.Reason
-	Hops              []Hop // empty if the driver cannot see them
+	SentAt  time.Duration
+	Arrived bool
+	Counted bool // for delivery
+	Sampled bool // it belongs to the even sample; any other is kept for being lost
+	Dropped drop.Reason
+	// End is where it arrived, was dropped or was last seen. Unless Seen, the driver could tell only of an arrival.
+	End  Spot
+	Seen bool
+	// Way is the hops that led to End, and Copies all others: attempts that failed, and spare copies.
+	Way, Copies []Hop
 }
 
-// A Hop is a node sending a datagram on. To is -1 for a broadcast.
+// A Spot is a datagram at a node.
+type Spot struct {
+	At   time.Duration
+	Node int
+	Hops int // that this copy has taken
+}
+
+// A Hop is a node sending a datagram on. To is -1 for a broadcast whose taker is not known.
 type Hop struct {
-	From, To int
-	Choice   status.Choice
+	Spot
+	To     int
+	Choice status.Choice
 }
 
 // Journeys are for a page that a browser must hold, so only so many are kept.
 const (
 	maxJourneys    = 20_000
+	maxLosses      = 5000
+	maxFollowed    = 200_000 // datagrams that are sampled, lost or under way
 	maxJourneyHops = 300
 	maxUses        = 200_000
 )
 
-// KeepJourneys makes the Tally remember the way of datagrams: of all of them,
-// or of an even sample if there are many.
+// KeepJourneys makes the Tally remember the way of datagrams: of an even
+// sample, which is all unless there are many, and of those that are lost.
 func (t *Tally) KeepJourneys() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -44,28 +61,98 @@ func (t *Tally) KeepJourneys() {
 	t.hops, t.sample = map[world.Datagram][]Hop{}, 1+total/maxJourneys
 }
 
+// Sample returns of how many datagrams one is in the even sample.
+func (t *Tally) Sample() int { return t.sample }
+
 func (t *Tally) sampled(d world.Datagram) bool { return t.hops != nil && d.Seq%t.sample == 0 }
 
-// Hopped notes one hop of a datagram, for KeepJourneys.
+// Hopped notes one hop of a datagram.
 func (t *Tally) Hopped(d world.Datagram, hop Hop) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.sampled(d) && len(t.hops[d]) < maxJourneyHops {
-		t.hops[d] = append(t.hops[d], hop)
+	f := &t.fates[d.Flow][d.Seq]
+	if f.holder = uint16(hop.Node); !f.arrived && (f.dropped == drop.None || f.dropped == drop.LinkFailed) {
+		f.endAt(hop.Spot, drop.None) // it outlived the failure of a link
+	}
+	hops := t.hops[d]
+	if (t.sampled(d) || t.hops != nil && !f.arrived && (hops != nil || len(t.hops) < maxFollowed)) && len(hops) < maxJourneyHops {
+		t.hops[d] = append(hops, hop)
 	}
 }
 
-// Journeys returns what KeepJourneys kept, by flow and sequence number.
+// Journeys returns, after Result and by flow and sequence number, the even sample
+// and the losses, or an even sample of those too.
 func (t *Tally) Journeys() []Journey {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if t.hops == nil {
+		return nil
+	}
 	var journeys []Journey
+	lost := 0
+	t.each(func(_ world.Datagram, f *fate) {
+		if !f.arrived {
+			lost++
+		}
+	})
+	stride := 1 + lost/(maxLosses+1)
 	t.each(func(d world.Datagram, f *fate) {
-		if t.sampled(d) {
-			journeys = append(journeys, Journey{d, f.sentAt, f.arrivedAt, f.arrived, f.dropped, t.hops[d]})
+		if !f.arrived {
+			lost--
+		}
+		if t.sampled(d) || !f.arrived && lost%stride == 0 {
+			journeys = append(journeys, t.journey(d, f))
 		}
 	})
 	return journeys
+}
+
+func (t *Tally) journey(d world.Datagram, f *fate) Journey {
+	j := Journey{
+		Datagram: d, SentAt: f.sentAt, Arrived: f.arrived, Counted: t.counts(d), Sampled: t.sampled(d),
+		Dropped: f.dropped, Seen: f.seen, End: Spot{f.endedAt, int(f.node), int(f.hops)},
+	}
+	switch flow := &t.w.Flows[d.Flow]; {
+	case f.arrived:
+		j.Dropped, j.End.Node = drop.None, flow.To
+	case !f.seen:
+		j.End = Spot{At: f.sentAt, Node: flow.From}
+	}
+	j.Way, j.Copies = t.untangle(t.hops[d], j.End)
+	return j
+}
+
+// untangle follows a copy back from its end: each node had it from the last
+// one that sent it there, one hop younger, before the node first acted on it.
+func (t *Tally) untangle(hops []Hop, end Spot) (way, copies []Hop) {
+	copies = slices.Clone(hops)
+	for here := end; here.Hops > 0; {
+		if i := slices.IndexFunc(hops, func(h Hop) bool { return h.Node == here.Node && h.Hops == here.Hops }); i >= 0 {
+			here.At = min(here.At, hops[i].At)
+		}
+		found := -1
+		for i, h := range copies {
+			heard := h.To == here.Node || h.To < 0 && h.Node != here.Node && t.w.Chance(h.Node, here.Node, h.At) > 0
+			if heard && h.Hops == here.Hops-1 && h.At <= here.At {
+				found = i
+			}
+		}
+		if found < 0 {
+			break
+		}
+		hop := copies[found]
+		hop.To = here.Node
+		way, copies, here = append(way, hop), slices.Delete(copies, found, found+1), hop.Spot
+	}
+	slices.Reverse(way)
+	return way, copies
+}
+
+// Outcomes visits every datagram that was sent.
+func (t *Tally) Outcomes(visit func(sentAt time.Duration, arrived bool)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.each(func(_ world.Datagram, f *fate) { visit(f.sentAt, f.arrived) })
 }
 
 // A Use is a link in one second of the run.

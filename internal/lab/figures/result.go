@@ -54,6 +54,14 @@ func (c Count) Add(name string, n uint64) {
 	}
 }
 
+// Sum returns how often any name occurred.
+func (c Count) Sum() (sum uint64) {
+	for _, n := range c {
+		sum += n
+	}
+	return sum
+}
+
 // A Breakdown is one of the Counts with its JSON key.
 type Breakdown struct {
 	Name  string
@@ -102,7 +110,15 @@ func (r *Result) has(f scenario.Figure) bool {
 }
 
 // Round keeps three decimals, which is more than any run can resolve.
-func Round(v float64) float64 { return math.Round(v*1000) / 1000 }
+func Round(v float64) float64 { return math.Round(shortOf100(v, 0.001)*1000) / 1000 }
+
+// shortOf100 keeps a percentage from being rounded up to one that says that nothing was lost.
+func shortOf100(v, step float64) float64 {
+	if v < 100 {
+		return min(v, 100-step)
+	}
+	return v
+}
 
 // Format writes a figure as Round leaves it.
 func Format(v float64) string { return strconv.FormatFloat(Round(v), 'f', -1, 64) }

@@ -52,7 +52,7 @@ func Brief(v float64) string {
 	case size >= 100:
 		decimals = 1
 	}
-	return strconv.FormatFloat(v, 'f', decimals, 64)
+	return strconv.FormatFloat(shortOf100(v, 0.01), 'f', decimals, 64)
 }
 
 // Ranked returns the names, the most frequent first.

@@ -26,6 +26,7 @@ type Tally struct {
 	busy, idle spending      // while traffic runs, and before
 	latest     time.Duration // when the last frame went out
 	counters   *status.Counters
+	shortest   [][]uint16 // what shortestPaths found for Result
 	hops       map[world.Datagram][]Hop
 	uses       map[Use]int
 	sample     int // one datagram in so many has its hops kept
@@ -38,10 +39,16 @@ type spending struct {
 }
 
 type fate struct {
-	sentAt, arrivedAt time.Duration
-	sent, arrived     bool
-	hops              uint16
-	dropped           drop.Reason
+	sentAt                    time.Duration
+	endedAt                   time.Duration // when it arrived, or else was dropped or last seen
+	sent, arrived, seen, took bool
+	dropped                   drop.Reason
+	hops, node                uint16 // at its end
+	holder                    uint16 // the last node to send it on
+}
+
+func (f *fate) endAt(s Spot, reason drop.Reason) {
+	f.seen, f.dropped, f.endedAt, f.node, f.hops = true, reason, s.At, uint16(s.Node), uint16(s.Hops)
 }
 
 // NewTally returns an empty Tally.
@@ -70,7 +77,9 @@ func (t *Tally) Arrived(d world.Datagram, at time.Duration) {
 		t.duplicates++
 		return
 	}
-	f.arrived, f.arrivedAt = true, at
+	if f.arrived, f.endedAt = true, at; !t.sampled(d) {
+		delete(t.hops, d)
+	}
 	if d.Seq < t.newest[d.Flow] {
 		t.reordered++
 	}
@@ -81,19 +90,28 @@ func (t *Tally) Arrived(d world.Datagram, at time.Duration) {
 func (t *Tally) Took(d world.Datagram, hops int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if f := &t.fates[d.Flow][d.Seq]; f.hops == 0 {
-		f.hops = uint16(hops)
+	if f := &t.fates[d.Flow][d.Seq]; !f.took || !f.arrived {
+		f.took, f.seen, f.hops = true, true, uint16(hops)
 	}
 }
 
-// Dropped notes why a copy of a datagram was discarded. If none arrives, the
-// last reason other than being a duplicate is why it was lost.
-func (t *Tally) Dropped(d world.Datagram, reason drop.Reason) {
+// Dropped notes why and where a copy of a datagram was discarded. If none arrives,
+// the last that was no spare is why it was lost. A driver that does not know
+// the copy's hops gives -1.
+func (t *Tally) Dropped(d world.Datagram, reason drop.Reason, where Spot) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if f := &t.fates[d.Flow][d.Seq]; reason != drop.Duplicate || f.dropped == drop.None {
-		f.dropped = reason
+	f := &t.fates[d.Flow][d.Seq]
+	// A link also fails when only the confirmation is lost, and the datagram has gone on.
+	goneOn := reason == drop.LinkFailed && f.seen && int(f.holder) != where.Node
+	if f.arrived || goneOn && (f.dropped != drop.None || where.Hops < 0) || reason == drop.Duplicate && f.dropped != drop.None {
+		return
 	}
+	if where.Hops < 0 {
+		where.Hops = int(f.hops)
+	}
+	f.endAt(where, reason)
+	f.holder = f.node
 }
 
 // Air notes a frame that was handed to a radio. Its size includes the Ethernet header.

@@ -13,8 +13,6 @@ import (
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-
-	"terminode/internal/lab/figures"
 )
 
 // A Chart is lines through points, which may have error bars.
@@ -46,10 +44,16 @@ func (s Series) Len() int { return len(s.Points) }
 // XY implements plotter.XYer.
 func (s Series) XY(i int) (x, y float64) { return s.Points[i].X, s.Points[i].Y }
 
-// YError implements plotter.YErrorer. No figure is negative, so a bar stops short of zero.
-func (s Series) YError(i int) (below, above float64) {
-	p := s.Points[i]
-	return min(p.Margin, 0.99*p.Y), p.Margin
+// margins are error bars that stop short of zero, as no figure is negative, and at a ceiling.
+type margins struct {
+	Series
+	ceiling float64
+}
+
+// YError implements plotter.YErrorer.
+func (m margins) YError(i int) (below, above float64) {
+	p := m.Points[i]
+	return min(p.Margin, 0.99*p.Y), min(p.Margin, m.ceiling-p.Y)
 }
 
 // palette is Okabe and Ito's, which colour-blind readers can tell apart.
@@ -65,6 +69,9 @@ const (
 	chartHeight = 9 * vg.Centimeter
 	padding     = 3 * vg.Millimeter
 )
+
+// A viewer that lacks the font takes its own, and DejaVu Sans or Verdana is up to this much wider.
+const widestFont = 1.3
 
 func newPlot(xLabel, yLabel string) *plot.Plot {
 	p := plot.New()
@@ -150,7 +157,11 @@ func (c Chart) addSeries(p *plot.Plot, i int) ([]plot.Thumbnailer, error) {
 		return []plot.Thumbnailer{line}, nil
 	}
 	if slices.ContainsFunc(s.Points, func(p Point) bool { return p.Margin > 0 }) {
-		bars, err := plotter.NewYErrorBars(s)
+		m := margins{s, math.Inf(1)}
+		if c.Percent {
+			m.ceiling = 100
+		}
+		bars, err := plotter.NewYErrorBars(m)
 		if err != nil {
 			return nil, err
 		}
@@ -179,7 +190,7 @@ func (c Chart) scale(p *plot.Plot) {
 		p.Title.Text, p.Y.Label.Text = c.YLabel, ""
 		sans(&p.Title.TextStyle)
 	case c.Percent:
-		p.Y.Min, p.Y.Max = max(0, min(90, 10*math.Floor(p.Y.Min/10))), max(100, p.Y.Max)
+		p.Y.Min, p.Y.Max = max(0, min(90, 10*math.Floor(p.Y.Min/10))), 100
 	default:
 		p.Y.Min, p.Y.Max = 0, cmp.Or(1.05*p.Y.Max, 1)
 	}
@@ -189,30 +200,8 @@ func (c Chart) scale(p *plot.Plot) {
 	}
 }
 
-// bars draws a count as horizontal bars, the largest on top.
-func bars(count figures.Count, label string) ([]byte, error) {
-	names := count.Ranked()
-	slices.Reverse(names)
-	values := make(plotter.Values, len(names))
-	for i, name := range names {
-		values[i] = float64(count[name])
-	}
-	chart, err := plotter.NewBarChart(values, vg.Points(12))
-	if err != nil {
-		return nil, err
-	}
-	chart.Horizontal, chart.Color, chart.LineStyle.Width = true, palette[0], 0
-	p := newPlot(label, "")
-	p.Add(chart)
-	p.NominalY(names...)
-	p.Y.Min, p.Y.Max = -0.6, float64(len(names))-0.4
-	return render(p, plot.NewLegend(), 2*vg.Centimeter+vg.Length(len(names))*vg.Points(20), "svg")
-}
-
 // render puts the legend beside the plot, where it covers no data.
 func render(p *plot.Plot, legend plot.Legend, height vg.Length, format string) ([]byte, error) {
-	// A viewer that lacks the font takes its own, and DejaVu Sans or Verdana is up to this much wider.
-	const widestFont = 1.3
 	legend.Top, legend.Left = true, true
 	size := legend.Rectangle(draw.Canvas{}).Size()
 	room := widestFont * size.X

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"terminode/internal/base/geo"
-	"terminode/internal/drop"
 	"terminode/internal/lab/figures"
 	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
@@ -28,6 +27,9 @@ type film struct {
 	Flows   []flow   `json:"flows"`
 	Uses    [][4]int `json:"uses"` // a second, two nodes, and the bytes between them
 	Choices []string `json:"choices"`
+
+	losses  int  // among the journeys
+	thinned bool // tracks have fewer turns than the nodes made
 }
 
 type place [2]float64
@@ -52,11 +54,19 @@ type flow struct {
 }
 
 type journey struct {
-	At    float64  `json:"at"`
-	Delay float64  `json:"ms,omitempty"`
-	Lost  string   `json:"lost,omitempty"`
-	Hops  [][3]int `json:"hops,omitempty"` // from, to and the choice
+	At        float64 `json:"at"`
+	Ended     float64 `json:"ended"`
+	Delay     float64 `json:"ms,omitempty"`
+	Lost      string  `json:"lost,omitempty"`
+	Uncounted bool    `json:"uncounted,omitempty"`
+	Extra     bool    `json:"extra,omitempty"` // a loss outside the even sample
+	End       *[2]int `json:"end,omitempty"`   // the node and the hops to it, if the driver saw them
+	Way       []hop   `json:"way,omitempty"`
+	Copies    []hop   `json:"copies,omitempty"`
 }
+
+// A hop is the milliseconds since sending, two nodes, and the choice. A broadcast that nobody took goes to -1.
+type hop [4]int
 
 // What a browser holds with ease.
 const (
@@ -92,7 +102,7 @@ func newFilm(w *world.World, t *figures.Tally) *film {
 	return f
 }
 
-func (f *film) time(t time.Duration) float64 { return figures.Round(t.Seconds() + f.From) }
+func (f *film) time(t time.Duration) float64 { return math.Round(1000*(t.Seconds()+f.From)) / 1000 }
 
 func (f *film) addNodes(w *world.World) {
 	for i := range w.Nodes {
@@ -100,6 +110,7 @@ func (f *film) addNodes(w *world.World) {
 		a := actor{Name: n.Name, NoFix: n.NoFix}
 		track := n.Track[:min(len(n.Track), n.Track.Leg(w.Scenario.End())+2)]
 		stride := 1 + len(track)*len(w.Nodes)/maxFilmWaypoints
+		f.thinned = f.thinned || stride > 1
 		for k, p := range track {
 			if k%stride == 0 || k == len(track)-1 {
 				a.Track = append(a.Track, [3]float64{f.time(p.At), tenths(p.Pos.X), tenths(p.Pos.Y)})
@@ -122,30 +133,28 @@ func (f *film) addFlows(w *world.World, journeys []figures.Journey) {
 		f.Flows[i] = flow{From: fl.From, To: fl.To, Journeys: []journey{}}
 	}
 	for _, j := range journeys {
-		fl, out := &f.Flows[j.Flow], journey{At: f.time(j.SentAt)}
-		switch {
-		case j.Arrived:
-			out.Delay = tenths((j.ArrivedAt - j.SentAt).Seconds() * 1000)
-		case j.Dropped == drop.None:
-			out.Lost = "unknown"
-		default:
-			out.Lost = j.Dropped.String()
+		out := journey{
+			At: f.time(j.SentAt), Ended: f.time(j.End.At), Uncounted: !j.Counted, Extra: !j.Sampled,
+			Way: hopsOf(j.Way, j.SentAt), Copies: hopsOf(j.Copies, j.SentAt),
 		}
-		for k, hop := range j.Hops {
-			// A broadcast is shown as going to whoever took the datagram next.
-			switch {
-			case hop.To >= 0:
-			case k+1 < len(j.Hops):
-				hop.To = j.Hops[k+1].From
-			case j.Arrived:
-				hop.To = fl.To
-			default:
-				hop.To = hop.From
-			}
-			out.Hops = append(out.Hops, [3]int{hop.From, hop.To, int(hop.Choice)})
+		if j.Seen {
+			out.End = &[2]int{j.End.Node, j.End.Hops}
 		}
-		fl.Journeys = append(fl.Journeys, out)
+		if j.Arrived {
+			out.Delay = tenths((j.End.At - j.SentAt).Seconds() * 1000)
+		} else {
+			out.Lost = figures.LossName(j.Dropped)
+			f.losses++
+		}
+		f.Flows[j.Flow].Journeys = append(f.Flows[j.Flow].Journeys, out)
 	}
+}
+
+func hopsOf(hops []figures.Hop, sent time.Duration) (out []hop) {
+	for _, h := range hops {
+		out = append(out, hop{int((h.At - sent).Milliseconds()), h.Node, h.To, int(h.Choice)})
+	}
+	return out
 }
 
 func (f *film) addUses(s *scenario.Scenario, uses map[figures.Use]int) {

@@ -4,14 +4,24 @@ const $ = (id) => document.getElementById(id);
 const film = JSON.parse($("film").textContent);
 const COLORS = {
   local: "#009e73", greedy: "#0072b2", anchor: "#cc79a7", recovery: "#e69f00", trail: "#56b4e9",
-  link: "#8a94a3", lost: "#c62828", node: "#39424f", used: "#0072b2",
+  link: "#8a94a3", lost: "#c62828", uncounted: "#7b4fa3", node: "#39424f", used: "#0072b2",
 };
 const MAX_LINKS = 20000;
-const seesHops = film.flows.some((flow) => flow.journeys.some((journey) => journey.hops));
+const seesHops = film.flows.some((flow) => flow.journeys.some((journey) => journey.end));
 const usesBySecond = new Map();
 for (const use of film.uses ?? []) append(usesBySecond, use[0], use);
 
-const view = new PlanView($("plan"), { onSelect: followFlowOf });
+const losses = film.flows
+  .flatMap(({ journeys }, flow) => journeys.filter((journey) => journey.lost).map((journey) => ({ flow, journey })))
+  .sort((a, b) => a.journey.ended - b.journey.ended);
+const samples = film.flows.map(({ journeys }) => journeys.filter((journey) => !journey.extra));
+
+// The state alone decides the picture and the controls. The address keeps it, for Back and for links.
+const allStarted = samples.reduce((t, sample) => Math.max(t, sample[0]?.at ?? 0), 0);
+const START = { t: Math.min(film.to, allStarted + 1), flow: -1, loss: -1, speed: 4, links: Number(film.nodes.length <= 250) };
+let state = START;
+
+const view = new PlanView($("plan"), { onSelect: follow });
 
 function append(map, key, value) {
   if (!map.has(key)) map.set(key, []);
@@ -64,37 +74,68 @@ function links(places, on) {
 }
 
 // latest returns the datagram that a flow sent last, unless the flow has ended.
-function latest({ journeys }, t) {
+function latest(journeys, t) {
   const i = lastBefore(journeys, (journey) => journey.at, t);
   return i === journeys.length - 1 && t > journeys[i]?.at + 2 ? undefined : journeys[i];
 }
 
-function addJourney(scene, flow, journey, places) {
-  const hops = journey.hops ?? [];
-  for (const [from, to, choice] of hops) {
-    scene.lines.push({ points: [places[from], places[to]], color: COLORS[film.choices[choice]], width: 2, arrows: true });
+// placeAt returns where a node was at some time. If it is elsewhere now, a thread leads there.
+function placeAt(scene, index, then) {
+  const [place, now] = [then, state.t].map((t) => position(film.nodes[index], t));
+  if (Math.hypot(place[0] - now[0], place[1] - now[1]) > film.range / 20) {
+    scene.lines.push({ points: [place, now], color: COLORS.node, opacity: 0.5, dashed: true });
   }
-  if (journey.lost) {
-    const [from, to] = hops.at(-1) ?? [flow.from, flow.from];
-    const [x, y] = places[journey.lost === "link_failed" ? from : to];
-    scene.nodes.push({ x, y, shape: "cross", radius: 7, color: COLORS.lost, detail: story(flow, journey) });
+  return place;
+}
+
+function addJourney(scene, flow, journey) {
+  for (const [hops, style] of [[journey.copies, { width: 1, dashed: true, copy: true }], [journey.way, { width: 2 }]]) {
+    for (const [ms, from, to, choice] of hops ?? []) {
+      if (to < 0) continue;
+      const points = [from, to].map((node) => placeAt(scene, node, journey.at + ms / 1000));
+      scene.lines.push({ points, color: COLORS[film.choices[choice]], arrows: true, ...style });
+    }
   }
+  if (!journey.lost) return;
+  const [x, y] = placeAt(scene, journey.end?.[0] ?? film.flows[flow].from, journey.ended);
+  const [shape, radius] = journey.end ? ["cross", 7] : ["ring", 10];
+  scene.nodes.push({ x, y, shape, radius, color: journey.uncounted ? COLORS.uncounted : COLORS.lost, detail: story(flow, journey), journey });
 }
 
 function flowName(flow) {
-  return `${film.nodes[flow.from].name} → ${film.nodes[flow.to].name}`;
+  return [film.flows[flow].from, film.flows[flow].to].map((node) => film.nodes[node].name).join(" → ");
+}
+
+function several(n, one, more = `${one}s`) {
+  return `${n} ${n === 1 ? one : more}`;
+}
+
+function fate({ lost, end, ended, ms = 0 }) {
+  const hops = end ? ` after ${several(end[1], "hop")}` : "";
+  if (!lost) return `arrived${hops} in ${ms} ms`;
+  if (!end) return "never arrived; where it ended was not seen";
+  const where = `at ${film.nodes[end[0]].name} at ${ended.toFixed(2)} s${hops}`;
+  return lost === "unknown" ? `never arrived; last seen ${where}` : `lost ${where} (${lost})`;
 }
 
 function story(flow, journey) {
-  if (!journey) return `${flowName(flow)}: not sending`;
-  const hops = journey.hops ? ` after ${journey.hops.length} hop${journey.hops.length === 1 ? "" : "s"}` : "";
-  const fate = journey.lost ? `lost${hops} (${journey.lost})` : `arrived${hops} in ${journey.ms ?? 0} ms`;
-  return `${flowName(flow)}: sent at ${journey.at.toFixed(2)} s, ${fate}`;
+  if (!journey) return `${flowName(flow)}: not sending.`;
+  return [
+    `${flowName(flow)}: sent at ${journey.at.toFixed(2)} s, ${fate(journey)}.`,
+    journey.copies && `Beside that way: ${several(journey.copies.length, "attempt or copy", "attempts or copies")}.`,
+    journey.uncounted && "It does not count for delivery: no path existed when it was sent.",
+  ].filter(Boolean).join(" ");
 }
 
-function show() {
-  const t = Number($("time").value), chosen = film.flows[$("flow").value];
-  const flows = chosen ? [chosen] : film.flows;
+// shown returns the datagrams in the picture, each with its flow.
+function shown() {
+  if (state.loss >= 0) return [losses[state.loss]];
+  const flows = state.flow >= 0 ? [state.flow] : [...film.flows.keys()];
+  return flows.map((flow) => ({ flow, journey: latest(samples[flow], state.t) }));
+}
+
+function draw(datagrams) {
+  const { t } = state, followed = film.flows[losses[state.loss]?.flow ?? state.flow];
   const places = film.nodes.map((node) => position(node, t)), on = film.nodes.map((node) => alive(node, t));
   const towns = film.towns ?? [];
   const scene = {
@@ -103,71 +144,134 @@ function show() {
     nodes: film.nodes.map((node, index) => ({
       index, x: places[index][0], y: places[index][1], label: node.name,
       detail: [!on[index] && "down", node.noFix && "no fix"].filter(Boolean).join(", "),
-      shape: !on[index] ? "cross" : node.noFix ? "ring" : "dot",
+      shape: !on[index] ? "square" : node.noFix ? "ring" : "dot",
       color: on[index] ? COLORS.node : COLORS.link,
-      radius: index === chosen?.from || index === chosen?.to ? 7 : film.nodes.length > 200 ? 2 : 3.5,
+      radius: index === followed?.from || index === followed?.to ? 7 : film.nodes.length > 200 ? 2 : 3.5,
     })),
   };
-  if ($("links").checked) scene.lines = scene.lines.concat(links(places, on));
+  if (state.links) scene.lines = scene.lines.concat(links(places, on));
   for (const [, from, to, bytes] of usesBySecond.get(Math.floor(t)) ?? []) {
     scene.lines.push({ points: [places[from], places[to]], color: COLORS.used, width: Math.max(0.5, Math.log10(bytes) - 1.5), opacity: 0.7 });
   }
-  for (const flow of flows) {
-    const journey = latest(flow, t);
-    if (journey) addJourney(scene, flow, journey, places);
+  for (const { flow, journey } of datagrams) {
+    if (journey) addJourney(scene, flow, journey);
   }
   view.draw(scene);
-  $("clock").textContent = `${t.toFixed(1)} s`;
-  $("story").textContent = chosen ? story(chosen, latest(chosen, t)) : t < 0 ? "Warming up." : "The latest datagram of each flow. Pick a flow, or click one of its ends, to follow it.";
 }
 
-function followFlowOf(node) {
-  $("flow").value = film.flows.findIndex((flow) => flow.from === node?.index || flow.to === node?.index);
-  show();
+function caption([first]) {
+  if (state.loss >= 0) return `Loss ${state.loss + 1} of ${losses.length}. ${story(first.flow, first.journey)}`;
+  if (state.flow >= 0) return story(first.flow, first.journey);
+  return state.t < 0 ? "Warming up." : "The latest datagram of each flow. Pick a flow, or click one of its ends, to follow it.";
 }
 
-let playing = null; // the time shown and the frame's stamp, while playing
+// nearLoss returns the number of the next (1) or previous (-1) loss, of the chosen flow if there is one, or -1.
+function nearLoss(direction) {
+  const beyond = ({ flow, journey }, i) => (state.flow < 0 || flow === state.flow)
+    && (state.loss >= 0 ? (i - state.loss) * direction > 0 : (journey.ended >= state.t) === (direction > 0));
+  return direction > 0 ? losses.findIndex(beyond) : losses.findLastIndex(beyond);
+}
+
+function show(change) {
+  state = { ...state, ...change };
+  const datagrams = shown();
+  draw(datagrams);
+  [$("time").value, $("flow").value, $("speed").value, $("links").checked] = [state.t, state.flow, state.speed, state.links];
+  [$("previous").disabled, $("next").disabled] = [nearLoss(-1) < 0, nearLoss(1) < 0];
+  $("clock").textContent = `${state.t.toFixed(2)} s`;
+  $("story").textContent = caption(datagrams);
+  $("play").textContent = playing ? "Pause" : "Play";
+}
+
+function remember() {
+  history.replaceState(null, "", `#${new URLSearchParams(state)}`);
+}
+
+function recall() {
+  const given = new URLSearchParams(location.hash.slice(1));
+  const read = (key, valid) => (given.get(key) && valid(Number(given.get(key))) ? Number(given.get(key)) : START[key]);
+  stop();
+  show({
+    t: read("t", (t) => film.from <= t && t <= film.to), flow: read("flow", (i) => i in film.flows), loss: read("loss", (i) => i in losses),
+    speed: read("speed", (v) => [...$("speed").options].some((option) => Number(option.value) === v)), links: read("links", (v) => v === 0 || v === 1),
+  });
+}
+
+// choose is for what the user does.
+function choose(change) {
+  show(change);
+  remember();
+}
+
+function showLoss(loss) {
+  stop();
+  choose({ loss, t: losses[loss].journey.ended });
+}
+
+// follow takes a click on a loss, or on a node, whose flows then take turns. Any other changes nothing.
+function follow(node) {
+  if (node?.journey) return showLoss(losses.findIndex((loss) => loss.journey === node.journey));
+  const own = [...film.flows.keys()].filter((i) => [film.flows[i].from, film.flows[i].to].includes(node?.index));
+  if (own.length > 0) choose({ flow: own.find((i) => i > state.flow) ?? own[0], loss: -1 });
+}
+
+let playing = null; // the last frame's stamp and the request for the next, while playing
 
 function step(stamp) {
-  if (!playing) return;
-  playing.t += ((stamp - (playing.stamp ?? stamp)) / 1000) * $("speed").value;
-  playing.stamp = stamp;
-  $("time").value = playing.t;
-  show();
-  if (playing.t >= film.to) play(false);
-  else playing.request = requestAnimationFrame(step);
+  const t = Math.min(film.to, state.t + ((stamp - (playing.stamp ?? stamp)) / 1000) * state.speed);
+  playing = t < film.to ? { stamp, request: requestAnimationFrame(step) } : null;
+  (playing ? show : choose)({ t });
 }
 
-function play(on) {
+function stop() {
   cancelAnimationFrame(playing?.request);
-  const t = Number($("time").value);
-  playing = on ? { t: t >= film.to - 0.05 ? 0 : t, request: requestAnimationFrame(step) } : null;
-  $("play").textContent = on ? "Pause" : "Play";
+  playing = null;
+}
+
+function playOrPause() {
+  if (playing) stop();
+  else playing = { request: requestAnimationFrame(step) };
+  choose({ loss: -1, t: playing && state.t >= film.to - 0.05 ? 0 : state.t });
 }
 
 function addLegend(text, color, style = "solid") {
   const item = $("legend").appendChild(document.createElement("span"));
-  if (color) Object.assign(item.appendChild(document.createElement("i")).style, { color, borderTopStyle: style });
+  Object.assign(item.appendChild(document.createElement("i")).style, { color, borderTopStyle: style });
   item.append(text);
+}
+
+function addMark(sign, text, color) {
+  const item = $("legend").appendChild(document.createElement("span"));
+  Object.assign(item.appendChild(document.createElement("b")), { textContent: sign }).style.color = color;
+  item.append(` ${text}`);
 }
 
 addLegend("link", COLORS.link);
 if (film.pairs) addLegend("link that is good one way only", COLORS.link, "dotted");
 if (seesHops) film.choices.forEach((choice) => addLegend(`${choice} hop`, COLORS[choice]));
 if (film.uses) addLegend("unicasts in this second", COLORS.used);
-addLegend(seesHops ? "red ✕: lost here" : "red ✕: source of a lost datagram");
-if (film.nodes.some((node) => node.noFix)) addLegend("○: no fix");
-if (film.nodes.some((node) => node.power)) addLegend("grey ✕: node is down");
+if (seesHops) addLegend("attempt or copy beside the way", COLORS.greedy, "dashed");
+if (seesHops && film.nodes.some((node) => node.track.length > 1)) addLegend("to where that node is now", COLORS.node, "dotted");
+if (seesHops) addMark("✕", "lost here", COLORS.lost);
+if (losses.some(({ journey }) => !journey.end)) addMark("◯", "source of a datagram whose end was not seen", COLORS.lost);
+if (losses.some(({ journey }) => journey.uncounted)) addMark(seesHops ? "✕" : "◯", "lost with no path: not counted", COLORS.uncounted);
+if (film.nodes.some((node) => node.noFix)) addMark("○", "no fix", COLORS.node);
+if (film.nodes.some((node) => node.power)) addMark("■", "node is down", COLORS.link);
 
-film.flows.forEach((flow, i) => $("flow").add(new Option(flowName(flow), i)));
-const allStarted = Math.max(0, ...film.flows.map((flow) => flow.journeys[0]?.at ?? 0));
-Object.assign($("time"), { min: film.from, max: film.to, value: allStarted + 1 });
-$("links").checked = film.nodes.length <= 250;
-$("play").onclick = () => play(!playing);
+film.flows.forEach((_, i) => $("flow").add(new Option(flowName(i), i)));
+Object.assign($("time"), { min: film.from, max: film.to });
+$("play").onclick = playOrPause;
 $("time").oninput = () => {
-  play(false);
-  show();
+  stop();
+  show({ t: Number($("time").value), loss: -1 });
 };
-$("flow").onchange = $("links").onchange = show;
+$("time").onchange = remember; // browsers limit how often the address may change
+$("flow").onchange = () => choose({ flow: Number($("flow").value), loss: -1 });
+$("speed").onchange = () => choose({ speed: Number($("speed").value) });
+$("links").onchange = () => choose({ links: Number($("links").checked) });
+$("previous").onclick = () => showLoss(nearLoss(-1));
+$("next").onclick = () => showLoss(nearLoss(1));
+$("controls").onsubmit = (event) => event.preventDefault();
+window.onhashchange = window.onpageshow = recall;
 view.fit(film.bounds);
-show();
+recall();

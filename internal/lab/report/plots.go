@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -15,12 +16,10 @@ import (
 // each combination of the other axes.
 func SweepChart(s *sweep.Sweep, f scenario.Figure) Chart {
 	axis := s.Axes[0]
-	c := Chart{XLabel: axis.Key, YLabel: figures.Caption(f)}
+	c := Chart{XLabel: axisLabel(axis), YLabel: figures.Caption(f)}
 	xs, numeric := positions(axis.Values)
 	if !numeric {
 		c.Names = axis.Values
-	} else if slices.ContainsFunc(axis.Values, func(v string) bool { return strings.ContainsAny(v, "smh") }) {
-		c.XLabel += " (s)"
 	}
 	var ys []float64
 	lines := len(s.Points) / len(axis.Values)
@@ -40,6 +39,14 @@ func SweepChart(s *sweep.Sweep, f scenario.Figure) Chart {
 	c.Percent = f == scenario.Delivery || f == scenario.Shortest
 	c.LogX, c.LogY = wide(xs), wide(ys) && !c.Percent
 	return c
+}
+
+// axisLabel gives the key the unit of its plain numbers.
+func axisLabel(axis sweep.Axis) string {
+	if _, numeric := positions(axis.Values); numeric && scenario.Unit(axis.Key) != "" {
+		return axis.Key + " (" + scenario.Unit(axis.Key) + ")"
+	}
+	return axis.Key
 }
 
 // positions reads values as numbers or durations, or else counts them.
@@ -68,6 +75,9 @@ func seriesName(settings []scenario.Setting) string {
 	var parts []string
 	for _, s := range settings {
 		key, value := s.Key[strings.LastIndexByte(s.Key, '.')+1:], strings.Trim(s.Value, `[]"`)
+		if _, err := strconv.ParseFloat(value, 64); err == nil {
+			value = strings.TrimSpace(value + " " + scenario.Unit(s.Key))
+		}
 		if key != "forwarding" {
 			value = key + " " + cmp.Or(value, "none")
 		}
@@ -77,16 +87,16 @@ func seriesName(settings []scenario.Setting) string {
 }
 
 // deliveryChart shows when datagrams were lost, whether or not a path existed.
-func deliveryChart(s *scenario.Scenario, journeys []figures.Journey) Chart {
+func deliveryChart(s *scenario.Scenario, t *figures.Tally) Chart {
 	const steps = 60
 	step := max(time.Second, s.Duration.Duration/steps).Round(time.Second)
 	sent, arrived := map[time.Duration]float64{}, map[time.Duration]float64{}
-	for _, j := range journeys {
-		at := (j.SentAt - s.Start()).Truncate(step)
-		if sent[at]++; j.Arrived {
+	t.Outcomes(func(sentAt time.Duration, ok bool) {
+		at := (sentAt - s.Start()).Truncate(step)
+		if sent[at]++; ok {
 			arrived[at]++
 		}
-	}
+	})
 	var line Series
 	for at := time.Duration(0); at <= s.Duration.Duration; at += step {
 		if sent[at] > 0 {

@@ -23,14 +23,15 @@ var (
 )
 
 type page struct {
-	Title, Description string
-	Run                string // which run the film and its plots show
-	Missed             []string
-	Table              [][]string
-	Counts             []figures.Breakdown
-	SweepPlots, Plots  []picture
-	Film               *film
-	Script             template.JS
+	Title, Description  string
+	Run                 string // which run the film and its plots show
+	Counting, Sampling  string // of that run
+	Missed              []string
+	Table               [][]string
+	Counts, SweepLosses []figures.Breakdown
+	SweepPlots, Plots   []picture
+	Film                *film
+	Script              template.JS
 }
 
 type picture struct {
@@ -48,6 +49,7 @@ func Write(out io.Writer, s *sweep.Sweep) error {
 		Run:  strings.TrimSpace(fmt.Sprintf("%d nodes, %s, seed %d %s", first.Nodes, first.Routing(), first.Seed, point.Label())),
 		Film: newFilm(w, tally), Script: template.JS(planview.Script + playerScript),
 	}
+	p.Counting, p.Sampling = counting(first), sampling(p.Film, first, tally.Sample())
 	for _, b := range first.Breakdowns() {
 		if len(b.Count) > 0 {
 			p.Counts = append(p.Counts, b)
@@ -55,18 +57,26 @@ func Write(out io.Writer, s *sweep.Sweep) error {
 	}
 	var g gallery
 	if len(s.Axes) > 0 {
+		for _, point := range s.Points {
+			if losses := point.Totals().Losses; len(losses) > 0 {
+				p.SweepLosses = append(p.SweepLosses, figures.Breakdown{Name: seriesName(point.Settings), Count: losses})
+			}
+		}
 		for _, f := range s.Measured(sweep.Headline) {
 			g.chart(&p.SweepPlots, figures.Caption(f), SweepChart(s, f))
+			if f == scenario.Delivery {
+				g.bars(&p.SweepPlots, sweepLosses(s))
+			}
 		}
 	}
-	if journeys := tally.Journeys(); len(journeys) > 0 {
-		g.chart(&p.Plots, "delivery over time", deliveryChart(w.Scenario, journeys))
+	if first.Values[scenario.Sent] > 0 {
+		g.chart(&p.Plots, "delivery over time", deliveryChart(w.Scenario, tally))
 	}
 	if len(first.Delays) > 0 {
 		g.chart(&p.Plots, "distribution of delay", delayChart(first.Delays))
 	}
-	g.bars(&p.Plots, "datagrams lost, by reason", first.Losses)
-	g.bars(&p.Plots, "air bytes, by class of frame", first.Bytes)
+	g.bars(&p.Plots, runLosses(first))
+	g.bars(&p.Plots, countBars("air bytes, by class of frame", first.Bytes))
 	if g.err != nil {
 		return g.err
 	}
@@ -79,12 +89,23 @@ func Write(out io.Writer, s *sweep.Sweep) error {
 
 func table(s *sweep.Sweep) [][]string {
 	if len(s.Axes) > 0 {
-		return s.Rows(sweep.Headline)
+		return sweepTable(s)
 	}
 	rows := [][]string{{"figure", "value", "key"}}
 	for _, f := range s.Measured(scenario.Figures) {
 		e, _ := s.Points[0].Estimate(f)
 		rows = append(rows, []string{figures.Caption(f), e.String(), string(f)})
+	}
+	return rows
+}
+
+func sweepTable(s *sweep.Sweep) [][]string {
+	rows := s.Rows(sweep.Headline)
+	for i, axis := range s.Axes {
+		rows[0][i] = axisLabel(axis)
+	}
+	for i, f := range s.Measured(sweep.Headline) {
+		rows[0][len(s.Axes)+i] = figures.Caption(f)
 	}
 	return rows
 }
@@ -97,10 +118,10 @@ func (g *gallery) chart(into *[]picture, caption string, c Chart) {
 	g.add(into, caption, svg, err)
 }
 
-func (g *gallery) bars(into *[]picture, caption string, count figures.Count) {
-	if len(count) > 0 {
-		svg, err := bars(count, caption)
-		g.add(into, caption, svg, err)
+func (g *gallery) bars(into *[]picture, b barChart) {
+	if len(b.parts) > 0 {
+		svg, err := b.render()
+		g.add(into, b.label, svg, err)
 	}
 }
 

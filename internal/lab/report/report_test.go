@@ -33,7 +33,12 @@ events = [
 
 func runSweep(t *testing.T, seeds int, axes ...sweep.Axis) *sweep.Sweep {
 	t.Helper()
-	s, err := sweep.New(sweep.Plan{Source: &scenario.Source{Path: "chain", Text: []byte(chain)}, Axes: axes, Seeds: seeds})
+	return runText(t, chain, seeds, axes...)
+}
+
+func runText(t *testing.T, text string, seeds int, axes ...sweep.Axis) *sweep.Sweep {
+	t.Helper()
+	s, err := sweep.New(sweep.Plan{Source: &scenario.Source{Path: "chain", Text: []byte(text)}, Axes: axes, Seeds: seeds})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -64,7 +69,7 @@ func TestTheSameSeedGivesTheSamePage(t *testing.T) {
 func TestASweepIsPlottedAgainstItsFirstAxis(t *testing.T) {
 	modes := sweep.Axis{Key: "routing.forwarding", Values: []string{"auto", "gpsr"}}
 	points := []Point{{X: 1, Y: 20}, {X: 2, Y: 40}}
-	want := Chart{XLabel: "traffic.rate", YLabel: "datagrams sent", Series: []Series{{"auto", points}, {"gpsr", points}}}
+	want := Chart{XLabel: "traffic.rate (datagrams/s)", YLabel: "datagrams sent", Series: []Series{{"auto", points}, {"gpsr", points}}}
 	if diff := cmp.Diff(want, SweepChart(runSweep(t, 2, rates, modes), scenario.Sent)); diff != "" {
 		t.Error(diff)
 	}
@@ -132,7 +137,7 @@ func TestTheReportInChromium(t *testing.T) {
 	holds("links and a path", `view.scene.lines.filter((l) => l.arrows).length === 3 && view.scene.lines.length === 6`)
 	holds("painted", `view.canvas.getContext("2d").getImageData(...view.toScreen([200, 0]).map((v) => v * devicePixelRatio), 1, 1).data[3] > 0`)
 	seek("17")
-	holds("a dead node", `view.scene.nodes[1].shape === "cross" && view.scene.nodes[3].y === 100`)
+	holds("a dead node", `view.scene.nodes[1].shape === "square" && view.scene.nodes[3].y === 100`)
 	seek("5")
 	p.Do(chromedp.Click(chromedp.ID("play")))
 	p.Await(`view.scene.nodes[3].y > 10`)

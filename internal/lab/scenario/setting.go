@@ -39,14 +39,8 @@ func (c *checker) apply(setting Setting) error {
 // tableOf returns the table that has a key, for a setting that left the table out.
 func tableOf(key string) (string, bool) {
 	for _, table := range reflect.VisibleFields(reflect.TypeFor[Scenario]()) {
-		t := table.Type
-		if t.Kind() == reflect.Slice {
-			t = t.Elem()
-		}
-		for i := 0; t.Kind() == reflect.Struct && i < t.NumField(); i++ {
-			if name, _, _ := strings.Cut(t.Field(i).Tag.Get("toml"), ","); name == key && name != "" {
-				return table.Tag.Get("toml"), true
-			}
+		if fieldType(table.Type, key) != nil {
+			return table.Tag.Get("toml"), true
 		}
 	}
 	return "", false

@@ -141,10 +141,11 @@ func (h *host) Notify(node.Event) {}
 func (h *host) observe(step node.Step) {
 	s := h.s
 	d, ok := s.w.Identify(step.IP)
+	here := figures.Spot{At: s.now(), Node: h.index, Hops: step.Hops}
 	switch {
 	case !ok || step.Source != s.id(s.w.Flows[d.Flow].From):
 	case step.Dropped != drop.None:
-		s.tally.Dropped(d, step.Dropped)
+		s.tally.Dropped(d, step.Dropped, here)
 	case step.Arrived:
 		s.tally.Took(d, step.Hops)
 	default:
@@ -153,7 +154,7 @@ func (h *host) observe(step node.Step) {
 			next = air.Broadcast
 		}
 		h.cargo, h.laden = d, true
-		s.tally.Hopped(d, figures.Hop{From: h.index, To: next, Choice: step.Choice})
+		s.tally.Hopped(d, figures.Hop{Spot: here, To: next, Choice: step.Choice})
 	}
 }
 

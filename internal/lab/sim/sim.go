@@ -136,7 +136,7 @@ func (s *simulation) Receive(node int, f *air.Frame) {
 // GiveUp implements air.Radios.
 func (s *simulation) GiveUp(f *air.Frame, reason drop.Reason) {
 	if f.Laden {
-		s.tally.Dropped(f.Cargo, reason)
+		s.tally.Dropped(f.Cargo, reason, figures.Spot{At: s.now(), Node: f.From, Hops: -1})
 	}
 	if h := &s.hosts[f.From]; reason == drop.LinkFailed && s.w.Scenario.Aids.LinkFailures && h.router != nil {
 		h.router.LinkFailed(s.clock.Now(), s.id(f.To), f.Payload)

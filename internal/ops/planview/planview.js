@@ -26,6 +26,7 @@ class PlanView {
     this.home = null; // the places that fit() shows, or null for the whole scene
     this.steered = false; // the user has panned or zoomed since the last fit
     this.pointers = new Map();
+    this.pointed = null; // the pixel that the tip is about
 
     if (getComputedStyle(element).position === "static") element.style.position = "relative";
     element.style.overflow = "hidden";
@@ -34,7 +35,8 @@ class PlanView {
     this.canvas.setAttribute("role", "img");
     this.canvas.setAttribute("aria-label", "Plan of the mesh. Arrow keys pan, plus and minus zoom.");
     this.tip = this.#add("div", {
-      display: "none", pointerEvents: "none", whiteSpace: "pre", font: PlanView.FONT,
+      display: "none", pointerEvents: "none", whiteSpace: "pre-wrap", overflowWrap: "anywhere", font: PlanView.FONT,
+      width: "max-content", maxWidth: "min(100%, 32em)", boxSizing: "border-box", zIndex: "1",
       padding: "4px 7px", borderRadius: "4px", background: "#222", color: "#fff",
     });
     this.#addButtons();
@@ -125,13 +127,12 @@ class PlanView {
     });
     on("pointermove", (e) => {
       if (this.pointers.has(e.pointerId)) travelled += this.#drag(e.pointerId, pixel(e));
-      else this.#point(this.#nodeAt(pixel(e)));
+      else this.#point(pixel(e));
     });
     on("pointerup", (e) => {
       if (!this.pointers.delete(e.pointerId) || travelled > 8) return;
-      const node = this.#nodeAt(pixel(e));
-      this.#point(node);
-      this.onSelect(node);
+      this.#point(pixel(e));
+      this.onSelect(this.#nodeAt(pixel(e)));
     });
     on("pointercancel", (e) => this.pointers.delete(e.pointerId));
     on("pointerleave", (e) => e.pointerType === "mouse" && this.#point(null));
@@ -174,13 +175,15 @@ class PlanView {
     return nearest;
   }
 
-  #point(node) {
+  #point(pixel) {
+    this.pointed = pixel;
+    const node = pixel && this.#nodeAt(pixel);
     this.tip.style.display = node ? "block" : "none";
     if (!node) return;
     this.tip.textContent = [node.label, node.detail].filter(Boolean).join("\n");
     const [x, y] = this.toScreen([node.x, node.y]);
-    this.tip.style.left = `${Math.max(0, Math.min(x + 12, this.size[0] - this.tip.offsetWidth))}px`;
-    this.tip.style.top = `${Math.max(0, Math.min(y + 12, this.size[1] - this.tip.offsetHeight))}px`;
+    this.tip.style.left = `${Math.max(0, Math.min(x + 12, this.size[0] - this.tip.offsetWidth - 1))}px`;
+    this.tip.style.top = `${Math.max(0, Math.min(y + 12, this.size[1] - this.tip.offsetHeight - 1))}px`;
   }
 
   #paint() {
@@ -200,6 +203,7 @@ class PlanView {
     nodes.forEach((node) => this.#paintNode(g, node));
     this.#paintLabels(g, nodes);
     this.#paintScaleBar(g);
+    this.#point(this.pointed);
   }
 
   #trace(g, points) {

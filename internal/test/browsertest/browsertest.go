@@ -70,6 +70,18 @@ func (p *Page) Await(expression string) {
 	}
 }
 
+// AwaitLoad is Await for a page that is being replaced, which makes some tries fail.
+func (p *Page) AwaitLoad(expression string) {
+	p.t.Helper()
+	loaded := chromedp.Evaluate[bool](`document.readyState === "complete" && Boolean(` + expression + ")")
+	for tick := time.Tick(20 * time.Millisecond); p.ctx.Err() == nil; <-tick {
+		if ok, _ := chromedp.Run(p.ctx, loaded); ok {
+			return
+		}
+	}
+	p.t.Fatalf("waiting for a page with %s: %v", expression, p.ctx.Err())
+}
+
 // Eval returns the value of a JavaScript expression.
 func Eval[T any](p *Page, expression string) T {
 	p.t.Helper()
