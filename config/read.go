@@ -59,7 +59,7 @@ func (s *sourced) readFile(path string) error {
 	if s.file, err = tomlfile.Decode(path, text, &s.Settings); err != nil {
 		return err
 	}
-	for _, value := range []*string{&s.Interface, &s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map} {
+	for _, value := range []*string{&s.Interface, &s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT} {
 		*value = strings.TrimSpace(*value)
 	}
 	for _, named := range []*string{&s.KeyFile, &s.Map, &s.Socket} {

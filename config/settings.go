@@ -42,6 +42,7 @@ type Settings struct {
 	LogLevel        LogLevel  `toml:"log-level"`
 	LogFormat       LogFormat `toml:"log-format"`
 
+	Team
 	Routing
 }
 
@@ -63,12 +64,13 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.IntVar(&s.Channel, "channel", s.Channel, "channel `N` of the cell (default 1)")
 	fs.StringVar(&s.KeyFile, "key-file", s.KeyFile, "`FILE` with the network key, from terminoded keygen")
 	fs.BoolVar(&s.Open, "open", s.Open, "use no key: anyone in range can read and join")
-	fs.StringVar(&s.GPS, "gps", s.GPS, "`SOURCE` of positions: auto, off, a serial device or gpsd://HOST:PORT (default auto)")
+	fs.StringVar(&s.GPS, "gps", s.GPS, "`SOURCE` of positions: auto, off, a serial device, gpsd://HOST:PORT or udp://:PORT (default auto)")
 	fs.Var(text(&s.Position), "position", "fixed position as `LAT,LON`, in place of a receiver")
 	fs.StringVar(&s.Name, "name", s.Name, "`NAME` that other nodes see (default the host name)")
 	fs.Var(text(&s.Address), "address", "IPv4 `ADDRESS` in the mesh, such as 10.77.0.5/16; IPv6 is automatic")
 	fs.Var(list(&s.Announce), "announce", "offer a route to `PREFIX` to the mesh; may be repeated")
 	fs.BoolVar(&s.AcceptDefault, "accept-default", s.AcceptDefault, "use a default route that a gateway offers")
+	s.addTeamFlags(fs)
 	fs.StringVar(&s.TUN, "tun", s.TUN, "`NAME` of the TUN device")
 	fs.StringVar(&s.Socket, "socket", s.Socket, "`PATH` of the control socket")
 	fs.StringVar(&s.Listen, "listen", s.Listen, "serve /metrics and the map on `HOST:PORT`, or off")

@@ -69,7 +69,7 @@ func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer
 		return err
 	}
 	d.announceStart()
-	tasks = append(tasks, d.feedWatchdog, func(ctx context.Context) { d.followSettings(ctx, hangups, load) })
+	tasks = append(tasks, d.feedWatchdog, d.sendCoT, func(ctx context.Context) { d.followSettings(ctx, hangups, load) })
 	var running sync.WaitGroup
 	for _, task := range tasks {
 		running.Go(func() { task(ctx) })

@@ -24,7 +24,7 @@ func (d *daemon) become(link radio.Link) error {
 	r, err := router.New(l.now, router.Config{
 		Config: node.Config{
 			ID: cmp.Or(link.ID, standIn), Former: d.id, Name: cfg.Name, IPv4: cfg.Address.Prefix,
-			Announce: cfg.Announced(), AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns),
+			Announce: cfg.Announced(), AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns), Team: teamOf(cfg),
 		},
 		Keys: cfg.Keys, LinkMTU: cmp.Or(link.MTU, radio.MaxMTU), Entropy: rand.Reader,
 	}, l)

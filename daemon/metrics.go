@@ -51,6 +51,11 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.node(r, c.positions)
 	s.tables(&r.Snapshot)
 	s.traffic(&r.counters)
+	if c.config.Load().Watches() {
+		if team, err := c.Team(ctx, 0); err == nil {
+			s.team(team)
+		}
+	}
 	const reloads = "Reloads of the settings on SIGHUP."
 	s.counter("config_reloads_total", reloads, c.reloads.Load(), "result", "ok")
 	s.counter("config_reloads_total", reloads, c.failedReloads.Load(), "result", "failed")

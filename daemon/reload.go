@@ -43,7 +43,7 @@ func (d *daemon) reload(ctx context.Context, load func() (*config.Config, error)
 	if d.loop.do(ctx, func() {
 		d.config.Store(cfg)
 		d.loop.router.Reload(d.loop.now, router.Live{
-			Keys: cfg.Keys, Name: cfg.Name, Announce: cfg.Announced(), AcceptDefault: cfg.AcceptDefault,
+			Keys: cfg.Keys, Name: cfg.Name, Announce: cfg.Announced(), AcceptDefault: cfg.AcceptDefault, Withhold: teamOf(cfg).Withhold,
 		})
 	}) != nil {
 		return cfg

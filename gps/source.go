@@ -1,4 +1,4 @@
-// Package gps turns a serial receiver, gpsd or a fixed position into fixes.
+// Package gps turns a serial receiver, gpsd, NMEA over UDP or a fixed position into fixes.
 package gps
 
 import (
@@ -18,6 +18,7 @@ const gpsdPort = "2947"
 type Source struct {
 	device string
 	gpsd   string // host:port
+	udp    string // host:port to listen on
 	fixed  bool
 	point  geo.Point
 }
@@ -25,7 +26,7 @@ type Source struct {
 // Fixed returns the source of a node that stands still.
 func Fixed(p geo.Point) Source { return Source{fixed: true, point: p} }
 
-// ParseSource reads "auto", the path of a device, or "gpsd://HOST:PORT".
+// ParseSource reads "auto", the path of a device, "gpsd://HOST:PORT" or "udp://:PORT".
 func ParseSource(text string) (Source, error) {
 	text = strings.TrimSpace(text)
 	lower := strings.ToLower(text)
@@ -34,6 +35,8 @@ func ParseSource(text string) (Source, error) {
 		return Source{}, nil
 	case lower == "gpsd" || strings.HasPrefix(lower, "gpsd:"):
 		return parseGPSD(text)
+	case lower == "udp" || strings.HasPrefix(lower, "udp:"):
+		return parseUDP(text)
 	case strings.Contains(text, "/") && !strings.Contains(text, "://"):
 		return Source{device: text}, nil
 	case strings.HasPrefix(text, "tty"):
@@ -42,7 +45,7 @@ func ParseSource(text string) (Source, error) {
 	if _, err := geo.Parse(text); err == nil {
 		return Source{}, fmt.Errorf("%q is a position, not a receiver; give it as --position", text)
 	}
-	return Source{}, fmt.Errorf("%q is not auto, a device such as /dev/ttyACM0, or gpsd://HOST:PORT", text)
+	return Source{}, fmt.Errorf("%q is not auto, a device such as /dev/ttyACM0, gpsd://HOST:PORT or udp://:PORT", text)
 }
 
 func parseGPSD(text string) (Source, error) {
@@ -50,7 +53,7 @@ func parseGPSD(text string) (Source, error) {
 	if strings.EqualFold(text, "gpsd") {
 		u = &url.URL{}
 	}
-	if err != nil || u.Opaque != "" || u.User != nil || u.RawQuery != "" || u.Fragment != "" || strings.Trim(u.Path, "/") != "" {
+	if err != nil || !bare(u) {
 		return Source{}, fmt.Errorf("%q is not of the form gpsd://HOST:PORT", text)
 	}
 	host, port := u.Hostname(), u.Port()
@@ -66,12 +69,19 @@ func parseGPSD(text string) (Source, error) {
 	return Source{gpsd: net.JoinHostPort(host, port)}, nil
 }
 
+// bare reports whether u holds no more than a host and a port.
+func bare(u *url.URL) bool {
+	return u.Opaque == "" && u.User == nil && u.RawQuery == "" && u.Fragment == "" && strings.Trim(u.Path, "/") == ""
+}
+
 func (s Source) String() string {
 	switch {
 	case s.fixed:
 		return s.point.String()
 	case s.gpsd != "":
 		return (&url.URL{Scheme: "gpsd", Host: s.gpsd}).String()
+	case s.udp != "":
+		return "udp://" + s.udp
 	case s.device != "":
 		return s.device
 	}

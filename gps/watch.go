@@ -92,6 +92,8 @@ func (w *watcher) attempt(ctx context.Context) {
 		<-ctx.Done()
 	case s.gpsd != "":
 		err = w.readGPSD(ctx, s.gpsd)
+	case s.udp != "":
+		err = w.readUDP(ctx)
 	case s.device != "":
 		err = w.readNamed(ctx)
 	default:

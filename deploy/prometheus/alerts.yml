@@ -72,6 +72,13 @@ groups:
           summary: "The radio of {{ $labels.instance }} uses another BSSID than the mesh."
           description: The mesh may split into cells. Run terminoded doctor on the node.
 
+      - alert: TerminodedNodeLost
+        expr: terminoded_team_nodes{state="lost"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has lost {{ $value }} of the nodes that it watches."
+          description: terminoded nodes gives their last place and time.
+
       - alert: TerminodedGone
         expr: up == 0 and on (job, instance) last_over_time(terminoded_node_info[1d])
         for: 5m

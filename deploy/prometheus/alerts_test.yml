@@ -134,3 +134,17 @@ tests:
             exp_annotations:
               summary: faulty no longer answers Prometheus.
               description: It is off, or cut off from the mesh. Its other alerts cannot fire meanwhile.
+
+  - interval: 1m
+    input_series:
+      - {series: 'terminoded_team_nodes{instance="faulty",state="lost"}', values: 0x4 2x15}
+      - {series: 'terminoded_team_nodes{instance="sound",state="lost"}', values: 0x20}
+      - {series: 'terminoded_team_nodes{instance="sound",state="present"}', values: 7x20}
+    alert_rule_test:
+      - alertname: TerminodedNodeLost
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: faulty, state: lost, severity: warning}
+            exp_annotations:
+              summary: faulty has lost 2 of the nodes that it watches.
+              description: terminoded nodes gives their last place and time.

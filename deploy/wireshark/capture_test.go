@@ -112,6 +112,10 @@ func rareFrames() (frames [][]byte) {
 	add(wire.KindTour, &wire.Tour{Quest: quest, From: santiago, To: santiago, Walk: way, Closed: way})
 	add(wire.KindTourAck, &wire.TourLeg{Source: alice, Number: 3, Town: santiago})
 	add(wire.KindGatewayCheck, identity)
+	profile := &wire.Profile{Identity: identity, Links: []wire.TeamLink{{Tag: bob.Tag(), Quality: 9}}}
+	add(wire.KindSightings, &wire.Sightings{List: []wire.Sighting{{ID: alice, Place: place, Profile: profile}, {ID: bob, Withheld: true}}})
+	call := wire.RollCall{Interval: 4 * time.Second, Place: place, Asked: []wire.Tag{bob.Tag()}}
+	frames = append(frames, open(message(wire.TypeFlood, (&wire.Flood{Topic: wire.TopicWatch, Origin: alice, Payload: call.Append(nil)}).Append(nil))))
 	add(wire.KindGatewayOffer, &wire.Offer{Gateway: alice, Identity: identity, Prefixes: []netip.Prefix{netip.MustParsePrefix("2001:db8::/32")}})
 	for reason := range uint8(drop.Count) {
 		legs := []wire.Leg{{From: alice, Choice: reason % uint8(status.Choices), Quality: 0.2}}

@@ -24,13 +24,14 @@ local choices = enum "local greedy anchor recovery trail"
 local reasons = enum [[none malformed version wrong_key forged replayed unverified wrong_mode incomplete
   duplicate hop_limit no_neighbor no_fix dead_end left_tlr not_there link_failed unresolved buffer_full
   queue_full rate_limited table_full no_route multicast too_big unsupported radio_down delivery_error]]
-local topics = { [0] = "locate", "gateway", "home", [16] = "responder" }
+local topics = { [0] = "locate", "gateway", "home", [16] = "responder", [48] = "watch" }
 local kinds = {
   [0] = "ip", "mesh_ipv6", "location", "bounce",
   [8] = "register", [9] = "handover", [10] = "lookup",
   [16] = "explorer", [17] = "explorer_report", [18] = "path_request", [19] = "path_reply",
   [20] = "friends_request", [21] = "friends_reply", [22] = "tour", [23] = "tour_ack",
   [32] = "probe", [33] = "probe_report", [40] = "gateway_check", [41] = "gateway_offer",
+  [80] = "sightings",
 }
 
 ---- Fields ----
@@ -88,6 +89,8 @@ flags("route", "placed moving", 0x10)
 flags("rtf", "everyone shuffle direct searched")
 flags("taken", "ended")
 flags("probe", "arrived")
+flags("sightings", "urgent")
+flags("sighting", "withheld full")
 
 group("", [[
   ether  node      Node
@@ -146,6 +149,11 @@ group("", [[
   uint32 friends.beyond   Pass responders within (m)
   uint32 probe.number     Probe number
   uint8  leg.quality      Quality (255ths)
+  uint16 call.session     Session
+  uint16 call.interval    Next call in (s)
+  uint8  call.depth       Depth (hops)
+  uint8  sighting.length  Length
+  uint8  sighting.age     Age (0.1 s)
   uint16 offer.version    Version
   uint16 offer.lifetime   Lifetime (s)
   uint16 offer.age        Age (s)
@@ -357,6 +365,21 @@ function payloads.probe_report(r)
   r:under("Nearest to the target", contact)
 end
 
+local function sighting(r)
+  r:add("node")
+  local set = r:flags("sighting")
+  r:add("sighting.age", "hops")
+  r:under("Place", place)
+  if not set.full then return end
+  identity(r)
+  r:list("Link", function() r:add("tag", "link.usable") end)
+end
+
+function payloads.sightings(r)
+  r:flags("sightings")
+  r:repeated("Sighting", function() r:within(r:add("sighting.length"), sighting) end)
+end
+
 ---- Packets ----
 
 local options = {}
@@ -402,6 +425,12 @@ function floods.locate(r)
   r:under("Wanted", identity)
   r:under("Asker's place", place)
   address(r)
+end
+
+function floods.watch(r)
+  r:add("call.session", "call.interval", "call.depth")
+  r:under("Place", place)
+  r:list("Asked", tag)
 end
 
 function floods.home(r)

@@ -1,7 +1,7 @@
 # Long runs with real daemons. See docs/benchmarks.md.
 SOAK ?= 30m
 
-.PHONY: bench scenarios soak
+.PHONY: bench scenarios soak watch
 
 bench: build ## measure terminoded beside its peers; BENCH="ROW... --FLAG..." picks a part
 	$(LAB) bench $(BENCH)
@@ -12,6 +12,9 @@ scenarios: build ## play horseshoe-16 and grid-100 in Lausanne, across the date 
 			--sweep 'origin="46.52,6.57","-16.8,179.998","80,15"' \
 			--set 'expect.delivery=>= 99' --set 'expect.duplicates=== 0'; \
 	done
+
+watch: ## measure a watcher among 50 moving daemons on ns-3
+	$(GO) test ./internal/test/operatortest -v -count=1 -run '^TestWatchingFifty' -watch 2m
 
 soak: ## run 50 moving daemons with restarts for SOAK, and check that they do not grow
 	$(GO) test ./internal/lab/live -v -count=1 -timeout 0 -run '^TestSoak$$' -soak $(SOAK)

@@ -1,7 +1,6 @@
 package wire_test
 
 import (
-	"bytes"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -45,17 +44,6 @@ func FuzzServicePayloads(f *testing.F) {
 	f.Add(report.Append(nil))
 	f.Add(offer.Append(nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		for _, payload := range []interface {
-			Parse([]byte) error
-			Append([]byte) []byte
-		}{new(wire.Probe), new(wire.ProbeReport), new(wire.Offer)} {
-			if payload.Parse(data) != nil {
-				continue
-			}
-			once := payload.Append(nil)
-			if err := payload.Parse(once); err != nil || !bytes.Equal(payload.Append(nil), once) {
-				t.Errorf("%T does not survive a round trip: %v", payload, err)
-			}
-		}
+		survive(t, data, new(wire.Probe), new(wire.ProbeReport), new(wire.Offer))
 	})
 }

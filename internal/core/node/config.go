@@ -22,7 +22,14 @@ type Config struct {
 	AcceptDefault bool           // use default routes that gateways announce
 
 	Routing
+	Team Team
 	Aids Aids
+}
+
+// Team holds the settings for a team in the field.
+type Team struct {
+	Watch    bool // ask all nodes to report to this one
+	Withhold bool // keep this node's place from watchers
 }
 
 // Aids are what the papers' simulators gave their protocols and real radios do not.

@@ -80,7 +80,7 @@ func (n *Node) Received(p *wire.Packet) (forward bool) {
 		n.arrive(p)
 		return false
 	}
-	if p.Dst == wire.Broadcast && n.router.Intercept(p) {
+	if (p.Dst == wire.Broadcast || p.Kind == wire.KindSightings) && n.router.Intercept(p) {
 		return false
 	}
 	if p.TTL == 0 {

@@ -16,7 +16,7 @@ type Router interface {
 	// It must not keep p, and sends any answer with Post.
 	Arrive(p *wire.Packet) drop.Reason
 	// Intercept is offered each packet that passes with wire.Broadcast as its
-	// destination. One that it takes goes no further.
+	// destination, and each of wire.KindSightings. One that it takes goes no further.
 	Intercept(p *wire.Packet) bool
 	// Watch sees what becomes of each packet here: it is sent on a hop, or else
 	// dropped. Before a hop it may replace p.Payload. It sends only with Post.

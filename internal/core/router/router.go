@@ -8,6 +8,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/netip"
+	"time"
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
@@ -18,6 +19,7 @@ import (
 	"terminode/internal/core/service/gateway"
 	"terminode/internal/core/service/home"
 	"terminode/internal/core/service/locate"
+	"terminode/internal/core/service/team"
 	"terminode/internal/core/service/trace"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -50,6 +52,7 @@ type Live struct {
 	Name          string
 	Announce      []netip.Prefix
 	AcceptDefault bool
+	Withhold      bool
 }
 
 // A Router is one node of the mesh. It is not safe for concurrent use.
@@ -64,6 +67,7 @@ type Router struct {
 	home    *home.Service
 	gateway *gateway.Service
 	tracer  *trace.Service
+	team    *team.Service
 	gate
 }
 
@@ -152,6 +156,7 @@ func (r *Router) Reload(now clock.Time, l Live) {
 	n.Set(now)
 	r.link.SetKeys(l.Keys)
 	n.Name, n.Announce, n.AcceptDefault = l.Name, l.Announce, l.AcceptDefault
+	n.Team.Withhold = l.Withhold
 	r.gateway.Reload()
 }
 
@@ -177,6 +182,12 @@ func (r *Router) Snapshot(now clock.Time) status.Snapshot {
 		Strangers: r.link.Strangers(),
 		Clashes:   n.Clashes(),
 	}
+}
+
+// Team lists every node known, each with its track back to an age.
+func (r *Router) Team(now clock.Time, tracks time.Duration) status.Team {
+	r.node.Set(now)
+	return r.team.Team(tracks)
 }
 
 // Prefixes returns the networks behind gateways that the kernel should route to the mesh.

@@ -13,8 +13,10 @@ import (
 	"terminode/internal/core/service/gateway"
 	"terminode/internal/core/service/home"
 	"terminode/internal/core/service/locate"
+	"terminode/internal/core/service/team"
 	"terminode/internal/core/service/trace"
 	"terminode/internal/drop"
+	"terminode/internal/status"
 	"terminode/internal/wire"
 	"terminode/trr"
 )
@@ -48,6 +50,7 @@ func (r *Router) startParts() error {
 	}
 	r.gateway = gateway.New(n, r.floods, r.locator)
 	r.tracer = trace.New(n, r.mode, r.locator, r.gateway.Lookup)
+	r.team = team.New(n, r.floods, r.locator, wiring{r})
 	return nil
 }
 
@@ -72,6 +75,8 @@ func (r wiring) Hear(f *wire.Flood) (pass bool, err error) {
 		return r.locator.Hear(f)
 	case f.Topic == wire.TopicGateway:
 		return r.gateway.Hear(f)
+	case f.Topic == wire.TopicWatch:
+		return r.team.Hear(f)
 	case f.Topic == wire.TopicHome && r.home != nil:
 		return r.home.Hear(f)
 	case f.Topic == wire.TopicResponder && r.anchors != nil:
@@ -123,6 +128,8 @@ func (r wiring) serviceFor(k wire.Kind) node.Service {
 		return r.home
 	case k >= wire.KindAnchors && k < wire.KindService:
 		return r.anchors
+	case k == wire.KindSightings:
+		return r.team
 	}
 	return nil
 }
@@ -134,10 +141,15 @@ func (r wiring) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 
 func (r wiring) Moved() {
 	r.mode.Moved()
+	r.team.Moved()
 	if r.home != nil {
 		r.home.Moved()
 	}
 }
+
+func (r wiring) Neighbors() []status.Neighbor { return r.mode.Neighbors() }
+
+func (r wiring) Met() []status.Route { return r.locator.Routes() }
 
 func (r wiring) Greeted() { r.gateway.Welcome() }
 

@@ -29,17 +29,6 @@ func (t table) row(cells ...string) {
 	fmt.Fprintln(t, strings.Join(cells, "\t"))
 }
 
-// called returns the shortest thing by which an operator knows a node.
-func called(n status.Node) string {
-	switch {
-	case n.Name != "":
-		return n.Name
-	case n.IPv4.IsValid():
-		return n.IPv4.String()
-	}
-	return n.ID.String()
-}
-
 // address returns an address that ping takes.
 func address(n status.Node) string {
 	if n.IPv4.IsValid() {

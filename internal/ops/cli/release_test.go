@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"terminode/internal/ops/control"
 	"terminode/internal/status"
@@ -36,7 +37,11 @@ type recording struct {
 
 func (r *recording) Status(context.Context) (control.Status, error)      { return r.status, nil }
 func (r *recording) Trace(context.Context, string) (status.Trace, error) { return r.trace, nil }
-func (r *recording) ProbeAddress(context.Context) error                  { return context.Canceled }
+func (r *recording) Team(context.Context, time.Duration) (status.Team, error) {
+	return status.Team{}, nil
+}
+
+func (r *recording) ProbeAddress(context.Context) error { return context.Canceled }
 
 // play serves the first release's answers, changed by edit, and returns the flag that reaches them.
 func play(t *testing.T, edit func(*recording)) string {

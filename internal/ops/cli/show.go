@@ -133,7 +133,7 @@ func showRoutes(w io.Writer, s *control.Status) {
 	} else {
 		names := map[wire.ID]string{{}: ""}
 		for _, n := range s.Neighbors {
-			names[n.ID] = called(n.Node)
+			names[n.ID] = n.Called()
 		}
 		t := newTable(w, "NAME", "ADDRESS", "POSITION", "VIA", "HOPS", "AGE")
 		for _, r := range s.Routes {
@@ -150,7 +150,7 @@ func showRoutes(w io.Writer, s *control.Status) {
 		fmt.Fprintln(w)
 		t := newTable(w, "PREFIX", "GATEWAY", "HOPS", "IN USE", "AGE")
 		for _, g := range s.Gateways {
-			t.row(g.Prefix.String(), called(g.Node), hops(g.Hops), yesNo(g.InUse), age(g.Age))
+			t.row(g.Prefix.String(), g.Called(), hops(g.Hops), yesNo(g.InUse), age(g.Age))
 		}
 		t.Flush()
 	}
@@ -169,7 +169,7 @@ func showPaths(w io.Writer, routes []status.Route) {
 			for _, a := range p.Anchors {
 				anchors = append(anchors, a.String())
 			}
-			t.row(called(r.Node), p.Origin.String(), yesNo(p.InUse), optional(p.Delivery, percent), age(p.Age), strings.Join(anchors, " > "))
+			t.row(r.Called(), p.Origin.String(), yesNo(p.InUse), optional(p.Delivery, percent), age(p.Age), strings.Join(anchors, " > "))
 		}
 	}
 }
@@ -195,7 +195,7 @@ func showTrace(w io.Writer, trace status.Trace) {
 		t.row(strconv.Itoa(i), h.Name, address(h.Node), position(h.Node), optional(h.Distance, metres),
 			optional(h.Quality, percent), optional(h.RTT, milliseconds), optional(h.Choice, status.Choice.String))
 		if i > 0 {
-			last = called(h.Node)
+			last = h.Called()
 		}
 	}
 	t.Flush()

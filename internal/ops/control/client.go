@@ -26,6 +26,12 @@ func (c Client) Status(ctx context.Context) (Status, error) {
 	return required(r.Status, err)
 }
 
+// Team returns every node that the daemon knows of, with or without tracks.
+func (c Client) Team(ctx context.Context, tracks bool) (status.Team, error) {
+	r, err := c.ask(ctx, request{Command: commandNodes, Tracks: tracks}, quickTimeout)
+	return required(r.Team, err)
+}
+
 // Trace sends a probe to an address or a name, and returns its way.
 func (c Client) Trace(ctx context.Context, target string) (status.Trace, error) {
 	r, err := c.ask(ctx, request{Command: commandTrace, Target: target}, traceTimeout)

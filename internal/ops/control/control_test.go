@@ -10,14 +10,17 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"terminode/internal/status"
 )
 
 type fake struct{}
 
-func (fake) Status(context.Context) (Status, error) { return Status{TUN: "mesh0"}, nil }
-func (fake) ProbeAddress(context.Context) error     { return errors.New("no address") }
+func (fake) Status(context.Context) (Status, error)                   { return Status{TUN: "mesh0"}, nil }
+func (fake) Team(context.Context, time.Duration) (status.Team, error) { return status.Team{}, nil }
+
+func (fake) ProbeAddress(context.Context) error { return errors.New("no address") }
 
 func (fake) Trace(_ context.Context, target string) (status.Trace, error) {
 	return status.Trace{Target: target, Reached: true}, nil

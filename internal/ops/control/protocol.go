@@ -17,17 +17,20 @@ const (
 	commandStatus command = "status"
 	commandTrace  command = "trace"
 	commandProbe  command = "probe"
+	commandNodes  command = "nodes"
 )
 
 type request struct {
 	Command command `json:"command"`
 	Target  string  `json:"target,omitempty"`
+	Tracks  bool    `json:"tracks,omitempty"`
 }
 
 type response struct {
 	Error  string        `json:"error,omitempty"`
 	Status *Status       `json:"status,omitempty"`
 	Trace  *status.Trace `json:"trace,omitempty"`
+	Team   *status.Team  `json:"team,omitempty"`
 }
 
 // Status is all that a daemon tells about itself. Its JSON names are promises to scripts.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"os"
 	"path/filepath"
@@ -45,6 +46,8 @@ type Daemon interface {
 	Status(context.Context) (Status, error)
 	Trace(ctx context.Context, target string) (status.Trace, error)
 	ProbeAddress(context.Context) error
+	// Team lists the nodes, each with its track back to an age.
+	Team(ctx context.Context, tracks time.Duration) (status.Team, error)
 }
 
 // A Server owns the socket.
@@ -160,6 +163,13 @@ func answer(ctx context.Context, in io.Reader, d Daemon) (r response) {
 	case commandTrace:
 		r.Trace = new(status.Trace)
 		*r.Trace, err = d.Trace(ctx, q.Target)
+	case commandNodes:
+		var tracks time.Duration
+		if q.Tracks {
+			tracks = math.MaxInt64
+		}
+		r.Team = new(status.Team)
+		*r.Team, err = d.Team(ctx, tracks)
 	case commandProbe:
 		err = d.ProbeAddress(ctx)
 	default:

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"terminode/internal/base/geo"
+	"terminode/internal/base/geojson"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -17,7 +18,7 @@ type collection struct {
 	PositionsHidden bool      `json:"positions_hidden"`
 	Features        []any     `json:"features"` // each a feature
 
-	nodes map[wire.ID]*feature[nodeProperties]
+	nodes map[wire.ID]*geojson.Feature[nodeProperties]
 }
 
 type nodeProperties struct {
@@ -57,7 +58,7 @@ type traceProperties struct {
 func collect(s status.Snapshot, traces []status.Trace, showPositions bool) *collection {
 	c := &collection{
 		Type: "FeatureCollection", Forwarding: s.Mode, PositionsHidden: !showPositions,
-		nodes: map[wire.ID]*feature[nodeProperties]{},
+		nodes: map[wire.ID]*geojson.Feature[nodeProperties]{},
 	}
 	c.addNode("self", s.Self, 0, nil)
 	for _, nb := range s.Neighbors {
@@ -66,7 +67,7 @@ func collect(s status.Snapshot, traces []status.Trace, showPositions bool) *coll
 		if showPositions {
 			link.Distance = nb.Distance
 		}
-		add(c, line(s.Self.Position, nb.Position), link)
+		add(c, geojson.Line(s.Self.Position, nb.Position), link)
 	}
 	for _, r := range s.Routes {
 		c.addNode("peer", r.Node, r.Hops, &r.Age)
@@ -84,13 +85,13 @@ func collect(s status.Snapshot, traces []status.Trace, showPositions bool) *coll
 	return c
 }
 
-func add[P any](c *collection, g *geometry, properties P) *feature[P] {
-	f := &feature[P]{"Feature", c.shown(g), properties}
+func add[P any](c *collection, g *geojson.Geometry, properties P) *geojson.Feature[P] {
+	f := new(geojson.NewFeature(c.shown(g), properties))
 	c.Features = append(c.Features, f)
 	return f
 }
 
-func (c *collection) shown(g *geometry) *geometry {
+func (c *collection) shown(g *geojson.Geometry) *geojson.Geometry {
 	if c.PositionsHidden {
 		return nil
 	}
@@ -106,7 +107,7 @@ func (c *collection) addNode(kind string, n status.Node, hops int, age *float64)
 	}
 	// This node and its neighbours say for themselves that they have no position.
 	if f.Geometry == nil && f.Properties.Kind == kind {
-		f.Geometry, f.Properties.Estimated = c.shown(point(n.Position)), n.Estimated
+		f.Geometry, f.Properties.Estimated = c.shown(geojson.Point(n.Position)), n.Estimated
 	}
 	return &f.Properties
 }
@@ -115,9 +116,9 @@ func (c *collection) addPath(from, to status.Node, path status.Path) {
 	points := []*geo.Point{from.Position}
 	for _, anchor := range path.Anchors {
 		points = append(points, &anchor)
-		add(c, point(&anchor), pathProperties{"anchor", to.ID, path.Origin, path.InUse})
+		add(c, geojson.Point(&anchor), pathProperties{"anchor", to.ID, path.Origin, path.InUse})
 	}
-	add(c, line(append(points, to.Position)...), pathProperties{"path", to.ID, path.Origin, path.InUse})
+	add(c, geojson.Line(append(points, to.Position)...), pathProperties{"path", to.ID, path.Origin, path.InUse})
 }
 
 func (c *collection) addTrace(t status.Trace) {
@@ -127,5 +128,5 @@ func (c *collection) addTrace(t status.Trace) {
 		c.addNode("peer", hop.Node, i, nil)
 		properties.Nodes, points = append(properties.Nodes, hop.ID), append(points, hop.Position)
 	}
-	add(c, line(points...), properties)
+	add(c, geojson.Line(points...), properties)
 }

@@ -107,7 +107,7 @@ func dashboardQueries(t *testing.T) (queries []string) {
 func TestPrometheusFillsTheDashboard(t *testing.T) {
 	t.Parallel()
 	nodes := testbed.Chain(3, 200)
-	nodes[0].Flags = []string{"--expose-positions"}
+	nodes[0].Flags = []string{"--expose-positions", "--watch"}
 	nodes[1].Flags = []string{"--expose-positions", "--name", `a "b" \ <i>`}
 	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Flags: []string{"--listen", ":9770"}})
 	count := startPrometheus(t, mesh)

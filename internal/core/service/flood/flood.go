@@ -114,7 +114,7 @@ func (s *Service) Start(f wire.Flood) {
 
 func (s *Service) transmit(f *wire.Flood) {
 	class := status.Location
-	if f.Topic == wire.TopicGateway {
+	if f.Topic == wire.TopicGateway || f.Topic == wire.TopicWatch {
 		class = status.Service
 	}
 	b, start := s.link.NewFrame().Begin()

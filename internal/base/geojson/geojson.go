@@ -1,4 +1,5 @@
-package web
+// Package geojson writes points and lines as in RFC 7946.
+package geojson
 
 import (
 	"math"
@@ -6,14 +7,20 @@ import (
 	"terminode/internal/base/geo"
 )
 
-// A feature is as in RFC 7946. One that has no known place has no geometry.
-type feature[P any] struct {
+// A Feature that has no known place has no geometry.
+type Feature[P any] struct {
 	Type       string    `json:"type"`
-	Geometry   *geometry `json:"geometry"`
+	Geometry   *Geometry `json:"geometry"`
 	Properties P         `json:"properties"`
 }
 
-type geometry struct {
+// NewFeature returns a feature.
+func NewFeature[P any](g *Geometry, properties P) Feature[P] {
+	return Feature[P]{"Feature", g, properties}
+}
+
+// A Geometry is a point or a line.
+type Geometry struct {
 	Type        string `json:"type"`
 	Coordinates any    `json:"coordinates"` // a position, or lists of them, by Type
 }
@@ -26,15 +33,16 @@ func positionOf(p geo.Point) position {
 	return position{lon, lat}
 }
 
-func point(p *geo.Point) *geometry {
+// Point returns nil if p is.
+func Point(p *geo.Point) *Geometry {
 	if p == nil {
 		return nil
 	}
-	return &geometry{"Point", positionOf(*p)}
+	return &Geometry{"Point", positionOf(*p)}
 }
 
-// line joins the points that are known, and is cut at the date line (RFC 7946, section 3.1.9).
-func line(points ...*geo.Point) *geometry {
+// Line joins the points that are known, and is cut at the date line (RFC 7946, section 3.1.9).
+func Line(points ...*geo.Point) *Geometry {
 	var parts [][]position
 	var part []position
 	for _, p := range points {
@@ -51,9 +59,9 @@ func line(points ...*geo.Point) *geometry {
 	}
 	switch {
 	case len(parts) > 0:
-		return &geometry{"MultiLineString", append(parts, part)}
+		return &Geometry{"MultiLineString", append(parts, part)}
 	case len(part) > 1:
-		return &geometry{"LineString", part}
+		return &Geometry{"LineString", part}
 	}
 	return nil
 }

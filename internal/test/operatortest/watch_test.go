@@ -1,0 +1,167 @@
+package operatortest_test
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"terminode/internal/base/geo"
+	"terminode/internal/ops/control"
+	"terminode/internal/status"
+	"terminode/testbed"
+)
+
+var watchFor = flag.Duration("watch", 0, "measure a watcher among 50 moving nodes on ns-3 for this long")
+
+func teamOf(t *testing.T, n *testbed.Node) []status.Member {
+	t.Helper()
+	team, err := control.Client{Path: n.Socket}.Team(t.Context(), false)
+	must(t, err)
+	return team.Nodes
+}
+
+// named returns the zero Member if there is none of that name.
+func named(team []status.Member, name string) status.Member {
+	if i := slices.IndexFunc(team, func(m status.Member) bool { return m.Name == name }); i >= 0 {
+		return team[i]
+	}
+	return status.Member{}
+}
+
+func TestABaseTellsTAKOfANodeThatAPhoneLocates(t *testing.T) {
+	t.Parallel()
+	nodes := testbed.Chain(3, 200)
+	nodes[0].Flags = []string{"--cot", "127.0.0.1:6969"}
+	nodes[1].Flags = []string{"--share-position", "off"}
+	nodes[2].Flags = []string{"--gps", "udp://:10110"}
+	mesh := testbed.New(t, testbed.Config{Nodes: nodes})
+	base := mesh.Nodes[0]
+	tak, err := base.ListenPacket("udp", "127.0.0.1:6969")
+	must(t, err)
+	defer tak.Close()
+	phone, err := mesh.Nodes[2].ListenPacket("udp", "127.0.0.1:0")
+	must(t, err)
+	defer phone.Close()
+
+	eventually(t, func() error {
+		body, sum := "GPGGA,"+time.Now().UTC().Format("150405.00")+",4631.2000,N,00634.5000,E,1,09,0.9,400.0,M,48.0,M,,", byte(0)
+		for _, c := range []byte(body) {
+			sum ^= c
+		}
+		_, err := phone.WriteTo(fmt.Appendf(nil, "$%s*%02X", body, sum), &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 10110})
+		must(t, err)
+		must(t, tak.SetReadDeadline(time.Now().Add(100*time.Millisecond)))
+		buf := make([]byte, 1500)
+		n, _, _ := tak.ReadFrom(buf)
+		event := string(buf[:n])
+		if strings.Contains(event, `callsign="n1"`) {
+			t.Fatalf("a withheld place went out: %s", event)
+		}
+		if !strings.Contains(event, `callsign="n2"`) || !strings.Contains(event, `lat="46.5200000" lon="6.5750000"`) {
+			return fmt.Errorf("the last event is %q", event)
+		}
+		return nil
+	})
+	for option, want := range map[string]string{
+		"--json=false": "withheld", "--json": `"lost": false`, "--gpx": "<name>n2</name>", "--geojson": "46.52", "--netjson": `"target"`,
+	} {
+		if out, err := base.Terminoded(t.Context(), "nodes", option); err != nil || !strings.Contains(out, want) {
+			t.Errorf("nodes %s lacks %s: %v\n%s", option, want, err, out)
+		}
+	}
+	metrics, err := base.Metrics(t.Context())
+	must(t, err)
+	if present := metrics.Sum("terminoded_team_nodes", `state="present"`); present != 2 {
+		t.Errorf("the metric counts %v nodes", present)
+	}
+}
+
+// roam moves nodes by random waypoints at 1 to 20 m/s, in the field of the scenario moving-50.
+func roam(t *testing.T, nodes []*testbed.Node) {
+	for i, n := range nodes {
+		go func() {
+			random := rand.New(rand.NewPCG(2, uint64(i)))
+			for {
+				from := n.Position()
+				way, speed := geo.Vec(anywhere(random)).Sub(geo.Vec(from)), 1+19*random.Float64()
+				n.Travel(from, testbed.Point(way.Scale(speed/way.Len())))
+				select {
+				case <-t.Context().Done():
+					return
+				case <-time.After(time.Duration(way.Len() / speed * float64(time.Second))):
+				}
+			}
+		}()
+	}
+}
+
+func anywhere(random *rand.Rand) testbed.Point {
+	return testbed.Point{X: 1556 * random.Float64(), Y: 424 * random.Float64()}
+}
+
+// reachable returns the nodes joined to the first by links that are sound on ns-3.
+func reachable(nodes []*testbed.Node) []*testbed.Node {
+	found := nodes[:1:1]
+	for i := 0; i < len(found); i++ {
+		for _, n := range nodes {
+			if geo.Vec(n.Position()).Distance(geo.Vec(found[i].Position())) < 0.85*250 && !slices.Contains(found, n) {
+				found = append(found, n)
+			}
+		}
+	}
+	return found[1:]
+}
+
+func TestWatchingFiftyMovingNodes(t *testing.T) {
+	if *watchFor == 0 {
+		t.Skip("make watch runs it")
+	}
+	nodes, random := make([]testbed.NodeConfig, 51), rand.New(rand.NewPCG(1, 1))
+	for i := range nodes {
+		nodes[i].At = anywhere(random)
+	}
+	nodes[0] = testbed.NodeConfig{At: testbed.Point{X: 300, Y: 212}, Flags: []string{"--watch"}, Off: true}
+	mesh := testbed.New(t, testbed.Config{Nodes: nodes, NS3: &testbed.NS3{}})
+	base, victim := mesh.Nodes[0], mesh.Nodes[50]
+	roam(t, mesh.Nodes[1:])
+	share := func(during func()) float64 {
+		start, before := time.Now(), mesh.Airtime()
+		during()
+		return 100 * (mesh.Airtime() - before).Seconds() / time.Since(start).Seconds()
+	}
+	time.Sleep(10 * time.Second)
+	idle := share(func() { time.Sleep(*watchFor / 4) })
+	must(t, base.Start(t.Context()))
+	time.Sleep(12 * time.Second)
+
+	must(t, victim.Kill())
+	var right, all float64
+	var lostAfter time.Duration
+	watching := share(func() {
+		for start := time.Now(); time.Since(start) < *watchFor; time.Sleep(500 * time.Millisecond) {
+			team := teamOf(t, base)
+			if lostAfter == 0 && named(team, victim.Name).Lost {
+				lostAfter = time.Since(start)
+			}
+			for _, n := range reachable(mesh.Nodes[:50]) {
+				at := mesh.LatLon(n.Position())
+				truth, _ := geo.FromDegrees(at.Lat, at.Lon)
+				if m := named(team, n.Name); m.Position != nil && *m.PositionAge <= 15 && geo.Distance(*m.Position, truth) <= 50 {
+					right++
+				}
+				all++
+			}
+		}
+	})
+	lag, _ := mesh.Lag()
+	t.Logf("%.2f%% of %.0f samples right; airtime %.2f%%, and %.2f%% unwatched; lost after %v; the medium's lag %v",
+		100*right/all, all, watching, idle, lostAfter.Round(time.Second), lag)
+	if right/all < 0.99 || watching-idle >= 2 || lostAfter == 0 || lostAfter > time.Minute {
+		t.Error("want 99% right, under 2% of the air for watching, and lost within a minute")
+	}
+}
