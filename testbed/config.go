@@ -13,7 +13,8 @@ const MaxNodes = 1000
 
 // Config describes a mesh. Only Nodes is required.
 type Config struct {
-	Nodes []NodeConfig
+	Nodes  []NodeConfig
+	Cables []CableConfig
 
 	// Daemon is what every node runs: Terminoded, or a peer to compare it with.
 	Daemon Daemon

@@ -26,7 +26,8 @@ const startsAtOnce = 8
 
 // A Mesh is a running testbed. Its methods and those of its nodes may be called concurrently.
 type Mesh struct {
-	Nodes []*Node
+	Nodes  []*Node
+	Cables []*Cable
 
 	cfg    Config
 	kind   kind
@@ -53,7 +54,7 @@ func Start(ctx context.Context, cfg Config) (*Mesh, error) {
 		cfg.Radio = Disk(250)
 	}
 	m := &Mesh{cfg: cfg}
-	for _, step := range []func() error{m.prepare, func() error { return m.buildMedium(ctx) }, m.buildNodes} {
+	for _, step := range []func() error{m.prepare, func() error { return m.buildMedium(ctx) }, m.buildNodes, m.buildCables} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, m.Close())
 		}

@@ -35,6 +35,7 @@ type Node struct {
 	index    int
 	cfg      NodeConfig
 	receiver *receiver.Receiver
+	cables   []*CableEnd
 
 	mu     sync.Mutex
 	motion medium.Motion
@@ -102,14 +103,16 @@ func (n *Node) hears() (ids []wire.ID) {
 	return ids
 }
 
-func (n *Node) onRadio(f func(netlink.Link) error) error {
+func (n *Node) onRadio(f func(netlink.Link) error) error { return n.onLink(Interface, f) }
+
+func (n *Node) onLink(name string, f func(netlink.Link) error) error {
 	return n.Do(func() error {
-		link, err := netlink.LinkByName(Interface)
+		link, err := netlink.LinkByName(name)
 		if err == nil {
 			err = f(link)
 		}
 		if err != nil {
-			return fmt.Errorf("%s of %s: %w", Interface, n.Name, err)
+			return fmt.Errorf("%s of %s: %w", name, n.Name, err)
 		}
 		return nil
 	})

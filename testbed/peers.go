@@ -53,10 +53,18 @@ func (b babeld) install(n *Node) error {
 
 func (b babeld) command(n *Node) *exec.Cmd {
 	_ = os.Remove(n.Socket) // babeld does not replace that of a killed predecessor
-	return exec.Command(b.program, slices.Concat([]string{
+	args := []string{
 		"-c", os.DevNull, "-I", "", "-S", filepath.Join(n.Dir, "state"), "-g", n.Socket,
 		"-C", fmt.Sprintf("interface %s type wireless hello-interval %s", Interface, b.helloInterval),
-	}, n.mesh.cfg.Flags, n.cfg.Flags)...)
+	}
+	for _, end := range n.cables {
+		kind := "wired"
+		if end.Addr.IsValid() {
+			kind = "tunnel"
+		}
+		args = append(args, "-C", fmt.Sprintf("interface %s type %s hello-interval %s", end.Interface, kind, b.helloInterval))
+	}
+	return exec.Command(b.program, slices.Concat(args, n.mesh.cfg.Flags, n.cfg.Flags)...)
 }
 
 func (babeld) ready(n *Node) bool { return n.answers() }

@@ -40,6 +40,7 @@ func (n *Node) Start(ctx context.Context) error {
 	if n.running() {
 		return fmt.Errorf("the daemon of %s already runs", n.Name)
 	}
+	n.onCables(netlink.LinkSetUp)
 	if n.radioDown {
 		n.radioDown = false
 		n.mesh.air.SetPower(n.index, true)
@@ -138,7 +139,7 @@ func (n *Node) Stop() error {
 	return n.end(syscall.SIGTERM)
 }
 
-// Kill cuts the node's power: its radio goes down, so that neither daemon nor
+// Kill cuts the node's power: its interfaces go down, so that neither daemon nor
 // kernel says goodbye or goes on forwarding, and its daemon is killed.
 func (n *Node) Kill() error {
 	n.life.Lock()
@@ -146,6 +147,7 @@ func (n *Node) Kill() error {
 	if !n.running() {
 		return n.errStopped()
 	}
+	n.onCables(netlink.LinkSetDown)
 	n.radioDown = n.onRadio(netlink.LinkSetDown) == nil // it may be unplugged
 	n.mesh.air.SetPower(n.index, !n.radioDown)
 	return n.end(syscall.SIGKILL)

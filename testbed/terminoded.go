@@ -49,6 +49,9 @@ func (t terminoded) command(n *Node) *exec.Cmd {
 		})
 	}
 	args := []string{"run", "--interface", Interface, "--socket", n.Socket}
+	for _, end := range n.cableEnds(false) {
+		args = append(args, "--interface", end.Interface)
+	}
 	if !given("--key-file", "--open") {
 		args = append(args, "--key-file", n.KeyFile)
 	}
