@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,13 +29,15 @@ const nodesPerJob = 50
 
 // A Plan says what to measure. Empty lists mean all.
 type Plan struct {
-	Rows    []string
+	Rows    []string // names, or patterns such as wifi-*
 	Daemons []testbed.Daemon
 	Seeds   int
-	// OtherSeeds limits the seeds of the peers that most targets do not name.
+	// OtherSeeds limits the seeds of the peers that most targets do not name. Zero is all on ns-3, and else one.
 	OtherSeeds int
-	Jobs       int
-	Binary     string // terminoded's
+	// Settings change every scenario, to shorten it or to try another radio.
+	Settings []scenario.Setting
+	Jobs     int
+	Binary   string // terminoded's
 }
 
 // A key names one run.
@@ -42,6 +45,7 @@ type key struct {
 	Row    string         `json:"row"`
 	Daemon testbed.Daemon `json:"daemon"`
 	Seed   int            `json:"seed"`
+	Set    string         `json:"set,omitempty"` // the plan's Settings
 }
 
 func (k key) String() string { return fmt.Sprintf("%s, %s, seed %d", k.Row, k.Daemon, k.Seed) }
@@ -49,7 +53,7 @@ func (k key) String() string { return fmt.Sprintf("%s, %s, seed %d", k.Row, k.Da
 // Check finds names that do not exist.
 func (p *Plan) Check() error {
 	for _, name := range p.Rows {
-		if findRow(name) == nil {
+		if !slices.ContainsFunc(Rows(), func(row string) bool { return matches(name, row) }) {
 			return fmt.Errorf("there is no row %q; they are %s", name, strings.Join(Rows(), ", "))
 		}
 	}
@@ -58,8 +62,15 @@ func (p *Plan) Check() error {
 			return err
 		}
 	}
-	if min(p.Seeds, p.OtherSeeds, p.Jobs) < 1 {
+	if min(p.Seeds, p.OtherSeeds+1, p.Jobs) < 1 {
 		return errors.New("--seeds, --other-seeds and --jobs must be at least 1")
+	}
+	for _, k := range p.missing(&Results{}) {
+		if k.Seed == 1 {
+			if _, err := k.world(p.Settings...); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }
@@ -73,27 +84,36 @@ func findRow(name string) *row {
 
 func picked[T comparable](list []T, v T) bool { return len(list) == 0 || slices.Contains(list, v) }
 
-func (p *Plan) seeds(d testbed.Daemon) int {
-	if d == testbed.Terminoded || d == testbed.Babeld1s {
+func matches(pattern, name string) bool {
+	ok, _ := path.Match(pattern, name) // a broken pattern matches nothing
+	return ok
+}
+
+func (p *Plan) has(r *row) bool {
+	return len(p.Rows) == 0 || slices.ContainsFunc(p.Rows, func(pattern string) bool { return matches(pattern, r.name) })
+}
+
+func (p *Plan) seeds(r *row, d testbed.Daemon) int {
+	switch {
+	case r.oneSeed:
+		return 1
+	case d == testbed.Terminoded || d == testbed.Babeld1s || r.ns3 > 0 && p.OtherSeeds == 0:
 		return p.Seeds
 	}
-	return min(p.Seeds, p.OtherSeeds)
+	return min(p.Seeds, max(1, p.OtherSeeds))
 }
 
 // cell returns the runs behind one daemon's figures in a row.
 func (p *Plan) cell(r *row, d testbed.Daemon) (keys []key) {
-	if !picked(p.Rows, r.name) || !picked(p.Daemons, d) || !slices.Contains(r.daemons, d) {
+	if !p.has(r) || !picked(p.Daemons, d) || !slices.Contains(r.daemons, d) {
 		return nil
 	}
-	name, seeds := r.name, p.seeds(d)
+	name, set := r.name, strings.Trim(fmt.Sprint(p.Settings), "[]")
 	if d != testbed.Terminoded {
 		name = cmp.Or(r.peersAs, name)
 	}
-	if r.oneSeed {
-		seeds = 1
-	}
-	for seed := range seeds {
-		keys = append(keys, key{name, d, seed + 1})
+	for seed := range p.seeds(r, d) {
+		keys = append(keys, key{name, d, seed + 1, set})
 	}
 	return keys
 }
@@ -120,10 +140,10 @@ func (p *Plan) missing(results *Results) (keys []key) {
 	return keys
 }
 
-func (k key) world() (*world.World, error) {
+func (k key) world(more ...scenario.Setting) (*world.World, error) {
 	r := findRow(k.Row)
 	name := cmp.Or(r.scenario, r.name)
-	settings := append([]scenario.Setting{{Key: "seed", Value: strconv.Itoa(k.Seed)}}, r.settings...)
+	settings := slices.Concat(r.settings, more, []scenario.Setting{{Key: "seed", Value: strconv.Itoa(k.Seed)}})
 	text, err := scenarios.ReadFile(name + ".toml")
 	source := &scenario.Source{Path: name, Text: text}
 	if err != nil {
@@ -160,12 +180,12 @@ func (p *Plan) Run(ctx context.Context, results *Results, log io.Writer) error {
 	var mu sync.Mutex
 	done, began := 0, time.Now()
 	for _, k := range keys {
-		w, err := k.world()
+		w, err := k.world(p.Settings...)
 		if err != nil {
 			group.Go(func() error { return err })
 			break
 		}
-		weight := min(k.weight(len(w.Nodes)), room)
+		weight := min(k.weight(len(w.Nodes))+findRow(k.Row).ns3, room)
 		if findRow(k.Row).alone {
 			weight = room
 		}

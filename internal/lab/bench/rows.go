@@ -20,7 +20,9 @@ type row struct {
 	daemons []testbed.Daemon
 	oneSeed bool // the seed changes little, and the run is large
 	alone   bool // it measures speed, and needs the whole machine
-	lines   []line
+	// ns3 is what ns-3 takes of the machine, in nodes. Such a row is noisy, so every peer gets every seed.
+	ns3   int64
+	lines []line
 }
 
 type line struct {
@@ -38,6 +40,8 @@ type target struct {
 	of       testbed.Daemon
 	ofRow    string
 	plus     float64
+	eachSeed bool // it holds against the other daemon seed by seed
+	ofLosses bool // it bounds 100 less the figure
 }
 
 func atLeast(v float64) target { return target{relation: ">=", value: v} }
@@ -55,10 +59,35 @@ func idle(t target) line     { return line{scenario.IdleBytes, "idle bytes a nod
 var (
 	everyone = []testbed.Daemon{testbed.Terminoded, testbed.Babeld, testbed.Babeld1s, testbed.Babeld250ms, testbed.Yggdrasil}
 	speeders = []testbed.Daemon{testbed.Terminoded, testbed.Babeld1s, testbed.Yggdrasil}
+	onWiFi   = []testbed.Daemon{testbed.Terminoded, testbed.Babeld1s, testbed.Babeld250ms, testbed.Yggdrasil}
 	idlers   = []testbed.Daemon{testbed.Terminoded, testbed.Babeld}
 )
 
+func wifiTCP(name string, load int64, times float64) row {
+	return row{name: name, daemons: onWiFi, ns3: load, lines: []line{
+		{scenario.TCPGoodput, "TCP, Mbit/s", false, atLeast(times).times(testbed.Babeld1s)},
+	}}
+}
+
+func wifiVideo(name string) row {
+	return row{name: name, daemons: onWiFi, ns3: 20, lines: []line{
+		delivery(target{relation: ">=", value: 1, of: testbed.Babeld1s, eachSeed: true}),
+		{scenario.Delivery, "lost, %", false, target{relation: "<=", value: 0.5, of: testbed.Babeld1s, ofLosses: true}},
+		{scenario.DelayP99, "delay at p99, ms", true, atMost(500)},
+	}}
+}
+
 var rows = []row{
+	wifiTCP("wifi-1-hop", 20, 0.96),
+	wifiTCP("wifi-chain-160", 6, 0.96),
+	wifiTCP("wifi-chain-80", 8, 1.1),
+	wifiTCP("wifi-chain-50", 10, 1.2),
+	wifiVideo("wifi-video"),
+	wifiVideo("wifi-video-moving"),
+	{name: "wifi-moving", daemons: onWiFi, ns3: 8, lines: []line{
+		delivery(atLeast(99.9)),
+		{scenario.Airtime, "airtime a datagram, µs", false, atMost(0.333).times(testbed.Babeld1s)},
+	}},
 	{name: "moving-50", daemons: everyone, lines: []line{
 		delivery(atLeast(99)), airBytes(atMost(0.25).times(testbed.Babeld1s)),
 		{scenario.DelayP99, "delay at p99, ms", false, target{}},

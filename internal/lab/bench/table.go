@@ -19,17 +19,21 @@ import (
 // A cell is one daemon's figure over the seeds.
 type cell struct {
 	values  []float64
+	bySeed  map[int]float64
 	value   float64
 	spoiled bool
 	drops   figures.Count
 }
 
 func (p *Plan) summarize(results *Results, r *row, d testbed.Daemon, l line) (c cell) {
-	c.drops = figures.Count{}
+	c.drops, c.bySeed = figures.Count{}, map[int]float64{}
 	for _, k := range p.cell(r, d) {
 		made := results.runs[k]
 		if v, ok := made.Figures[l.figure]; ok {
-			c.values = append(c.values, v)
+			if l.target.ofLosses {
+				v = 100 - v
+			}
+			c.values, c.bySeed[k.Seed] = append(c.values, v), v
 		}
 		c.spoiled = c.spoiled || made.spoiled() != ""
 		for reason, n := range made.Drops {
@@ -80,6 +84,9 @@ func (t target) String() string {
 	if t.plus != 0 {
 		text += " + " + number(t.plus)
 	}
+	if t.eachSeed {
+		text += " in each seed"
+	}
 	return map[string]string{">=": "≥ ", "<=": "≤ "}[t.relation] + text
 }
 
@@ -98,6 +105,11 @@ func (p *Plan) verdict(results *Results, r *row, l line, ours cell) string {
 			return ""
 		}
 		bound.Value = t.value*other.value + t.plus
+		for seed, theirs := range other.bySeed {
+			if v, ok := ours.bySeed[seed]; t.eachSeed && ok && !(scenario.Bound{Relation: t.relation, Value: t.value * theirs}).Holds(v) {
+				return missed
+			}
+		}
 		if other.spoiled {
 			met = "met *" // a slow machine makes the peer look worse than it is
 		}
@@ -119,17 +131,17 @@ func (p *Plan) WriteTable(w io.Writer, results *Results) (misses []string, err e
 	for _, d := range daemons {
 		head = append(head, string(d))
 	}
-	head = append(head, "Target", "Verdict")
+	head = append(head, "Target", "Verdict", "Seeds")
 	write(head)
 	write(slices.Repeat([]string{"---"}, len(head)))
 
 	spoiled := false
 	for i := range rows {
 		r := &rows[i]
-		if !picked(p.Rows, r.name) {
+		if !p.has(r) {
 			continue
 		}
-		name := r.name
+		name, seeds := r.name, p.seedCounts(results, r, daemons)
 		for _, l := range r.lines {
 			cells := []string{name, l.label}
 			for _, d := range daemons {
@@ -141,19 +153,28 @@ func (p *Plan) WriteTable(w io.Writer, results *Results) (misses []string, err e
 			if verdict == missed {
 				misses = append(misses, fmt.Sprintf("%s: %s should be %v; %s", r.name, l.figure, l.target, ours.details()))
 			}
-			write(append(cells, l.target.String(), verdict))
-			name = ""
+			write(append(cells, l.target.String(), verdict, seeds))
+			name, seeds = "", ""
 		}
 	}
-	var counts []string
-	for _, d := range daemons {
-		counts = append(counts, fmt.Sprint(d, " ", p.seeds(d)))
-	}
-	fmt.Fprintf(table, "\nSeeds: %s; one for the grids and TCP.\n", strings.Join(counts, ", "))
 	if spoiled {
 		fmt.Fprintln(table, "\n(*) The machine did not keep up in some of these runs. Repeat them with fewer --jobs.")
 	}
 	return misses, table.Flush()
+}
+
+// seedCounts says how many runs stand behind each daemon's figures in a row, or once if that is the same for all.
+func (p *Plan) seedCounts(results *Results, r *row, daemons []testbed.Daemon) string {
+	var counts []string
+	for _, d := range daemons {
+		if made := slices.DeleteFunc(p.cell(r, d), func(k key) bool { return results.runs[k].Figures == nil }); len(made) > 0 {
+			counts = append(counts, strconv.Itoa(len(made)))
+		}
+	}
+	if same := slices.Compact(slices.Clone(counts)); len(same) == 1 {
+		return same[0]
+	}
+	return strings.Join(counts, ", ")
 }
 
 func (c cell) details() string {

@@ -17,14 +17,15 @@ func benchCommand() *cobra.Command {
 		Short: "Measure terminoded beside babeld and Yggdrasil, with real daemons",
 		Long: "Measure terminoded beside babeld and Yggdrasil, with real daemons, and check its targets.\n" +
 			"The exit status is 1 if one is missed. The rows are\n\n  " + strings.Join(bench.Rows(), "\n  "),
-		Example:   "  terminode-lab bench moving-50 --daemons terminoded,babeld-1s --seeds 2",
+		Example:   "  terminode-lab bench moving-50 --daemons terminoded,babeld-1s --seeds 2\n  terminode-lab bench 'wifi-*' --seeds 1 --set duration=20s",
 		ValidArgs: bench.Rows(),
 	}
 	var plan bench.Plan
 	fs := cmd.Flags()
 	daemons := fs.StringSlice("daemons", nil, "run only these `DAEMONS`")
 	fs.IntVar(&plan.Seeds, "seeds", 5, "run the seeds from 1 to `N`")
-	fs.IntVar(&plan.OtherSeeds, "other-seeds", 1, "run only the first `N` for the peers other than babeld-1s")
+	fs.IntVar(&plan.OtherSeeds, "other-seeds", 0, "run only the first `N` for the peers other than babeld-1s (default: all on ns-3, else 1)")
+	sets := fs.StringArray("set", nil, "change a `KEY=VALUE` of every scenario, such as duration=20s")
 	fs.IntVar(&plan.Jobs, "jobs", runtime.NumCPU(), "run as many meshes at a time as fit on `N` cores")
 	fs.StringVar(&plan.Binary, "binary", "", "terminoded's `PROGRAM` (default: found or built)")
 	path := fs.String("results", "", "keep each run in a `FILE`, and make only the runs that it lacks")
@@ -33,6 +34,10 @@ func benchCommand() *cobra.Command {
 		plan.Rows = args
 		for _, name := range *daemons {
 			plan.Daemons = append(plan.Daemons, testbed.Daemon(strings.TrimSpace(name)))
+		}
+		var err error
+		if plan.Settings, err = parseSettings(*sets); err != nil {
+			return err
 		}
 		if err := plan.Check(); err != nil {
 			return err

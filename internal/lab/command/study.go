@@ -33,15 +33,23 @@ func (c *choice) open(cmd *cobra.Command, name string) (*scenario.Source, []scen
 	if cmd.Flags().Changed("seed") {
 		settings = append(settings, scenario.Setting{Key: "seed", Value: fmt.Sprint(c.seed)})
 	}
-	for _, text := range c.set {
+	set, err := parseSettings(c.set)
+	if err != nil {
+		return nil, nil, err
+	}
+	src, err := scenario.Open(name)
+	return src, append(settings, set...), err
+}
+
+func parseSettings(texts []string) (settings []scenario.Setting, _ error) {
+	for _, text := range texts {
 		key, value, ok := strings.Cut(text, "=")
 		if !ok {
-			return nil, nil, fmt.Errorf("--set %s has no value; write it as KEY=VALUE, such as nodes.max-speed=40", text)
+			return nil, fmt.Errorf("--set %s has no value; write it as KEY=VALUE, such as nodes.max-speed=40", text)
 		}
 		settings = append(settings, scenario.Setting{Key: strings.TrimSpace(key), Value: strings.TrimSpace(value)})
 	}
-	src, err := scenario.Open(name)
-	return src, settings, err
+	return settings, nil
 }
 
 // A study holds what sim and run share: which runs to make, and what to do with their results.
