@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net"
 	"net/netip"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -17,6 +18,7 @@ import (
 const (
 	maxSSID          = 32 // bytes, by IEEE 802.11
 	maxInterfaceName = 15 // bytes, by IFNAMSIZ
+	maxHostName      = 253
 	maxSocketPath    = 107
 )
 
@@ -78,6 +80,8 @@ func (s *Settings) checkNode() *Problem {
 		return problem("position", "cannot be set together with gps; remove one")
 	case s.GPS != "" && s.GPS != Off && badSource != nil:
 		return problem("gps", "%v", badSource)
+	case s.UplinkCheck != "" && !host(s.UplinkCheck):
+		return problem("uplink-check", "%q is not the address or name of a host; give one beyond the uplink that answers pings, without a port", s.UplinkCheck)
 	case len(s.Announce) > wire.MaxPrefixes:
 		return problem("announce", "a node offers at most %d networks; merge some into a shorter prefix", wire.MaxPrefixes)
 	}
@@ -107,6 +111,16 @@ func (s *Settings) checkServices() *Problem {
 		return problem("listen", "%q is not HOST:PORT, such as 127.0.0.1:9770, or off", s.Listen)
 	}
 	return nil
+}
+
+// hostName leaves out what can only be a mistyped address.
+var hostName = regexp.MustCompile(`^([\w-]+\.)*[\w-]*[a-zA-Z][\w-]*\.?$`)
+
+func host(s string) bool {
+	if addr, err := netip.ParseAddr(s); err == nil {
+		return !addr.IsUnspecified() && !addr.IsMulticast()
+	}
+	return len(s) <= maxHostName && hostName.MatchString(s)
 }
 
 func interfaceName(name string) bool {

@@ -59,7 +59,7 @@ func (s *sourced) readFile(path string) error {
 	if s.file, err = tomlfile.Decode(path, text, &s.Settings); err != nil {
 		return err
 	}
-	for _, value := range []*string{&s.Interface, &s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT} {
+	for _, value := range []*string{&s.Interface, &s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT, &s.UplinkCheck} {
 		*value = strings.TrimSpace(*value)
 	}
 	for _, named := range []*string{&s.KeyFile, &s.Map, &s.Socket} {
@@ -82,6 +82,9 @@ func (s *Settings) fillIn() {
 		if lower := strings.ToLower(*word); lower == Off || lower == "auto" {
 			*word = lower
 		}
+	}
+	if strings.EqualFold(s.UplinkCheck, Off) {
+		s.UplinkCheck = ""
 	}
 	if s.Name == "" {
 		host, _ := os.Hostname()

@@ -19,10 +19,11 @@ const Off = "off"
 
 // Settings are what the operator writes. Each key has a flag of the same name.
 type Settings struct {
-	Interface        string `toml:"interface"`
-	WaitForInterface bool   `toml:"wait-for-interface"`
-	SSID             string `toml:"ssid"`
-	Channel          int    `toml:"channel"`
+	Interface        string    `toml:"interface"`
+	WaitForInterface bool      `toml:"wait-for-interface"`
+	SSID             string    `toml:"ssid"`
+	Channel          int       `toml:"channel"`
+	Isolate          Isolation `toml:"isolate"`
 
 	KeyFile string `toml:"key-file"`
 	Open    bool   `toml:"open"`
@@ -34,6 +35,7 @@ type Settings struct {
 	Address       Address   `toml:"address"`
 	Announce      []Network `toml:"announce"`
 	AcceptDefault bool      `toml:"accept-default"`
+	UplinkCheck   string    `toml:"uplink-check"`
 
 	TUN             string    `toml:"tun"`
 	Socket          string    `toml:"socket"`
@@ -62,6 +64,7 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.BoolVar(&s.WaitForInterface, "wait-for-interface", s.WaitForInterface, "wait for a missing or unusable interface instead of exiting")
 	fs.StringVar(&s.SSID, "ssid", s.SSID, "join the ad hoc cell of this `NAME`; without it, the interface is used as it is")
 	fs.IntVar(&s.Channel, "channel", s.Channel, "channel `N` of the cell (default 1)")
+	fs.Var(text(&s.Isolate), "isolate", "`WHEN` to close the interface to all but the mesh's frames: auto (if the daemon joins the cell), on or off")
 	fs.StringVar(&s.KeyFile, "key-file", s.KeyFile, "`FILE` with the network key, from terminoded keygen")
 	fs.BoolVar(&s.Open, "open", s.Open, "use no key: anyone in range can read and join")
 	fs.StringVar(&s.GPS, "gps", s.GPS, "`SOURCE` of positions: auto, off, a serial device, gpsd://HOST:PORT or udp://:PORT (default auto)")
@@ -70,6 +73,7 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.Var(text(&s.Address), "address", "IPv4 `ADDRESS` in the mesh, such as 10.77.0.5/16; IPv6 is automatic")
 	fs.Var(list(&s.Announce), "announce", "offer a route to `PREFIX` to the mesh; may be repeated")
 	fs.BoolVar(&s.AcceptDefault, "accept-default", s.AcceptDefault, "use a default route that a gateway offers")
+	fs.StringVar(&s.UplinkCheck, "uplink-check", s.UplinkCheck, "offer the uplink only while `HOST` answers pings")
 	s.addTeamFlags(fs)
 	fs.StringVar(&s.TUN, "tun", s.TUN, "`NAME` of the TUN device")
 	fs.StringVar(&s.Socket, "socket", s.Socket, "`PATH` of the control socket")

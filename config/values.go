@@ -153,3 +153,21 @@ func (f LogFormat) MarshalText() ([]byte, error) { return []byte(logFormats.Of(f
 
 // UnmarshalText reads the name.
 func (f *LogFormat) UnmarshalText(text []byte) error { return logFormats.Parse(text, f) }
+
+// An Isolation says when an interface is closed to all but the mesh's frames.
+type Isolation uint8
+
+// The choices. IsolateAuto closes a radio that the daemon joins to its cell.
+const (
+	IsolateAuto Isolation = iota
+	IsolateOn
+	IsolateOff
+)
+
+var isolations = enum.Names[Isolation]{"auto", "on", "off"}
+
+// MarshalText returns the name.
+func (i Isolation) MarshalText() ([]byte, error) { return []byte(isolations.Of(i)), nil }
+
+// UnmarshalText reads the name.
+func (i *Isolation) UnmarshalText(text []byte) error { return isolations.Parse(text, i) }

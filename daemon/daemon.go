@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -17,6 +18,7 @@ import (
 	"terminode/internal/base/geo"
 	"terminode/internal/core/router"
 	"terminode/internal/host/radio"
+	"terminode/internal/host/upkeep"
 	"terminode/internal/ops/control"
 	"terminode/internal/ops/version"
 	"terminode/internal/status"
@@ -29,11 +31,14 @@ type daemon struct {
 	config atomic.Pointer[config.Config]
 	log    *slog.Logger
 	level  slog.LevelVar
+	spool  *spool
 
 	tun     *tun.Device
 	loop    *loop
 	control *control.Server
 	door    door
+	keeper  *upkeep.Keeper
+	started atomic.Bool
 	reroute chan struct{} // the addresses or the gateways changed
 
 	// The loop's goroutine owns these.
@@ -43,8 +48,10 @@ type daemon struct {
 	gps     control.GPS
 	radio   radio.State
 	traces  []status.Trace
+	host    upkeep.Report // of the latest pass
+	uplink  upkeep.Uplink
 
-	reloads, failedReloads atomic.Uint64
+	reloads, failedReloads, repairs atomic.Uint64
 }
 
 // Run runs a node until ctx ends, and then undoes what it changed. It calls
@@ -60,6 +67,7 @@ func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer
 		return err
 	}
 	d := newDaemon(cfg, out)
+	defer d.spool.close()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var undo cleanups
@@ -69,7 +77,8 @@ func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer
 		return err
 	}
 	d.announceStart()
-	tasks = append(tasks, d.feedWatchdog, d.sendCoT, func(ctx context.Context) { d.followSettings(ctx, hangups, load) })
+	d.started.Store(true)
+	tasks = append(tasks, d.feedWatchdog, d.watchUplink, d.sendCoT, func(ctx context.Context) { d.followSettings(ctx, hangups, load) })
 	var running sync.WaitGroup
 	for _, task := range tasks {
 		running.Go(func() { task(ctx) })
@@ -83,10 +92,11 @@ func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer
 }
 
 func newDaemon(cfg *config.Config, out io.Writer) *daemon {
-	d := &daemon{reroute: make(chan struct{}, 1)}
+	d := &daemon{reroute: make(chan struct{}, 1), spool: newSpool()}
 	d.config.Store(cfg)
 	d.level.Set(cfg.LogLevel.Level())
-	d.log = newLogger(out, cfg.LogFormat, &d.level)
+	d.log = newLogger(d.spool, cfg.LogFormat, &d.level)
+	go d.spool.drain(out, func(lost uint64) { d.log.Warn("lines of the log were lost, as nothing read it", "lines", lost) })
 	return d
 }
 
@@ -125,10 +135,6 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 		return nil, err
 	}
 	d.resetPosition(cfg)
-	keepRoutes, err := d.startRoutes(ctx)
-	if err != nil {
-		return nil, err
-	}
 	serveHTTP, err := d.startHTTP(undo)
 	if err != nil {
 		return nil, err
@@ -137,11 +143,15 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 		return nil, err
 	}
 	undo.add(d.control.Close)
+	keepHost, err := d.startUpkeep(ctx)
+	if err != nil {
+		return nil, err
+	}
 	keepRadio, err := d.startRadio(ctx, undo)
 	if err != nil {
 		return nil, err
 	}
-	return []task{keepRoutes, keepRadio, serveHTTP, func(ctx context.Context) { d.control.Serve(ctx, d) }}, nil
+	return []task{keepHost, keepRadio, serveHTTP, func(ctx context.Context) { d.control.Serve(ctx, d) }}, nil
 }
 
 func (d *daemon) announceStart() {
@@ -151,11 +161,7 @@ func (d *daemon) announceStart() {
 		slog.String("forwarding", cfg.Forwarding.String()), slog.String("tun", cfg.TUN),
 	}
 	for _, a := range d.addresses() {
-		family := "ipv6"
-		if a.Addr().Is4() {
-			family = "ipv4"
-		}
-		attrs = append(attrs, slog.String(family, a.Addr().String()))
+		attrs = append(attrs, slog.String(strings.ToLower(family(a.Addr())), a.Addr().String()))
 	}
 	d.log.LogAttrs(context.Background(), slog.LevelInfo, "started", append(attrs, slog.String("listen", cfg.Listen))...)
 	if cfg.Open {

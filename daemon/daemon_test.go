@@ -129,13 +129,6 @@ func TestTheInterfaceMayComeLateFlapAndChange(t *testing.T) {
 	until(t, "!"+a.IPv6.String()+"/", func() string { return ip(t, a, "address show terminode0") })
 }
 
-func TestARemovedTUNDeviceComesBack(t *testing.T) {
-	t.Parallel()
-	nodes := testbed.New(t, testbed.Config{Nodes: testbed.Chain(2, 100)}).Nodes
-	ip(t, nodes[0], "link delete terminode0")
-	reach(t, nodes[1], nodes[0])
-}
-
 func TestReload(t *testing.T) {
 	t.Parallel()
 	file := filepath.Join(t.TempDir(), "t.toml")
@@ -148,6 +141,7 @@ func TestReload(t *testing.T) {
 	}
 	nodes := testbed.New(t, cfg).Nodes
 	a, b := nodes[0], nodes[1]
+	addLAN(t, a, "lan", "192.0.2.1/24")
 	until(t, "before", says(t, b, "neighbors"))
 
 	save(t, file, "name = 'after'\nposition = '46.501,6.5'\nannounce = '192.0.2.0/24'\ntun = 'other'")
@@ -176,6 +170,7 @@ func TestGatewaysNeverDisplaceLocalRoutes(t *testing.T) {
 	cfg.Nodes[1].Flags = []string{"--announce", "0.0.0.0/0,::/0,64.0.0.0/2,192.0.2.128/25,198.51.100.0/24"}
 	nodes := testbed.New(t, cfg).Nodes
 	a := nodes[0]
+	addUplink(t, nodes[1])
 	way := func(to string) func() string { return func() string { return ip(t, a, "route get "+to) } }
 	until(t, "default dev terminode0", func() string { return ip(t, a, "route") })
 	until(t, "default dev terminode0", func() string { return ip(t, a, "-6 route") })

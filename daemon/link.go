@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"terminode/config"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/host/radio"
@@ -24,7 +25,7 @@ func (d *daemon) become(link radio.Link) error {
 	r, err := router.New(l.now, router.Config{
 		Config: node.Config{
 			ID: cmp.Or(link.ID, standIn), Former: d.id, Name: cfg.Name, IPv4: cfg.Address.Prefix,
-			Announce: cfg.Announced(), AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns), Team: teamOf(cfg),
+			Announce: d.host.Offered, AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns), Team: teamOf(cfg),
 		},
 		Keys: cfg.Keys, LinkMTU: cmp.Or(link.MTU, radio.MaxMTU), Entropy: rand.Reader,
 	}, l)
@@ -58,6 +59,14 @@ func (d *daemon) startRadio(ctx context.Context, undo *cleanups) (task, error) {
 		return nil, err
 	}
 	keeper := radio.NewKeeper(cfg.Interface, cell)
+	undo.add(func() { // after the radio has left its cell
+		if err := d.keeper.Release(cfg.Interface); err != nil {
+			d.log.Warn("the radio is not restored", "problem", err)
+		}
+	})
+	if err := d.isolate(keeper, cfg); err != nil {
+		return nil, err
+	}
 	undo.add(func() {
 		if d.loop.conn != nil {
 			d.loop.conn.Close()
@@ -70,15 +79,14 @@ func (d *daemon) startRadio(ctx context.Context, undo *cleanups) (task, error) {
 	if state.Fault != nil && !cfg.WaitForInterface {
 		return nil, state.Fault
 	}
-	// The loop does not run yet, so this goroutine may stand in for it.
 	k := &linkKeeper{daemon: d}
-	if state, err = k.apply(state, func(f func()) error { f(); return nil }); err != nil {
+	if state, err = k.apply(state); err != nil {
 		return nil, err
 	}
 	return func(ctx context.Context) {
 		k.tell(state)
 		keeper.Watch(ctx, changes, state, func(s radio.State) error {
-			s, err := k.apply(s, func(f func()) error { return d.loop.do(context.Background(), f) })
+			s, err := k.apply(s)
 			if !stopping(err) {
 				k.tell(s)
 			}
@@ -87,9 +95,27 @@ func (d *daemon) startRadio(ctx context.Context, undo *cleanups) (task, error) {
 	}, nil
 }
 
+// isolate waits, with auto, until the radio is the daemon's: until then it may be the way in to this machine.
+func (d *daemon) isolate(keeper *radio.Keeper, cfg *config.Config) error {
+	switch {
+	case cfg.Isolate == config.IsolateOn:
+		return d.keeper.Isolate(cfg.Interface)
+	case cfg.Isolate == config.IsolateAuto && cfg.SSID != "":
+		keeper.Taken = func() {
+			_ = d.keeper.Isolate(cfg.Interface) // the next pass reports a failure
+			d.wantRoutes()
+		}
+		return nil
+	}
+	if err := d.keeper.Release(cfg.Interface); err != nil {
+		d.log.Warn("the radio is not restored", "problem", err)
+	}
+	return nil
+}
+
 // apply brings the loop in step with the radio. Opening and closing sockets
 // take milliseconds, so they are done outside onLoop.
-func (k *linkKeeper) apply(s radio.State, onLoop func(func()) error) (radio.State, error) {
+func (k *linkKeeper) apply(s radio.State) (radio.State, error) {
 	var conn, old *radio.Conn
 	var err error
 	rebind := s.Link.Index != k.bound.Index || s.Link.ID != k.bound.ID
@@ -99,7 +125,7 @@ func (k *linkKeeper) apply(s radio.State, onLoop func(func()) error) (radio.Stat
 			conn, err = radio.Listen(s.Link)
 		}
 	}
-	if gone := onLoop(func() {
+	if gone := k.onLoop(func() {
 		if rebind {
 			old, err = k.rebind(s.Link, conn, err)
 		}

@@ -59,6 +59,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	const reloads = "Reloads of the settings on SIGHUP."
 	s.counter("config_reloads_total", reloads, c.reloads.Load(), "result", "ok")
 	s.counter("config_reloads_total", reloads, c.failedReloads.Load(), "result", "failed")
+	s.counter("host_repairs_total", "Things that another program had changed, and the daemon put back.", c.repairs.Load())
+	s.counter("log_lines_lost_total", "Lines of the log that were lost because nothing read them.", c.spool.lost.Load())
+	s.gauge("offered_prefixes", "Announced networks that this node can deliver to, and so offers.", float64(len(r.Offered)))
 	s.counter("control_refusals_total", "Requests on the control socket that were refused for being too many.", c.control.Refusals())
 	s.counter("http_refusals_total", "HTTP connections and requests that were refused for being too many.", c.door.refusals.Load())
 }

@@ -42,9 +42,7 @@ func (d *daemon) reload(ctx context.Context, load func() (*config.Config, error)
 	cfg, changed, waiting := d.config.Load().Reload(next)
 	if d.loop.do(ctx, func() {
 		d.config.Store(cfg)
-		d.loop.router.Reload(d.loop.now, router.Live{
-			Keys: cfg.Keys, Name: cfg.Name, Announce: cfg.Announced(), AcceptDefault: cfg.AcceptDefault, Withhold: teamOf(cfg).Withhold,
-		})
+		d.applyLive()
 	}) != nil {
 		return cfg
 	}
@@ -57,4 +55,12 @@ func (d *daemon) reload(ctx context.Context, load func() (*config.Config, error)
 	d.warnAbout(cfg)
 	d.reloads.Add(1)
 	return cfg
+}
+
+// applyLive gives the router what may change while it runs. It runs on the loop's goroutine.
+func (d *daemon) applyLive() {
+	cfg := d.config.Load()
+	d.loop.router.Reload(d.loop.now, router.Live{
+		Keys: cfg.Keys, Name: cfg.Name, Announce: d.host.Offered, AcceptDefault: cfg.AcceptDefault, Withhold: teamOf(cfg).Withhold,
+	})
 }

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"terminode/internal/core/node"
+	"terminode/internal/drop"
 	"terminode/internal/ops/control"
 	"terminode/internal/ops/version"
 	"terminode/internal/status"
@@ -33,7 +35,9 @@ func (d *daemon) report(ctx context.Context) (*report, error) {
 		r.Radio = control.Radio{
 			Interface: cfg.Interface, Up: l.up, MTU: d.radio.Link.MTU, Joins: d.radio.Joins,
 			SSID: cfg.SSID, Channel: cfg.Channel, BSSID: d.radio.Cell.BSSID, BSSIDMismatch: d.radio.Split != nil,
+			Isolated: slices.Contains(d.host.Isolated, cmp.Or(d.radio.Link.Name, cfg.Interface)),
 		}
+		r.Offered, r.Findings = d.host.Offered, d.host.Findings
 		if problem := d.radio.Problem(); problem != nil {
 			r.Radio.Problem = problem.Error()
 		}
@@ -56,15 +60,29 @@ func (d *daemon) Status(ctx context.Context) (control.Status, error) {
 	return r.Status, nil
 }
 
-// Trace implements control.Daemon.
+// Trace implements control.Daemon. A probe ends at a gateway, so an address behind one must answer a ping too.
 func (d *daemon) Trace(ctx context.Context, target string) (status.Trace, error) {
+	t, err := d.probe(ctx, target)
+	if err != nil {
+		return t, err
+	}
+	var own []netip.Prefix
+	if err := d.loop.do(ctx, func() { own = d.addresses() }); err != nil {
+		return t, err
+	}
+	addr, notAddress := netip.ParseAddr(target)
+	addr = addr.Unmap().WithZone("")
+	if t.Reached && notAddress == nil && !slices.ContainsFunc(own, func(mesh netip.Prefix) bool { return mesh.Contains(addr) }) {
+		if t.Gateway, t.Reached = true, answers(ctx, addr); !t.Reached {
+			t.Reason = drop.Unresolved
+		}
+	}
+	return t, d.loop.do(ctx, func() { d.traces = append(slices.Delete(d.traces, 0, max(0, len(d.traces)+1-keptTraces)), t) })
+}
+
+func (d *daemon) probe(ctx context.Context, target string) (status.Trace, error) {
 	result := make(chan status.Trace, 1)
-	if err := d.loop.do(ctx, func() {
-		d.loop.router.Trace(d.loop.now, target, func(t status.Trace) {
-			d.traces = append(slices.Delete(d.traces, 0, max(0, len(d.traces)+1-keptTraces)), t)
-			result <- t
-		})
-	}); err != nil {
+	if err := d.loop.do(ctx, func() { d.loop.router.Trace(d.loop.now, target, func(t status.Trace) { result <- t }) }); err != nil {
 		return status.Trace{}, err
 	}
 	select {

@@ -2,13 +2,26 @@ package daemon
 
 import (
 	"context"
+	"io"
+	"net"
+	"os"
 	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 )
 
-// notify tells the service manager, if there is one. See sd_notify(3).
-func notify(state string) { _, _ = systemd.SdNotify(false, state) }
+// notify tells the service manager, if there is one, and gives up on one that does not listen. See sd_notify(3).
+func notify(state string) {
+	conn, err := net.Dial("unixgram", os.Getenv("NOTIFY_SOCKET"))
+	if err != nil {
+		return
+	}
+	defer conn.Close()
+	_ = conn.SetDeadline(time.Now().Add(notifyTimeout))
+	_, _ = io.WriteString(conn, state)
+}
+
+const notifyTimeout = 500 * time.Millisecond
 
 func notifyReady()             { notify(systemd.SdNotifyReady) }
 func notifyStopping()          { notify(systemd.SdNotifyStopping) }

@@ -124,7 +124,10 @@ func TestSIGTERMUndoesEverything(t *testing.T) {
 	t.Parallel()
 	nodes := testbed.Chain(2, 200)
 	nodes[0].Off, nodes[1].Flags = true, []string{"--announce", "192.168.7.0/24"}
-	node := testbed.New(t, testbed.Config{Nodes: nodes}).Nodes[0]
+	mesh := testbed.New(t, testbed.Config{Nodes: nodes})
+	_, err := mesh.AddHost(mesh.Nodes[1:], netip.MustParsePrefix("192.168.7.100/24"))
+	must(t, err)
+	node := mesh.Nodes[0]
 	before := networkState(t, node)
 
 	must(t, node.Start(t.Context()))

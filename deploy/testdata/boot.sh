@@ -15,6 +15,7 @@ ln -s /usr/lib/systemd /usr/lib/udev lib/
 ln -s /run var/run
 ln -sf /usr/bin/kill bin/kill
 ln -s /usr/bin/udevadm usr/lib/systemd/systemd-udevd
+modprobe nf_tables # the kernel would look for it in the old root
 mount -o rbind /dev dev
 mount -o rbind /sys sys
 mount -t cgroup2 cgroup sys/fs/cgroup

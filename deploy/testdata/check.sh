@@ -15,7 +15,7 @@ property() { systemctl show --value -p "$1" terminoded; }
 # The daemon may open the port before udev has given it its name in /dev/serial.
 has_fix() { terminoded status | grep -E '^Position +46.520000,6.570000 \(/dev/'; }
 kept_from_modem_manager() { udevadm info /dev/ttyUSB0 | grep ID_MM_DEVICE_IGNORE=1; }
-restarted() { [[ $(property NRestarts) == 1 && $(property ActiveState) == active ]]; }
+restarted() { [[ $(property NRestarts) == "$1" && $(property ActiveState) == active ]]; }
 
 echo "$SECONDS s: without a key the service says so, and stays down"
 systemctl start terminoded 2>/dev/null && false
@@ -57,6 +57,7 @@ eventually ping -c 1 -W 5 10.77.0.3
 eventually terminoded trace 10.77.0.3
 cat /tmp/last.log
 terminoded status
+nft list ruleset | grep 'hook ingress device "wlan0"'
 wget -qO- http://127.0.0.1:9770/metrics | grep -c ^terminoded_
 
 echo "$SECONDS s: reload"
@@ -66,12 +67,16 @@ eventually sh -c 'terminoded status | grep renamed'
 
 echo "$SECONDS s: the watchdog is fed, and a crash is mended"
 eventually sh -c "[ \$(systemctl show --value -p WatchdogTimestampMonotonic terminoded) -gt $fed ]"
-kill -KILL "$(property MainPID)"
-eventually restarted
+# The watchdog sends SIGABRT, and Go takes SIGSEGV for a fatal error.
+restarts=0
+for signal in KILL ABRT SEGV; do
+	kill -$signal "$(property MainPID)"
+	eventually restarted $((++restarts))
+done
 eventually ping -c 1 -W 5 10.77.0.3
 
 echo "$SECONDS s: stop"
 systemctl stop terminoded
-[[ $(property Result) == success && ! -e /sys/class/net/terminode0 && ! -e /run/terminoded ]]
+[[ $(property Result) == success && ! -e /sys/class/net/terminode0 && ! -e /run/terminoded && -z $(nft list ruleset) ]]
 journalctl -o cat -u terminoded -u terminoded-prepare
 echo "all is well"

@@ -87,6 +87,8 @@ type Trace struct {
 	Target  string `json:"target"`
 	Hops    []Hop  `json:"hops"` // from this node on; the last is the target or the last good hop
 	Reached bool   `json:"reached"`
+	// Gateway says that the last hop is the target's gateway. Reached then says whether the target answered a ping.
+	Gateway bool `json:"gateway,omitempty"`
 	// Reason is why the probe stopped at the last hop.
 	Reason drop.Reason `json:"reason,omitzero"`
 }

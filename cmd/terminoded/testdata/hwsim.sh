@@ -66,6 +66,32 @@ three_daemons_join_and_carry_a_two_hop_ping() {
 }
 eventually_traces() { for _ in 1 2 3; do terminoded trace 10.77.0.12 --socket sock0 && return; done; }
 
+# Node 2's radio gets an IP stack that is open, as a station without the key has.
+outsider_reaches_node_1() {
+	on 2 ip address replace 192.0.2.2/24 dev wlan2
+	on 1 ip address replace 192.0.2.1/24 dev wlan1
+	on 2 ping -c2 -W2 192.0.2.1 || on 2 ping -c2 -W2 fe80::ff:fe00:100%wlan2
+}
+
+row15_a_station_without_the_key_reaches_nothing() {
+	stop 2; start 2 --isolate off
+	crosses
+	prints 'WARN +isolation +anyone in range' doctor 2
+	prints 'ok +isolation' doctor 1
+	if outsider_reaches_node_1; then return 1; fi
+	stop 1 KILL
+	if outsider_reaches_node_1; then return 1; fi
+	start 1 --isolate off
+	eventually outsider_reaches_node_1
+	stop 1; start 1
+	stop 2; start 2
+	crosses
+	on 1 nft flush ruleset
+	logged 1 'mended="the isolation of wlan1"'
+	on 1 ip address flush dev wlan1 scope global
+	on 2 ip address flush dev wlan2 scope global
+}
+
 # Each fault is made while the relay's daemon is paused, so that it sees only the result.
 paused() {
 	kill -STOP "$(<pid1)"
@@ -103,6 +129,7 @@ row4_a_flap_rfkill_and_a_new_index_need_no_restart() {
 	logged 1 'there is no interface'
 	on 1 iw phy phy1 interface add wlan1 type managed
 	crosses
+	prints 'hook ingress device "wlan1"' on 1 nft list ruleset
 }
 
 a_killed_daemon_takes_up_the_cell_as_it_is() {
@@ -117,7 +144,7 @@ sigterm_puts_the_radio_back() {
 	prints 'type managed' on 2 iw dev wlan2 info
 	prints '<BROADCAST,MULTICAST>' on 2 ip link show wlan2
 	prints 'does not exist' on 2 ip link show terminode0
-	[[ ! -e sock2 ]]
+	[[ ! -e sock2 && -z $(on 2 nft list ruleset) ]]
 	prints 'ok +channel +channel 6 is allowed' doctor 2
 }
 
@@ -158,6 +185,7 @@ row4_an_interface_may_appear_after_the_start() {
 }
 
 step three_daemons_join_and_carry_a_two_hop_ping
+step row15_a_station_without_the_key_reaches_nothing
 step row1_another_bssid_is_read_back_and_named
 step row3_managed_mode_is_noticed_and_undone
 step row4_a_flap_rfkill_and_a_new_index_need_no_restart

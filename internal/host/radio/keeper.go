@@ -40,6 +40,9 @@ func (s State) Problem() error { return cmp.Or(s.Fault, s.Waiting) }
 
 // A Keeper holds an interface in its cell, whatever happens to it.
 type Keeper struct {
+	// Taken is called when the radio has become the Keeper's, before it joins.
+	Taken func()
+
 	name string
 	cell Cell // zero if the interface is taken as it is
 
@@ -51,7 +54,9 @@ type Keeper struct {
 }
 
 // NewKeeper returns a Keeper. With a zero cell it only watches the interface.
-func NewKeeper(name string, cell Cell) *Keeper { return &Keeper{name: name, cell: cell} }
+func NewKeeper(name string, cell Cell) *Keeper {
+	return &Keeper{Taken: func() {}, name: name, cell: cell}
+}
 
 // Check looks at the interface and does whatever is needed to get it into the cell.
 func (k *Keeper) Check() State {
@@ -61,6 +66,8 @@ func (k *Keeper) Check() State {
 	}
 	switch {
 	case s.Fault != nil:
+	case s.Link.Master != "":
+		s.Waiting = fmt.Errorf("%s is a port of %s, which takes its frames; set --interface to that, or run sudo ip link set %[1]s nomaster", k.name, s.Link.Master)
 	case !s.Link.Up:
 		s.Waiting = fmt.Errorf("%s is down; bring it up with sudo ip link set %[1]s up, or give --ssid to have it joined to a cell", k.name)
 	case !s.Link.Carrier && k.cell != (Cell{}):
@@ -83,6 +90,7 @@ func (k *Keeper) enter(s *State) error {
 		// A cell that we joined is kept even with the wrong BSSID, as another try would end the same.
 		named := w.Cell.SSID == k.cell.SSID && w.Cell.Frequency == k.cell.Frequency
 		if w.Cell == k.cell || ours && (named || w.Cell == Cell{}) {
+			k.Taken()
 			s.Cell, s.Split, k.joined = w.Cell, w.CheckBSSID(k.cell), w.Index
 			return nil
 		}
@@ -100,6 +108,7 @@ func (k *Keeper) enter(s *State) error {
 	if err := w.setUp(true); err != nil {
 		return w.explain("bring up "+w.Name, k.cell, err)
 	}
+	k.Taken()
 	if err := k.join(w); err != nil {
 		return w.explain(fmt.Sprintf("join %q with %s", k.cell.SSID, w.Name), k.cell, err)
 	}

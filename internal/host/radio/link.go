@@ -23,6 +23,7 @@ type Link struct {
 	MTU     int // at most MaxMTU
 	Up      bool
 	Carrier bool
+	Master  string // the bridge or bond that it is a port of
 }
 
 // Find returns the Ethernet-like interface of that name.
@@ -42,9 +43,20 @@ func Find(name string) (Link, error) {
 		return Link{}, fmt.Errorf("%s has an MTU of only %d; raise it: sudo ip link set %[1]s mtu 1500", name, a.MTU)
 	}
 	return Link{
-		Name: a.Name, Index: a.Index, ID: wire.ID(a.HardwareAddr), MTU: min(a.MTU, MaxMTU),
+		Master: master(a), Name: a.Name, Index: a.Index, ID: wire.ID(a.HardwareAddr), MTU: min(a.MTU, MaxMTU),
 		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: a.RawFlags&unix.IFF_LOWER_UP != 0,
 	}, nil
+}
+
+func master(a *netlink.LinkAttrs) string {
+	if a.MasterIndex == 0 {
+		return ""
+	}
+	m, err := netlink.LinkByIndex(a.MasterIndex)
+	if err != nil || m.Type() == "vrf" { // that takes only IP
+		return ""
+	}
+	return "the " + m.Type() + " " + m.Attrs().Name
 }
 
 func ethernet(a *netlink.LinkAttrs) bool {

@@ -135,3 +135,6 @@ func (w Wireless) command(command uint8, attributes func(*netlink.AttributeEncod
 	}
 	return err
 }
+
+// Open reports whether the interface is of a kind that any station in range can send to.
+func (w Wireless) Open() bool { return w.AdHoc() || w.Type == wifi.InterfaceTypeMeshPoint }

@@ -1,4 +1,4 @@
-// Package rtwatch tells when the kernel's links, addresses or routes change.
+// Package rtwatch tells when the kernel's links, addresses, routes or firewall change.
 package rtwatch
 
 import (
@@ -13,7 +13,16 @@ import (
 // Changes signals after each change in the RTMGRP groups, until ctx ends. It
 // does not say what changed: the reader looks, so a lost event does no harm.
 func Changes(ctx context.Context, groups uint32) (<-chan struct{}, error) {
-	conn, err := netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{Groups: groups})
+	return watch(ctx, unix.NETLINK_ROUTE, groups)
+}
+
+// Firewall is Changes for the rules of nftables.
+func Firewall(ctx context.Context) (<-chan struct{}, error) {
+	return watch(ctx, unix.NETLINK_NETFILTER, 1<<(unix.NFNLGRP_NFTABLES-1))
+}
+
+func watch(ctx context.Context, family int, groups uint32) (<-chan struct{}, error) {
+	conn, err := netlink.Dial(family, &netlink.Config{Groups: groups})
 	if err != nil {
 		return nil, fmt.Errorf("cannot watch the network through netlink: %w", err)
 	}

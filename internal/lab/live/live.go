@@ -66,6 +66,9 @@ func Start(ctx context.Context, w *world.World, opts Options) (*Run, error) {
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
+	if err := r.connectGateways(); err != nil {
+		return nil, errors.Join(err, r.Close())
+	}
 	return r, nil
 }
 

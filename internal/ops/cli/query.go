@@ -75,7 +75,8 @@ func traceCommand() *cobra.Command {
 		Use:   "trace ADDRESS|NAME",
 		Short: "Show each hop on the way to a node",
 		Long: `Send a probe to a node, or to an address behind a gateway, and show each hop and
-why it was chosen. If the probe does not arrive, show where it stopped and why, and exit with 1.`,
+why it was chosen. An address behind a gateway must also answer a ping.
+If the probe does not arrive, show where it stopped and why, and exit with 1.`,
 		Example: "  terminoded trace 10.77.0.9\n  terminoded trace base-camp",
 		Args:    arguments("ADDRESS|NAME"),
 		RunE: func(cmd *cobra.Command, args []string) error {

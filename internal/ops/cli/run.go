@@ -31,6 +31,7 @@ SIGHUP reloads the file and the keys. SIGTERM undoes what the daemon changed.`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			tuneRuntime()
+			abortOnCrash()
 			signal.Ignore(syscall.SIGPIPE) // a closed log must not end routing, or skip the clean-up
 			load := func() (*config.Config, error) { return loadSettings(file, cmd) }
 			return daemon.Run(cmd.Context(), load, cmd.ErrOrStderr())
@@ -55,7 +56,7 @@ func addSettings(cmd *cobra.Command) {
 	for flag, words := range map[string][]string{
 		"forwarding": {"auto", "terminode", "gpsr", "lgf", "cbf"}, "anchors": {"off", "fapd", "gmpd"},
 		"cbf-suppression": {"basic", "area", "active"}, "location": {"flood", "home"},
-		"log-level": {"debug", "info", "warn", "error"}, "log-format": {"text", "json"},
+		"isolate": {"auto", "on", "off"}, "log-level": {"debug", "info", "warn", "error"}, "log-format": {"text", "json"},
 	} {
 		// It fails only for a flag that does not exist.
 		_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
@@ -69,6 +70,15 @@ func tuneRuntime() {
 	}
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(50) // packets make no garbage, so collections are rare anyway
+	}
+}
+
+// abortOnCrash makes a panic, a fatal error and the watchdog's signal end the
+// process by SIGABRT. Go would exit with 2, which stands for bad settings.
+func abortOnCrash() {
+	debug.SetTraceback("crash")
+	if os.Getenv("GOTRACEBACK") == "" {
+		_ = syscall.Setrlimit(syscall.RLIMIT_CORE, &syscall.Rlimit{}) // a core file would hold the key
 	}
 }
 

@@ -47,6 +47,11 @@ func showStatus(w io.Writer, s *control.Status) {
 	for _, warning := range s.Warnings {
 		t.row("Warning", warning)
 	}
+	for _, f := range s.Findings {
+		if f.Result != status.OK {
+			t.row("Warning", f.Text)
+		}
+	}
 	const mostStrangers = 5
 	for _, stranger := range s.Strangers[:min(len(s.Strangers), mostStrangers)] {
 		t.row("Warning", fmt.Sprintf("neighbour %v %s", stranger.ID, estrangement(stranger)))
@@ -73,6 +78,9 @@ func radioLine(r control.Radio) string {
 	}
 	if r.BSSID != (wire.ID{}) {
 		line += ", BSSID " + r.BSSID.String()
+	}
+	if r.Isolated {
+		line += ", isolated"
 	}
 	return line
 }
@@ -199,8 +207,15 @@ func showTrace(w io.Writer, trace status.Trace) {
 		}
 	}
 	t.Flush()
-	if trace.Reached {
-		fmt.Fprintf(w, "Reached %s in %s.\n", plain(trace.Target), count(max(0, len(trace.Hops)-1), "hop"))
+	switch hops := count(max(0, len(trace.Hops)-1), "hop"); {
+	case trace.Gateway && trace.Reached:
+		fmt.Fprintf(w, "Reached %s through its gateway, %s, in %s.\n", plain(trace.Target), plain(last), hops)
+		return
+	case trace.Gateway:
+		fmt.Fprintf(w, "The probe got to the gateway, %s, in %s, but %s does not answer a ping.\n", plain(last), hops, plain(trace.Target))
+		return
+	case trace.Reached:
+		fmt.Fprintf(w, "Reached %s in %s.\n", plain(trace.Target), hops)
 		return
 	}
 	fmt.Fprintf(w, "Did not reach %s. The probe stopped at %s: %v", plain(trace.Target), plain(last), trace.Reason)

@@ -44,6 +44,12 @@ func (c Client) ProbeAddress(ctx context.Context) error {
 	return err
 }
 
+// Examine makes the daemon ping other nodes, and returns all that it finds.
+func (c Client) Examine(ctx context.Context) ([]status.Finding, error) {
+	r, err := c.ask(ctx, request{Command: commandExamine}, traceTimeout)
+	return r.Findings, err
+}
+
 func required[T any](answer *T, err error) (zero T, _ error) {
 	switch {
 	case err != nil:

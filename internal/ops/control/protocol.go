@@ -4,6 +4,7 @@ package control
 
 import (
 	"cmp"
+	"net/netip"
 
 	"terminode/gps"
 	"terminode/internal/drop"
@@ -14,10 +15,11 @@ import (
 type command string
 
 const (
-	commandStatus command = "status"
-	commandTrace  command = "trace"
-	commandProbe  command = "probe"
-	commandNodes  command = "nodes"
+	commandStatus  command = "status"
+	commandTrace   command = "trace"
+	commandProbe   command = "probe"
+	commandNodes   command = "nodes"
+	commandExamine command = "examine"
 )
 
 type request struct {
@@ -27,21 +29,24 @@ type request struct {
 }
 
 type response struct {
-	Error  string        `json:"error,omitempty"`
-	Status *Status       `json:"status,omitempty"`
-	Trace  *status.Trace `json:"trace,omitempty"`
-	Team   *status.Team  `json:"team,omitempty"`
+	Error    string           `json:"error,omitempty"`
+	Status   *Status          `json:"status,omitempty"`
+	Trace    *status.Trace    `json:"trace,omitempty"`
+	Team     *status.Team     `json:"team,omitempty"`
+	Findings []status.Finding `json:"findings,omitempty"`
 }
 
 // Status is all that a daemon tells about itself. Its JSON names are promises to scripts.
 type Status struct {
-	Version  string   `json:"version"`
-	Uptime   float64  `json:"uptime_s"`
-	TUN      string   `json:"tun"`
-	Keys     int      `json:"keys"` // none in an open mesh
-	Radio    Radio    `json:"radio"`
-	GPS      GPS      `json:"gps"`
-	Warnings []string `json:"warnings,omitempty"` // about the settings
+	Version  string           `json:"version"`
+	Uptime   float64          `json:"uptime_s"`
+	TUN      string           `json:"tun"`
+	Keys     int              `json:"keys"` // none in an open mesh
+	Radio    Radio            `json:"radio"`
+	GPS      GPS              `json:"gps"`
+	Warnings []string         `json:"warnings,omitempty"` // about the settings
+	Findings []status.Finding `json:"findings,omitempty"` // about the machine
+	Offered  []netip.Prefix   `json:"offered,omitempty"`  // the announced networks that it can deliver to
 	status.Snapshot
 	Counters Counters `json:"counters"`
 }
@@ -52,6 +57,7 @@ type Radio struct {
 	Up        bool   `json:"up"`
 	Problem   string `json:"problem,omitempty"` // why it is not up, and the remedy
 	MTU       int    `json:"mtu,omitempty"`
+	Isolated  bool   `json:"isolated"`
 
 	SSID          string  `json:"ssid,omitempty"`
 	Channel       int     `json:"channel,omitempty"`

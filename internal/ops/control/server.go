@@ -50,6 +50,11 @@ type Daemon interface {
 	Team(ctx context.Context, tracks time.Duration) (status.Team, error)
 }
 
+// An Examiner is a Daemon that can try whether traffic passes.
+type Examiner interface {
+	Examine(context.Context) ([]status.Finding, error)
+}
+
 // A Server owns the socket.
 type Server struct {
 	listener net.Listener
@@ -150,7 +155,7 @@ func answer(ctx context.Context, in io.Reader, d Daemon) (r response) {
 		return response{Error: fmt.Sprintf("the request is not a JSON object of at most %d bytes", maxRequest)}
 	}
 	timeout := quickTimeout
-	if q.Command == commandTrace {
+	if q.Command == commandTrace || q.Command == commandExamine {
 		timeout = traceTimeout
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
@@ -172,6 +177,12 @@ func answer(ctx context.Context, in io.Reader, d Daemon) (r response) {
 		*r.Team, err = d.Team(ctx, tracks)
 	case commandProbe:
 		err = d.ProbeAddress(ctx)
+	case commandExamine:
+		if e, ok := d.(Examiner); ok {
+			r.Findings, err = e.Examine(ctx)
+			break
+		}
+		fallthrough
 	default:
 		err = fmt.Errorf("the daemon does not know the command %q; restart it if it is older than this program", q.Command)
 	}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 
@@ -16,19 +17,21 @@ import (
 	"terminode/internal/core/router"
 	"terminode/internal/core/seal"
 	"terminode/internal/host/radio"
+	"terminode/internal/host/upkeep"
 	"terminode/internal/ops/control"
+	"terminode/internal/status"
 	"terminode/tun"
 )
 
 // A Result is how a check came out.
-type Result string
+type Result = status.Result
 
 // The results. Only Fail means that the node cannot do its job.
 const (
-	OK   Result = "ok"
-	Warn Result = "warn"
-	Fail Result = "fail"
-	Skip Result = "skip"
+	OK   = status.OK
+	Warn = status.Warn
+	Fail = status.Fail
+	Skip = status.Skip
 )
 
 // A Check is one finding. Its JSON names are promises to scripts.
@@ -70,7 +73,7 @@ func Examine(ctx context.Context, p Patient) []Check {
 	link := e.checkRadio()
 	mesh := e.mesh(ctx, link)
 	probing.Wait()
-	return append(append(e.checks, position), mesh...)
+	return slices.Concat(e.checks, []Check{position}, mesh, e.traffic(ctx))
 }
 
 // finding splits a text of the form "cause; remedy", as all our errors have.
@@ -90,6 +93,34 @@ func (e *exam) verdict(name string, err error, format string, args ...any) {
 	} else {
 		e.add(name, OK, format, args...)
 	}
+}
+
+// adopt adds what the daemon has found for a check, and reports whether there was any.
+func (e *exam) adopt(name string) (found bool) {
+	for _, f := range e.daemon.Findings {
+		if f.Check == name {
+			e.add(name, f.Result, "%s", f.Text)
+			found = true
+		}
+	}
+	return found
+}
+
+// traffic has the daemon look at the routes, and ping other nodes.
+func (e *exam) traffic(ctx context.Context) (checks []Check) {
+	if e.daemon == nil {
+		return nil
+	}
+	findings, err := e.Client.Examine(ctx)
+	if err != nil {
+		return []Check{finding("traffic", Warn, "not tried: "+err.Error())}
+	}
+	for _, f := range findings {
+		if c := finding(f.Check, f.Result, f.Text); !slices.Contains(e.checks, c) {
+			checks = append(checks, c)
+		}
+	}
+	return checks
 }
 
 func (e *exam) checkDaemon(ctx context.Context) {
@@ -133,7 +164,9 @@ func (e *exam) checkSettings() {
 func (e *exam) checkPrivileges() {
 	if e.daemon != nil {
 		e.add("privileges", OK, "the daemon has what it needs")
-		e.add("tun", OK, "the daemon has %s", e.daemon.TUN)
+		if !e.adopt(upkeep.CheckTUN) {
+			e.add("tun", OK, "the daemon has %s", e.daemon.TUN)
+		}
 		return
 	}
 	var held [2]unix.CapUserData

@@ -95,7 +95,7 @@ func (e *exam) address(s *status.Snapshot) Check {
 	if s != nil && len(s.Clashes) > 0 {
 		c := s.Clashes[0]
 		if c.Nodes[0] == c.Nodes[1] {
-			return finding("address", Fail, fmt.Sprintf("two nodes have the MAC address %v; remove the fixed MAC address from the cloned image", c.Nodes[0]))
+			return finding("address", Fail, fmt.Sprintf("two nodes have the MAC address %v; give one of them another, or remove the fixed MAC address from the cloned image", c.Nodes[0]))
 		}
 		return finding("address", Fail, fmt.Sprintf("%v and %v both have %v; give one of them another address", c.Nodes[0], c.Nodes[1], c.Addr))
 	}

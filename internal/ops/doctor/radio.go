@@ -3,7 +3,9 @@ package doctor
 import (
 	"path/filepath"
 
+	"terminode/config"
 	"terminode/internal/host/radio"
+	"terminode/internal/host/upkeep"
 )
 
 // checkRadio returns the interface if it can carry frames now.
@@ -40,10 +42,27 @@ func (e *exam) checkRadio() *radio.Link {
 	} else {
 		e.checkWireless(w)
 	}
+	e.checkIsolation(name, notWiFi == nil && w.Open())
 	if state.Problem() != nil || e.Settings.SSID != "" && w.Cell.SSID != e.Settings.SSID {
 		return nil
 	}
 	return &link
+}
+
+// checkIsolation is told whether any station in range can send to the interface.
+func (e *exam) checkIsolation(name string, open bool) {
+	s := &e.Settings
+	switch {
+	case e.daemon != nil && e.adopt(upkeep.CheckIsolation):
+	case e.daemon != nil && e.daemon.Radio.Isolated:
+		e.add("isolation", OK, "%s carries only the mesh's frames", name)
+	case e.daemon == nil && (s.Isolate == config.IsolateOn || s.Isolate == config.IsolateAuto && s.SSID != ""):
+		e.add("isolation", Skip, "the daemon isolates %s when it starts", name)
+	case open:
+		e.add("isolation", Warn, "anyone in range can reach this machine's ports through %s, without the key; set --isolate on, or put a firewall on it", name)
+	default:
+		e.add("isolation", Skip, "%s is shared with other traffic", name)
+	}
 }
 
 func (e *exam) checkWireless(w radio.Wireless) {

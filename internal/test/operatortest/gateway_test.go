@@ -31,6 +31,7 @@ type site struct {
 }
 
 func newSite(t *testing.T, flags []string, announce ...string) site {
+	need.Program(t, "ip")
 	nodes := testbed.Chain(9, 200)
 	nodes[0].At.X += 20
 	for _, prefix := range announce {
@@ -43,6 +44,7 @@ func newSite(t *testing.T, flags []string, announce ...string) site {
 	s.host, err = mesh.AddHost([]*testbed.Node{s.west, s.east}, host4, host6)
 	must(t, err)
 	for _, gateway := range []*testbed.Node{s.west, s.east} {
+		shell(t, gateway.Host, fmt.Sprintf("ip route add default via %v; ip route add default via %v", host4.Addr(), host6.Addr()))
 		must(t, s.client.Reach(t.Context(), gateway.IPv6))
 	}
 	eventually(t, func() error {
@@ -145,7 +147,6 @@ func TestGatewaysShareAnUplinkThroughNAT(t *testing.T) {
 
 func TestGatewaysKeepARoutedConnection(t *testing.T) {
 	t.Parallel()
-	need.Program(t, "ip")
 	s := newSite(t, []string{"--forwarding", "cbf"}, host4.Masked().String(), host6.Masked().String())
 	shell(t, s.host, "ip route del default; ip -6 route del default")
 	followManual(t, s.host, "ip route add")
