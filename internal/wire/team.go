@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	// TopicWatch is a watcher's RollCall.
+	// TopicWatch is a watcher's TeamCall.
 	TopicWatch Topic = 48
 	// KindSightings carries Sightings to a watcher. A relay may take it, and send them on with its own.
 	KindSightings Kind = 80
@@ -19,8 +19,8 @@ const (
 	MaxSightingLinks = 16
 )
 
-// A RollCall asks every node to report to the flood's origin.
-type RollCall struct {
+// A TeamCall asks every node to report to the flood's origin.
+type TeamCall struct {
 	Session  uint16        // new at each start of the watcher, which then knows nobody
 	Interval time.Duration // until the next call, to a second
 	Depth    uint8         // hops to the furthest node known
@@ -29,7 +29,7 @@ type RollCall struct {
 }
 
 // Append appends the payload of a TopicWatch flood.
-func (c *RollCall) Append(b []byte) []byte {
+func (c *TeamCall) Append(b []byte) []byte {
 	b = appendSeconds(binary.BigEndian.AppendUint16(b, c.Session), c.Interval)
 	b = append(c.Place.Append(append(b, c.Depth)), byte(len(c.Asked)))
 	for _, tag := range c.Asked {
@@ -39,9 +39,9 @@ func (c *RollCall) Append(b []byte) []byte {
 }
 
 // Parse fills c.
-func (c *RollCall) Parse(payload []byte) error {
+func (c *TeamCall) Parse(payload []byte) error {
 	r := NewReader(payload)
-	*c = RollCall{Session: r.Uint16(), Interval: time.Duration(r.Uint16()) * time.Second, Depth: r.Byte(), Place: r.Place()}
+	*c = TeamCall{Session: r.Uint16(), Interval: time.Duration(r.Uint16()) * time.Second, Depth: r.Byte(), Place: r.Place()}
 	count := int(r.Byte())
 	for r.Require(c.Interval > 0 && count <= MaxAsked); count > 0 && !r.failed; count-- {
 		c.Asked = append(c.Asked, r.Tag())

@@ -13,13 +13,13 @@ import (
 	"terminode/internal/wire"
 )
 
-func largestTeamPayloads() (wire.RollCall, wire.Sightings) {
+func largestTeamPayloads() (wire.TeamCall, wire.Sightings) {
 	place := wire.Place{Known: true, Fix: geo.Fix{Point: geo.Point{Lat: -1, Lon: 2}, Velocity: geo.Vec{X: 3}}}
 	profile := &wire.Profile{
 		Identity: wire.Identity{IPv4: netip.MustParseAddr("10.77.0.1"), Name: strings.Repeat("n", wire.MaxName)},
 		Links:    slices.Repeat([]wire.TeamLink{{Tag: 5, Quality: 9}}, wire.MaxSightingLinks),
 	}
-	return wire.RollCall{Session: 7, Interval: time.Minute, Depth: 3, Place: place, Asked: make([]wire.Tag, wire.MaxAsked)},
+	return wire.TeamCall{Session: 7, Interval: time.Minute, Depth: 3, Place: place, Asked: make([]wire.Tag, wire.MaxAsked)},
 		wire.Sightings{Urgent: true, List: []wire.Sighting{
 			{ID: wire.ID{2, 1}, Age: time.Second, Hops: 2, Place: place, Profile: profile}, {ID: wire.ID{2, 2}, Withheld: true},
 		}}
@@ -27,7 +27,7 @@ func largestTeamPayloads() (wire.RollCall, wire.Sightings) {
 
 func TestLargestTeamPayloadsFitAndComeBack(t *testing.T) {
 	call, sightings := largestTeamPayloads()
-	var gotCall wire.RollCall
+	var gotCall wire.TeamCall
 	if b := call.Append(nil); len(b) > wire.MaxFloodPayload || gotCall.Parse(b) != nil || !reflect.DeepEqual(gotCall, call) {
 		t.Errorf("a call of %d bytes came back as %+v", len(b), gotCall)
 	}
@@ -41,7 +41,7 @@ func FuzzTeamPayloads(f *testing.F) {
 	call, sightings := largestTeamPayloads()
 	f.Add(call.Append(nil))
 	f.Add(sightings.Append(nil))
-	f.Fuzz(func(t *testing.T, data []byte) { survive(t, data, new(wire.RollCall), new(wire.Sightings)) })
+	f.Fuzz(func(t *testing.T, data []byte) { survive(t, data, new(wire.TeamCall), new(wire.Sightings)) })
 }
 
 type parsed interface {

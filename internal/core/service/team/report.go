@@ -31,7 +31,7 @@ const (
 type duty struct {
 	*Service
 	to     wire.ID
-	call   wire.RollCall
+	call   wire.TeamCall
 	called clock.Time
 	turn   *clock.Timer
 
@@ -52,7 +52,7 @@ type held struct {
 
 // Hear takes a flood on wire.TopicWatch.
 func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
-	var call wire.RollCall
+	var call wire.TeamCall
 	if err := call.Parse(f.Payload); err != nil {
 		return false, err
 	}

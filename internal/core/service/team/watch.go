@@ -28,7 +28,7 @@ func newWatcher(s *Service) *watcher {
 func (w *watcher) callRound() {
 	n := w.node
 	w.lookAround()
-	call := wire.RollCall{Session: w.session, Place: n.PlaceNow()}
+	call := wire.TeamCall{Session: w.session, Place: n.PlaceNow()}
 	present := 0
 	for id, m := range w.members.All() {
 		if id == n.ID || w.lost(m) {
