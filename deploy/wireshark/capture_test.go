@@ -128,6 +128,9 @@ func rareFrames() (frames [][]byte) {
 	frames = append(frames,
 		open(packet(wire.KindMeshIPv6, compressed)), open(packet(wire.KindBounce, bounce)), open(message(wire.TypeFlood, regional.Append(nil))))
 
+	muster := wire.Muster{Nonce: 1, Age: time.Second, Called: []wire.CallSign{bob.CallSign()}, Echoes: []uint64{2, 3}}
+	frames = append(frames, open(message(wire.TypeMuster, muster.Append(nil))))
+
 	lazy := wire.Packet{Kind: wire.KindMeshIPv6, Src: alice, Dst: bob, Payload: compressed}
 	frames = append(frames, open(message(wire.TypeLazyHop, lazy.Append([]byte{0, 2}))))
 

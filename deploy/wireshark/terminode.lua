@@ -18,6 +18,7 @@ end
 local forms = enum "open short long handshake"
 local modes = enum "auto terminode gpsr lgf cbf"
 local types = enum "padding hello identity packet hop ack flood fragment advert contend rtf ctf taken lazy_hop"
+types[30] = "muster"
 local option_types = enum "end origin anchors perimeter path dead track"
 local calls = enum "ahead reuleaux left right chosen back"
 local choices = enum "local greedy anchor recovery trail"
@@ -158,6 +159,13 @@ group("", [[
   uint16 offer.lifetime   Lifetime (s)
   uint16 offer.age        Age (s)
   uint8  offer.bits       Prefix length]])
+group("call.", [[
+  uint64 nonce            Nonce
+  uint16 age              Oldest frame wanted (ms)
+  uint32 unicast_floor    Unicast floor
+  uint32 broadcast_floor  Broadcast floor
+  uint16 sign             Called
+  uint64 echo             Echoed nonce]])
 proto.fields = fields
 
 ---- Reading ----
@@ -473,6 +481,13 @@ function messages.flood(r)
     r:add("flood.radius")
   end
   if floods[topic] then floods[topic](r) end
+end
+
+function messages.muster(r)
+  r:add("call.nonce", "call.age", "call.unicast_floor", "call.broadcast_floor")
+  local called, echoes = r:add("count"), r:add("count")
+  for _ = 1, called do r:add("call.sign") end
+  for _ = 1, echoes do r:add("call.echo") end
 end
 
 function messages.advert(r)

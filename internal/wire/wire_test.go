@@ -42,12 +42,12 @@ func TestAnUnknownOptionIsPassedOn(t *testing.T) {
 }
 
 func TestMessagesSkipUnknownTypesAndPadding(t *testing.T) {
-	mode, messages := wire.Frame(unhex(t, "03  f002 beef  2804 fffe0003  000000")).Open()
+	mode, messages := wire.Frame(unhex(t, "03  f802 beef  2804 fffe0003  000000")).Open()
 	var types []wire.Type
 	for typ, _, ok := messages.Next(); ok; typ, _, ok = messages.Next() {
 		types = append(types, typ)
 	}
-	if mode != wire.LGF || !cmp.Equal(types, []wire.Type{30, wire.TypeAck}) || messages.Err() != nil {
+	if mode != wire.LGF || !cmp.Equal(types, []wire.Type{31, wire.TypeAck}) || messages.Err() != nil {
 		t.Errorf("mode %v, types %v, error %v", mode, types, messages.Err())
 	}
 }

@@ -43,10 +43,17 @@ func New(n *node.Node, d Driver, c Client, mtu int, keys []seal.Key, entropy io.
 	l = &Layer{node: n, driver: d, client: c, mtu: mtu, strangers: newStrangers(n)}
 	l.startFragments()
 	l.seal, err = seal.New(&n.Clock, n.ID, keys, entropy, l)
-	return l, err
+	if err != nil {
+		return nil, err
+	}
+	l.SetMTU(mtu)
+	return l, nil
 }
 
-func (l *Layer) SetMTU(mtu int)               { l.mtu = max(mtu, MinMTU) }
+func (l *Layer) SetMTU(mtu int) {
+	l.mtu = max(mtu, MinMTU)
+	l.seal.Fit(l.node.Forwarding, l.mtu)
+}
 func (l *Layer) SetKeys(keys []seal.Key)      { l.seal.SetKeys(keys) }
 func (l *Layer) Strangers() []status.Stranger { return l.strangers.list() }
 func (l *Layer) NewFrame() wire.Frame         { return wire.NewFrame(l.frame, l.node.Forwarding) }

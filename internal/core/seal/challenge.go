@@ -42,6 +42,8 @@ type challenge struct {
 	horizon     clock.Time // frames sealed before this are refused
 	deadline    clock.Time // zero until the first try
 	sent, tries int
+	patient     bool // no traffic waits for it
+	called      bool // it goes by muster, and its own nonce waits
 	timer       *clock.Timer
 	held        []heldFrame
 	blind       int // how many of held
@@ -54,36 +56,45 @@ type heldFrame struct {
 }
 
 // suspect sees to it that the sender of an authentic, unverified frame is
-// challenged, and returns the challenge unless that cannot be soon.
-func (l *Link) suspect(p *peer, f *frame) *challenge {
+// challenged, and returns the challenge unless that cannot be soon. If it is not
+// urgent, the challenge may wait for a muster.
+func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
 	now := l.clock.Now()
 	start := now
 	if p != nil {
 		if p.claim != f.session || f.to != wire.Broadcast {
 			p.failures = 0 // it has restarted, or it hears us
 		}
-		p.claim = f.session
+		p.claim, p.claimed = f.session, now
 		if c := p.challenge; c != nil {
-			if tries := max(1, maxTries>>p.failures); tries > c.tries {
-				c.tries = tries
+			tries := max(1, maxTries>>p.failures)
+			more := tries > c.tries
+			c.tries = max(c.tries, tries)
+			if c.patient = c.patient && !urgent; c.called && urgent {
+				l.ask(p, handshake{})
+			} else if more && !c.called {
 				c.timer.Within(retryAfter)
 			}
 			return c
 		}
 		start = max(now, p.rested.Add(min(minRest<<p.failures, maxRest)))
 	}
-	if start.Sub(now) > minRest || !l.challenges.take(allChallenges, now) {
+	if start.Sub(now) > minRest || !urgent && l.muster.called >= maxCalled || !l.challenges.take(allChallenges, now) {
 		return nil
 	}
 	if p == nil {
 		p = l.add(f.from)
-		p.claim = f.session
+		p.claim, p.claimed = f.session, now
 	}
 	c := l.newChallenge(p)
 	c.tries = max(1, maxTries>>p.failures)
-	if start > now {
+	c.patient = !urgent
+	switch {
+	case !urgent && (l.crowded() || !l.muster.singles.take(singleChallenges, now)):
+		l.enrol(p)
+	case start > now:
 		c.timer.At(start)
-	} else {
+	default:
 		l.ask(p, handshake{})
 	}
 	return c
@@ -95,7 +106,7 @@ func (l *Link) suspect(p *peer, f *frame) *challenge {
 func (l *Link) probe(p *peer, from wire.ID) *challenge {
 	if p != nil && p.challenge != nil {
 		c := p.challenge
-		if c.sent == c.tries && c.tries < maxTries && l.probes.take(blindChallenges, l.clock.Now()) {
+		if !c.called && c.sent == c.tries && c.tries < maxTries && l.probes.take(blindChallenges, l.clock.Now()) {
 			c.tries++
 			c.timer.Within(retryAfter)
 		}
@@ -124,6 +135,11 @@ func (l *Link) newChallenge(p *peer) *challenge {
 // ask sends p's challenge along with whatever h holds.
 func (l *Link) ask(p *peer, h handshake) {
 	c, now := p.challenge, l.clock.Now()
+	if c.called {
+		l.setCalled(c, false)
+		c.patient, c.deadline = false, 0
+		c.sent, c.horizon = 0, max(c.horizon, now.Add(-maxFrameAge))
+	}
 	if c.deadline == 0 {
 		c.deadline = now.Add(giveUpAfter)
 	}
@@ -131,8 +147,7 @@ func (l *Link) ask(p *peer, h handshake) {
 	next := c.deadline
 	if c.sent < c.tries {
 		// Jitter parts the neighbours that all heard the same first frame.
-		jitter := time.Duration(l.random.Uint64() % uint64(retryAfter))
-		next = min(next, now.Add(retryAfter*time.Duration(c.sent+1)/2+jitter))
+		next = min(next, now.Add(retryAfter*time.Duration(c.sent+1)/2+l.jitter(retryAfter)))
 	}
 	c.timer.At(next)
 	h.asks, h.nonce, h.age = true, c.nonce, now.Sub(max(c.horizon, l.amnesia))
@@ -140,7 +155,15 @@ func (l *Link) ask(p *peer, h handshake) {
 }
 
 func (l *Link) retry(p *peer) {
-	if c := p.challenge; c.deadline == 0 || l.clock.Now() < c.deadline {
+	c := p.challenge
+	if c.called && l.callAgain(p) {
+		return
+	}
+	if !c.called && c.patient && c.sent < min(c.tries, callTries) && l.crowded() {
+		l.enrol(p)
+		return
+	}
+	if !c.called && (c.deadline == 0 || l.clock.Now() < c.deadline) {
 		l.ask(p, handshake{})
 		return
 	}
@@ -158,6 +181,7 @@ func (l *Link) endChallenge(p *peer) []heldFrame {
 	c := p.challenge
 	p.challenge, p.lastAsked = nil, c.question
 	c.timer.Stop()
+	l.setCalled(c, false)
 	for _, frame := range c.held {
 		*l.heldBytes(frame.blind) -= len(frame.data) + heldCost
 	}

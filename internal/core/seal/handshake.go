@@ -20,11 +20,13 @@ type handshake struct {
 	asks  bool
 	nonce uint64
 	age   time.Duration // of the oldest frame that the challenger will take
+	calls bool          // the challenger takes a muster for an answer
 }
 
 const (
 	repliesFlag, replySize  = 0x01, 16
 	asksFlag, challengeSize = 0x02, 10
+	callsFlag               = 0x04
 )
 
 func (h *handshake) append(b []byte) []byte {
@@ -37,7 +39,7 @@ func (h *handshake) append(b []byte) []byte {
 		b = binary.BigEndian.AppendUint32(b, h.floor[broadcast])
 	}
 	if h.asks {
-		b[flags] |= asksFlag
+		b[flags] |= asksFlag | callsFlag
 		b = binary.BigEndian.AppendUint64(b, h.nonce)
 		b = binary.BigEndian.AppendUint16(b, uint16(min(h.age.Milliseconds(), math.MaxUint16)))
 	}
@@ -49,6 +51,7 @@ func (h *handshake) parse(b []byte) bool {
 	if len(b) == 0 {
 		return false
 	}
+	h.calls = b[0]&callsFlag != 0
 	h.replies, h.asks, b = b[0]&repliesFlag != 0, b[0]&asksFlag != 0, b[1:]
 	if h.replies {
 		if len(b) < replySize {
@@ -86,6 +89,8 @@ func (l *Link) onHandshake(p *peer, f *frame, plain []byte) {
 		l.onUnverifiedHandshake(p, f, &h)
 	case !s.accept(f, l.clock.Now()):
 		l.host.Reject(f.from, drop.Replayed)
+	case h.asks && h.calls && l.crowded():
+		l.owe(p, h.nonce, h.age, true)
 	case h.asks:
 		l.send(p.id, l.replyTo(&h))
 	}
@@ -93,14 +98,8 @@ func (l *Link) onHandshake(p *peer, f *frame, plain []byte) {
 
 // onProof ends a challenge that was answered from session s, or from a new one.
 func (l *Link) onProof(p *peer, s *session, f *frame, h *handshake) {
-	held := l.endChallenge(p)
-	p.failures = 0
-	l.witness(p, f.session, p.lastAsked)
-	if s == nil {
-		s = l.install(p, f.session, h.floor)
-	} else {
-		p.rested = l.clock.Now() // a replay or a forgery set the challenge off
-	}
+	l.witness(p, f.session, p.challenge.question)
+	s, held := l.settle(p, s, f.session, h.floor)
 	// The reply goes first, so that the peer need not hold what the released frames make us send.
 	if h.asks {
 		l.send(p.id, l.replyTo(h))
@@ -112,18 +111,35 @@ func (l *Link) onProof(p *peer, s *session, f *frame, h *handshake) {
 	s.accept(f, l.clock.Now())
 }
 
+// settle ends p's challenge with a proof from session s, or if that is nil from
+// a new one. It returns the session and the frames that waited.
+func (l *Link) settle(p *peer, s *session, id sessionID, floor counters) (*session, []heldFrame) {
+	held := l.endChallenge(p)
+	p.failures = 0
+	if s == nil {
+		return l.install(p, id, floor), held
+	}
+	p.rested = l.clock.Now() // a replay or a forgery set the challenge off
+	return s, held
+}
+
 // onUnverifiedHandshake answers within rations, since the frame may be a replay.
 func (l *Link) onUnverifiedHandshake(p *peer, f *frame, h *handshake) {
 	now := l.clock.Now()
+	if h.asks && h.calls && l.crowded() {
+		l.suspect(p, f, false)
+		l.owe(l.peers[f.from], h.nonce, h.age, false)
+		return
+	}
 	if !h.asks || p != nil && !p.answers.take(peerAnswers, now) || !l.answers.take(allAnswers, now) {
-		l.suspect(p, f)
+		l.suspect(p, f, h.asks)
 		l.host.Reject(f.from, drop.Unverified)
 		return
 	}
 	if p == nil {
 		p = l.add(f.from)
 	}
-	p.claim, p.failures = f.session, 0
+	p.claim, p.claimed, p.failures = f.session, now, 0
 	if p.challenge == nil {
 		l.newChallenge(p)
 	}

@@ -42,12 +42,12 @@ func TestACrowdMeetsOneSender(t *testing.T) {
 	}
 	air.run(time.Second)
 	air.nodes[0].say(wire.Broadcast, "flood")
-	air.run(roundTrips)
+	air.run(time.Second)
 	for _, n := range air.nodes[1:] {
 		n.expect("flood")
 	}
-	if len(air.tape) != 1+3*100 {
-		t.Errorf("%d frames", len(air.tape))
+	if sent := air.nodes[0].handshakes; sent > fewNeighbors+2 {
+		t.Errorf("it sent %d frames to meet 100", sent)
 	}
 }
 
@@ -229,7 +229,7 @@ func TestAnEvictedPeerCannotBeReplayed(t *testing.T) {
 		t.Fatalf("%d peers, and the oldest is %v", len(b.peers), b.peers[a.id])
 	}
 	b.hear(s)
-	air.run(roundTrips)
+	air.run(giveUpAfter)
 	a.say(b.id, "next")
 	air.run(roundTrips)
 	b.expect("once", "next")
@@ -244,6 +244,7 @@ func TestAnEvictedPeerCannotBeReplayed(t *testing.T) {
 func TestNoScheduleGetsAFrameAcceptedTwice(t *testing.T) {
 	property.Check(t, func(rt *rapid.T) {
 		air, a, b := pair(t)
+		crowded := rapid.Bool().Draw(rt, "crowded")
 		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(rt, "seed"), 0))
 		loss := random.Float64()
 		air.lose = func(sent) bool { return random.Float64() < loss }
@@ -251,6 +252,9 @@ func TestNoScheduleGetsAFrameAcceptedTwice(t *testing.T) {
 			n, other := a, b
 			if random.IntN(2) == 0 {
 				n, other = b, a
+			}
+			if crowded {
+				n.feelCrowded()
 			}
 			switch step := random.IntN(100); {
 			case step < 30:

@@ -31,7 +31,7 @@ const (
 // A Host takes what a Link puts out, during Open or from a timer. Slices are
 // borrowed until the call returns. It may call any method of the Link but Open.
 type Host interface {
-	// Handshake transmits a frame that is ready for the link.
+	// Handshake transmits a frame that is ready for the link, to a neighbour or to wire.Broadcast.
 	Handshake(to wire.ID, frame []byte)
 	// Accept takes the text of an authentic, fresh frame. In an open mesh the
 	// text may end in Ethernet's padding, and is part of the frame given to Open.
@@ -60,6 +60,7 @@ type Link struct {
 	plain   []byte
 
 	namesake namesake
+	muster   muster
 
 	held, heldBlind             int // bytes
 	challenges, probes, answers allowance
@@ -77,6 +78,7 @@ func New(c *clock.Clock, self wire.ID, keys []Key, entropy io.Reader, h Host) (*
 	}
 	l := &Link{clock: c, self: self, host: h, random: rand.NewChaCha8(seed), peers: map[wire.ID]*peer{}, amnesia: c.Now()}
 	l.session = sessionID(l.random.Uint64())
+	l.muster = muster{size: maxCallSize, timer: c.NewTimer(l.sendMuster)}
 	l.SetKeys(keys)
 	return l, nil
 }
@@ -149,7 +151,7 @@ func (l *Link) Peek(dst []byte, to wire.ID, data []byte) ([]byte, bool) {
 }
 
 // Open reads a frame, which it neither changes nor keeps. Unless the frame is a
-// handshake or for another node, the Host gets one Accept or one Reject for it:
+// handshake, a muster or for another node, the Host gets one Accept or one Reject for it:
 // now, or within seconds if the sender must be challenged first. A frame for
 // another node is accepted if that needs no challenge, and is never rejected.
 //
@@ -219,13 +221,17 @@ func (l *Link) receive(from, to wire.ID, data []byte, waited bool) (readable boo
 	case f.form == formHandshake:
 		l.onHandshake(p, &f, plain)
 	default:
+		if body, ok := musterIn(&f, plain); ok {
+			l.onMuster(p, &f, body)
+			break
+		}
 		switch s := l.verified(p, f.session); {
 		case s != nil && s.accept(&f, l.clock.Now()):
 			l.host.Accept(from, to, plain)
 		case s != nil || waited:
 			l.host.Reject(from, drop.Replayed)
 		default:
-			l.hold(l.suspect(p, &f), &f, data, false)
+			l.hold(l.suspect(p, &f, to != wire.Broadcast), &f, data, false)
 		}
 	}
 	return ok

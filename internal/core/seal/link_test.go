@@ -305,6 +305,7 @@ func FuzzOpen(f *testing.F) {
 	_, a, b := friends(f)
 	f.Add(a.frame(b.id, "x").data[:20], true)
 	f.Add([]byte{0x1a, 0x01}, false)
+	f.Add((&wire.Muster{Called: []wire.CallSign{b.id.CallSign()}, Echoes: []uint64{1}}).Append(nil), false)
 	f.Add((&handshake{replies: true, asks: true, age: time.Minute}).append(nil), true)
 	f.Fuzz(func(t *testing.T, data []byte, known bool) {
 		air, a, b := map[bool]func(testing.TB) (*air, *node, *node){true: friends, false: pair}[known](t)
@@ -313,6 +314,8 @@ func FuzzOpen(f *testing.F) {
 		b.Open(a.id, wire.Broadcast, data)
 		b.Peek(nil, a.id, data)
 		b.Open(a.id, b.id, a.seal(nil, formHandshake, b.id, data))
+		open, start := wire.NewFrame(nil, wire.Auto).Begin()
+		b.Open(a.id, wire.Broadcast, a.Seal(nil, wire.Broadcast, wire.End(append(open, data...), start, wire.TypeMuster)))
 		air.run(time.Minute)
 		b.got = slices.DeleteFunc(b.got, func(s string) bool { return s == "hello" })
 		a.say(b.id, "still there")

@@ -46,12 +46,17 @@ type peer struct {
 	id                wire.ID
 	failures          uint8 // challenges in a row that claim did not answer
 	current, previous *session
-	replaced          clock.Time // when previous stopped being current
+	replaced          clock.Time // when current was installed
 	challenge         *challenge
 
 	claim   sessionID  // of the latest authentic frame that was not verified
+	claimed clock.Time // when that came
 	rested  clock.Time // when the last challenge failed or proved needless
 	answers allowance  // of replies to challenges that may be replays
+
+	callable bool  // it knows musters
+	enrolled bool  // in muster.toCall
+	debt     *debt // while in muster.toAnswer
 
 	lastAsked question // of the challenge that ended last
 	lives     []lifespan
@@ -143,6 +148,7 @@ func (l *Link) add(id wire.ID) *peer {
 	}
 	p := &peer{id: id, rested: l.clock.Now().Add(-maxRest)}
 	l.peers[id] = p
+	l.muster.crowd++
 	return p
 }
 

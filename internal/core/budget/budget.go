@@ -1,0 +1,32 @@
+// Package budget divides the share of the air that control traffic may take in
+// a neighbourhood. Each source keeps to its part, so that more nodes make
+// control slower, and never make it more.
+package budget
+
+import "time"
+
+// A Part is a fraction of the air's time.
+type Part float64
+
+// The parts. Together they are half of the air, which is reached only while a crowd is switched on.
+const (
+	Hellos     Part = 0.05
+	Handshakes Part = 0.2
+	Floods     Part = 0.2  // searches, announcements and gateway offers
+	Updates    Part = 0.05 // what a node tells single peers of its place
+)
+
+const (
+	// Broadcasts go at the lowest rate of OFDM, 6 Mbit/s.
+	byteTime = 8 * time.Microsecond / 6
+	// frameTime is for the wait for the channel, the preamble and 802.11's headers.
+	frameTime = 200 * time.Microsecond
+)
+
+// Airtime returns how long a frame of size bytes is taken to hold the air.
+func Airtime(size int) time.Duration { return frameTime + time.Duration(size)*byteTime }
+
+// Gap returns how long a node waits after a frame, if so many senders are to keep to p together.
+func (p Part) Gap(size, senders int) time.Duration {
+	return time.Duration(float64(Airtime(size)) * float64(senders) / float64(p))
+}
