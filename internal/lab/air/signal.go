@@ -1,7 +1,6 @@
 package air
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -67,11 +66,7 @@ func (m *dcf) remoteness(from, to source) float64 {
 	if from.node == to.node {
 		return 0
 	}
-	r := m.w.Range(from.node, to.node)
-	if r == 0 {
-		return math.Inf(1)
-	}
-	return from.pos.Distance(to.pos) / r
+	return m.w.Remoteness(from.node, to.node, from.pos.Distance(to.pos))
 }
 
 func (m *dcf) senses(st *station, s *signal) bool {

@@ -29,6 +29,9 @@ func (t *Tally) Result(driver string) *Result {
 	t.delays(r)
 	t.pauses(r, shortest)
 	t.paths(r, shortest)
+	if s.Graph != nil {
+		t.wayCost(r)
+	}
 	t.busy.per(r, r.Values[scenario.Arrived], scenario.AirBytes, scenario.Airtime)
 	t.idle.per(r, float64(len(t.w.Nodes))*(s.Start()-s.Settled()).Seconds(), scenario.IdleBytes, scenario.IdleAirtime)
 	if t.counters != nil {

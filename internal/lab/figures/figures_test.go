@@ -2,6 +2,8 @@ package figures
 
 import (
 	"encoding/json"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -100,5 +102,26 @@ func TestEveryFigureHasACaption(t *testing.T) {
 		if Caption(f) == "" {
 			t.Errorf("%s has none", f)
 		}
+	}
+}
+
+func TestAWayCostsItsExpectedTransmissions(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "triangle.json")
+	text := `{"links": [{"source": "a", "target": "b", "source_tq": 0.5}, {"source": "a", "target": "c"}, {"source": "c", "target": "b"}]}`
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	tally := NewTally(worldtest.Load(t, path, "traffic.from=a", "traffic.to=b"))
+	for seq, way := range [][]int{{0, 1}, {0, 2, 1}} { // they cost 4 and 2
+		d := world.Datagram{Seq: seq}
+		tally.Sent(d, 0)
+		for i := range len(way) - 1 {
+			tally.Hopped(d, Hop{Spot: Spot{Node: way[i], Hops: i}, To: way[i+1]})
+		}
+		tally.Took(d, len(way)-1)
+		tally.Arrived(d, time.Second)
+	}
+	if got := tally.Result("sim").Values[scenario.WayCost]; got != 1.5 {
+		t.Errorf("got %v, want 1.5", got)
 	}
 }

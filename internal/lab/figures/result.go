@@ -103,6 +103,8 @@ func (r *Result) has(f scenario.Figure) bool {
 		return r.Driver != "sim"
 	case scenario.Hops, scenario.Stretch, scenario.Shortest:
 		return r.Driver == "sim"
+	case scenario.WayCost:
+		return false
 	case scenario.RoutingLoad:
 		return r.Driver == "sim" || r.Forwarding != "" // a peer's frames have no classes
 	}

@@ -33,6 +33,7 @@ var captions = map[scenario.Figure]string{
 	scenario.Hops:         "mean hops",
 	scenario.Stretch:      "hops over the fewest possible",
 	scenario.Shortest:     "datagrams on a shortest path (%)",
+	scenario.WayCost:      "cost of the way over the least possible",
 	scenario.RSS:          "largest daemon's resident memory (MiB)",
 	scenario.TCPGoodput:   "TCP goodput (Mbit/s)",
 	scenario.RTTIdle:      "median ping without load (ms)",

@@ -57,6 +57,9 @@ func NewTally(w *world.World) *Tally {
 	for i, f := range w.Flows {
 		t.fates[i] = make([]fate, f.Count)
 	}
+	if w.Scenario.Graph != nil {
+		t.KeepJourneys() // for the cost of ways
+	}
 	return t
 }
 

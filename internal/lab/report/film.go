@@ -99,6 +99,9 @@ func newFilm(w *world.World, t *figures.Tally) *film {
 	if s.Radio.Model == scenario.Rough {
 		f.addPairs(w)
 	}
+	if s.Graph != nil {
+		f.addGraph(w)
+	}
 	return f
 }
 
@@ -162,6 +165,33 @@ func (f *film) addUses(s *scenario.Scenario, uses map[figures.Use]int) {
 		return cmp.Or(a.Second-b.Second, a.From-b.From, a.To-b.To)
 	}) {
 		f.Uses = append(f.Uses, [4]int{u.Second - int(s.Start().Seconds()), u.From, u.To, uses[u]})
+	}
+}
+
+// addGraph gives a link that delivers less than half one way no shorter range, and leaves wrong positions out of the first view.
+func (f *film) addGraph(w *world.World) {
+	const endless = math.MaxInt32
+	f.Pairs = [][4]int{}
+	for _, l := range w.Scenario.Graph.Links {
+		pair := [4]int{l.Ends[0], l.Ends[1], endless, endless}
+		if min(l.Quality[0], l.Quality[1]) < 0.5 {
+			pair[2] = -1
+		}
+		f.Pairs = append(f.Pairs, pair)
+	}
+	if w.Scenario.Graph.Abstract {
+		return
+	}
+	var places []geo.Vec
+	for i := range w.Nodes {
+		places = append(places, w.Nodes[i].Track[0].Pos)
+	}
+	slices.SortFunc(places, func(a, b geo.Vec) int { return cmp.Compare(a.Len(), b.Len()) })
+	f.Bounds = nil
+	for _, p := range places {
+		if p.Len() <= 3*places[len(places)*9/10].Len() {
+			f.Bounds = append(f.Bounds, placeOf(p))
+		}
 	}
 }
 

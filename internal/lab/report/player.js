@@ -247,7 +247,7 @@ function addMark(sign, text, color) {
 }
 
 addLegend("link", COLORS.link);
-if (film.pairs) addLegend("link that is good one way only", COLORS.link, "dotted");
+if (film.pairs) addLegend("link that is poor at least one way", COLORS.link, "dotted");
 if (seesHops) film.choices.forEach((choice) => addLegend(`${choice} hop`, COLORS[choice]));
 if (film.uses) addLegend("unicasts in this second", COLORS.used);
 if (seesHops) addLegend("attempt or copy beside the way", COLORS.greedy, "dashed");

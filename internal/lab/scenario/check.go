@@ -184,6 +184,8 @@ func (c *checker) events() {
 			c.fail(key+"node", "is missing; name a node or a group")
 		case e.Action == Move && e.To == nil:
 			c.fail(key+"to", "is missing; a move needs a place such as [100, 250]")
+		case e.Action == Move && c.s.Graph != nil:
+			c.fail(key+"action", "cannot move a node of a graph")
 		case e.Action == Move && c.s.Radio.Model == Bridge:
 			c.fail(key+"action", "cannot move a node of a bridge")
 		case e.Action != Move && (e.To != nil || e.Speed != 0):

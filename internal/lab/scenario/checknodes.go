@@ -17,6 +17,7 @@ var movementKeys = [][]string{
 	Towns:    {"min-speed", "max-speed", "pause", "stay"},
 	GPX:      {"at", "file"},
 	NS2:      {"at", "file"},
+	Graph:    {"file", "spacing"},
 }
 
 // A name is also a host name and a part of a setting's key.
@@ -43,7 +44,7 @@ func (c *checker) needEffect(keys []string) {
 			return
 		}
 		movement = c.s.Nodes[i].Movement
-		if movement > NS2 || slices.Contains(movementKeys[movement], name) || !slices.Contains(slices.Concat(movementKeys...), name) {
+		if movement > Graph || slices.Contains(movementKeys[movement], name) || !slices.Contains(slices.Concat(movementKeys...), name) {
 			return
 		}
 	}
@@ -96,7 +97,7 @@ func (c *checker) register(key string, g *Group) {
 }
 
 func (c *checker) movement(key string, g *Group) {
-	if c.s.Radio.Model == Bridge && g.Movement > Scatter {
+	if c.s.Radio.Model == Bridge && g.Movement > Scatter && g.Movement != Graph {
 		c.fail(key+"movement", "%q moves, but the nodes of a bridge stand still", g.Movement)
 	}
 	switch g.Movement {
@@ -120,6 +121,8 @@ func (c *checker) movement(key string, g *Group) {
 		if *g.Count > len(g.Tracks) {
 			c.fail(key+"count", "is %d, but %s has only %d tracks", *g.Count, g.File, len(g.Tracks))
 		}
+	case Graph:
+		c.graph(key, g)
 	default:
 		c.fail(key+"movement", "must be one of %s", strings.Join(movementNames, ", "))
 	}

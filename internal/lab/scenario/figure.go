@@ -30,6 +30,7 @@ const (
 	Hops         Figure = "hops_mean"
 	Stretch      Figure = "stretch"
 	Shortest     Figure = "shortest_paths"
+	WayCost      Figure = "way_cost"
 	RSS          Figure = "rss_mib"
 	TCPGoodput   Figure = "tcp_mbit_s"
 	RTTIdle      Figure = "rtt_ms_idle"
@@ -40,7 +41,7 @@ const (
 // Figures lists every figure, in the order of output.
 var Figures = []Figure{
 	Sent, Counted, Arrived, Delivery, Duplicates, Reordered, DelayMean, DelayP50, DelayP99, LongestPause,
-	AirBytes, Airtime, IdleBytes, IdleAirtime, RoutingLoad, Hops, Stretch, Shortest, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
+	AirBytes, Airtime, IdleBytes, IdleAirtime, RoutingLoad, Hops, Stretch, Shortest, WayCost, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
 }
 
 // A Bound is what is expected of a figure, such as ">= 99".

@@ -25,6 +25,9 @@ func (c *checker) readFiles(fromText string) {
 	}
 	for i := range c.s.Nodes {
 		g, key := &c.s.Nodes[i], fmt.Sprintf("nodes.%d.file", i)
+		if g.Movement == Graph && c.err == nil {
+			c.readGraph(key, g)
+		}
 		if g.Movement != GPX && g.Movement != NS2 || c.err != nil {
 			continue
 		}

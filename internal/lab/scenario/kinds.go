@@ -61,9 +61,10 @@ const (
 	Towns
 	GPX
 	NS2
+	Graph // stands still too
 )
 
-var movementNames = enum.Names[Movement]{"line", "grid", "ring", "scatter", "waypoint", "towns", "gpx", "ns2"}
+var movementNames = enum.Names[Movement]{"line", "grid", "ring", "scatter", "waypoint", "towns", "gpx", "ns2", "graph"}
 
 // A Protocol is what a flow carries.
 type Protocol uint8

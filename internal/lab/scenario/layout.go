@@ -13,6 +13,9 @@ func (s *Scenario) Members(g *Group) []string {
 	if g.OnlyWithFAPD && s.Routing.Anchors != node.FAPD {
 		return nil
 	}
+	if g.Movement == Graph {
+		return g.names
+	}
 	if *g.Count == 1 {
 		return []string{g.Name}
 	}

@@ -7,6 +7,7 @@ import (
 	"terminode/config"
 	"terminode/internal/base/geo"
 	"terminode/internal/base/townmap"
+	"terminode/internal/lab/graph"
 	"terminode/internal/lab/track"
 )
 
@@ -38,6 +39,9 @@ type Scenario struct {
 
 	// Expect holds a bound for each figure that it names.
 	Expect map[Figure]Bound `toml:"expect"`
+
+	// Graph, unless nil, says who hears whom. Its nodes are those of the only group.
+	Graph *graph.Graph `toml:"-"`
 
 	townMap *townmap.Map // what Routing.Map names
 }
@@ -90,6 +94,7 @@ type Group struct {
 	File     string   `toml:"file"`
 	// Tracks is what File holds.
 	Tracks []track.Track `toml:"-"`
+	names  []string      // of a graph's nodes
 
 	NoFix     Share    `toml:"no-fix"`
 	GPSError  float64  `toml:"gps-error"`

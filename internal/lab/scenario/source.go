@@ -48,11 +48,14 @@ func Load(name string, settings ...Setting) (*Scenario, error) {
 	return src.Scenario(settings...)
 }
 
-// Open finds a built-in scenario, or reads a file.
+// Open finds a built-in scenario, or reads a file. A .json file is a graph, which gets the usual traffic.
 func Open(name string) (*Source, error) {
 	if slices.Contains(Builtins(), name) {
 		text, err := builtin.ReadFile(path.Join("builtin", name+".toml"))
 		return &Source{Path: name, Text: text}, err
+	}
+	if strings.EqualFold(filepath.Ext(name), ".json") {
+		return ofGraph(name)
 	}
 	text, err := textfile.Read(name, maxFileSize)
 	if errors.Is(err, fs.ErrNotExist) && filepath.Ext(name) == "" {

@@ -98,7 +98,7 @@ func (p *Point) MarshalJSON() ([]byte, error) {
 // Headline lists the figures that a sweep's table shows unless others are asked for.
 var Headline = []scenario.Figure{
 	scenario.Delivery, scenario.DelayP50, scenario.DelayP99, scenario.AirBytes, scenario.Airtime,
-	scenario.IdleBytes, scenario.RoutingLoad, scenario.Stretch, scenario.TCPGoodput,
+	scenario.IdleBytes, scenario.RoutingLoad, scenario.Stretch, scenario.WayCost, scenario.TCPGoodput,
 }
 
 // Measured returns those of the figures that any run measured.

@@ -87,9 +87,23 @@ func (w *World) Sound(i, j int) float64 {
 // limit returns the distance beyond which nothing crosses a link.
 func (w *World) limit(from, to int) float64 { return w.carry() * w.Range(from, to) }
 
+// Remoteness returns a link's length in units of its range, which stands for the inverse of signal strength.
+func (w *World) Remoteness(from, to int, distance float64) float64 {
+	switch r := w.Range(from, to); {
+	case w.links != nil:
+		return w.links.remoteness(from, to)
+	case r == 0:
+		return math.Inf(1)
+	default:
+		return distance / r
+	}
+}
+
 // ChanceAt returns the chance that one transmission crosses a link of some length.
 func (w *World) ChanceAt(from, to int, distance float64) float64 {
 	switch r := w.Range(from, to); {
+	case w.links != nil:
+		return w.links.chance(from, to)
 	case !w.rough() && distance <= r:
 		return 1
 	case !w.rough() || distance >= cutoff*r:

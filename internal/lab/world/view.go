@@ -71,6 +71,9 @@ func legAt(tr track.Track, t time.Duration) leg {
 // Near returns, in order, every other node that may hear node i at t, and a
 // few that are just too far. The list is valid until the View is asked about another time.
 func (v *View) Near(i int, t time.Duration) []int32 {
+	if v.w.links != nil {
+		return v.w.links.neighbors[i]
+	}
 	if t < v.from || t >= v.from+epoch {
 		v.survey(t.Truncate(epoch))
 	}
@@ -128,6 +131,9 @@ func (v *View) list(i int) {
 }
 
 func (v *View) linked(i, j int, t time.Duration) bool {
+	if l := v.w.links; l != nil {
+		return min(l.chance(i, j), l.chance(j, i)) >= 0.5
+	}
 	r := v.w.Sound(i, j)
 	return r > 0 && v.Position(i, t).Distance(v.Position(j, t)) <= r
 }

@@ -30,6 +30,7 @@ type World struct {
 	members map[string][]int // the nodes that each name of a node or group stands for
 	exits   [][]int          // the towns that highways lead to, from each town
 	ranges  []float32        // of each link of a rough radio, in a world small enough for a table
+	links   *links           // nil without a graph
 	reach   float64
 }
 
@@ -62,7 +63,11 @@ func New(s *scenario.Scenario) (*World, error) {
 	}
 	w.addEvents()
 	w.configure()
-	w.drawRanges()
+	if s.Graph != nil {
+		w.addLinks()
+	} else {
+		w.drawRanges()
+	}
 	w.addFlows()
 	return w, nil
 }

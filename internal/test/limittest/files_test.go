@@ -12,6 +12,7 @@ import (
 
 	"terminode/config"
 	"terminode/internal/base/townmap"
+	"terminode/internal/lab/graph"
 	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
 )
@@ -48,6 +49,7 @@ var shapes = []shape{
 	{"map-features", readMap, "[" + triangle, "," + triangle, "]", 999, 60_000, "at most 1000"},
 	{"map-points", readMap, `{"type":"Polygon","coordinates":[[[6,46],[6.01,46]`, ",[6,46.01]", "]]}", 19_000, 400_000, "past 20000 points"},
 	{"map-properties", readMap, `{"type":"Feature","geometry":` + triangle + `,"properties":{"a":1`, `,"k@":1`, "}}", 300_000, 400_000, "limit of 4 MiB"},
+	{"graph-links", readGraph, `{"links":[`, `{"source":0,"target":1},`, `{"source":0,"target":1}]}`, 99_000, 1_000_000, "limit of 100000"},
 	{"track-nesting", readTrack, "<gpx>", "<a>", "", 0, 1_000_000, "limit of 64"},
 	{"track-points", readTrack, "<trk>", `<trkpt lat="46" lon="6"><time>2026-05-01T09:00:00Z</time></trkpt>`, "</trk>", 50_000, 0, ""},
 }
@@ -69,6 +71,11 @@ func readScenario(path string) error {
 
 func readMap(path string) error {
 	_, err := townmap.Load(path)
+	return err
+}
+
+func readGraph(path string) error {
+	_, err := graph.Load(path)
 	return err
 }
 
