@@ -12,6 +12,8 @@ const (
 	startInterval = 250 * time.Millisecond
 	busyInterval  = time.Second
 	restInterval  = 8 * time.Second
+	// longestInterval is about the most that a HELLO can announce.
+	longestInterval = 25 * time.Second
 	// crowd is the number of neighbours beyond which a node speaks less often.
 	crowd = 20
 	// stride is how many metres a moving node covers between HELLOs, where busyInterval allows.
@@ -26,13 +28,25 @@ const (
 // (RFC 6206) does, and speeds up when something does.
 type Adaptive struct {
 	*Sender
+	air   air
 	rests bool
 }
 
-// NewAdaptive returns an adaptive sender. It has fill put the place and the links into each HELLO.
-func NewAdaptive(n *node.Node, link node.Link, fill func(*wire.Hello)) Adaptive {
-	a := Adaptive{newSender(n, link, fill, nil), n.Experiment.Uses(node.HelloPacing)}
-	a.pace = a.next
+// air is the link layer, which adds the links to each HELLO.
+type air interface {
+	SendHello(h *wire.Hello, introduce bool)
+	// Crowd returns the number of neighbours.
+	Crowd() int
+}
+
+// NewAdaptive returns an adaptive sender. It has fill put the place into each HELLO.
+func NewAdaptive(n *node.Node, air air, fill func(*wire.Hello)) Adaptive {
+	a := Adaptive{&Sender{node: n, fill: fill, greeting: greeting}, air, n.Experiment.Uses(node.HelloPacing)}
+	a.pace = a.nextInterval
+	a.timer = n.NewTimer(func() {
+		a.greeting = a.stretch(greeting)
+		air.SendHello(&a.hello, a.next())
+	})
 	return a
 }
 
@@ -42,13 +56,15 @@ func (a Adaptive) Greet() {
 	a.solicits = startSolicits
 }
 
-// busy is the interval while things change. It grows with the crowd, so that
-// HELLOs take no more than a fixed share of the channel.
-func (a Adaptive) busy() time.Duration {
-	return min(restInterval, busyInterval*time.Duration(max(crowd, len(a.hello.Links)))/crowd)
+// stretch makes an interval grow with the crowd, so that HELLOs take no more than a fixed share of the channel.
+func (a Adaptive) stretch(d time.Duration) time.Duration {
+	return min(longestInterval, d*time.Duration(max(crowd, a.air.Crowd()))/crowd)
 }
 
-func (a Adaptive) next() time.Duration {
+// busy is the interval while things change.
+func (a Adaptive) busy() time.Duration { return a.stretch(busyInterval) }
+
+func (a Adaptive) nextInterval() time.Duration {
 	longest := restInterval
 	if speed := a.node.Place.Velocity.Len(); speed > stride/restInterval.Seconds() {
 		longest = time.Duration(stride / speed * float64(time.Second))
@@ -56,7 +72,7 @@ func (a Adaptive) next() time.Duration {
 	if !a.rests {
 		longest = 0
 	}
-	return min(max(2*a.interval, startInterval), max(longest, a.busy()))
+	return min(max(2*a.interval, a.stretch(startInterval)), max(longest, a.busy()))
 }
 
 // Hurry goes back to the pace for a neighbourhood that changes.

@@ -27,13 +27,13 @@ const (
 // A Sender sends a node's HELLOs.
 type Sender struct {
 	node  *node.Node
-	link  node.Link
 	fill  func(*wire.Hello)
 	timer *clock.Timer
 	hello wire.Hello
 	last  clock.Time
 
 	interval  time.Duration
+	greeting  time.Duration
 	pace      func() time.Duration
 	solicits  int
 	introduce bool
@@ -43,17 +43,13 @@ type Sender struct {
 // place and the links into each HELLO.
 func NewFixed(n *node.Node, link node.Link, fill func(*wire.Hello)) *Sender {
 	interval := cmp.Or(n.Experiment.HelloInterval, paperInterval)
-	return newSender(n, link, fill, func() time.Duration { return interval })
+	s := &Sender{node: n, fill: fill, greeting: greeting, pace: func() time.Duration { return interval }}
+	s.timer = n.NewTimer(func() { link.Transmit(wire.Broadcast, s.append(link.NewFrame()), status.Hello) })
+	return s
 }
 
 // Hold returns how long the paper modes keep a silent neighbour.
 func Hold(n *node.Node) time.Duration { return cmp.Or(n.Experiment.HelloHold, paperHold) }
-
-func newSender(n *node.Node, link node.Link, fill func(*wire.Hello), pace func() time.Duration) *Sender {
-	s := &Sender{node: n, link: link, fill: fill, pace: pace}
-	s.timer = n.NewTimer(s.send)
-	return s
-}
 
 // Greet sends a HELLO soon, and asks the neighbours for theirs.
 func (s *Sender) Greet() {
@@ -69,7 +65,7 @@ func (s *Sender) Answer() {
 
 func (s *Sender) sendSoon() {
 	s.introduce = true
-	s.timer.By(max(s.node.Now(), s.last.Add(greeting)).Add(s.node.Jitter(greeting)))
+	s.timer.By(max(s.node.Now(), s.last.Add(s.greeting)).Add(s.node.Jitter(s.greeting)))
 }
 
 // Piggyback adds a HELLO to a frame in place of the next one, if that is nearly
@@ -81,9 +77,17 @@ func (s *Sender) Piggyback(f wire.Frame) wire.Frame {
 	return s.append(f)
 }
 
-func (s *Sender) send() { s.link.Transmit(wire.Broadcast, s.append(s.link.NewFrame()), status.Hello) }
-
 func (s *Sender) append(f wire.Frame) wire.Frame {
+	introduce := s.next()
+	b, start := f.Begin()
+	if f = wire.End(s.hello.Append(b), start, wire.TypeHello); introduce {
+		f = s.node.AppendIdentity(f)
+	}
+	return f
+}
+
+// next makes the next HELLO, and reports whether the node's identity should go with it.
+func (s *Sender) next() (introduce bool) {
 	n, h := s.node, &s.hello
 	s.interval, s.last = s.pace(), n.Now()
 	s.timer.After(s.interval*3/4 + n.Jitter(s.interval/2))
@@ -92,11 +96,6 @@ func (s *Sender) append(f wire.Frame) wire.Frame {
 	h.Interval, h.Solicit, h.Links = s.interval, s.solicits > 0, h.Links[:0]
 	s.solicits = max(0, s.solicits-1)
 	s.fill(h)
-	b, start := f.Begin()
-	f = wire.End(h.Append(b), start, wire.TypeHello)
-	if s.introduce || h.Seq%identityEvery == 0 {
-		s.introduce = false
-		f = n.AppendIdentity(f)
-	}
-	return f
+	introduce, s.introduce = s.introduce || h.Seq%identityEvery == 0, false
+	return introduce
 }

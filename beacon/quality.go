@@ -89,3 +89,6 @@ func (r *Reception) Share(now clock.Time) float64 {
 
 // Cautious returns the share as of the last HELLO, lowered while it stands on few.
 func (r *Reception) Cautious() float64 { return r.share }
+
+// Last returns the share as of the last HELLO.
+func (r *Reception) Last() float64 { return r.Share(r.heard) }

@@ -144,7 +144,7 @@ func (t *task) blind() bool { return !t.place.Known && t.packet.Has(wire.HasTarg
 func (f *forwarder) transmit(t *task, to wire.ID, call wire.Call) {
 	b, start := f.link.NewFrame().Begin()
 	b = wire.Contend{Call: call, Period: t.period, From: t.place.Point}.Append(b, &t.packet)
-	f.link.TransmitInParts(to, wire.End(b, start, wire.TypeContend), node.ClassOf(t.packet.Kind), t.frameLimit())
+	f.link.Carry(to, wire.End(b, start, wire.TypeContend), &t.packet, t.frameLimit())
 }
 
 // frameLimit has a packet sent again in ever smaller parts, for links on which only large frames vanish.

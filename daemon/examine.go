@@ -71,7 +71,8 @@ func (d *daemon) partners() (nodes []status.Node) {
 		add(r.Node)
 	}
 	if s.Mode == wire.CBF { // it lists no neighbours
-		for _, id := range slices.SortedFunc(maps.Keys(d.loop.guard.good), wire.ID.Compare) {
+		for _, addr := range slices.SortedFunc(maps.Keys(d.loop.ports[0].guard.good), wire.Addr.Compare) {
+			id := wire.ID(addr) // the paper modes have one interface
 			add(status.Node{ID: id, IPv6: id.IPv6()})
 		}
 	}

@@ -23,7 +23,7 @@ const (
 // frames the router accepts. When junk comes fast, it has the kernel thin out
 // the frames of everyone else, only as much as is needed.
 type guard struct {
-	good    map[wire.ID]clock.Time
+	good    map[wire.Addr]clock.Time
 	grew    bool
 	refused uint64 // the router's count of junk, as last seen
 	junk    int    // in this period
@@ -32,12 +32,12 @@ type guard struct {
 }
 
 type favorer interface {
-	Favor(senders []wire.ID, odds uint32) error
+	Favor(senders []wire.Addr, odds uint32) error
 }
 
 // note judges the frame that the router was just given. One that it could not
 // read may be held for now, and so be junk that the drops do not show yet.
-func (g *guard) note(now clock.Time, from wire.ID, readable bool, drops *[drop.Count]uint64) {
+func (g *guard) note(now clock.Time, from wire.Addr, readable bool, drops *[drop.Count]uint64) {
 	refused := drops[drop.Malformed] + drops[drop.Version] + drops[drop.WrongKey] +
 		drops[drop.Forged] + drops[drop.Replayed] + drops[drop.Unverified]
 	_, known := g.good[from]
@@ -51,10 +51,10 @@ func (g *guard) note(now clock.Time, from wire.ID, readable bool, drops *[drop.C
 		g.good[from] = now
 	default:
 		if len(g.good) == radio.MaxFavored {
-			maps.DeleteFunc(g.good, func(_ wire.ID, heard clock.Time) bool { return now.Sub(heard) > goodSenderLifetime })
+			maps.DeleteFunc(g.good, func(_ wire.Addr, heard clock.Time) bool { return now.Sub(heard) > goodSenderLifetime })
 		}
 		if g.good == nil {
-			g.good = map[wire.ID]clock.Time{}
+			g.good = map[wire.Addr]clock.Time{}
 		}
 		if len(g.good) < radio.MaxFavored {
 			g.good[from], g.grew = now, true

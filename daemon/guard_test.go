@@ -16,11 +16,11 @@ import (
 )
 
 type fakeFilter struct {
-	senders []wire.ID
+	senders []wire.Addr
 	odds    uint32
 }
 
-func (f *fakeFilter) Favor(senders []wire.ID, odds uint32) error {
+func (f *fakeFilter) Favor(senders []wire.Addr, odds uint32) error {
 	f.senders, f.odds = senders, odds
 	return nil
 }
@@ -32,9 +32,9 @@ func TestTheGuardThinsJunkOnlyWhileItComesFast(t *testing.T) {
 		drops  [drop.Count]uint64
 		now    clock.Time
 	)
-	friend := wire.ID{2, 0, 0, 0, 0, 1}
+	friend := wire.Addr{2, 0, 0, 0, 0, 1}
 	g.note(now, friend, true, &drops)
-	g.note(now, wire.ID{2, 0, 0, 0, 0, 2}, false, &drops) // held, so not dropped yet
+	g.note(now, wire.Addr{2, 0, 0, 0, 0, 2}, false, &drops) // held, so not dropped yet
 	// flood returns how many of a second's junk frames reach the router.
 	flood := func(perSecond int) (passed int) {
 		for i := range perSecond {
@@ -42,7 +42,7 @@ func TestTheGuardThinsJunkOnlyWhileItComesFast(t *testing.T) {
 			if i%int(max(1, filter.odds)) == 0 {
 				passed++
 				drops[drop.WrongKey]++
-				g.note(now, wire.ID{2, 1, 1, byte(i >> 16), byte(i >> 8), byte(i)}, false, &drops)
+				g.note(now, wire.Addr{2, 1, 1, byte(i >> 16), byte(i >> 8), byte(i)}, false, &drops)
 			}
 			g.adjust(now, &filter)
 		}
@@ -52,7 +52,7 @@ func TestTheGuardThinsJunkOnlyWhileItComesFast(t *testing.T) {
 		t.Errorf("only %d of 1000 slow frames passed", passed)
 	}
 	flood(200_000)
-	if passed := flood(200_000); passed > 2500 || passed < 100 || !slices.Equal(filter.senders, []wire.ID{friend}) {
+	if passed := flood(200_000); passed > 2500 || passed < 100 || !slices.Equal(filter.senders, []wire.Addr{friend}) {
 		t.Errorf("%d frames of a flood passed, and %v are favoured", passed, filter.senders)
 	}
 	for range 20 {

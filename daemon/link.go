@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"terminode/config"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/host/radio"
@@ -20,19 +21,19 @@ import (
 var standIn = wire.ID{0x02, 0, 0, 0, 0, 0x01}
 
 // become starts a router with the identity of the link. It runs on the loop's goroutine.
-func (d *daemon) become(link radio.Link) error {
+func (d *daemon) become(on radio.Link) error {
 	cfg, l := d.config.Load(), d.loop
 	r, err := router.New(l.now, router.Config{
 		Config: node.Config{
-			ID: cmp.Or(link.ID, standIn), Former: d.id, Name: cfg.Name, IPv4: cfg.Address.Prefix,
+			ID: cmp.Or(on.ID, standIn), Former: d.id, Name: cfg.Name, IPv4: cfg.Address.Prefix,
 			Announce: d.host.Offered, AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns), Team: teamOf(cfg),
 		},
-		Keys: cfg.Keys, LinkMTU: cmp.Or(link.MTU, radio.MaxMTU), Entropy: rand.Reader,
+		Keys: cfg.Keys, Interfaces: []link.Interface{d.interfaceOf(on, false)}, Entropy: rand.Reader,
 	}, l)
 	if err != nil {
 		return err
 	}
-	l.router, d.id = r, link.ID
+	l.router, d.id = r, on.ID
 	if d.fix != nil {
 		r.SetFix(l.now, *d.fix)
 	}
@@ -68,8 +69,8 @@ func (d *daemon) startRadio(ctx context.Context, undo *cleanups) (task, error) {
 		return nil, err
 	}
 	undo.add(func() {
-		if d.loop.conn != nil {
-			d.loop.conn.Close()
+		if d.loop.ports[0].conn != nil {
+			d.loop.ports[0].conn.Close()
 		}
 		if err := keeper.Restore(); err != nil {
 			d.log.Warn("the radio is not restored", "problem", err)
@@ -144,7 +145,7 @@ func (k *linkKeeper) apply(s radio.State) (radio.State, error) {
 }
 
 func (d *daemon) rebind(link radio.Link, conn *radio.Conn, failed error) (old *radio.Conn, err error) {
-	old, err = d.loop.attach(conn)
+	old, err = d.loop.ports[0].attach(conn)
 	if conn != nil && link.ID != d.id {
 		if d.id != (wire.ID{}) {
 			d.log.Warn("the radio has a new MAC address, so this node has a new IPv6 address", "was", d.id, "now", link.ID, "ipv6", link.ID.IPv6())
@@ -156,10 +157,18 @@ func (d *daemon) rebind(link radio.Link, conn *radio.Conn, failed error) (old *r
 
 func (d *daemon) setRadio(s radio.State) {
 	l, was := d.loop, d.radio
-	wasUp := l.up
-	d.radio, l.up = s, s.Problem() == nil && l.conn != nil
-	if l.up && (!wasUp || s.Link.MTU != was.Link.MTU || s.Joins != was.Joins) {
-		l.router.LinkUp(l.now, s.Link.MTU)
+	p := l.ports[0]
+	wasUp := p.up
+	d.radio, p.up = s, s.Problem() == nil && p.conn != nil
+	if p.up != wasUp || p.up && (s.Link.MTU != was.Link.MTU || s.Joins != was.Joins) {
+		_ = l.router.SetInterface(l.now, p.index, d.interfaceOf(s.Link, p.up)) // it fails only without entropy
+	}
+}
+
+// interfaceOf describes the radio to the router.
+func (d *daemon) interfaceOf(on radio.Link, up bool) link.Interface {
+	return link.Interface{
+		Name: d.config.Load().Interface, Addr: wire.Addr(cmp.Or(on.ID, d.id, standIn)), MTU: cmp.Or(on.MTU, radio.MaxMTU), Down: !up,
 	}
 }
 

@@ -80,8 +80,8 @@ func TestTheKernelThinsOutJunkAndSparesNeighbors(t *testing.T) {
 	defer stop()
 	flooder.Go(func() {
 		var drops [drop.Count]uint64
-		for junk := bytes.Repeat([]byte{0x12}, 1000); flooding.Err() == nil; conn.Data.Flush(&drops) {
-			for conn.Data.Add(wire.ID(victim.MAC), junk) == drop.None {
+		for junk := bytes.Repeat([]byte{0x12}, 1000); flooding.Err() == nil; conn.Flush(0, &drops) {
+			for conn.Add(wire.Addr(victim.MAC), wire.BestEffort, junk) == drop.None {
 				sent.Add(1)
 			}
 		}

@@ -31,9 +31,9 @@ func (d *daemon) report(ctx context.Context) (*report, error) {
 	r := &report{Status: control.Status{Version: version.Short(), TUN: cfg.TUN, Keys: len(cfg.Keys), Warnings: cfg.Warnings}}
 	if err := l.do(ctx, func() {
 		r.Uptime = time.Duration(l.now).Truncate(time.Millisecond).Seconds()
-		r.Snapshot, r.counters, r.filtering, r.GPS = l.router.Snapshot(l.now), l.counters(), l.guard.filtering(), d.gps
+		r.Snapshot, r.counters, r.filtering, r.GPS = l.router.Snapshot(l.now), l.counters(), l.ports[0].guard.filtering(), d.gps
 		r.Radio = control.Radio{
-			Interface: cfg.Interface, Up: l.up, MTU: d.radio.Link.MTU, Joins: d.radio.Joins,
+			Interface: cfg.Interface, Up: l.ports[0].up, MTU: d.radio.Link.MTU, Joins: d.radio.Joins,
 			SSID: cfg.SSID, Channel: cfg.Channel, BSSID: d.radio.Cell.BSSID, BSSIDMismatch: d.radio.Split != nil,
 			Isolated: slices.Contains(d.host.Isolated, cmp.Or(d.radio.Link.Name, cfg.Interface)),
 		}

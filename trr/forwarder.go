@@ -6,6 +6,7 @@
 package trr
 
 import (
+	"math"
 	"time"
 
 	"terminode/beacon"
@@ -177,7 +178,7 @@ func (f *forwarder) send(p *wire.Packet, next *neighbor, choice status.Choice) {
 	n.Sending(p, node.Hop{Next: next.ID, Choice: choice, Quality: next.Reception.Share(n.Now())})
 	frame := f.piggyback(f.link.NewFrame())
 	b, start := frame.Begin()
-	f.link.Transmit(next.ID, wire.End(p.Append(b), start, wire.TypePacket), node.ClassOf(p.Kind))
+	f.link.Carry(next.ID, wire.End(p.Append(b), start, wire.TypePacket), p, math.MaxInt)
 }
 
 func (f *forwarder) Neighbors() []status.Neighbor {

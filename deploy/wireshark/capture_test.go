@@ -53,7 +53,7 @@ func liveFrames() (frames [][]byte) {
 			if setup(cfg); i == 3 {
 				cfg.Announce = []netip.Prefix{netip.PrefixFrom(host, 24)}
 			}
-			cfg.LinkMTU = 1000
+			cfg.Interfaces[0].MTU = 1000
 		})
 		m.Tap = func(from *meshtest.Node, f meshtest.Frame) { frames = append(frames, ethernet(from.ID, f.To, f.Bytes)) }
 		m.Nodes[1].Move(m.Nodes[1].At, geo.Vec{X: 1})
@@ -82,7 +82,7 @@ func packet(kind wire.Kind, payload []byte) wire.Frame {
 	p := wire.Packet{
 		Kind: kind, Flags: wire.HasTarget | wire.Searched, Src: alice, Dst: bob, Seq: 4_000_000_000, Target: santiago, Payload: payload,
 		Options: wire.Options{
-			Origin: place, HasOrigin: true, Anchors: points, NextAnchor: 1, Track: points, Path: []wire.Tag{1, 2}, Dead: []wire.Tag{3},
+			Origin: place, HasOrigin: true, Anchors: points, NextAnchor: 1, Track: points, Path: []wire.Tag{1, 2}, Dead: []wire.Tag{3}, Wired: true,
 			Perimeter: wire.Perimeter{Active: true, Entry: santiago, Previous: santiago, FirstEdge: [2]wire.Tag{1, 0xabcdef}},
 		},
 	}
@@ -133,6 +133,13 @@ func rareFrames() (frames [][]byte) {
 
 	lazy := wire.Packet{Kind: wire.KindMeshIPv6, Src: alice, Dst: bob, Payload: compressed}
 	frames = append(frames, open(message(wire.TypeLazyHop, lazy.Append([]byte{0, 2}))))
+
+	crowded := wire.Hello{Abilities: wire.Segments, Partial: true, Last: 9, Links: []wire.Link{{Tag: 3, Rate: wire.RateOf(54), Wired: true}}}
+	frames = append(frames,
+		open(message(wire.TypeHello, crowded.Append(nil))),
+		open(message(wire.TypeSender, (&wire.Sender{ID: alice, Identity: identity, HasIdentity: true}).Append(nil))),
+		open(message(wire.TypeSegment, (&wire.Segment{Lane: wire.Voice, Form: wire.Shortened, Template: 17, Body: []byte{0, 0}}).Append(nil))),
+		open(message(wire.TypeReceipt, (&wire.Receipt{Run: 3, Pause: time.Second, Rate: wire.RateOf(6)}).Append(nil))))
 
 	whole := packet(wire.KindIP, meshtest.Datagram(identity.IPv4, host, 1, 0))
 	for i, data := range [][]byte{whole[:50], whole[50:]} {

@@ -17,9 +17,11 @@ end
 
 local forms = enum "open short long handshake"
 local modes = enum "auto terminode gpsr lgf cbf"
-local types = enum "padding hello identity packet hop ack flood fragment advert contend rtf ctf taken lazy_hop"
+local types = enum "padding hello identity packet hop ack flood fragment advert contend rtf ctf taken lazy_hop sender segment receipt"
 types[30] = "muster"
-local option_types = enum "end origin anchors perimeter path dead track"
+local lanes = enum "best_effort control background video voice"
+local segment_forms = enum "empty plain defining shortened"
+local option_types = enum "end origin anchors perimeter path dead track wired"
 local calls = enum "ahead reuleaux left right chosen back"
 local choices = enum "local greedy anchor recovery trail"
 local reasons = enum [[none malformed version wrong_key forged replayed unverified wrong_mode incomplete
@@ -75,6 +77,10 @@ field("uint8", "option", "Type", base.DEC, option_types)
 field("uint8", "flood.topic", "Topic", base.DEC, topics)
 field("uint8", "link.heard", "Heard (fifteenths)", base.DEC, nil, 0xf0)
 field("uint8", "link.usable", "Usable (fifteenths)", base.DEC, nil, 0x0f)
+field("bool", "link.wired", "Wired", 8, nil, 0x80)
+field("uint8", "link.rate", "Rate (2^(n/8-3) Mbit/s)", base.DEC, nil, 0x7f)
+field("uint8", "lane", "Lane", base.DEC, lanes, 0x07)
+field("uint8", "segment.form", "Form", base.DEC, segment_forms, 0x18)
 field("uint8", "route.hops", "Hops", base.DEC, nil, 0x0f)
 field("uint8", "contend.call", "Call", base.DEC, calls)
 field("uint8", "tour.hand", "Hand", base.DEC, enum "either right left")
@@ -82,7 +88,9 @@ field("uint8", "leg.choice", "Choice", base.DEC, choices)
 field("uint8", "probe.dropped", "Dropped", base.DEC, reasons)
 
 flags("place", "known estimated moving")
-flags("hello", "solicit")
+flags("hello", "solicit extended partial")
+flags("segment", "ask timed", 0x20)
+flags("receipt", "pauses has_rate", 0x08)
 flags("packet", "has_target use_tlr use_rlf rlf_copy follow_trail searched record resent")
 flags("flood", "regional insistent")
 flags("advert", "solicit partial")
@@ -120,6 +128,12 @@ group("", [[
   uint8  hello.seq        Sequence number
   uint8  hello.interval   Next HELLO in (0.1 s)
   uint16 hop.number       Number to confirm
+  uint8  hello.abilities  Abilities
+  uint8  hello.sending    Time spent sending (0.5%)
+  uint16 segment.template Template
+  bytes  segment.changes  Changes to the template, and payload
+  uint16 receipt.held     Held for (0.1 ms)
+  uint8  receipt.pause    Pause (ms)
   uint16 ack.last         Last number
   uint16 ack.run          Run of numbers
   uint8  option.length    Length
@@ -458,15 +472,43 @@ function messages.taken(r) r:add("src", "seq", "hops"); r:flags("taken") end
 function messages.ctf(r) r:add("src", "seq", "hops", "ctf.echo", "ctf.holder"); r:under("Place", place) end
 
 function messages.hello(r)
-  r:flags("hello")
+  local set, links = r:flags("hello"), 0
   r:add("hello.seq", "hello.interval")
   r:under("Place", place)
   r:list("Link", function()
     local text = tag(r)
     local _, shares = r:add("link.heard")
     r.tree:add(fields["link.usable"], shares)
+    links = links + 1
     return text
   end)
+  if not set.extended then return end
+  r:add("hello.abilities", "hello.sending")
+  if set.partial then r:under("Tags listed", function() return tag(r) .. " to " .. tag(r) end) end
+  for _ = 1, links do r.tree:add(fields["link.wired"], (select(2, r:add("link.rate")))) end
+end
+
+function messages.sender(r)
+  r:add("node")
+  if r:left() > 0 then identity(r) end
+end
+
+function messages.segment(r)
+  local _, first = r:flags("segment")
+  r.tree:add(fields.lane, first)
+  r.tree:add(fields["segment.form"], first)
+  r:add("hop.number")
+  local form = segment_forms[first:bitfield(3, 2)]
+  if form == "defining" or form == "shortened" then r:add("segment.template") end
+  if form == "shortened" then r:rest("segment.changes") elseif form ~= "empty" then packet(r) end
+end
+
+function messages.receipt(r)
+  local set, first = r:flags("receipt")
+  r.tree:add(fields.lane, first)
+  r:add("ack.last", "ack.run", "receipt.held")
+  if set.pauses then r:add("receipt.pause") end
+  if set.has_rate then r:add("link.rate") end
 end
 
 function messages.flood(r)

@@ -11,13 +11,14 @@ import (
 
 // A Snapshot is a copy of a router's tables, each in a fixed order.
 type Snapshot struct {
-	Self      Node       `json:"self"`
-	Mode      wire.Mode  `json:"forwarding"`
-	Neighbors []Neighbor `json:"neighbors"`
-	Routes    []Route    `json:"routes"`
-	Gateways  []Gateway  `json:"gateways"`
-	Strangers []Stranger `json:"strangers"`
-	Clashes   []Clash    `json:"clashes"`
+	Self       Node        `json:"self"`
+	Mode       wire.Mode   `json:"forwarding"`
+	Interfaces []Interface `json:"interfaces"`
+	Neighbors  []Neighbor  `json:"neighbors"`
+	Routes     []Route     `json:"routes"`
+	Gateways   []Gateway   `json:"gateways"`
+	Strangers  []Stranger  `json:"strangers"`
+	Clashes    []Clash     `json:"clashes"`
 }
 
 // A Node is a member of the mesh, as far as it is known. Names that came from
@@ -38,6 +39,8 @@ type Neighbor struct {
 	Distance *float64 `json:"distance_m,omitempty"`
 	Quality  float64  `json:"quality"` // the chance that a frame gets there and back, 0 to 1
 	Age      float64  `json:"age_s"`   // since it was last heard
+	// Links has one entry for each interface that reaches it. Only auto measures them.
+	Links []Link `json:"links,omitempty"`
 }
 
 // A Route is what this node knows of the way to another.

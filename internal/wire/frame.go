@@ -21,6 +21,9 @@ const (
 	TypeCTF                  // CBF's clear to forward
 	TypeTaken                // CBF's word that a packet was taken on or has arrived
 	TypeLazyHop              // a TypeHop whose Ack may wait for that of a later one
+	TypeSender               // a Sender
+	TypeSegment              // a Segment, in place of TypeHop between nodes with Segments
+	TypeReceipt              // a Receipt, in place of TypeAck
 
 	// Types is the number of possible types. The last is kept for an extension.
 	Types = 32

@@ -8,7 +8,7 @@ import (
 	"net/netip"
 )
 
-// An ID is a node's permanent address: the EUI-48 of its radio.
+// An ID is a node's identity: the EUI-48 of its first interface.
 type ID [6]byte
 
 // Broadcast addresses every neighbour. As a packet's destination it means any
@@ -48,6 +48,9 @@ func (id ID) Uint64() uint64 {
 // A Tag is a 24-bit hash of an ID. It stands for the node in lists where a
 // rare mix-up costs only a detour.
 type Tag uint32
+
+// MaxTag is the highest Tag.
+const MaxTag Tag = 1<<24 - 1
 
 // Tag returns the top 24 bits of the ID times 2^64/φ.
 func (id ID) Tag() Tag { return Tag(id.Uint64() * 0x9e3779b97f4a7c15 >> 40) }

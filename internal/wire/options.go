@@ -22,6 +22,9 @@ type Options struct {
 	// Track holds the corners of the way so far, with the Record flag.
 	Track []geo.Point
 
+	// Wired says that the packet has crossed a cable or a tunnel, so positions do not explain its way.
+	Wired bool
+
 	unknown []byte // options of later releases, passed on as they came
 }
 
@@ -41,6 +44,7 @@ const (
 	optionPath
 	optionDead
 	optionTrack
+	optionWired
 )
 
 // MaxTrack is the most points in Track.
@@ -64,6 +68,9 @@ func (o *Options) appendOptions(b []byte) []byte {
 		b = AppendTag(AppendTag(b, w.FirstEdge[0]), w.FirstEdge[1])
 	}
 	b = appendTags(appendTags(b, optionPath, o.Path), optionDead, o.Dead)
+	if o.Wired {
+		b = append(b, optionWired, 0)
+	}
 
 	// The rest is only advice, and is left out rather than lose the packet.
 	if len(o.Track) > 0 && len(b)-start+2+len(o.Track)*pointSize <= maxOptions {
@@ -118,6 +125,8 @@ func (o *Options) parseOptions(r *Reader) {
 			o.Dead = v.tags(o.Dead[:0])
 		case optionTrack:
 			o.Track = v.Points(o.Track[:0], MaxTrack)
+		case optionWired:
+			o.Wired = true
 		default:
 			o.unknown = append(append(o.unknown, option, byte(v.Len())), v.rest...)
 		}

@@ -2,7 +2,6 @@ package wire
 
 import (
 	"encoding/binary"
-	"slices"
 
 	"terminode/internal/base/geo"
 )
@@ -115,9 +114,16 @@ func (p *Packet) Reset() {
 
 // Clone returns a copy that shares nothing with p, for keeping.
 func (p *Packet) Clone() *Packet {
-	c := *p
-	c.Anchors, c.Track = slices.Clone(p.Anchors), slices.Clone(p.Track)
-	c.Path, c.Dead = slices.Clone(p.Path), slices.Clone(p.Dead)
-	c.unknown, c.Payload = slices.Clone(p.unknown), slices.Clone(p.Payload)
-	return &c
+	c := new(Packet)
+	c.Set(p)
+	return c
+}
+
+// Set makes p a copy of from, in the memory that p has.
+func (p *Packet) Set(from *Packet) {
+	room := *p
+	*p = *from
+	p.Anchors, p.Track = append(room.Anchors[:0], from.Anchors...), append(room.Track[:0], from.Track...)
+	p.Path, p.Dead = append(room.Path[:0], from.Path...), append(room.Dead[:0], from.Dead...)
+	p.unknown, p.Payload = append(room.unknown[:0], from.unknown...), append(room.Payload[:0], from.Payload...)
 }

@@ -75,3 +75,6 @@ func (r *Reader) Identity() Identity {
 	r.Require(!i.IPv4.Is6())
 	return i
 }
+
+// Exact reports whether the place is known, and not by a guess.
+func (p Place) Exact() bool { return p.Known && !p.Estimated }

@@ -1,68 +1,145 @@
 package hop
 
 import (
-	"time"
-
 	"terminode/internal/base/clock"
-	"terminode/internal/status"
 	"terminode/internal/wire"
+	"time"
 )
 
 const (
-	// In a stream of packets an acknowledgement waits ackDelay, for more packets
-	// to cover or for one to ride on, but for no more than ackEvery packets.
-	ackDelay = 3 * time.Millisecond
-	ackEvery = 64
-	maxRun   = 8 * maxWindow
+	// maxHold is how long a receipt that nobody asked for waits for a frame to ride on.
+	maxHold = 280 * time.Millisecond
+	// Release 1 does not say when it needs one. In its streams a receipt waits streamHold, for up to askEvery packets.
+	streamHold = 3 * time.Millisecond
+	maxRun     = 4096
+
+	// A neighbour is asked to pause a flow whose packets wait here longer than pauseAbove.
+	pauseAbove = 20 * time.Millisecond
+	maxPause   = 100 * time.Millisecond
 )
 
 type receiver struct {
-	ack      wire.Ack
-	unacked  int
-	received clock.Time
-	ackTimer *clock.Timer
+	receiptTimer   *clock.Timer
+	receiptsUrgent bool
+	arrived        clock.Time // the latest segment
+	streak         int        // of large packets that came in quick succession
 }
 
-func (s *Service) receive(from, to wire.ID, body []byte, lazy bool) error {
-	n := s.node
-	if to != n.ID {
-		return nil
-	}
-	r := wire.NewReader(body)
-	seq := r.Uint16()
-	if err := s.received.Parse(r.Rest()); err != nil {
-		return err
-	}
+type incoming struct {
+	receipt wire.Receipt
+	// earlier is a run that a gap ended before it was confirmed.
+	earlier     wire.Receipt
+	owed        int // segments
+	owesEarlier bool
+	lastAt      clock.Time
+	paused      clock.Time // until when the neighbour was asked to
+}
 
-	l := s.link(lane{from, seq % step})
-	delay := ackDelay
-	if lazy {
-		delay = lazyDelay
-	} else if n.Since(l.received) > ackDelay {
-		delay = 0
-	}
-	if seq != l.ack.Last+step {
-		if l.ackTimer.Pending() {
-			s.sendAck(l) // one Ack covers only one run
+// An Arrival is the frame that a segment came in.
+type Arrival struct {
+	At   clock.Time // as the driver saw it, which may be before the node's time
+	Size int
+	// Plain says that its sender cannot ask for receipts, and Lazy that it is in no hurry for this one.
+	Plain, Lazy bool
+}
+
+// Receive takes a segment, and reports whether it held a packet, which it puts into p.
+// The packet is valid until s is used again.
+func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch) (ok bool, err error) {
+	body, known := l.restore(seg, s)
+	if ok = known && seg.Form != wire.Empty; ok {
+		if err := p.Parse(body); err != nil {
+			return false, err
 		}
-		l.ack.Run, delay = 0, 0
+		l.define(seg, p)
 	}
-	l.ack = wire.Ack{Last: seq, Run: min(l.ack.Run+1, maxRun)}
-	if l.unacked++; l.unacked >= ackEvery {
-		delay = 0
+	ln, hold := l.lane(seg.Lane), maxHold
+	in := &ln.incoming
+	expects := a.Plain && !a.Lazy
+	if expects {
+		hold = streamHold
 	}
-	l.received = n.Now()
-	l.ackTimer.Within(delay)
-
-	s.client.Take(from, &s.received)
-	return nil
+	if seg.Ask || expects && (a.At.Sub(in.lastAt) > streamHold || in.owed >= askEvery) {
+		hold = 0
+	}
+	switch follows := seg.Number == in.receipt.Last.Next(); {
+	case !follows || !known:
+		if in.owed > 0 && !in.owesEarlier {
+			in.earlier, in.owesEarlier = in.receipt, true
+		}
+		in.receipt.Run, hold = 0, 0
+	case seg.Timed && a.At >= in.lastAt:
+		in.receipt.Rate = wire.RateOf(wire.MbitsFor(a.Size, float64(a.At.Sub(in.lastAt))/float64(time.Microsecond)))
+	}
+	if known { // otherwise a run of none has it sent again, in full
+		in.receipt.Run = min(in.receipt.Run+1, maxRun)
+	}
+	in.receipt.Lane, in.receipt.Last, in.receipt.Pause, in.lastAt = seg.Lane, seg.Number, 0, a.At
+	in.owed++
+	l.noteStream(a)
+	l.receiptTimer.Within(hold)
+	return ok, nil
 }
 
-func (l *link) appendAck(f wire.Frame) wire.Frame {
-	l.ackTimer.Stop()
-	l.unacked = 0
-	b, start := f.Begin()
-	return wire.End(l.ack.Append(b), start, wire.TypeAck)
+// streamGap is the longest pause in a stream.
+const streamGap = 20 * time.Millisecond
+
+func (l *Link) noteStream(a Arrival) {
+	if a.At.Sub(l.arrived) > streamGap {
+		l.streak = 0
+	}
+	if l.arrived = a.At; a.Size >= timedSize {
+		l.streak++
+	}
 }
 
-func (s *Service) sendAck(l *link) { s.air.Transmit(l.id, l.appendAck(s.air.NewFrame()), status.Ack) }
+// Streaming reports whether the neighbour is sending so much that it will soon ask for a receipt.
+func (l *Link) Streaming() bool {
+	const settled = 32 // by then TCP has left slow start, or can afford the wait
+	return l.Rich && l.streak >= settled && l.node.Since(l.arrived) < streamGap
+}
+
+// Backlogged tells that the packet just received has joined others of its flow, which have waited so long.
+func (l *Link) Backlogged(p wire.Priority, wait time.Duration) {
+	in, now := &l.lane(p).incoming, l.node.Now()
+	if wait > pauseAbove && now >= in.paused {
+		in.receipt.Pause = min(wait-pauseAbove/2, maxPause)
+		in.paused = now.Add(in.receipt.Pause)
+		l.receiptTimer.Within(0)
+	}
+}
+
+func (l *Link) receiptsDue() {
+	l.receiptsUrgent = true
+	l.owner.Wake()
+}
+
+// Owes returns how many receipts the next frame to the neighbour should carry.
+func (l *Link) Owes() (receipts int) {
+	for _, ln := range l.lanes {
+		if ln != nil && ln.owed > 0 {
+			if receipts++; ln.owesEarlier {
+				receipts++
+			}
+		}
+	}
+	return receipts
+}
+
+// Receipts yields all that are owed, for a frame that leaves now.
+func (l *Link) Receipts(yield func(wire.Receipt) bool) {
+	l.receiptTimer.Stop()
+	l.receiptsUrgent = false
+	for _, ln := range l.lanes {
+		if ln == nil || ln.owed == 0 {
+			continue
+		}
+		r := ln.receipt
+		r.Held = max(0, l.node.Since(ln.lastAt))
+		ln.earlier.Held = r.Held
+		if ln.owesEarlier && !yield(ln.earlier) || !yield(r) {
+			return
+		}
+		ln.owed, ln.owesEarlier, ln.receipt.Rate = 0, false, 0
+	}
+}

@@ -1,166 +1,273 @@
 package hop
 
 import (
-	"time"
-
 	"terminode/internal/base/clock"
-	"terminode/internal/drop"
+	"terminode/internal/core/queue"
 	"terminode/internal/wire"
+	"time"
 )
 
 const (
-	// The window is how many packets may be unconfirmed. It grows while they
-	// spend less than queueTarget in queues, so the radio's own queue stays short.
-	initialWindow = 4
-	minWindow     = 2
-	maxWindow     = 512
-	queueTarget   = 8 * time.Millisecond
+	// The window is how many bytes may be unconfirmed. It grows while they spend less
+	// than queueTarget in queues, so the driver's own stays short even if it never pushes back.
+	fullPacket  = wire.MTU + perPacket
+	perPacket   = 100
+	minWindow   = 8 * fullPacket
+	maxWindow   = 512 * fullPacket
+	queueTarget = 10 * time.Millisecond
+
+	// A steady link is asked for a receipt when half its window is used, or after so many packets or so long.
+	askEvery = 64
+	askAfter = 200 * time.Millisecond
+	// trustSpell is how long one receipt vouches for a link.
+	trustSpell = 2 * time.Second
+
+	// Before a link gives up more than fewPackets, it polls: the neighbour may only be slow, or a receipt lost.
+	fewPackets = 2
+	maxPolls   = 2
+
+	// A link that carries frames of timedSize or more has one timed each timeEvery, and more often while it is new.
+	timedSize  = 500
+	timeEvery  = 400 * time.Millisecond
+	firstTimed = 8
 )
 
 type sender struct {
-	seq     uint16
-	flight  queue
-	lazy    queue // in flight too, but outside the window
-	backlog backlog
-	window  float64
-	rtt     roundTrip
-	timeout *clock.Timer
-	backOff int
-	size    sizeLimit
-
+	rtt       roundTrip
+	timeout   *clock.Timer
+	backOff   int
+	polls     int // since the last receipt
+	pollDue   bool
 	confirmed clock.Time
-	// overdue holds the latest packets that timed out, whose Acks may still come.
-	overdue [8]overdue
+	size      sizeLimit
+	timed     clock.Time
+	timings   int // up to firstTimed
 }
 
-type overdue struct {
-	seq  uint16
-	sent clock.Time
-}
-
-func (s *sender) overdueSlot(seq uint16) *overdue { return &s.overdue[int(seq/step)%len(s.overdue)] }
-
-func (s *Service) drain(l *link) {
-	for l.backlog.len > 0 && l.flight.len < int(l.window) {
-		if e, late := l.backlog.take(s.node.Now()); late {
-			s.node.Drop(s.reopen(e), drop.QueueFull)
-			s.release(e)
-		} else {
-			s.transmit(l, e)
-		}
+type outgoing struct {
+	number  wire.Number // the latest
+	flight  queue.List
+	bytes   int // of flight
+	window  int
+	gate    queue.Gate
+	filled  bool       // the window has been, since the last receipt
+	due     clock.Time // when the first receipt for flight leaves at the latest
+	unasked struct {
+		packets, bytes int
+		since          clock.Time
 	}
-}
-
-func (s *Service) receiveAck(from, to wire.ID, body []byte) error {
-	var ack wire.Ack
-	if err := ack.Parse(body); err != nil {
-		return err
-	}
-	l := s.links.Get(lane{from, ack.Last % step})
-	if l == nil || to != s.node.ID || int16(l.seq-ack.Last) < 0 {
-		return nil
-	}
-	if late := l.overdueSlot(ack.Last); late.seq == ack.Last && late.sent != 0 {
-		l.size.undoLoss()
-		s.confirm(l, late.sent, 0)
-		*late = overdue{}
-	}
-
-	var lost queue
-	s.settle(l, &l.lazy, ack, &lost)
-	confirmed, sent := s.settle(l, &l.flight, ack, &lost)
-	if confirmed > 0 {
-		s.confirm(l, sent, confirmed)
-	}
-	if confirmed > 0 || l.flight.len == 0 {
-		s.rearm(l)
-	}
-	if lost.len > 0 {
-		s.giveBack(l, &lost)
-	}
-	s.drain(l)
-	return nil
-}
-
-// settle takes from q the packets that an Ack speaks of. It returns how many
-// arrived and when the last of them left, and moves the others to lost.
-func (s *Service) settle(l *link, q *queue, ack wire.Ack, lost *queue) (arrived int, sent clock.Time) {
-	for q.len > 0 && int16(ack.Last-q.head.seq) >= 0 {
-		e := q.pop()
-		if !covers(ack, e.seq) {
-			lost.push(e)
-			continue
-		}
-		arrived, sent = arrived+1, e.since
-		l.size.arrived(len(e.packet))
-		s.release(e)
-	}
-	return arrived, sent
-}
-
-func (s *Service) rearm(l *link) {
-	switch {
-	case l.flight.len > 0:
-		l.timeout.After(s.retransmitTimeout(l))
-	case l.lazy.len > 0:
-		l.timeout.At(l.lazy.head.since.Add(lazyDelay + s.retransmitTimeout(l)))
-	default:
-		l.timeout.Stop()
+	// overdue is the last packet that timed out, whose receipt may still come.
+	overdue struct {
+		number wire.Number
+		sent   clock.Time
 	}
 }
 
-func covers(ack wire.Ack, seq uint16) bool { return (ack.Last-seq)/step < ack.Run }
+func weight(e *queue.Item) int { return len(e.Packet.Payload) + perPacket }
 
-func (s *Service) confirm(l *link, sent clock.Time, packets int) {
-	took := s.node.Since(sent)
-	l.rtt.sample(took)
-	s.rtt.sample(took)
-	s.sampled = s.node.Now()
-	l.backOff, l.confirmed = 0, s.node.Now()
-	switch {
-	case took > l.rtt.least+queueTarget:
-		l.window = max(l.window-float64(packets)/4, minWindow)
-	case l.backlog.len > 0:
-		l.window = min(l.window+float64(packets)/2, maxWindow)
+// Send numbers a packet that leaves now, and keeps it until it is settled. Unless the link
+// is steady, it asks for a receipt. The segment's body is valid until the next call.
+func (l *Link) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
+	ln, now := l.sendLane(e.Priority), l.node.Now()
+	ln.number = ln.number.Next()
+	seg := wire.Segment{Lane: ln.priority, Number: ln.number, Ask: ln.wantsReceipt(now, e)}
+	if !l.Rich || !steady || e.Priority == wire.Control || e.Tries > 0 || l.backOff > 0 || l.size.step > 0 ||
+		ln.flight.Len() == 0 && (l.confirmed == 0 || now.Sub(l.confirmed) > trustSpell) {
+		seg.Ask = true
 	}
-	s.client.Result(l.id, true)
+	l.shorten(&seg, e, s)
+
+	e.Number, e.Since, e.Due = ln.number, now, now.Add(maxHold)
+	if seg.Ask {
+		e.Due, ln.unasked.packets, ln.unasked.bytes = now, 0, 0
+	}
+	if ln.flight.Push(e); ln.flight.Len() == 1 || e.Due < ln.due {
+		ln.due = e.Due
+		l.rearm()
+	}
+	ln.bytes += weight(e)
+	ln.adjustGate()
+	return seg
 }
 
-// timeOut gives back all that was meant for a silent neighbour, so that it can go another way.
-// Lazy packets have probably arrived, and stay until their own time is up.
-func (s *Service) timeOut(l *link) {
-	if l.flight.len == 0 {
-		lost := l.lazy
-		l.lazy = queue{}
-		s.giveBack(l, &lost)
+func (o *outgoing) wantsReceipt(now clock.Time, e *queue.Item) bool {
+	u := &o.unasked
+	if u.packets == 0 {
+		u.since = now
+	}
+	u.packets, u.bytes = u.packets+1, u.bytes+weight(e)
+	return u.packets >= askEvery || 2*u.bytes >= o.window || now.Sub(u.since) >= askAfter
+}
+
+func (ln *lane) adjustGate() {
+	ln.gate.Shut = ln.bytes >= ln.window && ln.priority != wire.Control
+	ln.filled = ln.filled || ln.gate.Shut
+}
+
+// Limit returns the largest part to send a frame of some size in.
+func (l *Link) Limit(size int) int { return l.size.limit(l.node.Now(), size) }
+
+// DueForTiming reports whether it is time to measure the link with a packet of some size.
+func (l *Link) DueForTiming(size int) bool {
+	every := timeEvery
+	if l.timings < firstTimed {
+		every /= firstTimed
+	}
+	return l.Rich && size >= timedSize && l.size.step == 0 && l.backOff == 0 && l.node.Since(l.timed) >= every
+}
+
+// Lead returns an empty segment that starts the neighbour's clock. It must leave
+// in a frame of its own, right before that of the packet to be timed.
+func (l *Link) Lead(p wire.Priority) wire.Segment {
+	l.timed, l.timings = l.node.Now(), min(l.timings+1, firstTimed)
+	return l.lane(p).empty()
+}
+
+func (ln *lane) empty() wire.Segment {
+	ln.number = ln.number.Next()
+	return wire.Segment{Lane: ln.priority, Number: ln.number}
+}
+
+// Polls yields the segments that ask after overdue packets, if any are due.
+func (l *Link) Polls(yield func(wire.Segment) bool) {
+	due := l.pollDue && l.Rich
+	if l.pollDue = false; !due {
 		return
 	}
-	lost, waiting := l.flight, l.backlog.queue
-	l.flight, l.backlog = queue{}, backlog{}
-	for e := lost.head; e != nil; e = e.next {
-		*l.overdueSlot(e.seq) = overdue{e.seq, e.since}
+	for _, ln := range l.lanes {
+		if ln == nil || ln.flight.Len() == 0 {
+			continue
+		}
+		seg := ln.empty()
+		if seg.Ask = true; !yield(seg) {
+			return
+		}
 	}
-	s.rearm(l)
-	l.backOff, l.window = min(l.backOff+1, maxBackOff), max(l.window/2, minWindow)
-	s.giveBack(l, &lost)
-	s.handOver(l, &waiting)
 }
 
-func (s *Service) giveBack(l *link, lost *queue) {
+// Settle takes a receipt.
+func (l *Link) Settle(r *wire.Receipt) {
+	ln := l.lanes[r.Lane]
+	if ln == nil || ln.number.Since(r.Last) < 0 {
+		return
+	}
+	if r.Rate > 0 {
+		l.owner.Measured(r.Rate)
+	}
+	late := ln.overdue.sent != 0 && ln.overdue.number == r.Last
+	if late {
+		l.size.undoLoss()
+		l.sample(l.node.Since(ln.overdue.sent) - r.Held)
+		ln.overdue.sent = 0
+	}
+	var arrived, lost queue.List
 	largest := 0
-	for e := lost.head; e != nil; e = e.next {
-		largest = max(largest, len(e.packet))
-		e.tries++
+	for ln.flight.Len() > 0 && r.Last.Since(ln.flight.First().Number) >= 0 {
+		e := ln.flight.Pop()
+		ln.bytes -= weight(e)
+		got := r.Last.Since(e.Number) < int(r.Run)
+		if l.settleTemplate(e, got); !got {
+			lost.Push(e)
+			largest = max(largest, len(e.Packet.Payload))
+			continue
+		}
+		l.size.arrived(len(e.Packet.Payload))
+		if arrived.Push(e); e.Number == r.Last {
+			l.adjustWindow(ln, e, r, arrived.Len())
+		}
 	}
-	l.size.lost(s.node.Now(), largest)
-	s.node.Counters.Retransmitted += uint64(lost.len)
-	s.client.Result(l.id, false)
-	s.handOver(l, lost)
+	if arrived.Len()+lost.Len() == 0 && !late {
+		return
+	}
+	if r.Run > 0 {
+		l.size.lost(l.node.Now(), largest)
+	}
+	l.backOff, l.polls, l.pollDue, l.confirmed = 0, 0, false, l.node.Now()
+	ln.review()
+	l.rearm()
+	l.owner.Settled(arrived, lost)
+	l.owner.Wake()
 }
 
-func (s *Service) handOver(l *link, q *queue) {
-	for e := q.pop(); e != nil; e = q.pop() {
-		s.client.Lost(l.id, s.reopen(e), e.tries)
-		s.release(e)
+func (l *Link) adjustWindow(ln *lane, last *queue.Item, r *wire.Receipt, packets int) {
+	took := l.node.Since(last.Since) - r.Held
+	l.sample(took)
+	switch bytes := packets * weight(last); {
+	case took > l.rtt.least+queueTarget:
+		ln.window = max(ln.window-bytes/4, minWindow)
+	case ln.filled:
+		ln.window = min(ln.window+bytes/2, maxWindow)
 	}
+	if ln.filled = false; r.Pause > 0 {
+		l.owner.Pause(last.Key, r.Pause)
+	}
+}
+
+// review works out anew what the lane waits for, after some of its flight was settled.
+func (ln *lane) review() {
+	ln.adjustGate()
+	u := &ln.unasked
+	ln.due, u.packets, u.bytes = clock.Never, 0, 0
+	for e := ln.flight.First(); e != nil; e = e.Next() {
+		if ln.due = min(ln.due, e.Due); u.packets == 0 {
+			u.since = e.Since
+		}
+		if u.packets, u.bytes = u.packets+1, u.bytes+weight(e); e.Due == e.Since {
+			u.packets, u.bytes = 0, 0
+		}
+	}
+}
+
+func (l *Link) rearm() {
+	due := clock.Never
+	for _, ln := range l.lanes {
+		if ln != nil && ln.flight.Len() > 0 {
+			due = min(due, ln.due)
+		}
+	}
+	if due == clock.Never {
+		l.timeout.Stop()
+	} else if l.polls == 0 {
+		l.timeout.At(max(due, l.confirmed).Add(l.retransmitTimeout()))
+	}
+}
+
+func (l *Link) timeOut() {
+	packets, largest := 0, 0
+	for _, ln := range l.lanes {
+		if ln == nil {
+			continue
+		}
+		for e := ln.flight.First(); e != nil; e = e.Next() {
+			packets, largest = packets+1, max(largest, len(e.Packet.Payload))
+			ln.overdue.number, ln.overdue.sent = e.Number, e.Since
+		}
+	}
+	l.backOff = min(l.backOff+1, maxBackOff)
+	if l.Rich && l.polls < maxPolls && (packets > fewPackets || l.channel.Busy()) {
+		l.polls, l.pollDue = l.polls+1, true
+		l.timeout.After(l.retransmitTimeout())
+		l.owner.Wake()
+		return
+	}
+	calls := l.polls + 1
+	l.size.lost(l.node.Now(), largest)
+	l.owner.Silent(calls, l.recall())
+}
+
+// recall empties every lane's flight.
+func (l *Link) recall() (flight queue.List) {
+	l.polls, l.pollDue = 0, false
+	for _, ln := range l.lanes {
+		if ln == nil {
+			continue
+		}
+		for e := ln.flight.Pop(); e != nil; e = ln.flight.Pop() {
+			l.settleTemplate(e, false)
+			flight.Push(e)
+		}
+		ln.bytes, ln.window = 0, max(ln.window/2, minWindow)
+		ln.review()
+	}
+	return flight
 }

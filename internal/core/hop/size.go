@@ -12,9 +12,9 @@ var frameSizes = [...]int{760, 220}
 
 const (
 	// freeLosses is how many large packets in a row may be lost before size is blamed.
-	freeLosses = 1
-	minHold    = 2 * time.Second
-	maxHold    = time.Minute
+	freeLosses    = 1
+	shortestLimit = 2 * time.Second
+	longestLimit  = time.Minute
 )
 
 // A sizeLimit notices a link on which small frames pass and large ones vanish,
@@ -57,7 +57,7 @@ func (s *sizeLimit) lost(now clock.Time, size int) {
 		if now.Sub(s.until) > s.hold {
 			s.hold = 0
 		}
-		s.hold = max(minHold, min(2*s.hold, maxHold))
+		s.hold = max(shortestLimit, min(2*s.hold, longestLimit))
 	}
 	s.step = min(s.step+1, len(frameSizes))
 	for s.step < len(frameSizes) && frameSizes[s.step-1] >= size {

@@ -1,16 +1,15 @@
 package hop
 
-import "time"
+import (
+	"terminode/internal/base/clock"
+	"time"
+)
 
 const (
 	minTimeout  = 20 * time.Millisecond
 	coldTimeout = 80 * time.Millisecond // while nothing is known of the channel
 	maxTimeout  = 2 * time.Second
 	maxBackOff  = 4 // doublings
-	// On a crowded channel delays have a long tail. The timeout is stretched there,
-	// because each retry of a packet that was only late makes others later.
-	crowdedStretch = 3
-
 	// quickest is what a confirmation takes at most on an idle channel.
 	quickest = 2 * time.Millisecond
 	// A channel is slow if the quickest of slowSamples or more took slowChannel.
@@ -49,24 +48,38 @@ func (r *roundTrip) bound() time.Duration { return r.mean + 4*r.spread }
 
 func (r *roundTrip) slow() bool { return r.samples == slowSamples && r.least >= slowChannel }
 
-// Busy reports whether the channel is so loaded that extra frames do more harm than good.
-func (s *Service) Busy() bool {
-	delay := busyDelay
-	if s.rtt.slow() {
-		delay = slowBusyDelay
-	}
-	return s.rtt.mean > s.rtt.least+delay && s.node.Since(s.sampled) < busyMemory
+// A Channel is what the links of one interface share: the air, and the driver's queue.
+type Channel struct {
+	clock   *clock.Clock
+	rtt     roundTrip
+	sampled clock.Time
 }
 
-func (s *Service) crowded() bool { return s.rtt.slow() && s.Busy() }
+// NewChannel returns a channel of which nothing is known.
+func NewChannel(c *clock.Clock) *Channel { return &Channel{clock: c} }
 
-func (s *Service) retransmitTimeout(l *link) time.Duration {
-	if s.sampled == 0 || s.node.Since(s.sampled) > busyMemory {
-		return min(coldTimeout<<l.backOff, maxTimeout)
+func (c *Channel) known() bool { return c.sampled != 0 && c.clock.Since(c.sampled) < busyMemory }
+
+// Busy reports whether the channel is so loaded that extra frames do more harm than good.
+func (c *Channel) Busy() bool {
+	delay := busyDelay
+	if c.rtt.slow() {
+		delay = slowBusyDelay
 	}
-	usual := max(l.rtt.bound(), s.rtt.bound())
-	if s.crowded() {
-		usual *= crowdedStretch
+	return c.rtt.mean > c.rtt.least+delay && c.known()
+}
+
+func (l *Link) sample(took time.Duration) {
+	took = max(took, time.Microsecond)
+	l.rtt.sample(took)
+	l.channel.rtt.sample(took)
+	l.channel.sampled = l.node.Now()
+}
+
+func (l *Link) retransmitTimeout() time.Duration {
+	usual := coldTimeout - minTimeout
+	if l.channel.known() {
+		usual = max(l.rtt.bound(), l.channel.rtt.bound())
 	}
-	return min(minTimeout<<l.backOff+usual, maxTimeout)
+	return min(minTimeout<<l.backOff+usual+usual*time.Duration(l.backOff)/2, maxTimeout)
 }

@@ -1,23 +1,63 @@
-// Package link owns the air. It knows the neighbours, decides which frame goes
-// next, and seals and opens them all.
+// Package link owns the air. It knows the neighbours, decides which frame each
+// interface sends next, and numbers and seals the frames as they leave.
 package link
 
 import (
+	"errors"
+	"fmt"
 	"io"
-
+	"slices"
+	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/core/seal"
-	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
+	"time"
 )
 
 // MinMTU keeps the parts of a frame few.
 const MinMTU = 256
 
-// A Driver sends the payload of an Ethernet frame, to a neighbour or to wire.Broadcast.
+// An Interface is a radio, a cable or a tunnel. Its index among a node's is its port.
+type Interface struct {
+	Name   string
+	Medium status.Medium
+	Addr   wire.Addr
+	MTU    int
+	Down   bool
+}
+
+// OneRadio returns the interfaces of a node that has just a radio, with the node's ID for its address.
+func OneRadio(id wire.ID, mtu int) []Interface {
+	return []Interface{{Name: "radio", Addr: wire.Addr(id), MTU: mtu}}
+}
+
+// An Outbound is the payload of an Ethernet frame on its way to the driver.
+type Outbound struct {
+	Port     int
+	To       wire.Addr
+	Priority wire.Priority
+	Class    status.Class
+	Bytes    []byte
+	// Packets are those inside, for a simulator that follows them.
+	Packets []*wire.Packet
+}
+
+// An Inbound is the payload of an Ethernet frame from the driver.
+type Inbound struct {
+	Port     int
+	From, To wire.Addr
+	// Age is how long ago the frame came, if the driver knows. Link rates are measured by it.
+	Age   time.Duration
+	Bytes []byte
+}
+
+// A Driver sends frames. It should hold no more than keeps the interface busy, so that the backlog stays in the Layer.
 type Driver interface {
-	Transmit(to wire.ID, frame []byte, class status.Class)
+	// Ready reports whether a port has room. After a no, the driver calls Resume once it has.
+	Ready(port int) bool
+	// Transmit keeps nothing of f. It takes the few more frames that belong to one turn even if it is not ready.
+	Transmit(f *Outbound)
 }
 
 // A Client takes the messages that are not the layer's own, as a node.Forwarder does.
@@ -26,121 +66,76 @@ type Client interface {
 	Undelivered(to wire.ID, t wire.Type, body []byte)
 }
 
-// A Layer turns a node's frames into sealed ones for the radio, and back.
+// A Layer stands between a node's interfaces and all its other parts.
 type Layer struct {
-	node          *node.Node
-	driver        Driver
-	client        Client
-	mtu           int
-	seal          *seal.Link
-	frame, sealed []byte // scratch
-	strangers     strangers
+	node      *node.Node
+	driver    Driver
+	client    Client
+	ports     []*port
+	neighbors *neighbor.Table
+	strangers strangers
+	keys      []seal.Key
+	entropy   io.Reader
+
+	frame, sealed, signed []byte // scratch
+	out                   Outbound
+	items
 	fragments
+	hops
+	hellos
 }
 
 // New returns the link layer of a node.
-func New(n *node.Node, d Driver, c Client, mtu int, keys []seal.Key, entropy io.Reader) (l *Layer, err error) {
-	l = &Layer{node: n, driver: d, client: c, mtu: mtu, strangers: newStrangers(n)}
-	l.startFragments()
-	l.seal, err = seal.New(&n.Clock, n.ID, keys, entropy, l)
-	if err != nil {
-		return nil, err
+func New(n *node.Node, d Driver, c Client, interfaces []Interface, keys []seal.Key, entropy io.Reader) (*Layer, error) {
+	if len(interfaces) == 0 {
+		return nil, errors.New("a node needs an interface or a peer")
 	}
-	l.SetMTU(mtu)
+	l := &Layer{node: n, driver: d, client: c, neighbors: neighbor.NewTable(n), strangers: newStrangers(n), keys: keys, entropy: entropy}
+	l.startFragments()
+	for i, in := range interfaces {
+		if in.MTU < MinMTU {
+			return nil, fmt.Errorf("the MTU of %s is %d: raise it to at least %d", in.Name, in.MTU, MinMTU)
+		}
+		l.ports = append(l.ports, l.newPort(i))
+		if err := l.SetInterface(i, in); err != nil {
+			return nil, err
+		}
+	}
 	return l, nil
 }
 
-func (l *Layer) SetMTU(mtu int) {
-	l.mtu = max(mtu, MinMTU)
-	l.seal.Fit(l.node.Forwarding, l.mtu)
+// Neighbors returns the table that the layer keeps.
+func (l *Layer) Neighbors() *neighbor.Table { return l.neighbors }
+
+// SetKeys changes the keys: the first seals, and all open.
+func (l *Layer) SetKeys(keys []seal.Key) {
+	if len(keys) > 0 {
+		l.keys = keys
+	}
+	for _, p := range l.ports {
+		p.seal.SetKeys(keys)
+	}
 }
-func (l *Layer) SetKeys(keys []seal.Key)      { l.seal.SetKeys(keys) }
+
+// Strangers returns the nodes that this one hears but cannot work with.
 func (l *Layer) Strangers() []status.Stranger { return l.strangers.list() }
-func (l *Layer) NewFrame() wire.Frame         { return wire.NewFrame(l.frame, l.node.Forwarding) }
-func (l *Layer) Transmit(to wire.ID, f wire.Frame, class status.Class) {
-	l.TransmitInParts(to, f, class, len(f))
+
+// Busy reports whether a channel is so loaded that extra frames do more harm than good.
+func (l *Layer) Busy() bool {
+	return slices.ContainsFunc(l.ports, func(p *port) bool { return p.Channel.Busy() })
 }
 
-func (l *Layer) Room(to wire.ID) int { return l.mtu - l.seal.Overhead(to) }
-
-func (l *Layer) TransmitInParts(to wire.ID, f wire.Frame, class status.Class, limit int) {
-	l.frame = f
-	if limit = min(limit, l.Room(to)); len(f) > limit {
-		l.split(to, f, class, limit)
-	} else {
-		l.transmitWhole(to, f, class)
+// HintRate takes the Mbit/s at which the driver says it sends to a station.
+func (l *Layer) HintRate(port int, to wire.Addr, mbits float64) {
+	if link := l.ports[port].Link(to); link != nil {
+		l.neighbors.Hint(link, mbits)
 	}
 }
 
-func (l *Layer) transmitWhole(to wire.ID, f wire.Frame, class status.Class) {
-	l.sealed = l.seal.Seal(l.sealed[:0], to, f)
-	l.emit(to, l.sealed, class)
-}
-
-func (l *Layer) Handshake(to wire.ID, frame []byte) { l.emit(to, frame, status.Handshake) }
-
-func (l *Layer) emit(to wire.ID, frame []byte, class status.Class) {
-	l.node.Counters.FramesSent[class]++
-	l.node.Counters.BytesSent[class] += uint64(len(frame))
-	l.driver.Transmit(to, frame, class)
-}
-
-func (l *Layer) Receive(from, to wire.ID, frame []byte) (readable bool) {
-	n := l.node
-	if to != n.ID && to != wire.Broadcast && !n.Aids.Overhear {
-		return false
+// route returns where frames for a node go. One that has not been heard lately can only be on the first port.
+func (l *Layer) route(to wire.ID) (*port, wire.Addr) {
+	if nb := l.neighbors.Get(to); nb != nil {
+		return l.ports[nb.Best.Port.Index], nb.Best.Addr
 	}
-	n.Counters.FramesReceived++
-	n.Counters.BytesReceived += uint64(len(frame))
-	if !from.Unicast() {
-		n.Count(drop.Malformed)
-		return false
-	}
-	return l.seal.Open(from, to, frame)
-}
-
-func (l *Layer) Reject(from wire.ID, reason drop.Reason) {
-	l.node.Count(reason)
-	if reason == drop.WrongKey || reason == drop.Version {
-		l.strangers.meet(from, reason, 0)
-	}
-}
-
-// Twins implements seal.Host.
-func (l *Layer) Twins(id wire.ID) { l.node.Clash(id.IPv6(), id, id) }
-
-func (l *Layer) Accept(from, to wire.ID, plain []byte) {
-	n := l.node
-	if from == n.ID { // only in an open mesh: the seal notices this in others
-		l.Reject(from, drop.Duplicate)
-		return
-	}
-	mode, messages := wire.Frame(plain).Open()
-	if messages.Err() == nil && !n.Forwarding.WorksWith(mode) {
-		n.Count(drop.WrongMode)
-		l.strangers.meet(from, drop.WrongMode, mode)
-		return
-	}
-	l.strangers.forget(from)
-	for t, body, ok := messages.Next(); ok; t, body, ok = messages.Next() {
-		if t == wire.TypeFragment {
-			messages.Require(l.receiveFragment(from, to, body) == nil)
-		} else {
-			messages.Require(l.client.Message(from, to, t, body) == nil)
-		}
-	}
-	if messages.Err() != nil {
-		n.Count(drop.Malformed)
-	}
-}
-
-func (l *Layer) Failed(to wire.ID, frame []byte) {
-	plain, ok := l.seal.Peek(nil, to, frame)
-	if !ok {
-		return
-	}
-	_, messages := wire.Frame(plain).Open()
-	for t, body, ok := messages.Next(); ok; t, body, ok = messages.Next() {
-		l.client.Undelivered(to, t, body)
-	}
+	return l.ports[0], wire.Addr(to)
 }

@@ -34,8 +34,8 @@ type Link interface {
 	NewFrame() wire.Frame
 	// Transmit sends a frame to a neighbour or to wire.Broadcast, and keeps nothing of it.
 	Transmit(to wire.ID, f wire.Frame, class status.Class)
-	// TransmitInParts is Transmit for a link that loses frames larger than limit.
-	TransmitInParts(to wire.ID, f wire.Frame, class status.Class, limit int)
+	// Carry is Transmit for a frame that holds p, and waits its turn among p's flow. It is sent in parts of at most limit.
+	Carry(to wire.ID, f wire.Frame, p *wire.Packet, limit int)
 	// Room returns the size of the largest frame that needs no splitting.
 	Room(to wire.ID) int
 }

@@ -9,10 +9,10 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/core/seal"
-	"terminode/internal/status"
 	"terminode/internal/test/meshtest"
 	"terminode/internal/wire"
 )
@@ -42,13 +42,15 @@ type station struct {
 func (s *station) Deliver([]byte)    { s.bench.delivered++ }
 func (s *station) Notify(node.Event) {}
 
-func (s *station) Transmit(to wire.ID, frame []byte, _ status.Class) {
+func (s *station) Ready(int) bool { return true }
+
+func (s *station) Transmit(out *link.Outbound) {
 	b := s.bench
 	if b.pending == len(b.frames) {
 		b.frames = append(b.frames, airFrame{bytes: make([]byte, 0, 1500)})
 	}
 	f := &b.frames[b.pending]
-	f.from, f.to, f.bytes = s, to, append(f.bytes[:0], frame...)
+	f.from, f.to, f.bytes = s, wire.ID(out.To), append(f.bytes[:0], out.Bytes...)
 	b.pending++
 }
 
@@ -56,7 +58,7 @@ func newBench(tb testing.TB, mode wire.Mode, at []geo.Vec) *bench {
 	b := &bench{}
 	for i, v := range at {
 		s := &station{bench: b, id: wire.ID{2, 0, 0, 0, byte(i >> 8), byte(i)}, at: v}
-		cfg := router.Config{Keys: []seal.Key{{1}}, LinkMTU: 1500, Entropy: rand.NewChaCha8([32]byte{byte(i), byte(i >> 8)})}
+		cfg := router.Config{Keys: []seal.Key{{1}}, Interfaces: link.OneRadio(s.id, 1500), Entropy: rand.NewChaCha8([32]byte{byte(i), byte(i >> 8)})}
 		cfg.ID, cfg.Forwarding = s.id, mode
 		var err error
 		if s.Router, err = router.New(0, cfg, s); err != nil {
@@ -74,16 +76,25 @@ func newBench(tb testing.TB, mode wire.Mode, at []geo.Vec) *bench {
 // step advances the time, and lets every frame arrive at once.
 func (b *bench) step(d time.Duration) {
 	b.now = b.now.Add(d)
+	for b.tick(); b.pending > 0; b.tick() {
+		b.carry()
+	}
+}
+
+func (b *bench) tick() {
 	for _, s := range b.stations {
 		if s.Deadline() <= b.now {
 			s.Tick(b.now)
 		}
 	}
+}
+
+func (b *bench) carry() {
 	for i := 0; i < b.pending; i++ { //nolint:intrange // arrivals add frames
 		f := b.frames[i]
 		for _, s := range b.stations {
 			if (f.to == s.id || f.to == wire.Broadcast && s != f.from) && s.at.Distance(f.from.at) < node.DefaultRange {
-				s.Receive(b.now, f.from.id, f.to, f.bytes)
+				s.Receive(b.now, &link.Inbound{From: wire.Addr(f.from.id), To: wire.Addr(f.to), Bytes: f.bytes})
 			}
 		}
 	}

@@ -41,9 +41,10 @@ type Driver interface {
 // Config is all that a Router starts from.
 type Config struct {
 	node.Config
-	Keys    []seal.Key // the first seals, and all open; with none the mesh is open
-	LinkMTU int
-	Entropy io.Reader
+	Keys []seal.Key // the first seals, and all open; with none the mesh is open
+	// Interfaces are the ports, in order. The paper modes take one, whose address is the ID.
+	Interfaces []link.Interface
+	Entropy    io.Reader
 }
 
 // Live is the part of Config that can change while a Router runs.
@@ -76,8 +77,8 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 	if !cfg.ID.Unicast() {
 		return nil, fmt.Errorf("%v cannot identify a node: give the interface a unicast MAC address", cfg.ID)
 	}
-	if cfg.LinkMTU < link.MinMTU {
-		return nil, fmt.Errorf("the link's MTU is %d: raise it to at least %d", cfg.LinkMTU, link.MinMTU)
+	if len(cfg.Interfaces) > 1 && cfg.Forwarding != wire.Auto {
+		return nil, fmt.Errorf("forwarding %v keeps to one interface, as its paper does: give one, or use forwarding auto", cfg.Forwarding)
 	}
 	var seed [32]byte
 	if _, err := io.ReadFull(cfg.Entropy, seed[:]); err != nil {
@@ -89,7 +90,7 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 	r := &Router{gate: newGate(d)}
 	r.node = node.New(now, cfg.Config, rand.New(rand.NewChaCha8(seed)), wiring{r})
 	var err error
-	if r.link, err = link.New(r.node, d, wiring{r}, cfg.LinkMTU, cfg.Keys, cfg.Entropy); err != nil {
+	if r.link, err = link.New(r.node, d, wiring{r}, cfg.Interfaces, cfg.Keys, cfg.Entropy); err != nil {
 		return nil, err
 	}
 	if err := r.startParts(); err != nil {
@@ -99,11 +100,16 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 	return r, nil
 }
 
-// Receive takes a frame from the radio, and reports whether it is for this node
-// and one of the keys opens it. It neither changes nor keeps the frame.
-func (r *Router) Receive(now clock.Time, from, to wire.ID, frame []byte) (readable bool) {
+// Receive takes a frame from an interface, which it neither changes nor keeps.
+func (r *Router) Receive(now clock.Time, in *link.Inbound) link.Verdict {
 	r.node.Set(now)
-	return r.link.Receive(from, to, frame)
+	return r.link.Receive(in)
+}
+
+// Resume tells the router that a port's driver has room again.
+func (r *Router) Resume(now clock.Time, port int) {
+	r.node.Set(now)
+	r.link.Resume(port)
 }
 
 // SetFix tells the router where it is.
@@ -129,25 +135,34 @@ func (r *Router) LoseFix(now clock.Time) {
 // Deadline returns when Tick is next due. Any call can change it.
 func (r *Router) Deadline() clock.Time { return r.node.Deadline() }
 
-// Tick does what is due. Acknowledgements leave from here, so that a batch of
-// received frames shares one.
+// Tick does what is due. Confirmed hops and their receipts leave from here, so
+// that a batch of events shares frames.
 func (r *Router) Tick(now clock.Time) {
 	r.node.Set(now)
 	r.node.Fire()
 }
 
-// LinkUp tells the router that its radio is back.
-func (r *Router) LinkUp(now clock.Time, linkMTU int) {
+// SetInterface tells the router that a port has changed, or has joined its cell anew. One that is up greets its neighbours.
+func (r *Router) SetInterface(now clock.Time, port int, in link.Interface) error {
 	r.node.Set(now)
-	r.link.SetMTU(linkMTU)
-	r.mode.Greet()
+	err := r.link.SetInterface(port, in)
+	if err == nil && !in.Down {
+		r.mode.Greet()
+	}
+	return err
+}
+
+// HintRate passes on the Mbit/s at which a driver says it sends to a station.
+func (r *Router) HintRate(now clock.Time, port int, to wire.Addr, mbits float64) {
+	r.node.Set(now)
+	r.link.HintRate(port, to, mbits)
 }
 
 // LinkFailed tells the router that the MAC gave up on a unicast. Only a
 // simulator with the papers' aids can know that.
-func (r *Router) LinkFailed(now clock.Time, to wire.ID, frame []byte) {
+func (r *Router) LinkFailed(now clock.Time, port int, to wire.Addr, frame []byte) {
 	r.node.Set(now)
-	r.link.Failed(to, frame)
+	r.link.Failed(port, to, frame)
 }
 
 // Reload changes the settings that can change live.
@@ -174,13 +189,14 @@ func (r *Router) Snapshot(now clock.Time) status.Snapshot {
 	n := r.node
 	n.Set(now)
 	return status.Snapshot{
-		Self:      n.Describe(n.ID, n.Place),
-		Mode:      n.Forwarding,
-		Neighbors: sortedByID(r.mode.Neighbors(), func(nb status.Neighbor) wire.ID { return nb.ID }),
-		Routes:    mergeRoutes(r.locator.Routes(), r.mode.Routes()),
-		Gateways:  append([]status.Gateway{}, r.gateway.Gateways()...),
-		Strangers: r.link.Strangers(),
-		Clashes:   n.Clashes(),
+		Self:       n.Describe(n.ID, n.Place),
+		Mode:       n.Forwarding,
+		Interfaces: r.link.Interfaces(),
+		Neighbors:  sortedByID(r.mode.Neighbors(), func(nb status.Neighbor) wire.ID { return nb.ID }),
+		Routes:     mergeRoutes(r.locator.Routes(), r.mode.Routes()),
+		Gateways:   append([]status.Gateway{}, r.gateway.Gateways()...),
+		Strangers:  r.link.Strangers(),
+		Clashes:    n.Clashes(),
 	}
 }
 

@@ -36,7 +36,7 @@ func chain(nodes int, configure func(int, *router.Config)) *meshtest.Mesh {
 func TestFullSizePacketsCrossEightHopsUnchanged(t *testing.T) {
 	inEveryMode(t, func(t *testing.T, mode wire.Mode) {
 		for _, linkMTU := range []int{1500, 1280, 576} {
-			m := chain(9, func(_ int, cfg *router.Config) { cfg.Forwarding, cfg.LinkMTU = mode, linkMTU })
+			m := chain(9, func(_ int, cfg *router.Config) { cfg.Forwarding, cfg.Interfaces[0].MTU = mode, linkMTU })
 			m.Tap = func(_ *meshtest.Node, f meshtest.Frame) {
 				if len(f.Bytes) > linkMTU {
 					t.Errorf("a frame of %d bytes on a link of %d", len(f.Bytes), linkMTU)
@@ -244,7 +244,7 @@ func FuzzSend(f *testing.F) {
 func TestPartsOfTwoFramesAreNeverJoined(t *testing.T) {
 	m := chain(2, func(i int, cfg *router.Config) {
 		open(wire.GPSR)(i, cfg)
-		cfg.LinkMTU = 1000
+		cfg.Interfaces[0].MTU = 1000
 	})
 	from, to := m.Nodes[0], m.Nodes[1]
 	var parts []meshtest.Frame

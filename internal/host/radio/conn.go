@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"golang.org/x/net/bpf"
@@ -26,39 +27,35 @@ const (
 	ringSlots = 512
 	blockSize = 1 << 16 // a multiple of every page size
 
-	// dataBuffer lets the kernel hold about 28 full frames: enough to keep the
-	// radio busy, and few enough that a control frame is not long behind them.
-	dataBuffer = 32 << 10
-	// A priority queue reads the low four bits of controlPriority: TC_PRIO_INTERACTIVE,
-	// its first band. The fifth keeps it out of 1 to 7, which brcmfmac takes for an
-	// 802.11 priority. The short back-off of voice would make floods collide.
-	controlPriority = 1<<4 | 6
+	// maxAge tells a frame that has waited from a clock that was set.
+	maxAge = time.Second
 )
 
 // A Conn sends and receives the mesh's frames on one interface. It never
 // blocks, and only one goroutine may use it at a time.
 type Conn struct {
-	// Data and Control have a socket each, so that control frames never wait for room.
-	// Frames arrive on Control's. Data's is then polled only while it is full,
-	// which spares the kernel a wake-up call for each frame that leaves.
-	Data, Control *Queue
+	// Frames leave by a socket of their own, which is polled only while it is
+	// full. That spares the kernel a wake-up call for each.
+	queue
 
-	ring []byte
-	next int
+	listener int
+	ring     []byte
+	next     int
 }
 
 // Listen opens the interface. The Conn outlives a flap, but not a new index.
 func Listen(link Link) (_ *Conn, err error) {
-	c := &Conn{Data: newQueue(link.ID, 128), Control: newQueue(link.ID, 64)}
+	c := &Conn{listener: -1}
+	c.init(wire.Addr(link.ID))
 	defer func() {
 		if err != nil {
 			c.Close()
 			err = socketError(link.Name, err)
 		}
 	}()
-	for _, q := range []*Queue{c.Data, c.Control} {
+	for _, fd := range []*int{&c.fd, &c.listener} {
 		// With protocol 0 a socket receives nothing until bind names one.
-		if q.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0); err != nil {
+		if *fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0); err != nil {
 			return nil, err
 		}
 	}
@@ -68,15 +65,14 @@ func Listen(link Link) (_ *Conn, err error) {
 	etherType := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, wire.EtherType))
 	if err := errors.Join(
 		c.attach(forUs(bpf.RetConstant{Val: slotSize})),
-		unix.SetsockoptInt(c.Data.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, dataBuffer),
-		unix.SetsockoptInt(c.Control.fd, unix.SOL_SOCKET, unix.SO_PRIORITY, controlPriority),
+		unix.SetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, c.buffer.request()),
 	); err != nil {
 		return nil, err
 	}
-	if err := unix.Bind(c.Data.fd, &unix.SockaddrLinklayer{Ifindex: link.Index}); err != nil {
+	if err := unix.Bind(c.fd, &unix.SockaddrLinklayer{Ifindex: link.Index}); err != nil {
 		return nil, err
 	}
-	if err := unix.Bind(c.Control.fd, &unix.SockaddrLinklayer{Ifindex: link.Index, Protocol: etherType}); err != nil {
+	if err := unix.Bind(c.listener, &unix.SockaddrLinklayer{Ifindex: link.Index, Protocol: etherType}); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -106,7 +102,7 @@ const PrivilegeRemedy = "use sudo, or grant the two capabilities: sudo setcap ca
 
 func (c *Conn) mapRing() (err error) {
 	const size = ringSlots * slotSize
-	fd := c.Control.fd
+	fd := c.listener
 	if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2); err != nil {
 		return err
 	}
@@ -118,9 +114,14 @@ func (c *Conn) mapRing() (err error) {
 	return err
 }
 
+// ReceiveFd returns the socket to poll for frames.
+func (c *Conn) ReceiveFd() int { return c.listener }
+
 // Receive hands at most limit waiting frames to f, and returns their number.
-// A frame has no Ethernet header, and is valid only during the call.
-func (c *Conn) Receive(limit int, f func(from, to wire.ID, frame []byte)) int {
+// A frame has no Ethernet header, and is valid only during the call. Its
+// age is as of the call's start, and negative if it came since.
+func (c *Conn) Receive(limit int, f func(from, to wire.Addr, age time.Duration, frame []byte)) int {
+	now := time.Now().UnixNano() // the kernel stamps frames by the wall clock
 	for n := range limit {
 		slot := c.ring[c.next*slotSize:][:slotSize]
 		header := (*unix.Tpacket2Hdr)(unsafe.Pointer(&slot[0]))
@@ -128,7 +129,11 @@ func (c *Conn) Receive(limit int, f func(from, to wire.ID, frame []byte)) int {
 			return n
 		}
 		if frame := slot[header.Mac:][:header.Snaplen]; len(frame) >= headerLen {
-			f(wire.ID(frame[6:12]), wire.ID(frame[:6]), frame[headerLen:])
+			age := time.Duration(now - int64(header.Sec)*1e9 - int64(header.Nsec))
+			if age.Abs() > maxAge {
+				age = 0
+			}
+			f(wire.Addr(frame[6:12]), wire.Addr(frame[:6]), age, frame[headerLen:])
 		}
 		atomic.StoreUint32(&header.Status, unix.TP_STATUS_KERNEL)
 		c.next = (c.next + 1) % ringSlots
@@ -138,7 +143,7 @@ func (c *Conn) Receive(limit int, f func(from, to wire.ID, frame []byte)) int {
 
 // Overruns returns how many frames found the ring full since the last call.
 func (c *Conn) Overruns() uint64 {
-	stats, err := unix.GetsockoptTpacketStats(c.Control.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
+	stats, err := unix.GetsockoptTpacketStats(c.listener, unix.SOL_PACKET, unix.PACKET_STATISTICS)
 	if err != nil {
 		return 0
 	}
@@ -148,8 +153,8 @@ func (c *Conn) Overruns() uint64 {
 // ClearError forgets the ENETDOWN that a flap leaves on the socket, which
 // would otherwise wake every poll.
 func (c *Conn) ClearError() {
-	for _, q := range []*Queue{c.Data, c.Control} {
-		_, _ = unix.GetsockoptInt(q.fd, unix.SOL_SOCKET, unix.SO_ERROR)
+	for _, fd := range []int{c.fd, c.listener} {
+		_, _ = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_ERROR)
 	}
 }
 
@@ -158,9 +163,9 @@ func (c *Conn) Close() {
 	if c.ring != nil {
 		_ = unix.Munmap(c.ring)
 	}
-	for _, q := range []*Queue{c.Data, c.Control} {
-		if q.fd >= 0 {
-			unix.Close(q.fd)
+	for _, fd := range []int{c.fd, c.listener} {
+		if fd >= 0 {
+			unix.Close(fd)
 		}
 	}
 }

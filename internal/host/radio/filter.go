@@ -26,7 +26,7 @@ func forUs(rest ...bpf.Instruction) []bpf.Instruction {
 // Favor has the kernel let in only one in odds of the frames that are not from
 // these senders, so that junk cannot push theirs out of the ring. Odds is a
 // power of two, and 1 lets all in.
-func (c *Conn) Favor(senders []wire.ID, odds uint32) error {
+func (c *Conn) Favor(senders []wire.Addr, odds uint32) error {
 	// The last four bytes of the address are enough to tell stations apart.
 	program := []bpf.Instruction{bpf.LoadAbsolute{Off: 8, Size: 4}}
 	for _, id := range senders[:min(len(senders), MaxFavored)] {
@@ -47,7 +47,7 @@ func (c *Conn) attach(program []bpf.Instruction) error {
 	if err != nil {
 		return err
 	}
-	return unix.SetsockoptSockFprog(c.Control.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{
+	return unix.SetsockoptSockFprog(c.listener, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{
 		Len:    uint16(len(raw)),
 		Filter: (*unix.SockFilter)(unsafe.Pointer(&raw[0])), // the two types have one layout
 	})

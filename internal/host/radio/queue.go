@@ -2,21 +2,45 @@ package radio
 
 import (
 	"encoding/binary"
+	"terminode/internal/base/clock"
+	"terminode/internal/drop"
+	"terminode/internal/wire"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-
-	"terminode/internal/drop"
-	"terminode/internal/wire"
 )
 
-// A Queue gathers frames for one socket and sends them in one system call.
-type Queue struct {
-	fd   int
-	self wire.ID
+const (
+	// queueSlots holds a batch, and the parts of the frame that ends it.
+	queueSlots = 48
+	// maxBatch is how many frames wait for one system call while the kernel takes all that it is given.
+	maxBatch = 16
 
-	messages   []message // a ring, which starts over when it is empty to keep few pages in use
-	buffers    []unix.Iovec
+	// A priority queue reads the low four bits of controlPriority: TC_PRIO_INTERACTIVE,
+	// its first band. The fifth keeps it out of 1 to 7, which brcmfmac takes for an
+	// 802.11 priority. The short back-off of voice would make floods collide.
+	controlPriority = 1<<4 | 6
+	// mac80211 takes the TID from a socket priority of firstTID and more.
+	firstTID = 256
+)
+
+// socketPriorities follow RFC 8325, section 4.3.
+var socketPriorities = [wire.Priorities]int{
+	wire.BestEffort: 0, wire.Control: controlPriority, wire.Background: firstTID + 1, wire.Video: firstTID + 4, wire.Voice: firstTID + 6,
+}
+
+// A queue gathers frames for one socket and sends them in few system calls. It
+// has the kernel hold only enough to keep the interface busy.
+type queue struct {
+	fd       int
+	self     wire.Addr
+	priority wire.Priority // the socket's
+	buffer   sendBuffer
+	blocked  bool // the kernel has no room for the first frame
+
+	messages   [queueSlots]message // a ring, which starts over when it is empty to keep few pages in use
+	buffers    [queueSlots]unix.Iovec
+	priorities [queueSlots]wire.Priority
 	storage    []byte
 	first, len int
 }
@@ -27,74 +51,87 @@ type message struct {
 	_      uint32
 }
 
-func newQueue(self wire.ID, slots int) *Queue {
-	q := &Queue{
-		fd: -1, self: self,
-		messages: make([]message, slots), buffers: make([]unix.Iovec, slots), storage: make([]byte, slots*slotSize),
-	}
-	for i := range slots {
+func (q *queue) init(self wire.Addr) {
+	q.fd, q.self, q.storage = -1, self, make([]byte, queueSlots*slotSize)
+	for i := range queueSlots {
 		q.buffers[i].Base = &q.storage[i*slotSize]
 		q.messages[i].header.Iov = &q.buffers[i]
 		q.messages[i].header.SetIovlen(1)
 	}
-	return q
 }
 
-// Fd returns the socket, for polling.
-func (q *Queue) Fd() int { return q.fd }
+// SendFd returns the socket to poll for writing while Blocked.
+func (q *queue) SendFd() int { return q.fd }
 
-// Len returns the number of frames that wait.
-func (q *Queue) Len() int { return q.len }
+// Blocked reports whether frames wait for the kernel to have room.
+func (q *queue) Blocked() bool { return q.blocked }
 
-// Full reports whether Add would refuse any frame.
-func (q *Queue) Full() bool { return q.len == len(q.messages) }
+// Due reports whether enough frames wait to call Flush before adding more.
+func (q *queue) Due() bool { return q.len >= q.buffer.batch() }
 
 // Add copies a frame to the end of the queue, or says why not.
-func (q *Queue) Add(to wire.ID, frame []byte) drop.Reason {
+func (q *queue) Add(to wire.Addr, priority wire.Priority, frame []byte) drop.Reason {
 	switch {
 	case len(frame) > MaxMTU:
 		return drop.TooBig
-	case q.Full():
+	case q.len == queueSlots:
 		return drop.QueueFull
 	}
-	i := (q.first + q.len) % len(q.messages)
+	i := (q.first + q.len) % queueSlots
 	slot := q.storage[i*slotSize:]
 	copy(slot, to[:])
 	copy(slot[6:], q.self[:])
 	binary.BigEndian.PutUint16(slot[12:], wire.EtherType)
 	q.buffers[i].SetLen(headerLen + copy(slot[headerLen:], frame))
+	q.priorities[i] = priority
 	q.len++
 	return drop.None
 }
 
-// Flush sends as many frames as the kernel has room for, and counts those that
-// it refuses in drops. If any are left, poll Fd for writing.
-func (q *Queue) Flush(drops *[drop.Count]uint64) {
+// Flush sends as many frames as the kernel has room for, and counts those that it refuses in drops.
+func (q *queue) Flush(now clock.Time, drops *[drop.Count]uint64) {
 	for q.len > 0 {
-		count := min(q.len, len(q.messages)-q.first)
 		// The socket never blocks, so the Go scheduler need not hear of the call.
 		sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG,
-			uintptr(q.fd), uintptr(unsafe.Pointer(&q.messages[q.first])), uintptr(count), 0, 0, 0)
+			uintptr(q.fd), uintptr(unsafe.Pointer(&q.messages[q.first])), uintptr(q.startRun()), 0, 0, 0)
 		switch errno {
 		case 0:
 		case unix.EINTR:
 			continue
 		case unix.EAGAIN:
+			if !q.blocked {
+				q.blocked, q.buffer.filled = true, now
+			}
 			return
 		default: // an error is always about the first frame
 			drops[refusal(errno)]++
 			sent = 1
 		}
-		q.first = (q.first + int(sent)) % len(q.messages)
-		q.len -= int(sent)
+		if q.buffer.adapt(now, q.blocked) {
+			_ = unix.SetsockoptInt(q.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, q.buffer.request())
+		}
+		q.first, q.len, q.blocked = (q.first+int(sent))%queueSlots, q.len-int(sent), false
 	}
 	q.first = 0
 }
 
+// startRun gives the socket the first frame's priority, and returns how many frames in a row have it.
+func (q *queue) startRun() (count int) {
+	if want := q.priorities[q.first]; want != q.priority {
+		// If this fails the frames still leave, as best effort.
+		_ = unix.SetsockoptInt(q.fd, unix.SOL_SOCKET, unix.SO_PRIORITY, socketPriorities[want])
+		q.priority = want
+	}
+	for count < min(q.len, queueSlots-q.first) && q.priorities[q.first+count] == q.priority {
+		count++
+	}
+	return count
+}
+
 // Discard empties the queue and returns how many frames it held.
-func (q *Queue) Discard() int {
+func (q *queue) Discard() int {
 	n := q.len
-	q.first, q.len = 0, 0
+	q.first, q.len, q.blocked = 0, 0, false
 	return n
 }
 

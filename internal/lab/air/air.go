@@ -19,9 +19,8 @@ const Broadcast = -1
 type Frame struct {
 	From, To int
 	Payload  []byte
-	// Cargo is the datagram inside, if Laden. The medium only passes it on.
-	Cargo world.Datagram
-	Laden bool
+	// Cargo is the datagrams inside. The medium only passes it on.
+	Cargo []world.Datagram
 }
 
 // Radios are the nodes as a Medium sees them. A Frame is valid during the call.
@@ -89,10 +88,9 @@ func (e *ether) bystandersHear(f *Frame) bool { return f.To == Broadcast || e.w.
 
 // set makes f a copy of from, in the memory that f has.
 func (f *Frame) set(from *Frame) {
-	buffer := f.Payload[:0]
-	buffer = append(buffer, from.Payload...)
+	payload, cargo := f.Payload[:0], f.Cargo[:0]
 	*f = *from
-	f.Payload = buffer
+	f.Payload, f.Cargo = append(payload, from.Payload...), append(cargo, from.Cargo...)
 }
 
 // A pool keeps values for reuse, so that a steady run allocates nothing.

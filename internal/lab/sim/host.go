@@ -8,6 +8,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/drop"
@@ -29,9 +30,6 @@ type host struct {
 
 	entropy io.Reader
 	read    status.Counters // at the last reading
-	// cargo is the datagram that the router last chose a next hop for.
-	cargo world.Datagram
-	laden bool
 }
 
 // init schedules the node's boot and its fixes. Each node has its own phase,
@@ -56,7 +54,8 @@ func (h *host) init(s *simulation, index int) {
 
 func (h *host) boot() {
 	s := h.s
-	cfg := router.Config{Config: s.w.Nodes[h.index].Config, Keys: s.keys, LinkMTU: linkMTU, Entropy: h.entropy}
+	cfg := router.Config{Config: s.w.Nodes[h.index].Config, Keys: s.keys, Entropy: h.entropy}
+	cfg.Interfaces = link.OneRadio(cfg.ID, linkMTU)
 	cfg.Aids = node.Aids{Overhear: s.w.Scenario.Aids.Overhear, Observe: h.observe}
 	if s.w.Scenario.Aids.LocationAge.Duration > 0 {
 		cfg.Aids.Oracle = h.locate
@@ -108,15 +107,20 @@ func (h *host) send(packet []byte) {
 	}
 }
 
+// Ready implements router.Driver.
+func (h *host) Ready(int) bool { return true }
+
 // Transmit implements router.Driver.
-func (h *host) Transmit(to wire.ID, frame []byte, class status.Class) {
+func (h *host) Transmit(f *link.Outbound) {
 	s := h.s
-	s.tally.Air(figures.EthernetHeader+len(frame), s.now())
-	s.frame = air.Frame{From: h.index, To: air.Broadcast, Payload: frame, Cargo: h.cargo, Laden: h.laden && class == status.Data}
-	if class == status.Data {
-		h.laden = false
+	s.tally.Air(figures.EthernetHeader+len(f.Bytes), s.now())
+	s.frame = air.Frame{From: h.index, To: air.Broadcast, Payload: f.Bytes, Cargo: s.frame.Cargo[:0]}
+	for _, p := range f.Packets {
+		if d, ok := s.w.Identify(p.Payload); ok && p.Kind.IsIP() {
+			s.frame.Cargo = append(s.frame.Cargo, d)
+		}
 	}
-	if to != wire.Broadcast {
+	if to := wire.ID(f.To); to != wire.Broadcast {
 		var known bool
 		if s.frame.To, known = s.w.Index(to); !known {
 			return
@@ -153,7 +157,6 @@ func (h *host) observe(step node.Step) {
 		if !known {
 			next = air.Broadcast
 		}
-		h.cargo, h.laden = d, true
 		s.tally.Hopped(d, figures.Hop{Spot: here, To: next, Choice: step.Choice})
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/core/link"
 	"terminode/internal/core/seal"
 	"terminode/internal/drop"
 	"terminode/internal/lab/air"
@@ -129,17 +130,17 @@ func (s *simulation) On(node int) bool { return s.hosts[node].router != nil }
 // Receive implements air.Radios.
 func (s *simulation) Receive(node int, f *air.Frame) {
 	h := &s.hosts[node]
-	h.router.Receive(s.clock.Now(), s.id(f.From), s.id(f.To), f.Payload)
+	h.router.Receive(s.clock.Now(), &link.Inbound{From: wire.Addr(s.id(f.From)), To: wire.Addr(s.id(f.To)), Bytes: f.Payload})
 	h.rearm()
 }
 
 // GiveUp implements air.Radios.
 func (s *simulation) GiveUp(f *air.Frame, reason drop.Reason) {
-	if f.Laden {
-		s.tally.Dropped(f.Cargo, reason, figures.Spot{At: s.now(), Node: f.From, Hops: -1})
+	for _, d := range f.Cargo {
+		s.tally.Dropped(d, reason, figures.Spot{At: s.now(), Node: f.From, Hops: -1})
 	}
 	if h := &s.hosts[f.From]; reason == drop.LinkFailed && s.w.Scenario.Aids.LinkFailures && h.router != nil {
-		h.router.LinkFailed(s.clock.Now(), s.id(f.To), f.Payload)
+		h.router.LinkFailed(s.clock.Now(), 0, wire.Addr(s.id(f.To)), f.Payload)
 		h.rearm()
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"terminode/config"
 	"terminode/internal/base/clock"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/drop"
@@ -22,15 +23,15 @@ const (
 
 // survey stands in for the stopped daemon for a few seconds, as a node with no
 // TUN device that offers no routes, and returns what it learnt.
-func survey(ctx context.Context, link radio.Link, cfg *config.Config) (status.Snapshot, error) {
-	conn, err := radio.Listen(link)
+func survey(ctx context.Context, on radio.Link, cfg *config.Config) (status.Snapshot, error) {
+	conn, err := radio.Listen(on)
 	if err != nil {
 		return status.Snapshot{}, err
 	}
 	defer conn.Close()
 	r, err := router.New(0, router.Config{
-		Config: node.Config{ID: link.ID, Name: cfg.Name, IPv4: cfg.Address.Prefix, Routing: node.Routing{Forwarding: cfg.Forwarding}},
-		Keys:   cfg.Keys, LinkMTU: link.MTU, Entropy: rand.Reader,
+		Config: node.Config{ID: on.ID, Name: cfg.Name, IPv4: cfg.Address.Prefix, Routing: node.Routing{Forwarding: cfg.Forwarding}},
+		Keys:   cfg.Keys, Interfaces: link.OneRadio(on.ID, on.MTU), Entropy: rand.Reader,
 	}, surveyor{conn})
 	if err != nil {
 		return status.Snapshot{}, err
@@ -43,18 +44,21 @@ func survey(ctx context.Context, link radio.Link, cfg *config.Config) (status.Sn
 		if elapsed >= surveyTime || ctx.Err() != nil {
 			return r.Snapshot(now), ctx.Err()
 		}
-		conn.Receive(256, func(from, to wire.ID, frame []byte) { r.Receive(now, from, to, frame) })
+		conn.Receive(256, func(from, to wire.Addr, _ time.Duration, frame []byte) {
+			r.Receive(now, &link.Inbound{From: from, To: to, Bytes: frame})
+		})
 		if !probed && elapsed >= surveyTime-probeTime {
 			r.ProbeAddress(now)
 			probed = true
 		}
 		r.Tick(now)
-		conn.Control.Flush(&drops)
+		conn.Flush(now, &drops)
 	}
 }
 
 type surveyor struct{ conn *radio.Conn }
 
-func (s surveyor) Transmit(to wire.ID, frame []byte, _ status.Class) { s.conn.Control.Add(to, frame) }
-func (surveyor) Deliver([]byte)                                      {}
-func (surveyor) Notify(node.Event)                                   {}
+func (s surveyor) Ready(int) bool            { return true }
+func (s surveyor) Transmit(f *link.Outbound) { s.conn.Add(f.To, f.Priority, f.Bytes) }
+func (surveyor) Deliver([]byte)              {}
+func (surveyor) Notify(node.Event)           {}

@@ -13,11 +13,11 @@ import (
 )
 
 func TestNeighboursBeyondTheLimitAreRefusedAndCounted(t *testing.T) {
-	for _, mode := range []wire.Mode{wire.Auto, wire.Terminode, wire.GPSR, wire.LGF} {
-		r := newRig(t, mode, 255)
+	for mode, limit := range map[wire.Mode]int{wire.Auto: 1024, wire.Terminode: 255, wire.GPSR: 255, wire.LGF: 255} {
+		r := newRig(t, mode, limit)
 		r.neighbors += 10
 		r.second()
-		if kept := len(r.Snapshot(r.now).Neighbors); kept != 255 || r.drops(drop.TableFull) != 10 {
+		if kept := len(r.Snapshot(r.now).Neighbors); kept != limit || r.drops(drop.TableFull) != 10 {
 			t.Errorf("%v: %d neighbours, and %d refused", mode, kept, r.drops(drop.TableFull))
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/drop"
@@ -64,7 +65,7 @@ func newRig(tb testing.TB, mode wire.Mode, neighbors int) *rig {
 
 func newRigWith(tb testing.TB, routing node.Routing, neighbors int) *rig {
 	r := &rig{mode: routing.Forwarding, neighbors: neighbors, hello: wire.Hello{Interval: time.Second, Place: nextDoor}}
-	cfg := router.Config{LinkMTU: 1500, Entropy: rand.NewChaCha8([32]byte{})}
+	cfg := router.Config{Interfaces: link.OneRadio(rigID, 1500), Entropy: rand.NewChaCha8([32]byte{})}
 	cfg.ID, cfg.Routing = rigID, routing
 	var err error
 	if r.Router, err = router.New(0, cfg, r); err != nil {
@@ -85,13 +86,17 @@ func newRigWith(tb testing.TB, routing node.Routing, neighbors int) *rig {
 func (r *rig) Deliver([]byte)    {}
 func (r *rig) Notify(node.Event) {}
 
-func (r *rig) Transmit(to wire.ID, frame []byte, class status.Class) {
-	if class == status.Data {
-		r.carried++
+func (r *rig) Ready(int) bool { return true }
+
+func (r *rig) Transmit(f *link.Outbound) {
+	if f.Class == status.Data {
+		r.carried += len(f.Packets)
 	}
-	_, messages := wire.Frame(frame[1:]).Open()
-	if t, body, _ := messages.Next(); t == wire.TypeHop {
-		r.unanswered = append(r.unanswered, sentHop{to, binary.BigEndian.Uint16(body)})
+	_, messages := wire.Frame(f.Bytes[1:]).Open()
+	for t, body, ok := messages.Next(); ok; t, body, ok = messages.Next() {
+		if t == wire.TypeHop {
+			r.unanswered = append(r.unanswered, sentHop{wire.ID(f.To), binary.BigEndian.Uint16(body)})
+		}
 	}
 }
 
@@ -99,7 +104,7 @@ func (r *rig) hear(from, to wire.ID, t wire.Type, body []byte) {
 	r.body = body
 	b, start := wire.Frame(append(r.frame[:0], openFrame, byte(r.mode))).Begin()
 	r.frame = wire.End(append(b, body...), start, t)
-	r.Receive(r.now, from, to, r.frame)
+	r.Receive(r.now, &link.Inbound{From: wire.Addr(from), To: wire.Addr(to), Bytes: r.frame})
 }
 
 // run advances the time, and confirms each hop at once.

@@ -11,6 +11,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/core/seal"
@@ -116,7 +117,7 @@ func (m *Mesh) RunUntil(limit time.Duration, done func() bool) bool {
 func (n *Node) Start() {
 	var seed [32]byte
 	binary.BigEndian.PutUint64(seed[:], n.mesh.Rand.Uint64())
-	cfg := router.Config{Keys: []seal.Key{{1}}, LinkMTU: 1500, Entropy: rand.NewChaCha8(seed)}
+	cfg := router.Config{Keys: []seal.Key{{1}}, Interfaces: link.OneRadio(n.ID, 1500), Entropy: rand.NewChaCha8(seed)}
 	cfg.ID, cfg.Name, cfg.IPv4 = n.ID, fmt.Sprintf("n%d", n.Index), netip.PrefixFrom(n.IPv4, 16)
 	cfg.Aids.Observe = func(s node.Step) {
 		s.IP = nil
@@ -158,8 +159,11 @@ func (d *driver) Deliver(packet []byte) { d.Packets = append(d.Packets, slices.C
 
 func (d *driver) Notify(e node.Event) { d.Events = append(d.Events, e) }
 
-func (d *driver) Transmit(to wire.ID, frame []byte, class status.Class) {
-	m, from, f := d.mesh, (*Node)(d), Frame{to, slices.Clone(frame), class}
+func (d *driver) Ready(int) bool { return true }
+
+func (d *driver) Transmit(out *link.Outbound) {
+	to := wire.ID(out.To)
+	m, from, f := d.mesh, (*Node)(d), Frame{to, slices.Clone(out.Bytes), out.Class}
 	if m.Tap != nil {
 		m.Tap(from, f)
 	}
@@ -175,7 +179,9 @@ func (d *driver) Transmit(to wire.ID, frame []byte, class status.Class) {
 
 // Hear hands the node a frame.
 func (n *Node) Hear(from wire.ID, f Frame) {
-	n.Do(func(now clock.Time) { n.Receive(now, from, f.To, f.Bytes) })
+	n.Do(func(now clock.Time) {
+		n.Receive(now, &link.Inbound{From: wire.Addr(from), To: wire.Addr(f.To), Bytes: f.Bytes})
+	})
 }
 
 // Jitter returns a random duration from zero up to d.

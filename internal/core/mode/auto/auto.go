@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"terminode/beacon"
-	"terminode/internal/core/hop"
+	"terminode/internal/core/link"
+	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/core/service/flood"
 	"terminode/internal/core/service/locate"
@@ -22,39 +23,52 @@ type forwarder struct {
 	node    *node.Node
 	uses    mechanisms
 	hellos  beacon.Adaptive
-	hops    *hop.Service
+	air     air
+	table   *neighbor.Table
 	locator *locate.Service
-	neighborhood
-	trails trails
-	recent recent
-	budget budget
+	habits  habits
+	trails  trails
+	recent  recent
+	budget  budget
+}
+
+// air is the link layer, as this mode sees it.
+type air interface {
+	Neighbors() *neighbor.Table
+	Observe(link.Observer)
+	SendHello(h *wire.Hello, introduce bool)
+	Crowd() int
+	Confirm(link.Mode)
+	Send(p *wire.Packet, hop node.Hop, tries int)
+	Busy() bool
 }
 
 // mechanisms are all on, unless an ablation measures what one is worth.
-type mechanisms struct{ recovery, retries, linkQuality, prediction, twoHop, trails, landmarks, estimates, floodPruning bool }
+type mechanisms struct{ recovery, retries, prediction, twoHop, trails, landmarks, estimates, floodPruning bool }
 
 func mechanismsOf(e *node.Experiment) mechanisms {
 	return mechanisms{
-		recovery: e.Uses(node.Recovery), retries: e.Uses(node.Retries), linkQuality: e.Uses(node.LinkQuality),
+		recovery: e.Uses(node.Recovery), retries: e.Uses(node.Retries),
 		prediction: e.Uses(node.Prediction), twoHop: e.Uses(node.TwoHop), trails: e.Uses(node.Trails),
 		landmarks: e.Uses(node.Landmarks), estimates: e.Uses(node.Estimates), floodPruning: e.Uses(node.FloodPruning),
 	}
 }
 
 // New returns the forwarder for a node, and the location service that it works with.
-func New(n *node.Node, link node.Link, floods *flood.Service) (node.Forwarder, *locate.Service) {
+func New(n *node.Node, air air, floods *flood.Service) (node.Forwarder, *locate.Service) {
 	uses := mechanismsOf(&n.Experiment)
 	tuning := locate.Predictive()
 	tuning.ReplyDelay, tuning.ReplyFlags = replyDelay, wire.FollowTrail|wire.Record
 	if !uses.prediction {
 		tuning.Horizon = time.Nanosecond
 	}
-	f := &forwarder{node: n, uses: uses, trails: newTrails(n)}
+	f := &forwarder{node: n, air: air, table: air.Neighbors(), uses: uses, trails: newTrails(n)}
 	f.locator = locate.New(n, f, floods, tuning)
-	f.reach = node.DefaultRange // a first guess, which the links seen correct
+	n.Range = node.DefaultRange // this mode takes no setting for it: see fillHello
 	f.budget = newBudget()
-	f.hellos = beacon.NewAdaptive(n, link, f.fillHello)
-	f.hops = hop.New(n, link, f)
+	f.hellos = beacon.NewAdaptive(n, air, f.fillHello)
+	air.Observe(f)
+	air.Confirm(f)
 	f.locator.Planner = newPlanner(f)
 	floods.Guide = f
 	return f, f.locator
@@ -63,12 +77,8 @@ func New(n *node.Node, link node.Link, floods *flood.Service) (node.Forwarder, *
 func (f *forwarder) Greet() { f.hellos.Greet() }
 func (f *forwarder) Moved() { f.hellos.Moved() }
 
-func (f *forwarder) Receive(from, to wire.ID, t wire.Type, body []byte) error {
-	if t == wire.TypeHello {
-		return f.receiveHello(from, to, body)
-	}
-	return f.hops.Receive(from, to, t, body)
-}
+// Receive has no messages to take: HELLOs and hops end in the link layer.
+func (f *forwarder) Receive(_, _ wire.ID, _ wire.Type, _ []byte) error { return nil }
 
 // LinkFailed has nothing to add to the hop's own confirmation.
 func (f *forwarder) LinkFailed(wire.ID, wire.Type, []byte) {}

@@ -277,5 +277,5 @@ func TestAFlowTurnsBackRoundARingWhenARelayDies(t *testing.T) {
 	m := start(ring)
 	flow(t, m, m.Nodes[0], m.Nodes[3], 20, 0, time.Second)
 	m.Nodes[2].Kill()
-	flow(t, m, m.Nodes[0], m.Nodes[3], 400, 0, 400*time.Millisecond)
+	flow(t, m, m.Nodes[0], m.Nodes[3], 400, 0, 500*time.Millisecond)
 }

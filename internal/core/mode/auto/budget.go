@@ -1,22 +1,20 @@
 package auto
 
 import (
-	"time"
-
 	"terminode/internal/base/table"
+	"terminode/internal/wire"
+	"time"
 )
 
 const (
-	// A confirmed hop earns a share of a retry: more where there is airtime to spare.
-	busyCredit  = 0.1
-	quietCredit = 1
+	retryCredit = 0.1 // the share of a retry that a confirmed packet earns
 	maxSavings  = 128
 	// firstSavings sees a node through its first hops, before it knows which links are poor.
 	firstSavings = 32
 )
 
-// A budget pays for retries. On a crowded channel each retry causes more, until
-// nothing else gets through; so a node earns them with hops that succeed.
+// A budget pays for retries and detours on a busy channel. There each causes more,
+// until nothing else gets through; so a node earns them with hops that succeed.
 type budget struct {
 	savings   float64
 	allowance table.Bucket // for a node that has had no chance to earn
@@ -26,22 +24,18 @@ func newBudget() budget {
 	return budget{savings: firstSavings, allowance: table.Bucket{Every: time.Second, Burst: 8}}
 }
 
-func (f *forwarder) earn() {
-	credit := busyCredit
-	if !f.hops.Busy() {
-		credit = quietCredit
-	}
-	f.budget.savings = min(f.budget.savings+credit, maxSavings)
+func (f *forwarder) Confirmed(_ wire.ID, packets int) {
+	f.budget.savings = min(f.budget.savings+retryCredit*float64(packets), maxSavings)
 }
 
-// affordRetry reports whether a packet may be tried again, and pays for it.
-func (f *forwarder) affordRetry() bool {
-	if f.budget.savings >= 1 {
+// afford reports whether a packet may be tried again, search a step or bounce, and pays for that.
+func (f *forwarder) afford() bool {
+	switch {
+	case !f.air.Busy():
+	case f.budget.savings >= 1:
 		f.budget.savings--
-		return true
+	default:
+		return f.budget.allowance.Take(f.node.Now())
 	}
-	return f.budget.allowance.Take(f.node.Now())
+	return true
 }
-
-// affordDetour is the same for a step of a search or a bounce, which are free on a quiet channel.
-func (f *forwarder) affordDetour() bool { return !f.hops.Busy() || f.affordRetry() }

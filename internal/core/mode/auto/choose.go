@@ -5,23 +5,20 @@ import (
 	"slices"
 
 	"terminode/internal/base/geo"
+	"terminode/internal/core/neighbor"
 	"terminode/internal/status"
 	"terminode/internal/wire"
-)
-
-// Link qualities.
-const (
-	excellent = 0.7 // needs no confirmation of its own on a crowded channel
-	good      = 0.6
-	fair      = 0.3
-	weak      = 0.1  // still better than a search
-	hopeless  = 0.01 // not even that
 )
 
 const (
 	// fairLocal is the most expected transmissions that the two-hop finish may
 	// cost while there are other ways to try.
 	fairLocal = 5
+	poorLocal = 1/neighbor.Weak + 1
+	// From bulky bytes on, a link's rate matters so much that three hops can beat two. They
+	// must seem to by the factor surer, since the two-hop table knows what progress only promises.
+	bulky = 400
+	surer = 1.15
 	// estimateDiscount scales the progress of a neighbour that only guesses where it is.
 	estimateDiscount = 0.6
 	// An anchor is passed within anchorReach ranges of it, or within anchorSlack if no neighbour is closer.
@@ -31,86 +28,94 @@ const (
 
 // A way is a next hop and the reason for it.
 type way struct {
-	next   *neighbor
+	next   *neighbor.Node
 	choice status.Choice
+	// The microseconds of air and the transmissions that it should take to the packet's end, where those are known.
+	cost, tries float64
 }
 
 // choose picks the next hop, by the first of these that offers one: the two-hop
-// table, the trail if the packet asks for it, progress towards the goal, the
-// trail, and a search.
-func (f *forwarder) choose(p *wire.Packet) way {
-	local, cost := f.local(p.Dst, p)
-	if cost <= fairLocal {
-		return way{local, status.Local}
+// table unless more hops would take less air, the trail if the packet asks for
+// it, progress towards the goal, the trail, and a search.
+func (f *forwarder) choose(p *wire.Packet, g gauge) way {
+	local := f.local(p.Dst, p, g)
+	if local.tries <= fairLocal {
+		if g.size >= bulky && !p.Has(wire.FollowTrail|wire.Searched) {
+			if w := f.greedy(p, g); w.next != nil && w.choice == status.Greedy && w.cost*surer < local.cost {
+				return w
+			}
+		}
+		return local
 	}
 	if p.Has(wire.FollowTrail) {
-		if next := f.alongTrail(p); next != nil {
-			return way{next, status.Trail}
+		if next := f.alongTrail(p, g); next != nil {
+			return way{next: next, choice: status.Trail}
 		}
 	}
-	if w := f.greedy(p); w.next != nil {
+	if w := f.greedy(p, g); w.next != nil {
 		return w
 	}
-	if cost <= 1/weak+1 {
-		return way{local, status.Local}
+	if local.tries <= poorLocal {
+		return local
 	}
-	if next := f.alongTrail(p); next != nil {
+	if next := f.alongTrail(p, g); next != nil {
 		p.Flags |= wire.FollowTrail | wire.Searched
-		return way{next, status.Trail}
+		return way{next: next, choice: status.Trail}
 	}
 	if f.uses.recovery {
 		if next := f.explore(p); next != nil {
-			return way{next, status.Recovery}
+			return way{next: next, choice: status.Recovery}
 		}
 	}
-	return way{local, status.Local}
+	return local
 }
 
 func visited(p *wire.Packet, tag wire.Tag) bool {
 	return slices.Contains(p.Path, tag) || slices.Contains(p.Dead, tag)
 }
 
-// local returns the cheapest way to a node within two hops that p has not been
-// through, and its expected transmissions.
-func (f *forwarder) local(id wire.ID, p *wire.Packet) (best *neighbor, cost float64) {
-	cost = math.Inf(1)
-	if nb := f.table.Get(id); nb != nil && nb.State.quality > hopeless {
-		best, cost = nb, 1/nb.State.quality
+// local returns the cheapest way to a node within two hops that p has not been through.
+func (f *forwarder) local(id wire.ID, p *wire.Packet, g gauge) way {
+	best := way{choice: status.Local, cost: math.Inf(1), tries: math.Inf(1)}
+	if nb := f.table.Get(id); nb != nil && nb.Quality > neighbor.Hopeless {
+		best.next, best.cost, best.tries = nb, g.cost(nb), 1/nb.Quality
 	}
-	if cost <= 2 || !f.uses.twoHop {
-		return best, cost
+	if !f.uses.twoHop {
+		return best
 	}
-	for nb, onward := range f.table.Relays(id) {
-		if nb.State.quality <= hopeless || onward.Usable == 0 {
+	tag := id.Tag()
+	for _, nb := range f.table.Nodes() {
+		if nb.Quality <= neighbor.Hopeless || g.cost(nb) >= best.cost {
 			continue
 		}
-		if c := 1/nb.State.quality + 1/onward.Usable.Float(); c < cost && !visited(p, nb.Tag) {
-			best, cost = nb, c
+		if onward, ok := nb.Onward(tag); ok && onward.Usable > 0 {
+			if cost := g.costVia(nb, onward); cost < best.cost && !visited(p, nb.Tag) {
+				best.next, best.cost, best.tries = nb, cost, 1/nb.Quality+1/onward.Usable.Float()
+			}
 		}
 	}
-	return best, cost
+	return best
 }
 
 func (f *forwarder) Reaches(id wire.ID) bool {
-	f.survey()
-	_, cost := f.local(id, &wire.Packet{})
-	return cost <= fairLocal
+	f.table.Survey()
+	return f.local(id, &wire.Packet{}, gauge{}).tries <= fairLocal
 }
 
-// greedy returns the neighbour with the most expected progress towards the packet's goal.
-func (f *forwarder) greedy(p *wire.Packet) way {
+// greedy returns the neighbour with the most progress towards the packet's goal for each microsecond of air.
+func (f *forwarder) greedy(p *wire.Packet, g gauge) way {
 	if !p.Has(wire.HasTarget) || !f.node.Place.Known {
 		return way{}
 	}
 	for {
 		point, isAnchor := p.Goal()
 		goal := point.Space()
-		next := f.bestProgress(p, goal)
+		w := f.bestProgress(p, goal, g)
 		if !isAnchor {
-			return way{next, status.Greedy}
+			return w
 		}
-		if next != nil || f.here.Distance(goal) > anchorSlack*f.reach {
-			return way{next, status.Anchor}
+		if w.choice = status.Anchor; w.next != nil || f.table.Here.Distance(goal) > anchorSlack*f.table.Reach {
+			return w
 		}
 		p.NextAnchor++
 	}
@@ -122,25 +127,29 @@ func (f *forwarder) passAnchors(p *wire.Packet) {
 		return
 	}
 	for i := int(p.NextAnchor); i < len(p.Anchors); i++ {
-		if f.here.Distance(p.Anchors[i].Space()) < anchorReach*f.reach {
+		if f.table.Here.Distance(p.Anchors[i].Space()) < anchorReach*f.table.Reach {
 			p.NextAnchor = uint8(i + 1)
 		}
 	}
 }
 
-func (f *forwarder) bestProgress(p *wire.Packet, goal geo.Space) (best *neighbor) {
-	distance, most := f.here.Distance(goal), 0.0
-	for _, nb := range f.table.Entries() {
-		if !nb.Place.Known || nb.State.quality < weak {
+func (f *forwarder) bestProgress(p *wire.Packet, goal geo.Space, g gauge) way {
+	best := way{choice: status.Greedy}
+	distance, most := f.table.Here.Distance(goal), 0.0
+	for _, nb := range f.table.Nodes() {
+		if !nb.Place.Known || nb.Quality < neighbor.Weak {
 			continue
 		}
-		progress := min(distance-nb.State.at.Distance(goal), 2*f.reach) * nb.State.quality
+		progress := distance - nb.At.Distance(goal)
+		if !nb.Best.Wired() {
+			progress = min(progress, 2*f.table.Reach)
+		}
 		if nb.Place.Estimated {
 			progress *= estimateDiscount
 		}
 		// A packet that has met a dead end would otherwise visit every node in it.
-		if progress > most && !visited(p, nb.Tag) && (!p.Has(wire.Searched) || f.novelty(p, nb) > 0) {
-			best, most = nb, progress
+		if speed := progress / g.cost(nb); speed > most && !visited(p, nb.Tag) && (!p.Has(wire.Searched) || f.novelty(p, nb) > 0) {
+			best.next, best.cost, most = nb, distance/speed, speed
 		}
 	}
 	return best

@@ -4,11 +4,15 @@ import (
 	"math"
 	"time"
 
+	"terminode/internal/core/neighbor"
+	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
 const (
 	costUnit = 16
+	// cableCost is a cable's share of the cost of a hop through the air.
+	cableCost = 0.25
 	// A repeat waits up to floodJitter plus rivalJitter for each neighbour, and poorLinkWait
 	// more for each extra transmission that its link is expected to cost, so that
 	// good ways come first.
@@ -26,16 +30,18 @@ const (
 // Heard lays the trail to a flood's origin along the cheapest copy.
 func (f *forwarder) Heard(from wire.ID, flood *wire.Flood, first bool) time.Duration {
 	n := f.node
-	f.survey()
+	f.table.Survey()
 	cost := float64(maxLinkCost)
-	if nb := f.meet(from); nb != nil {
-		cost = min(cost, 1/max(roundTrip(nb), hopeless))
+	if nb := f.table.Get(from); nb != nil {
+		if cost = min(cost, 1/max(nb.Best.RoundTrip(), neighbor.Hopeless)); nb.Best.Port.Medium == status.Cable {
+			cost *= cableCost
+		}
 	}
 	flood.Cost = uint16(min(float64(flood.Cost)+cost*costUnit, math.MaxUint16))
 	if t, _ := f.trails.Touch(flood.Origin); first || t.laid == 0 || t.floodSeq == flood.Seq && flood.Cost < t.floodCost {
-		*t = trail{via: from, from: from, hops: int(flood.Hops), laid: n.Now(), floodSeq: flood.Seq, floodCost: flood.Cost}
+		*t = trail{via: from, from: from, wired: t.wired, hops: int(flood.Hops), laid: n.Now(), floodSeq: flood.Seq, floodCost: flood.Cost}
 	}
-	return n.Jitter(floodJitter+rivalJitter*time.Duration(len(f.table.Entries()))) + time.Duration((cost-1)*float64(poorLinkWait))
+	return n.Jitter(floodJitter+rivalJitter*time.Duration(len(f.table.Nodes()))) + time.Duration(max(0, cost-1)*float64(poorLinkWait))
 }
 
 // Needed looks for a neighbour that has probably missed every copy so far, and
@@ -44,24 +50,24 @@ func (f *forwarder) Needed(flood *wire.Flood, senders []wire.ID, sent int) bool 
 	if !f.uses.floodPruning {
 		return sent == 0
 	}
-	f.survey()
+	f.table.Survey()
 	threshold := worthwhile + perCopy*float64(len(senders)+sent-1)
 	if flood.Insistent {
 		threshold = worthwhile + perInsistentCopy*float64(len(senders)+sent-1)
 	}
-	known := make([]*neighbor, 0, 8)
+	known := make([]*neighbor.Node, 0, 8)
 	for _, id := range senders {
 		if nb := f.table.Get(id); nb != nil {
 			known = append(known, nb)
 		}
 	}
-	for _, nb := range f.table.Entries() {
-		gain := nb.State.quality
+	for _, nb := range f.table.Nodes() {
+		gain := nb.Quality
 		for range sent {
-			gain *= 1 - nb.State.quality
+			gain *= 1 - nb.Quality
 		}
 		for _, sender := range known {
-			if l, _ := sender.Link(nb.Tag); sender == nb {
+			if l, _ := sender.Onward(nb.Tag); sender == nb {
 				gain = 0
 			} else {
 				gain *= 1 - l.Usable.Float()

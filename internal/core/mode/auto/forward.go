@@ -17,9 +17,8 @@ func (f *forwarder) Forward(p *wire.Packet) { f.forward(p, 0) }
 
 func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 	n := f.node
-	f.meet(from)
-	f.survey()
-	if p.Dst != n.ID && f.recent.isSpare(p) {
+	f.table.Survey()
+	if p.Dst != n.ID && f.recent.isSpare(p, n.ID.Tag()) {
 		n.Count(drop.Duplicate)
 		return
 	}
@@ -27,13 +26,13 @@ func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 	if !n.Received(p) {
 		return
 	}
-	if p.Has(wire.Record) && isExact(n.Place) {
+	if p.Has(wire.Record) && n.Place.Exact() {
 		p.Track = record(p.Track, n.Place.Point)
 	}
 	f.forward(p, 0)
 }
 
-func (f *forwarder) Lost(_ wire.ID, p *wire.Packet, tries int) {
+func (f *forwarder) Lost(p *wire.Packet, _ node.Hop, tries int) {
 	if tries > 0 && !f.uses.retries {
 		f.node.Drop(p, drop.LinkFailed)
 		return
@@ -43,43 +42,42 @@ func (f *forwarder) Lost(_ wire.ID, p *wire.Packet, tries int) {
 
 func (f *forwarder) forward(p *wire.Packet, tries int) {
 	n, self := f.node, f.node.ID.Tag()
-	f.survey()
+	f.table.Survey()
 	unmark(p, self)
 	f.passAnchors(p)
 	if p.Dst == wire.Broadcast && f.atTarget(p) {
 		n.Drop(p, drop.NotThere)
 		return
 	}
-	switch w := f.choose(p); {
+	habit := f.habits.of(p, n.Now())
+	switch w := f.choose(p, habit.gauge(n.Now())); {
 	case tries >= maxTries || w.next == nil && tries > 0:
 		f.giveUp(p, drop.LinkFailed)
-	case w.next == nil && len(f.table.Entries()) == 0:
+	case w.next == nil && len(f.table.Nodes()) == 0:
 		f.giveUp(p, drop.NoNeighbor)
 	case w.next == nil || p.TTL == 1 && w.next.ID != p.Dst && p.Has(wire.Searched):
 		f.giveUp(p, drop.DeadEnd)
-	case tries > 0 && !f.affordRetry() || tries == 0 && w.choice == status.Recovery && !f.affordDetour():
+	case (tries > 0 || w.choice == status.Recovery) && !f.afford():
 		n.Drop(p, drop.QueueFull)
 	default:
-		n.Sending(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: measured(w.next)})
+		habit.next, habit.used = w.next.Tag, n.Now()
 		if p.Has(wire.Searched) {
 			f.recent.noteSearch(p)
 		}
 		mark(p, self, w.next.Tag)
-		if !p.Kind.IsIP() || tries > 0 || w.next.State.quality < excellent || !f.hops.SendLazily(w.next.ID, p) {
-			f.hops.Send(w.next.ID, p, tries)
-		}
+		f.air.Send(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: w.next.Best.Measured()}, tries)
 	}
 }
 
 func (f *forwarder) atTarget(p *wire.Packet) bool {
-	return !p.Has(wire.HasTarget) || f.node.Place.Known && f.here.Distance(p.Target.Space()) < f.reach/2
+	return !p.Has(wire.HasTarget) || f.node.Place.Known && f.table.Here.Distance(p.Target.Space()) < f.table.Reach/2
 }
 
 // giveUp returns an application's packet to its source, which seeks the
 // destination anew and sends it once more. Other packets end here.
 func (f *forwarder) giveUp(p *wire.Packet, reason drop.Reason) {
 	n := f.node
-	if !p.Kind.IsIP() || p.Has(wire.Resent) || !f.uses.recovery || !f.affordDetour() {
+	if !p.Kind.IsIP() || p.Has(wire.Resent) || !f.uses.recovery || !f.afford() {
 		n.Drop(p, reason)
 		return
 	}

@@ -54,8 +54,12 @@ func newPlanner(f *forwarder) *planner {
 func (pl *planner) Plan(p *wire.Packet, peer *locate.Peer) {
 	n := pl.node
 	// An update goes back the way that data has just come, which keeps that trail warm.
-	if p.Kind == wire.KindLocation || !isExact(peer.Place) {
+	if p.Kind == wire.KindLocation || !peer.Place.Exact() {
 		p.Flags |= wire.FollowTrail
+	}
+	if t := pl.trails.Get(peer.ID); t != nil && t.wired { // only the trail leads to a cable
+		p.Flags |= wire.FollowTrail
+		return
 	}
 	c := pl.courses.Get(peer.ID)
 	if c == nil {
@@ -84,7 +88,7 @@ func (pl *planner) Paths(id wire.ID) []status.Path {
 func (pl *planner) Arrived(p *wire.Packet) {
 	n := pl.node
 	recorded := p.Has(wire.Record) && p.HasOrigin
-	if !recorded && !p.Kind.IsIP() {
+	if p.Wired || !recorded && !p.Kind.IsIP() {
 		return
 	}
 	if !recorded && !p.Has(wire.Searched) && len(p.Anchors) == 0 && pl.courses.Get(p.Src) == nil {
@@ -127,10 +131,10 @@ func (pl *planner) learn(c *course, p *wire.Packet) {
 	line := slices.Concat([]geo.Point{p.Origin.Point}, p.Track, []geo.Point{n.Place.Point})
 	slices.Reverse(line)
 	// A flood takes any way, so a small bend in it is no sign of a void.
-	if !had && !p.Has(wire.Searched) && len(corners(nil, n.Plane, line, voidSize*pl.reach)) == 0 {
+	if !had && !p.Has(wire.Searched) && len(corners(nil, n.Plane, line, voidSize*pl.table.Reach)) == 0 {
 		return
 	}
-	c.anchors = corners(c.anchors[:0], n.Plane, line, cornerSize*pl.reach)
+	c.anchors = corners(c.anchors[:0], n.Plane, line, cornerSize*pl.table.Reach)
 	c.anchors, c.learnt, c.recorded = c.anchors[:min(len(c.anchors), wire.MaxAnchors)], n.Now(), n.Now()
 	if !had && len(c.anchors) > 0 {
 		n.Counters.Discoveries[status.ByTraffic][status.Found]++

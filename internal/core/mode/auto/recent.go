@@ -31,8 +31,12 @@ func (r *recent) slot(p *wire.Packet) (*sighting, packetName) {
 // isSpare records a packet, and reports whether another copy has gone on from
 // here. A packet that searches may come back, with more hops. Its copies must not
 // multiply, nor all stop each other, so the one that has come furthest goes on.
-func (r *recent) isSpare(p *wire.Packet) bool {
+func (r *recent) isSpare(p *wire.Packet, self wire.Tag) bool {
 	s, name := r.slot(p)
+	// One that has come round in a circle is the copy that left here. From now on it keeps its whole path.
+	if s.packet == name && (visited(p, self) || int(p.Hops) >= int(s.hops)+quietPath) {
+		p.Flags |= wire.Searched
+	}
 	if s.packet == name && (p.Hops <= s.hops || !s.searched && !p.Has(wire.Searched)) {
 		return true
 	}

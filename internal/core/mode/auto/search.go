@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"terminode/internal/base/geo"
+	"terminode/internal/core/neighbor"
 	"terminode/internal/wire"
 )
 
@@ -21,18 +22,18 @@ const (
 )
 
 // explore returns the neighbour to search from next, or the one to back up to.
-func (f *forwarder) explore(p *wire.Packet) (best *neighbor) {
+func (f *forwarder) explore(p *wire.Packet) (best *neighbor.Node) {
 	p.Flags |= wire.Searched
 	p.TTL = min(p.TTL, f.searchBudget(p))
 	point, _ := p.Goal()
 	goal, least := point.Space(), math.Inf(1)
-	for _, nb := range f.table.Entries() {
-		if nb.State.quality < weak || visited(p, nb.Tag) {
+	for _, nb := range f.table.Nodes() {
+		if nb.Quality < neighbor.Weak || visited(p, nb.Tag) {
 			continue
 		}
 		if novelty := f.novelty(p, nb); novelty > 0 {
 			// In ranges: a step away from the goal, a poor link and little new ground all count against it.
-			cost := f.detour(p, nb, goal) + (1/nb.State.quality+1/(1+novelty))/2
+			cost := f.detour(p, nb, goal) + (1/nb.Quality+1/(1+novelty))/2
 			if cost < least {
 				best, least = nb, cost
 			}
@@ -44,18 +45,18 @@ func (f *forwarder) explore(p *wire.Packet) (best *neighbor) {
 	return f.lastResort(p)
 }
 
-func (f *forwarder) detour(p *wire.Packet, nb *neighbor, goal geo.Space) float64 {
+func (f *forwarder) detour(p *wire.Packet, nb *neighbor.Node, goal geo.Space) float64 {
 	if !p.Has(wire.HasTarget) || !f.node.Place.Known || !nb.Place.Known {
 		return 0
 	}
-	return (nb.State.at.Distance(goal) - f.here.Distance(goal)) / f.reach
+	return (nb.At.Distance(goal) - f.table.Here.Distance(goal)) / f.table.Reach
 }
 
 // lastResort tries a link that has just failed once more, since it may be the
 // only way on, and then backs up.
-func (f *forwarder) lastResort(p *wire.Packet) (best *neighbor) {
-	for _, nb := range f.table.Entries() {
-		better := nb.State.quality > hopeless && (best == nil || nb.State.quality > best.State.quality)
+func (f *forwarder) lastResort(p *wire.Packet) (best *neighbor.Node) {
+	for _, nb := range f.table.Nodes() {
+		better := nb.Quality > neighbor.Hopeless && (best == nil || nb.Quality > best.Quality)
 		if better && !visited(p, nb.Tag) && f.novelty(p, nb) > 0 {
 			best = nb
 		}
@@ -64,7 +65,7 @@ func (f *forwarder) lastResort(p *wire.Packet) (best *neighbor) {
 		return best
 	}
 	for _, tag := range slices.Backward(p.Path) {
-		if nb := f.table.ByTag(tag); nb != nil && nb.State.quality > hopeless {
+		if nb := f.table.ByTag(tag); nb != nil && nb.Quality > neighbor.Hopeless {
 			return nb
 		}
 	}
@@ -77,24 +78,24 @@ func (f *forwarder) searchBudget(p *wire.Packet) uint8 {
 		hops *= 2
 	}
 	if p.Has(wire.HasTarget) && f.node.Place.Known {
-		at := f.here
+		at := f.table.Here
 		for _, anchor := range p.Anchors[p.NextAnchor:] {
-			hops += hopsPerRange * at.Distance(anchor.Space()) / f.reach
+			hops += hopsPerRange * at.Distance(anchor.Space()) / f.table.Reach
 			at = anchor.Space()
 		}
-		hops += hopsPerRange * at.Distance(p.Target.Space()) / f.reach
+		hops += hopsPerRange * at.Distance(p.Target.Space()) / f.table.Reach
 	}
 	return uint8(min(hops, wire.MaxTTL))
 }
 
 // novelty weighs the nodes that nb leads to which are out of reach of this node
 // and of those that the packet has been through. With none, nb is no way on.
-func (f *forwarder) novelty(p *wire.Packet, nb *neighbor) (sum float64) {
-	if !nb.Reception.Heard() {
-		return weak
+func (f *forwarder) novelty(p *wire.Packet, nb *neighbor.Node) (sum float64) {
+	if nb.Heard == 0 {
+		return neighbor.Weak
 	}
 	self := f.node.ID.Tag()
-	for _, l := range nb.Links {
+	for _, l := range nb.Sees {
 		if l.Usable > 0 && l.Tag != self && !visited(p, l.Tag) && !f.covered(p, l.Tag) {
 			sum += l.Usable.Float()
 		}
@@ -103,12 +104,12 @@ func (f *forwarder) novelty(p *wire.Packet, nb *neighbor) (sum float64) {
 }
 
 func (f *forwarder) covered(p *wire.Packet, tag wire.Tag) bool {
-	if nb := f.table.ByTag(tag); nb != nil && nb.State.quality >= fair {
+	if nb := f.table.ByTag(tag); nb != nil && nb.Quality >= neighbor.Fair {
 		return true
 	}
 	for _, passed := range p.Path {
 		if nb := f.table.ByTag(passed); nb != nil {
-			if l, ok := nb.Link(tag); ok && l.Usable.Float() >= good {
+			if l, ok := nb.Onward(tag); ok && l.Usable.Float() >= neighbor.Good {
 				return true
 			}
 		}

@@ -6,6 +6,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/table"
+	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -14,18 +15,23 @@ import (
 const (
 	maxTrails    = 1024
 	trailTimeout = 30 * time.Second
+	// A trail over a cable or a tunnel is the only thing that knows of them, so it lasts.
+	wiredTimeout = 10 * time.Minute
 	// freshTrail is the age up to which a trail beats a search for a packet that did not ask for it.
 	freshTrail = 10 * time.Second
+	// sureStep is the quality from which a step is taken as it was laid.
+	sureStep = 0.5
 	// trailRest is how long a trail is left alone while packets keep coming the same way.
 	trailRest = 100 * time.Millisecond
 )
 
 // A trail leads back to a node, the way that its last packet or flood came. It needs no positions.
 type trail struct {
-	via  wire.ID
-	from wire.ID // the neighbour that the packet came from, where via is a short cut
-	hops int
-	laid clock.Time
+	via   wire.ID
+	from  wire.ID // the neighbour that the packet came from, where via is a short cut
+	hops  int
+	laid  clock.Time
+	wired bool
 
 	floodSeq  uint16
 	floodCost uint16 // zero if a packet laid it
@@ -34,8 +40,10 @@ type trail struct {
 type trails = *table.Table[wire.ID, trail]
 
 func newTrails(n *node.Node) trails {
-	return table.New[wire.ID, trail](&n.Clock, maxTrails, trailTimeout).Counting(n.Evictions())
+	return table.New[wire.ID, trail](&n.Clock, maxTrails, wiredTimeout).Counting(n.Evictions())
 }
+
+func (f *forwarder) isCold(t *trail) bool { return !t.wired && f.node.Since(t.laid) > trailTimeout }
 
 // layTrail notes the way back to a packet's source, cutting the corners of its path.
 func (f *forwarder) layTrail(from wire.ID, p *wire.Packet) {
@@ -43,13 +51,13 @@ func (f *forwarder) layTrail(from wire.ID, p *wire.Packet) {
 	if p.Src == n.ID || slices.Contains(p.Path, n.ID.Tag()) {
 		return
 	}
-	if t := f.trails.Get(p.Src); t != nil && t.from == from && n.Since(t.laid) < trailRest {
+	if t := f.trails.Get(p.Src); t != nil && t.from == from && t.wired == p.Wired && n.Since(t.laid) < trailRest {
 		return
 	}
 	t, _ := f.trails.Touch(p.Src)
-	*t = trail{via: from, from: from, hops: int(p.Hops) + 1, laid: n.Now()}
+	*t = trail{via: from, from: from, hops: int(p.Hops) + 1, laid: n.Now(), wired: p.Wired}
 	for i, tag := range p.Path {
-		if nb := f.table.ByTag(tag); nb != nil && nb.State.quality >= good {
+		if nb := f.table.ByTag(tag); nb != nil && nb.Quality >= neighbor.Good && (nb.Best.Wired() || !p.Wired || i == len(p.Path)-1) {
 			t.via, t.hops = nb.ID, t.hops-(len(p.Path)-1-i)
 			break
 		}
@@ -58,17 +66,21 @@ func (f *forwarder) layTrail(from wire.ID, p *wire.Packet) {
 
 // alongTrail returns the next hop on the trail to the packet's destination, or
 // a neighbour that bridges a step which has broken.
-func (f *forwarder) alongTrail(p *wire.Packet) *neighbor {
+func (f *forwarder) alongTrail(p *wire.Packet, g gauge) *neighbor.Node {
 	t := f.trails.Get(p.Dst)
-	if t == nil || !f.uses.trails || visited(p, t.via.Tag()) {
+	if t == nil || !f.uses.trails || f.isCold(t) || visited(p, t.via.Tag()) {
 		return nil
 	}
 	byPlace := p.Has(wire.HasTarget) && f.node.Place.Known
-	if byPlace && f.node.Since(t.laid) > freshTrail {
+	if byPlace && !t.wired && f.node.Since(t.laid) > freshTrail {
 		return nil
 	}
-	if next, cost := f.local(t.via, p); cost <= fairLocal || !byPlace && cost <= 1/weak+1 {
-		return next
+	// A relay between here and the next step may not know the trail, so speed alone is no reason to take one.
+	if nb := f.table.Get(t.via); nb != nil && nb.Quality >= sureStep {
+		return nb
+	}
+	if w := f.local(t.via, p, g); w.tries <= fairLocal || !byPlace && w.tries <= poorLocal {
+		return w.next
 	}
 	return nil
 }
@@ -76,6 +88,9 @@ func (f *forwarder) alongTrail(p *wire.Packet) *neighbor {
 func (f *forwarder) Routes() []status.Route {
 	var routes []status.Route
 	for id, t := range f.trails.All() {
+		if f.isCold(t) {
+			continue
+		}
 		routes = append(routes, status.Route{
 			Node: f.node.Describe(id, wire.Place{}), Via: t.via, Hops: t.hops, Age: f.node.Since(t.laid).Seconds(),
 		})

@@ -1,6 +1,7 @@
 package lgf
 
 import (
+	"math"
 	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/status"
@@ -11,14 +12,13 @@ import (
 const maxTries = 5
 
 func (f *forwarder) send(p *wire.Packet, next *neighbor, choice status.Choice, tries int) {
-	n := f.node
-	n.Sending(p, node.Hop{Next: next.id, Choice: choice, Quality: next.reception.Share(n.Now())})
-	f.transmit(next.id, p, tries)
+	f.transmit(p, node.Hop{Next: next.id, Choice: choice, Quality: next.reception.Share(f.node.Now())}, tries)
 }
 
-func (f *forwarder) transmitOnce(to wire.ID, p *wire.Packet, _ int) {
+func (f *forwarder) transmitOnce(p *wire.Packet, hop node.Hop, _ int) {
+	f.node.Sending(p, hop)
 	b, start := f.air.NewFrame().Begin()
-	f.air.Transmit(to, wire.End(p.Append(b), start, wire.TypePacket), node.ClassOf(p.Kind))
+	f.air.Carry(hop.Next, wire.End(p.Append(b), start, wire.TypePacket), p, math.MaxInt)
 }
 
 func (f *forwarder) receivePacket(from, to wire.ID, body []byte) error {
@@ -50,13 +50,13 @@ func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 
 // Lost takes back a packet that a neighbour has not confirmed. The paper drops
 // it (section 6.1). Here it leaves by another link once this one is down.
-func (f *forwarder) Lost(to wire.ID, p *wire.Packet, tries int) {
-	nb, last := f.neighbor(to), len(p.Path)-1
+func (f *forwarder) Lost(p *wire.Packet, hop node.Hop, tries int) {
+	nb, last := f.neighbor(hop.Next), len(p.Path)-1
 	patient := nb != nil && tries < maxTries
 	retreating := last < 0 || p.Path[last] != f.node.ID.Tag()
 	switch {
 	case patient && (retreating || !nb.down || !f.hasWayOn(p)):
-		f.hops.Send(to, p, tries)
+		f.air.Send(p, hop, tries)
 	case retreating:
 		f.node.Drop(p, drop.LinkFailed)
 	default:

@@ -11,7 +11,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/table"
-	"terminode/internal/core/hop"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/status"
@@ -26,16 +26,22 @@ const (
 	maxExpiry    = 15 * time.Second
 )
 
+// air is the link layer, as this mode sees it.
+type air interface {
+	node.Link
+	Confirm(link.Mode)
+	Send(p *wire.Packet, hop node.Hop, tries int)
+}
+
 type forwarder struct {
 	node *node.Node
-	air  node.Link
+	air  air
 	// The paper's simulator tells of a failed link, and so has no use for confirmations.
-	transmit func(to wire.ID, p *wire.Packet, tries int)
+	transmit func(p *wire.Packet, hop node.Hop, tries int)
 	deadEnd  func(p *wire.Packet)
 	routes
 	advertiser
 	sweeper *clock.Timer
-	hops    *hop.Service
 	visited *table.Recent[visit, struct{}]
 
 	packet  wire.Packet              // scratch
@@ -43,9 +49,9 @@ type forwarder struct {
 }
 
 // New returns the forwarder for the lgf mode.
-func New(n *node.Node, air node.Link) node.Forwarder { return newForwarder(n, air, paperScope) }
+func New(n *node.Node, air air) node.Forwarder { return newForwarder(n, air, paperScope) }
 
-func newForwarder(n *node.Node, air node.Link, scope uint8) *forwarder {
+func newForwarder(n *node.Node, air air, scope uint8) *forwarder {
 	f := &forwarder{
 		node:    n,
 		air:     air,
@@ -53,8 +59,9 @@ func newForwarder(n *node.Node, air node.Link, scope uint8) *forwarder {
 		visited: table.NewRecent[visit, struct{}](&n.Clock, maxVisits, softStateExpiry),
 	}
 	f.startAdvertiser()
-	f.sweeper, f.hops = n.NewTimer(f.sweep), hop.New(n, air, f)
-	f.transmit, f.deadEnd = f.hops.Send, f.backUp
+	f.sweeper = n.NewTimer(f.sweep)
+	air.Confirm(f)
+	f.transmit, f.deadEnd = air.Send, f.backUp
 	if !n.Experiment.Uses(node.Retries) {
 		f.transmit = f.transmitOnce
 	}
@@ -71,7 +78,7 @@ func (f *forwarder) Receive(from, to wire.ID, t wire.Type, body []byte) error {
 	case wire.TypePacket:
 		return f.receivePacket(from, to, body)
 	}
-	return f.hops.Receive(from, to, t, body)
+	return nil
 }
 
 func (f *forwarder) Reaches(id wire.ID) bool { return f.route(id) != nil }

@@ -21,8 +21,8 @@ const (
 	maxStrikes = 5
 )
 
-// A link is what a node has found out about reaching a neighbour.
-type link struct {
+// A linkState is what a node has found out about reaching a neighbour.
+type linkState struct {
 	down      bool
 	misses    int // confirmations, in a row
 	strikes   int
@@ -77,12 +77,12 @@ func (f *forwarder) sweep() {
 	f.neighbors = slices.DeleteFunc(f.neighbors, gone)
 }
 
-// Result takes a link down when it fails to confirm packets, and up when it confirms one.
-func (f *forwarder) Result(to wire.ID, confirmed bool) {
-	nb := f.neighbor(to)
+// Confirmed takes a link down when it fails to confirm packets, and up when it confirms one.
+func (f *forwarder) Confirmed(by wire.ID, packets int) {
+	nb := f.neighbor(by)
 	switch {
 	case nb == nil:
-	case confirmed:
+	case packets > 0:
 		if nb.misses = 0; nb.down {
 			nb.downUntil = f.node.Now()
 			f.restore(nb)

@@ -10,9 +10,9 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/drop"
-	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
@@ -28,6 +28,7 @@ type field struct {
 
 type station struct {
 	*forwarder
+	layer *link.Layer
 	field *field
 	at    geo.Vec
 	timer *clock.Timer
@@ -49,7 +50,11 @@ func newField(at ...geo.Vec) *field {
 	for i, v := range at {
 		s := &station{field: w}
 		n := node.New(0, node.Config{ID: idOf(i), Routing: node.Routing{Forwarding: wire.LGF}}, rand.New(rand.NewPCG(1, uint64(i))), above{s})
-		s.forwarder = newForwarder(n, s, 2)
+		var err error
+		if s.layer, err = link.New(n, s, above{s}, link.OneRadio(n.ID, 1500), nil, rand.NewChaCha8([32]byte{})); err != nil {
+			panic(err)
+		}
+		s.forwarder = newForwarder(n, s.layer, 2)
 		s.timer = w.NewTimer(func() { s.do(n.Fire) })
 		w.stations = append(w.stations, s)
 		s.move(v, geo.Vec{})
@@ -106,10 +111,6 @@ func (s *station) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 	w.trail = append(w.trail, l)
 }
 
-func (s *station) Room(wire.ID) int                                  { return 1500 }
-func (s *station) NewFrame() wire.Frame                              { return wire.NewFrame(nil, wire.LGF) }
-func (s *station) Transmit(to wire.ID, f wire.Frame, c status.Class) { s.TransmitInParts(to, f, c, 0) }
-
 // above stands in for the router.
 type above struct{ *station }
 
@@ -118,17 +119,26 @@ func (above) Intercept(*wire.Packet) bool     { return false }
 func (above) Greeted()                        {}
 func (above) Notify(node.Event)               {}
 
-func (s *station) TransmitInParts(to wire.ID, f wire.Frame, _ status.Class, _ int) {
-	w, from := s.field, s.node.ID
-	_, messages := slices.Clone(f).Open()
+func (a above) Message(from, to wire.ID, t wire.Type, body []byte) error {
+	return a.Receive(from, to, t, body)
+}
+
+func (above) Undelivered(wire.ID, wire.Type, []byte) {}
+
+func (s *station) Ready(int) bool { return true }
+
+func (s *station) Transmit(f *link.Outbound) {
+	w := s.field
+	in := &link.Inbound{From: wire.Addr(s.node.ID), To: f.To, Bytes: slices.Clone(f.Bytes)}
+	_, messages := wire.Frame(in.Bytes[1:]).Open() // the mesh is open, so the seal is one byte
 	for kind, body, ok := messages.Next(); ok; kind, body, ok = messages.Next() {
 		if a := new(wire.Advert); kind == wire.TypeAdvert && w.adverts != nil && a.Parse(body) == nil {
-			w.adverts(indexOf(from), a)
+			w.adverts(indexOf(s.node.ID), a)
 		}
-		for _, o := range w.stations {
-			if o != s && (to == wire.Broadcast || to == o.node.ID) && o.at.Distance(s.at) <= node.DefaultRange {
-				w.NewTimer(func() { o.do(func() { _ = o.Receive(from, to, kind, body) }) }).After(time.Millisecond)
-			}
+	}
+	for _, o := range w.stations {
+		if o != s && o.at.Distance(s.at) <= node.DefaultRange {
+			w.NewTimer(func() { o.do(func() { o.layer.Receive(in) }) }).After(time.Millisecond)
 		}
 	}
 }

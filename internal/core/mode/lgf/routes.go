@@ -35,7 +35,7 @@ type neighbor struct {
 	plane     geo.Plane // of its entries' offsets
 	entries   []entry   // its own is the first
 	listedAt  uint8     // where this node's advert lists it
-	link
+	linkState
 }
 
 // An entry is a way to a destination through one neighbour.

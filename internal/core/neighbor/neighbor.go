@@ -1,0 +1,114 @@
+// Package neighbor holds all that is known of the nodes within two hops: one Node
+// for each neighbour, and one Link for each interface that reaches it.
+package neighbor
+
+import (
+	"cmp"
+	"terminode/beacon"
+	"terminode/internal/base/clock"
+	"terminode/internal/base/geo"
+	"terminode/internal/core/hop"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+// A Port is one of this node's interfaces, as its links see it.
+type Port struct {
+	Index   int
+	Name    string
+	Medium  status.Medium
+	Addr    wire.Addr
+	Up      bool
+	Channel *hop.Channel
+
+	links map[wire.Addr]*Link
+	curve curve
+}
+
+// Link returns the link to an address, or nil.
+func (p *Port) Link(addr wire.Addr) *Link { return p.links[addr] }
+
+// A Node is a neighbour.
+type Node struct {
+	ID    wire.ID
+	Tag   wire.Tag
+	Place wire.Place  // as of its last HELLO
+	Heard clock.Time  // when that came, or zero
+	Sees  []wire.Link // its own neighbours, by rising Tag
+	Links []*Link
+
+	// From the last survey.
+	At      geo.Space // Place, moved on by its velocity
+	Best    *Link
+	Quality float64 // of Best
+
+	space, velocity geo.Space
+}
+
+// A Link is a neighbour on one interface.
+type Link struct {
+	Node      *Node
+	Port      *Port
+	Addr      wire.Addr
+	Abilities wire.Abilities
+	Hop       *hop.Link  // nil until a packet has crossed
+	Used      clock.Time // when a packet was last meant for it
+
+	// From the last survey.
+	Quality float64 // of both directions, lowered by silence, by failures and by moving apart
+	Mbits   float64
+
+	reception beacon.Reception
+	outbound  float64    // the share of our HELLOs that it hears, or zero until it has said
+	distance  float64    // when its last HELLO came, or zero
+	sending   float64    // the share of the time that it says it does
+	spoke     clock.Time // when any frame last came from it
+	trust
+	timings
+}
+
+// Wired reports whether the link is one that distance says nothing about.
+func (l *Link) Wired() bool { return l.Port.Medium != status.Radio }
+
+// Onward returns what the neighbour says of its link to a node.
+func (nb *Node) Onward(tag wire.Tag) (wire.Link, bool) {
+	if i := firstFrom(nb.Sees, tag); i < len(nb.Sees) && nb.Sees[i].Tag == tag {
+		return nb.Sees[i], true
+	}
+	return wire.Link{}, false
+}
+
+// firstFrom returns the index of the first link with at least some tag.
+func firstFrom(links []wire.Link, tag wire.Tag) int {
+	lo, hi := 0, len(links)
+	for lo < hi { // by hand: this is the forwarding path's inner loop
+		if mid := (lo + hi) / 2; links[mid].Tag < tag {
+			lo = mid + 1
+		} else {
+			hi = mid
+		}
+	}
+	return lo
+}
+
+// OnAir returns the quality of the best radio link to the neighbour.
+func (nb *Node) OnAir() (quality float64) {
+	for _, l := range nb.Links {
+		if !l.Wired() {
+			quality = max(quality, l.Quality)
+		}
+	}
+	return quality
+}
+
+// Cost returns the microseconds of air that a frame of some size is expected to take, retries included.
+func (nb *Node) Cost(size int) float64 { return nb.Best.cost(size) }
+
+// CostOnward is Cost for one of the neighbour's own links. Release 1 gives no rate, so ours stands in.
+func (nb *Node) CostOnward(size int, onward wire.Link) float64 {
+	return cost(size, cmp.Or(onward.Rate.Mbits(), nb.Best.Mbits), onward.Usable.Float())
+}
+
+func (l *Link) cost(size int) float64 { return cost(size, l.Mbits, l.Quality) }
+
+func cost(size int, mbits, quality float64) float64 { return wire.Airtime(size, mbits) / quality }

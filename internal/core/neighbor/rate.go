@@ -1,0 +1,151 @@
+package neighbor
+
+import (
+	"math"
+	"slices"
+	"terminode/internal/base/clock"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+	"time"
+)
+
+// A link's bit rate is what its own timed frames show. Until it has had some, it is the
+// driver's hint, or what other links of that length have shown, or a guess from the distance.
+const (
+	// CableMbits is what a cable is reckoned at.
+	CableMbits  = 1000
+	tunnelMbits = 8
+	blindMbits  = 12 // a radio link of unknown length
+
+	maxTimings = 8
+	fewTimings = 3
+	// Timings hold for timingsLast, and while the link's length stays within a factor of timingsStretch.
+	timingsLast    = time.Minute
+	timingsStretch = 1.25
+)
+
+type timings struct {
+	rates    [maxTimings]wire.Rate // a ring
+	count    int
+	measured float64
+	timed    clock.Time
+	length   float64 // of the link, then
+
+	hint   float64
+	hinted clock.Time
+}
+
+func (t *Table) rate(l *Link, distance float64) float64 {
+	if l.count > 0 && (t.node.Since(l.timed) > timingsLast || stretched(l.length, distance, t.Reach)) {
+		l.count = 0
+	}
+	if l.hint > 0 && t.node.Since(l.hinted) > timingsLast {
+		l.hint = 0
+	}
+	switch {
+	case l.Port.Medium == status.Cable:
+		return CableMbits // it takes no air, however slow it is
+	case l.count >= fewTimings:
+		return l.measured
+	case l.hint > 0:
+		return l.hint
+	case l.Port.Medium == status.Tunnel:
+		return tunnelMbits
+	case distance == 0:
+		return blindMbits
+	}
+	return l.Port.curve.at(distance, t.Reach)
+}
+
+func stretched(was, is, reach float64) bool {
+	slack := reach / 10 // at close quarters the rate is the highest, whatever the GPS says
+	return max(was, is)+slack > timingsStretch*(min(was, is)+slack)
+}
+
+// Timed takes the rate that one frame has shown.
+func (t *Table) Timed(l *Link, r wire.Rate) {
+	l.rates[l.count%maxTimings] = r
+	l.count++
+	l.timed, l.length = t.node.Now(), 0
+	if l.Node.Place.Exact() && t.node.Place.Exact() {
+		l.length = t.Here.Distance(l.Node.At)
+	}
+	if l.count < fewTimings {
+		return
+	}
+	// Other stations' frames come between ours and make a link seem slower. A
+	// receiver that takes two frames at once makes it seem faster, but more seldom.
+	sorted := l.rates
+	known := sorted[:min(l.count, maxTimings)]
+	slices.Sort(known)
+	quick := known[len(known)/2 : len(known)-1]
+	var perBit float64
+	for _, r := range quick {
+		perBit += 1 / r.Mbits()
+	}
+	if l.measured = float64(len(quick)) / perBit; l.length > 0 && !l.Wired() {
+		l.Port.curve.learn(l.length, l.measured)
+	}
+	t.assess(l.Node)
+}
+
+// Hint takes the rate that the driver says a link has.
+func (t *Table) Hint(l *Link, mbits float64) {
+	l.hint, l.hinted = mbits, t.node.Now()
+	t.assess(l.Node)
+}
+
+// A curve holds the rates that a radio's links have shown, by length, in steps of a fifth.
+type curve struct {
+	mbits   [curveSteps]float32 // zero where none has
+	learned bool
+}
+
+const (
+	curveSteps  = 48
+	curveStart  = 8 // metres
+	stepsOctave = 4
+)
+
+func stepOf(distance float64) int {
+	return int(max(0, min(stepsOctave*math.Log2(distance/curveStart), curveSteps-1)))
+}
+
+func (c *curve) learn(distance, mbits float64) {
+	known := &c.mbits[stepOf(distance)]
+	if c.learned = true; *known == 0 {
+		*known = float32(mbits)
+	}
+	*known += (float32(mbits) - *known) / 4
+}
+
+func (c *curve) at(distance, reach float64) float64 {
+	mbits := guess(distance, reach)
+	if !c.learned {
+		return mbits
+	}
+	step := stepOf(distance)
+	if c.mbits[step] > 0 {
+		return float64(c.mbits[step])
+	}
+	// A link is no faster than a shorter one, and no slower than a longer one.
+	for _, shorter := range slices.Backward(c.mbits[:step]) {
+		if shorter > 0 {
+			mbits = min(mbits, float64(shorter))
+			break
+		}
+	}
+	for _, longer := range c.mbits[step+1:] {
+		if longer > 0 {
+			return max(mbits, float64(longer))
+		}
+	}
+	return mbits
+}
+
+// guess returns 802.11a's rate if the signal falls with the cube of the distance, and 6 Mbit/s ends at reach.
+func guess(distance, reach float64) float64 {
+	const slowest, fastest, mbitsPerDecibel = 6, 54, 2.7
+	spare := 30 * math.Log10(reach/distance)
+	return max(slowest, min(mbitsPerDecibel*(spare+1), fastest))
+}

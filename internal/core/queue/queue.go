@@ -1,0 +1,262 @@
+// Package queue decides what an interface sends next. Priorities take turns by
+// weight, and within each the flows share the air as in FQ-CoDel (RFC 8290).
+package queue
+
+import (
+	"slices"
+	"terminode/internal/base/clock"
+	"terminode/internal/wire"
+	"time"
+)
+
+const (
+	// quantum is a flow's turn, in microseconds of air.
+	quantum = 500
+
+	// A flow starts to lose packets when they wait longer than the target. A relay's
+	// is lax: it pauses the flow instead, so that the loss falls where no air was spent.
+	sourceTarget = 15 * time.Millisecond
+	relayTarget  = 100 * time.Millisecond
+	// A backlog of no more than shortBacklog packets is a busy channel, not a greedy flow.
+	shortBacklog = 4
+	// A flow that ignores its losses keeps only what is younger than greedyWait, if it has more than a burst.
+	greedyWait = 150 * time.Millisecond
+	burst      = 16
+	maxWait    = time.Second
+)
+
+// order lists the priorities, the most urgent first, with the quanta that each
+// may send in a round. So none starves the rest, however much it has.
+var order = [...]struct {
+	priority wire.Priority
+	weight   float64
+}{{wire.Control, 8}, {wire.Voice, 8}, {wire.Video, 4}, {wire.BestEffort, 3}, {wire.Background, 1}}
+
+// A Queue holds what waits for one interface.
+type Queue struct {
+	clock   *clock.Clock
+	drop    func(*Item)
+	classes [wire.Priorities]class
+	flows   map[Key]*flow
+	spare   []*flow
+	len     int
+}
+
+type class struct {
+	fresh, old []*flow
+	deficit    float64
+}
+
+type flow struct {
+	List
+	key     Key
+	deficit float64
+	codel   codel
+	paused  clock.Time // until when
+}
+
+// New returns an empty queue, which passes the items that it gives up to drop.
+func New(c *clock.Clock, drop func(*Item)) *Queue {
+	return &Queue{clock: c, drop: drop, flows: map[Key]*flow{}}
+}
+
+// Len returns the number of items that wait.
+func (q *Queue) Len() int { return q.len }
+
+// Push adds an item, and returns for how much too long its flow's packets are waiting.
+func (q *Queue) Push(e *Item) (excess time.Duration) {
+	f := q.flow(e.Key)
+	after := f.tail
+	if e.Since = q.clock.Now(); e.Tries > 0 {
+		after = nil
+		for other := f.head; other != nil && other.Tries > 0; other = other.next {
+			after = other
+		}
+	}
+	f.insert(after, e)
+	if q.len++; f.len <= shortBacklog {
+		return 0
+	}
+	return q.clock.Since(f.head.Since)
+}
+
+func (q *Queue) flow(key Key) *flow {
+	f := q.flows[key]
+	if f != nil {
+		return f
+	}
+	if last := len(q.spare) - 1; last >= 0 {
+		f, q.spare = q.spare[last], q.spare[:last]
+	} else {
+		f = new(flow)
+	}
+	*f = flow{key: key, deficit: quantum}
+	q.flows[key] = f
+	c := &q.classes[key.Priority]
+	c.fresh = append(c.fresh, f)
+	return f
+}
+
+// Pause holds a flow back for a while.
+func (q *Queue) Pause(key Key, d time.Duration) { q.flow(key).paused = q.clock.Now().Add(d) }
+
+// Pop returns the item whose turn it is, or nil if none may go.
+func (q *Queue) Pop() *Item {
+	for q.len > 0 {
+		waiting := false
+		for _, o := range order {
+			c := &q.classes[o.priority]
+			switch f := q.turn(c); {
+			case f == nil:
+			case c.deficit <= 0:
+				waiting = true
+			default:
+				return q.take(f)
+			}
+		}
+		if !waiting {
+			break
+		}
+		for _, o := range order {
+			c := &q.classes[o.priority]
+			c.deficit = min(c.deficit+o.weight*quantum, o.weight*quantum)
+		}
+	}
+	return nil
+}
+
+// turn returns the flow of a class that is next and may send, or nil.
+func (q *Queue) turn(c *class) *flow {
+	now := q.clock.Now()
+	for _, turns := range [...]*[]*flow{&c.fresh, &c.old} {
+		for i := 0; i < len(*turns); {
+			f := (*turns)[i]
+			q.trim(f)
+			switch {
+			case f.paused > now || f.head != nil && (f.shut() || f.head.NotBefore > now):
+				i++
+				continue
+			case f.head != nil && f.deficit > 0:
+				return f
+			}
+			*turns = slices.Delete(*turns, i, i+1)
+			switch {
+			case f.deficit <= 0:
+				f.deficit += quantum
+			case turns == &c.old:
+				delete(q.flows, f.key)
+				q.spare = append(q.spare, f)
+				continue
+			}
+			c.old = append(c.old, f)
+		}
+	}
+	return nil
+}
+
+func (f *flow) shut() bool { return f.head.Gate != nil && f.head.Gate.Shut }
+
+// trim drops what has waited too long at the head of a flow.
+func (q *Queue) trim(f *flow) {
+	for f.head != nil && f.isLate(q.clock.Now()) {
+		q.len--
+		q.drop(f.Pop())
+	}
+}
+
+func (f *flow) isLate(now clock.Time) bool {
+	waited, target := now.Sub(f.head.Since), sourceTarget
+	if f.head.Relayed {
+		target = relayTarget
+	}
+	switch {
+	case waited > maxWait:
+		return true
+	case f.key.Priority == wire.Control || f.head.Tries > 0:
+		return false
+	}
+	return waited > greedyWait && f.len > burst || f.codel.drop(now, waited >= target && f.len > shortBacklog)
+}
+
+func (q *Queue) take(f *flow) *Item {
+	e := f.Pop()
+	q.len--
+	f.deficit -= e.Cost
+	q.classes[e.Priority].deficit -= e.Cost
+	return e
+}
+
+// Fill returns a packet behind a gate that may share a frame which leaves anyway, or nil.
+func (q *Queue) Fill(p wire.Priority, gate *Gate, room int) *Item {
+	if q.len == 0 || gate.Shut {
+		return nil
+	}
+	c := &q.classes[p]
+	for _, turns := range [...][]*flow{c.fresh, c.old} {
+		for _, f := range turns {
+			if f.head != nil && f.head.Gate == gate && len(f.head.Packet.Payload) <= room && f.paused <= q.clock.Now() {
+				f.head.Cost = min(f.head.Cost, f.head.Cost*float64(len(f.head.Packet.Payload))/fillShare)
+				return q.take(f)
+			}
+		}
+	}
+	return nil
+}
+
+// fillShare is the size, in bytes, below which a packet that shares a frame pays less than one of its own.
+const fillShare = 400
+
+// Next returns when an item that only time holds back may go, or clock.Never.
+func (q *Queue) Next() clock.Time {
+	next := clock.Never
+	for f := range q.backlogged {
+		if at := max(f.paused, f.head.NotBefore); at > q.clock.Now() {
+			next = min(next, at)
+		}
+	}
+	return next
+}
+
+func (q *Queue) backlogged(yield func(*flow) bool) {
+	for i := 0; i < len(q.classes) && q.len > 0; i++ {
+		for _, turns := range [...][]*flow{q.classes[i].fresh, q.classes[i].old} {
+			for _, f := range turns {
+				if f.head != nil && !yield(f) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Shed makes room by dropping from the longest flow of data, and reports whether there was one to spare.
+func (q *Queue) Shed() bool {
+	var longest *flow
+	for f := range q.backlogged {
+		if f.key.Priority != wire.Control && (longest == nil || f.len > longest.len) {
+			longest = f
+		}
+	}
+	if longest != nil {
+		q.len--
+		q.drop(longest.Pop())
+	}
+	return longest != nil
+}
+
+// Withdraw removes the items that match, and returns them.
+func (q *Queue) Withdraw(match func(*Item) bool) (taken List) {
+	for f := range q.backlogged {
+		all := f.List
+		f.List = List{}
+		for e := all.Pop(); e != nil; e = all.Pop() {
+			if match(e) {
+				taken.Push(e)
+			} else {
+				f.Push(e)
+			}
+		}
+	}
+	q.len -= taken.len
+	return taken
+}

@@ -1,0 +1,141 @@
+package wire
+
+import (
+	"encoding/binary"
+	"math"
+	"time"
+)
+
+// A Priority is a class of traffic. Each has its own queue, and its own lane of
+// numbers on a link, because 802.11's access categories overtake each other.
+type Priority uint8
+
+// The priorities.
+const (
+	BestEffort Priority = iota
+	Control             // the mesh's own
+	Background
+	Video
+	Voice
+
+	Priorities int = iota
+)
+
+// A Number counts the segments of one lane, in 15 bits.
+type Number uint16
+
+const numberMask = 1<<15 - 1
+
+// Next returns the number after n.
+func (n Number) Next() Number { return (n + 1) & numberMask }
+
+// Since returns how far n is ahead of m. It is negative if n is behind.
+func (n Number) Since(m Number) int { return int(int16((n-m)<<1) >> 1) }
+
+// A Form says what a Segment holds.
+type Form uint8
+
+// The forms.
+const (
+	Empty     Form = iota // nothing: it asks for a Receipt, or starts the clock for a Timed one
+	Plain                 // a Packet
+	Defining              // a Packet whose headers become the Template
+	Shortened             // a Packet as its differences from the Template
+)
+
+// A Segment carries a packet over one hop. A frame may hold several.
+type Segment struct {
+	Lane     Priority
+	Number   Number
+	Ask      bool // the Receipt should not wait
+	Timed    bool // its frame left right behind the previous segment's
+	Form     Form
+	Template uint16
+	Body     []byte
+}
+
+const (
+	laneMask     = 7
+	formShift    = 3
+	segmentAsk   = 1 << 5
+	segmentTimed = 1 << 6
+
+	// SegmentOverhead is the most that a TypeSegment message adds to its Body.
+	SegmentOverhead = MessageHeader + 5
+)
+
+// Append appends the body of a TypeSegment message.
+func (s *Segment) Append(b []byte) []byte {
+	b = append(b, byte(s.Lane)|byte(s.Form)<<formShift|bit(s.Ask, segmentAsk)|bit(s.Timed, segmentTimed))
+	if b = binary.BigEndian.AppendUint16(b, uint16(s.Number)); s.Form >= Defining {
+		b = binary.BigEndian.AppendUint16(b, s.Template)
+	}
+	return append(b, s.Body...)
+}
+
+// Parse fills s. Body points into body.
+func (s *Segment) Parse(body []byte) error {
+	r := NewReader(body)
+	flags := r.Byte()
+	*s = Segment{
+		Lane: Priority(flags & laneMask), Form: Form(flags>>formShift) & Shortened,
+		Ask: flags&segmentAsk != 0, Timed: flags&segmentTimed != 0, Number: Number(r.Uint16()) & numberMask,
+	}
+	if s.Form >= Defining {
+		s.Template = r.Uint16()
+	}
+	s.Body = r.Rest()
+	r.Require(int(s.Lane) < Priorities)
+	return r.Err()
+}
+
+// A Receipt confirms Run segments of a lane, up to Last. Whatever was sent
+// before them and is still unconfirmed was lost.
+type Receipt struct {
+	Lane Priority
+	Last Number
+	Run  uint16
+	Held time.Duration // since Last arrived
+	// Pause asks for a rest from the flow that Last belongs to, whose packets pile up.
+	Pause time.Duration
+	// Rate is what the latest Timed frame showed, or zero.
+	Rate Rate
+}
+
+const (
+	receiptPause = 1 << 3
+	receiptRate  = 1 << 4
+
+	// ReceiptSize is the largest size of a TypeReceipt message with its header.
+	ReceiptSize = MessageHeader + 9
+)
+
+// Append appends the body of a TypeReceipt message.
+func (m *Receipt) Append(b []byte) []byte {
+	pause := byte(min(m.Pause.Milliseconds(), math.MaxUint8))
+	b = append(b, byte(m.Lane)|bit(pause > 0, receiptPause)|bit(m.Rate > 0, receiptRate))
+	b = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(b, uint16(m.Last)), m.Run)
+	b = binary.BigEndian.AppendUint16(b, uint16(StampOf(min(m.Held, math.MaxUint16*stampUnit))))
+	if pause > 0 {
+		b = append(b, pause)
+	}
+	if m.Rate > 0 {
+		b = append(b, byte(m.Rate))
+	}
+	return b
+}
+
+// Parse fills m.
+func (m *Receipt) Parse(body []byte) error {
+	r := NewReader(body)
+	flags := r.Byte()
+	*m = Receipt{Lane: Priority(flags & laneMask), Last: Number(r.Uint16()) & numberMask, Run: r.Uint16(), Held: Stamp(r.Uint16()).Duration()}
+	if flags&receiptPause != 0 {
+		m.Pause = time.Duration(r.Byte()) * time.Millisecond
+	}
+	if flags&receiptRate != 0 {
+		m.Rate = Rate(r.Byte()) & maxRate
+	}
+	r.Require(int(m.Lane) < Priorities)
+	return r.Err()
+}
