@@ -13,6 +13,8 @@ import (
 	"terminode/testbed/internal/medium"
 )
 
+const peerPort = 9771
+
 // CableConfig describes a cable between two nodes. Each gets a further
 // interface, eth0 for its first cable, and its daemon is told to use it.
 type CableConfig struct {
@@ -24,6 +26,8 @@ type CableConfig struct {
 	// Routed makes it an IP network, such as LTE or a VPN, in place of a link of the mesh:
 	// the interfaces are wan0 and so on, and have IPv4 addresses.
 	Routed bool
+	// Tunnel is Routed, with B as a UDP peer of A.
+	Tunnel bool
 }
 
 // A Cable is a link beside the radios. Watch, Sent and Pcap do not see its frames.
@@ -54,9 +58,12 @@ func (m *Mesh) buildCables() error {
 		c := &Cable{wire: &medium.Wire{Mbit: cfg.Mbit, Delay: cfg.Delay, Loss: cfg.Loss, Seed: m.cfg.Seed + uint64(i)}}
 		m.atClose(c.wire.Close)
 		c.A.Node, c.B.Node = m.Nodes[cfg.A], m.Nodes[cfg.B]
-		if cfg.Routed { // a /31 of the addresses that RFC 2544 keeps for benchmarks
+		if cfg.Routed || cfg.Tunnel { // a /31 of the addresses that RFC 2544 keeps for benchmarks
 			c.A.Addr = netip.AddrFrom4([4]byte{198, 18, byte(i >> 7), byte(i << 1)})
 			c.B.Addr = c.A.Addr.Next()
+		}
+		if cfg.Tunnel {
+			c.A.Node.peers, c.B.Node.listens = append(c.A.Node.peers, netip.AddrPortFrom(c.B.Addr, peerPort)), true
 		}
 		if err := errors.Join(c.plug(&c.A), c.plug(&c.B)); err != nil {
 			return fmt.Errorf("cable %d: %w", i, err)

@@ -36,6 +36,8 @@ type Node struct {
 	cfg      NodeConfig
 	receiver *receiver.Receiver
 	cables   []*CableEnd
+	peers    []netip.AddrPort // that it calls through tunnels
+	listens  bool             // for others
 
 	mu     sync.Mutex
 	motion medium.Motion

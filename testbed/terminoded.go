@@ -52,6 +52,12 @@ func (t terminoded) command(n *Node) *exec.Cmd {
 	for _, end := range n.cableEnds(false) {
 		args = append(args, "--interface", end.Interface)
 	}
+	for _, peer := range n.peers {
+		args = append(args, "--peer", peer.String())
+	}
+	if n.listens {
+		args = append(args, "--peer-listen", netip.AddrPortFrom(netip.IPv4Unspecified(), peerPort).String())
+	}
 	if !given("--key-file", "--open") {
 		args = append(args, "--key-file", n.KeyFile)
 	}

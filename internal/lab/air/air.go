@@ -31,12 +31,16 @@ type Radios interface {
 	// GiveUp says that a frame was refused (drop.QueueFull, from inside Send),
 	// or that no try of a unicast was acknowledged (drop.LinkFailed).
 	GiveUp(f *Frame, reason drop.Reason)
+	// Left says that a frame no longer waits at a node. It must not call Send.
+	Left(node int)
 }
 
 // A Medium carries frames.
 type Medium interface {
 	// Send copies a frame and puts it on its way.
 	Send(f *Frame)
+	// Waiting returns how many frames a node holds, with the one that it is sending.
+	Waiting(node int) int
 	// Flush forgets the frames that wait at a node.
 	Flush(node int)
 	// Stats returns what has happened so far.

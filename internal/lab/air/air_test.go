@@ -31,6 +31,7 @@ func newBench(t testing.TB, text string) *bench {
 }
 
 func (b *bench) On(node int) bool                    { return !b.off[node] }
+func (b *bench) Left(int)                            {}
 func (b *bench) GiveUp(_ *Frame, reason drop.Reason) { b.gaveUp[reason]++ }
 
 func (b *bench) Receive(node int, f *Frame) {

@@ -70,6 +70,8 @@ func (m *dcf) Send(f *Frame) {
 	}
 }
 
+func (m *dcf) Waiting(node int) int { return m.stations[node].waiting }
+
 func (m *dcf) Flush(node int) {
 	st := &m.stations[node]
 	if st.phase == contending {
@@ -206,6 +208,7 @@ func (m *dcf) conclude(st *station, acknowledged bool) {
 		return
 	}
 	q := st.pop()
+	m.radios.Left(st.node)
 	if st.head != nil {
 		m.contend(st, false)
 	} else {

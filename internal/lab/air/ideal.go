@@ -68,3 +68,5 @@ func (m *ideal) land(f *Frame) {
 
 // Flush has nothing to do, since no frame waits.
 func (m *ideal) Flush(int) {}
+
+func (m *ideal) Waiting(int) int { return 0 }

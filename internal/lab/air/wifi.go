@@ -79,6 +79,8 @@ func (m *wifi) Send(f *Frame) {
 	}
 }
 
+func (m *wifi) Waiting(node int) int { return m.stations[node].waiting }
+
 func (m *wifi) Flush(node int) {
 	st := &m.stations[node]
 	for st.head != nil {
@@ -234,6 +236,7 @@ func (m *wifi) conclude(st *radio, acknowledged bool) {
 		failures = q.tries
 	case acknowledged:
 		m.frames.put(st.pop())
+		m.radios.Left(st.node)
 	default:
 		m.stats.Failures++
 		m.discard(st, drop.LinkFailed)
@@ -246,6 +249,7 @@ func (m *wifi) conclude(st *radio, acknowledged bool) {
 
 func (m *wifi) discard(st *radio, reason drop.Reason) {
 	q := st.pop()
+	m.radios.Left(st.node)
 	m.radios.GiveUp(&q.Frame, reason)
 	m.frames.put(q)
 }

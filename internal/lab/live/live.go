@@ -91,6 +91,9 @@ func (r *Run) config(opts Options) (testbed.Config, error) {
 	if s.Radio.Medium == scenario.NS3 {
 		cfg.NS3 = &testbed.NS3{Standard: s.Radio.Standard.String(), BroadcastMbit: s.Radio.BroadcastRate}
 	}
+	for _, x := range r.w.Wires {
+		cfg.Cables = append(cfg.Cables, testbed.CableConfig{A: x.Ends[0], B: x.Ends[1], Mbit: x.Mbit, Delay: x.Delay, Loss: x.Loss, Tunnel: x.Tunnel})
+	}
 	routing, err := r.routing()
 	if err != nil {
 		return cfg, err
@@ -188,6 +191,9 @@ func (r *Run) Play(ctx context.Context, t *figures.Tally) (*figures.Result, erro
 		group.Go(func() error { return r.move(playing, i) })
 		group.Go(func() error { return r.reportFixes(playing, i) })
 		group.Go(func() error { return r.playEvents(playing, i, meter) })
+	}
+	for i := range r.w.Wires {
+		group.Go(func() error { return r.playCuts(playing, i) })
 	}
 	for i, flow := range r.w.Flows {
 		if flow.Protocol == scenario.TCP {

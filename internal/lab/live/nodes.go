@@ -61,3 +61,16 @@ func (r *Run) playEvents(ctx context.Context, i int, meter *meter) error {
 	}
 	return nil
 }
+
+func (r *Run) playCuts(ctx context.Context, i int) error {
+	for _, cut := range r.w.Wires[i].Cuts {
+		switch {
+		case !r.until(ctx, cut.At):
+		case cut.Mended:
+			r.Mesh.Cables[i].Mend()
+		default:
+			r.Mesh.Cables[i].Cut()
+		}
+	}
+	return nil
+}

@@ -23,6 +23,7 @@ type checker struct {
 	overridden map[string]Setting
 	trackFiles map[trackFile][]track.Track
 	members    map[string][]string // the nodes that each name stands for
+	wireNames  map[string]int      // how many wires have each
 	err        error
 }
 
@@ -73,7 +74,7 @@ func (c *checker) place(key string, p Place) {
 
 // check stops after each part that has a mistake, since later parts rely on it.
 func (c *checker) check() {
-	for _, part := range []func(){c.times, c.radio, c.towns, c.nodes, c.routing, c.traffic, c.events, c.expectations} {
+	for _, part := range []func(){c.times, c.radio, c.towns, c.nodes, c.routing, c.wires, c.traffic, c.events, c.expectations} {
 		if c.err == nil {
 			part()
 		}
@@ -176,11 +177,18 @@ func (c *checker) events() {
 		c.during(key+"at", e.At, -c.s.Start(), c.s.End()-c.s.Start())
 		c.between(key+"speed", e.Speed, 0, maxSpeed)
 		c.place(key+"to", e.To)
-		total += len(c.names(key+"node", e.Node))
+		onWire := e.Action == Cut || e.Action == Mend
+		if onWire {
+			total += c.wireEvent(key, e)
+		} else {
+			total += len(c.names(key+"node", e.Node))
+		}
 		switch {
-		case e.Action == NoAction || e.Action > Move:
-			c.fail(key+"action", `must be "kill", "restart" or "move"`)
-		case e.Node == "":
+		case e.Action == NoAction || e.Action > Mend:
+			c.fail(key+"action", `must be "kill", "restart", "move", "cut" or "mend"`)
+		case !onWire && e.Link != "":
+			c.fail(key+"link", `needs action = "cut" or "mend"`)
+		case !onWire && e.Node == "":
 			c.fail(key+"node", "is missing; name a node or a group")
 		case e.Action == Move && e.To == nil:
 			c.fail(key+"to", "is missing; a move needs a place such as [100, 250]")

@@ -50,6 +50,7 @@ func (s *Scenario) fillIn() {
 		g.Count = cmp.Or(g.Count, new(max(1, len(g.Tracks))))
 		g.Stay = cmp.Or(g.Stay, 1)
 	}
+	s.fillInWires()
 	for i := range s.Traffic {
 		t := &s.Traffic[i]
 		size, rate := 64, 4.0

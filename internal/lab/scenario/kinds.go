@@ -98,9 +98,11 @@ const (
 	Kill            // the daemon dies without a word
 	Restart         // a new daemon starts, after the old one is killed if it still runs
 	Move            // the node leaves its track for a place, and stays there
+	Cut             // a wire fails silently
+	Mend
 )
 
-var actionNames = enum.Names[Action]{"", "kill", "restart", "move"}
+var actionNames = enum.Names[Action]{"", "kill", "restart", "move", "cut", "mend"}
 
 func (m Model) String() string { return modelNames.Of(m) }
 

@@ -6,6 +6,9 @@ import (
 	"terminode/internal/base/dot11"
 )
 
+// usualBackPressure is about what the daemon leaves with a slow radio's driver.
+const usualBackPressure = 4
+
 // A Radio says who hears whom, and how fast.
 type Radio struct {
 	Model Model   `toml:"model"`
@@ -19,6 +22,8 @@ type Radio struct {
 	RateControl   RateControl `toml:"rate-control"`
 	Standard      Standard    `toml:"standard"`
 	BroadcastRate float64     `toml:"broadcast-rate"` // Mbit/s
+	// BackPressure is how many frames a simulated radio takes before it has the router wait. With zero it never does.
+	BackPressure int `toml:"back-pressure"`
 
 	// The rest is for Fixed rates.
 	Contention bool    `toml:"contention"`
@@ -42,6 +47,10 @@ func (c *checker) fillInRadio() {
 	if r.Medium == NS3 && !c.given("radio.rate-control") {
 		r.RateControl = Minstrel
 	}
+	// ns-3's radios take every frame, and so did those of the papers, whose scenarios give the queue's length.
+	if !c.given("radio.back-pressure") && r.Medium != NS3 && !c.given("radio.queue") {
+		r.BackPressure = usualBackPressure
+	}
 	rate, basicRate := 24.0, 6.0
 	if r.Standard == Dot11b {
 		rate, basicRate = 2, 1
@@ -62,6 +71,7 @@ func (c *checker) radio() {
 	r := &c.s.Radio
 	c.between("radio.range", r.Range, 1, maxDistance)
 	c.between("radio.shape", r.Shape, 0, 100_000)
+	c.between("radio.back-pressure", float64(r.BackPressure), 0, 10_000)
 	switch {
 	case r.Model > Bridge || r.Standard > Dot11a || r.Medium > NS3 || r.RateControl > Minstrel:
 		c.fail("radio", "has a model, a medium, a rate control or a standard that this release does not know")

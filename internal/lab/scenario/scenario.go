@@ -34,6 +34,8 @@ type Scenario struct {
 
 	Towns   []Town    `toml:"towns"`
 	Nodes   []Group   `toml:"nodes"`
+	Cables  []Wire    `toml:"cables"`
+	Tunnels []Wire    `toml:"tunnels"`
 	Traffic []Traffic `toml:"traffic"`
 	Events  []Event   `toml:"events"`
 
@@ -123,11 +125,12 @@ type Traffic struct {
 	Datagrams int      `toml:"datagrams"` // zero sends until traffic stops
 }
 
-// An Event happens to a node, or to each node of a group.
+// An Event happens to a node, or to each node of a group, or to the wires of a name.
 type Event struct {
 	At     Duration `toml:"at"` // negative during the warm-up
 	Action Action   `toml:"action"`
 	Node   string   `toml:"node"`
+	Link   string   `toml:"link"`
 	To     Place    `toml:"to"`
 	Speed  float64  `toml:"speed"` // zero jumps
 }

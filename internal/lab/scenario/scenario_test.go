@@ -37,6 +37,12 @@ func TestAMistakeIsNamedWithItsLine(t *testing.T) {
 		"[radio]\nmedium = 'ns3'\nbroadcast-rate = 1\n" + pair:     `my.toml:3: broadcast-rate cannot be used: 802.11a has no rate of 1`,
 		"[radio]\nrate-control = 'minstrel'\nrate = 54\n" + pair:   `my.toml:3: rate has no effect with ns-3 or Minstrel`,
 
+		"cables = {between = ['n', 'n1']}\n" + pair:                               `my.toml:1: between must name two different nodes`,
+		"cables = {between = ['n1', 'n2']}\nrouting.forwarding = 'cbf'\n" + pair:  `my.toml:1: between needs forwarding auto`,
+		"tunnels = [{between = ['n1', 'n2']}, {between = ['n2', 'n1']}]\n" + pair: `my.toml:1: between names two nodes that have a tunnel`,
+		"events = {action = 'cut', link = 'n1-n2'}\n" + pair:                      `my.toml:1: link names "n1-n2", which is no cable or tunnel`,
+		"events = {action = 'cut', node = 'n1'}\n" + pair:                         `my.toml:1: action "cut" takes a link, and no node`,
+
 		"[routing]\nforwarding = 'gpsr'\nanchors = 'fapd'\n" + pair: `my.toml:3: anchors `,
 
 		"[[nodes]]\ncount = 20001":           `my.toml:2: count is 20001, but must be from 0 to 20000`,
@@ -51,7 +57,7 @@ func TestAMistakeIsNamedWithItsLine(t *testing.T) {
 		pair + "[[traffic]]\nto = 'n3'":      `my.toml:5: to names "n3", which is no node or group; the nodes are n1 to n2`,
 		pair + "[[traffic]]\nsize = 4":       `my.toml:5: size is 4, but must be from 8 to`,
 		pair + "[[traffic]]\nrate = 0":       `my.toml:5: rate is 0, but must be from`,
-		pair + "[[events]]\nnode = 'n1'":     `my.toml:4: action must be "kill", "restart" or "move"`,
+		pair + "[[events]]\nnode = 'n1'":     `my.toml:4: action must be "kill", "restart", "move", "cut" or "mend"`,
 		pair + "[[events]]\naction = 'kill'": `my.toml:4: node is missing`,
 		pair + "[[events]]\nat = 64":         `my.toml:5: at is 1m4s, but must be from -40s to 1m3s`,
 		pair + "[expect]\ndelivery = 99":     `my.toml:5: expect.delivery: "99" is not a bound such as ">= 99"`,

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 	"strconv"
@@ -10,7 +11,7 @@ import (
 )
 
 // A Setting overrides one key, such as "radio.range". A key of the tables
-// towns, nodes, traffic or events applies to all of them, as in "nodes.pause",
+// towns, nodes, cables, tunnels, traffic or events applies to all of them, as in "nodes.pause",
 // or to the one that it names or numbers from 0, as in "nodes.cars.pause".
 type Setting struct{ Key, Value string }
 
@@ -76,6 +77,12 @@ func (s *Scenario) expand(key string) ([]string, error) {
 func (s *Scenario) entryNames() map[string][]string {
 	names := map[string][]string{
 		"towns": nil, "nodes": nil, "traffic": make([]string, len(s.Traffic)), "events": make([]string, len(s.Events)),
+	}
+	for table, wires := range map[string][]Wire{"cables": s.Cables, "tunnels": s.Tunnels} {
+		names[table] = nil
+		for _, w := range wires {
+			names[table] = append(names[table], cmp.Or(w.Name, strings.Join(w.Between, "-")))
+		}
 	}
 	for _, t := range s.Towns {
 		names["towns"] = append(names["towns"], t.Name)

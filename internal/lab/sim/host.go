@@ -19,14 +19,13 @@ import (
 	"terminode/internal/wire"
 )
 
-const linkMTU = 1500
-
-// A host is to its router what the daemon is: its radio, TUN device, receiver and clock.
+// A host is to its router what the daemon is: its interfaces, TUN device, receiver and clock.
 type host struct {
 	router *router.Router // nil while the node is down
 	alarm  *clock.Timer
 	s      *simulation
 	index  int
+	ports  []*port
 
 	entropy io.Reader
 	read    status.Counters // at the last reading
@@ -37,6 +36,7 @@ type host struct {
 func (h *host) init(s *simulation, index int) {
 	random := s.w.Random("host", index)
 	h.s, h.index, h.entropy = s, index, entropy(random)
+	h.addPort(link.OneRadio(s.id(index), linkMTU)[0])
 	h.alarm = s.clock.NewTimer(h.tick)
 	var receiver *clock.Timer
 	receiver = s.clock.NewTimer(func() {
@@ -55,7 +55,9 @@ func (h *host) init(s *simulation, index int) {
 func (h *host) boot() {
 	s := h.s
 	cfg := router.Config{Config: s.w.Nodes[h.index].Config, Keys: s.keys, Entropy: h.entropy}
-	cfg.Interfaces = link.OneRadio(cfg.ID, linkMTU)
+	for _, p := range h.ports {
+		cfg.Interfaces = append(cfg.Interfaces, p.Interface)
+	}
 	cfg.Aids = node.Aids{Overhear: s.w.Scenario.Aids.Overhear, Observe: h.observe}
 	if s.w.Scenario.Aids.LocationAge.Duration > 0 {
 		cfg.Aids.Oracle = h.locate
@@ -105,28 +107,6 @@ func (h *host) send(packet []byte) {
 		h.router.Send(h.s.clock.Now(), packet)
 		h.rearm()
 	}
-}
-
-// Ready implements router.Driver.
-func (h *host) Ready(int) bool { return true }
-
-// Transmit implements router.Driver.
-func (h *host) Transmit(f *link.Outbound) {
-	s := h.s
-	s.tally.Air(figures.EthernetHeader+len(f.Bytes), s.now())
-	s.frame = air.Frame{From: h.index, To: air.Broadcast, Payload: f.Bytes, Cargo: s.frame.Cargo[:0]}
-	for _, p := range f.Packets {
-		if d, ok := s.w.Identify(p.Payload); ok && p.Kind.IsIP() {
-			s.frame.Cargo = append(s.frame.Cargo, d)
-		}
-	}
-	if to := wire.ID(f.To); to != wire.Broadcast {
-		var known bool
-		if s.frame.To, known = s.w.Index(to); !known {
-			return
-		}
-	}
-	s.medium.Send(&s.frame)
 }
 
 // Deliver implements router.Driver.

@@ -26,6 +26,8 @@ type simulation struct {
 	keys   []seal.Key
 	err    error
 
+	wireChance *rand.Rand
+
 	transfers map[int]*transfer // by flow
 	goodput   float64           // of them all, in Mbit/s
 
@@ -38,7 +40,7 @@ type simulation struct {
 func Run(ctx context.Context, w *world.World, tally *figures.Tally) (*figures.Result, error) {
 	preferHugePages(len(w.Nodes))
 	s := &simulation{w: w, tally: tally, hosts: make([]host, len(w.Nodes)), transfers: map[int]*transfer{}}
-	s.medium = air.New(w, &s.clock, s)
+	s.medium, s.wireChance = air.New(w, &s.clock, s), w.Random("wires", 0)
 	if !w.Scenario.Open {
 		key, err := seal.NewKey(entropy(w.Random("key", 0)))
 		if err != nil {
@@ -80,6 +82,7 @@ func (s *simulation) schedule() {
 	for i := range s.hosts {
 		s.hosts[i].init(s, i)
 	}
+	s.layWires()
 	for _, e := range s.w.Events {
 		s.at(e.At, func() {
 			if s.hosts[e.Node].kill(); e.Action == scenario.Restart {
@@ -134,11 +137,15 @@ func (s *simulation) Receive(node int, f *air.Frame) {
 	h.rearm()
 }
 
-// GiveUp implements air.Radios.
-func (s *simulation) GiveUp(f *air.Frame, reason drop.Reason) {
+func (s *simulation) lose(f *air.Frame, reason drop.Reason) {
 	for _, d := range f.Cargo {
 		s.tally.Dropped(d, reason, figures.Spot{At: s.now(), Node: f.From, Hops: -1})
 	}
+}
+
+// GiveUp implements air.Radios.
+func (s *simulation) GiveUp(f *air.Frame, reason drop.Reason) {
+	s.lose(f, reason)
 	if h := &s.hosts[f.From]; reason == drop.LinkFailed && s.w.Scenario.Aids.LinkFailures && h.router != nil {
 		h.router.LinkFailed(s.clock.Now(), 0, wire.Addr(s.id(f.To)), f.Payload)
 		h.rearm()

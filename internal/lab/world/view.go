@@ -150,14 +150,23 @@ func (v *View) Hops(from, to int, t time.Duration) int {
 	v.queue, v.depth[from] = append(v.queue[:0], int32(from)), 1
 	for head := 0; head < len(v.queue); head++ {
 		i := int(v.queue[head])
+		visit := func(j int) {
+			if v.w.Nodes[j].Alive(t) {
+				v.queue, v.depth[j] = append(v.queue, int32(j)), v.depth[i]+1
+			}
+		}
 		for _, j := range v.Near(i, t) {
-			if v.depth[j] != 0 || !v.linked(i, int(j), t) || !v.w.Nodes[j].Alive(t) {
-				continue
+			if v.depth[j] == 0 && v.linked(i, int(j), t) {
+				visit(int(j))
 			}
-			if int(j) == to {
-				return int(v.depth[i])
+		}
+		for _, x := range v.w.Nodes[i].Wires {
+			if j := x.Other(i); v.depth[j] == 0 && x.Loss <= 0.5 && x.Whole(t) {
+				visit(j)
 			}
-			v.queue, v.depth[j] = append(v.queue, j), v.depth[i]+1
+		}
+		if v.depth[to] > 0 {
+			return int(v.depth[to]) - 1
 		}
 	}
 	return 0

@@ -24,6 +24,7 @@ type World struct {
 	Scenario *scenario.Scenario
 	Plane    geo.Plane // touches the Earth at the scenario's origin
 	Nodes    []Node
+	Wires    []*Wire
 	Flows    []Flow
 	Events   []Event // kills and restarts in order of time; moves are part of the tracks
 
@@ -39,6 +40,7 @@ type Node struct {
 	node.Config
 	Track track.Track
 	NoFix bool
+	Wires []*Wire
 
 	group  *scenario.Group
 	events []Event
@@ -61,7 +63,7 @@ func New(s *scenario.Scenario) (*World, error) {
 	for i := range s.Nodes {
 		w.addGroup(&s.Nodes[i])
 	}
-	w.addEvents()
+	w.addEvents(w.addWires())
 	w.configure()
 	if s.Graph != nil {
 		w.addLinks()
@@ -94,11 +96,14 @@ func (w *World) addGroup(g *scenario.Group) {
 	}
 }
 
-func (w *World) addEvents() {
+func (w *World) addEvents(wires map[string][]*Wire) {
 	events := slices.Clone(w.Scenario.Events)
 	slices.SortStableFunc(events, func(a, b scenario.Event) int { return cmp.Compare(a.At.Duration, b.At.Duration) })
 	for _, e := range events {
 		at := w.Scenario.Start() + e.At.Duration
+		for _, x := range wires[e.Link] {
+			x.Cuts = append(x.Cuts, Cut{at, e.Action == scenario.Mend})
+		}
 		for _, i := range w.members[e.Node] {
 			n := &w.Nodes[i]
 			if e.Action == scenario.Move {
