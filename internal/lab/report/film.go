@@ -21,6 +21,7 @@ type film struct {
 	Bounds  []place  `json:"bounds"`
 	Range   float64  `json:"range"`
 	Pairs   [][4]int `json:"pairs"` // on a rough radio: two nodes and their shorter and longer range
+	Wires   []wire   `json:"wires"`
 	Nodes   []actor  `json:"nodes"`
 	Towns   []town   `json:"towns"`
 	Roads   [][2]int `json:"highways"`
@@ -39,6 +40,11 @@ type actor struct {
 	NoFix  bool         `json:"noFix,omitempty"`
 	Track  [][3]float64 `json:"track"`           // time, x and y
 	Events [][2]float64 `json:"power,omitempty"` // time, and 1 for on or 0 for off
+}
+
+type wire struct {
+	Ends   [2]int       `json:"ends"`
+	Events [][2]float64 `json:"power,omitempty"` // as an actor's
 }
 
 type town struct {
@@ -94,6 +100,7 @@ func newFilm(w *world.World, t *figures.Tally) *film {
 		f.Towns = append(f.Towns, town{t.Name, placeOf(t.At.Vec()), outline})
 	}
 	f.addNodes(w)
+	f.addWires(w)
 	f.addFlows(w, t.Journeys())
 	f.addUses(s, t.Uses())
 	if s.Radio.Model == scenario.Rough {
@@ -122,12 +129,25 @@ func (f *film) addNodes(w *world.World) {
 		f.Nodes = append(f.Nodes, a)
 	}
 	for _, e := range w.Events {
-		power := [2]float64{f.time(e.At), 0}
-		if e.Action == scenario.Restart {
-			power[1] = 1
-		}
-		f.Nodes[e.Node].Events = append(f.Nodes[e.Node].Events, power)
+		f.Nodes[e.Node].Events = append(f.Nodes[e.Node].Events, f.power(e.At, e.Action == scenario.Restart))
 	}
+}
+
+func (f *film) addWires(w *world.World) {
+	for _, x := range w.Wires {
+		out := wire{Ends: x.Ends}
+		for _, cut := range x.Cuts {
+			out.Events = append(out.Events, f.power(cut.At, cut.Mended))
+		}
+		f.Wires = append(f.Wires, out)
+	}
+}
+
+func (f *film) power(t time.Duration, on bool) [2]float64 {
+	if on {
+		return [2]float64{f.time(t), 1}
+	}
+	return [2]float64{f.time(t), 0}
 }
 
 func (f *film) addFlows(w *world.World, journeys []figures.Journey) {

@@ -3,14 +3,17 @@ package scenario
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
 	"terminode/internal/base/geo"
 	"terminode/internal/lab/graph"
 	"terminode/internal/lab/track"
+	"terminode/internal/wire"
 )
 
 // drawnSpacing is the usual length of a link in a graph that has no unit: that of the built-in grids.
@@ -56,6 +59,21 @@ func (c *checker) readGraph(key string, g *Group) {
 		g.Tracks = append(g.Tracks, track.Still(place))
 	}
 	g.names = nodeNames(cmp.Or(g.Name, "n"), c.s.Graph.Nodes)
+	if c.s.Routing.Forwarding == wire.Auto { // the paper modes keep to one interface, so for them all is radio
+		c.s.Graph.Links = slices.DeleteFunc(c.s.Graph.Links, func(l graph.Link) bool { return c.s.takeWire(l, g.names) })
+	}
+}
+
+// takeWire adds a link to the cables or the tunnels, if it is one.
+func (s *Scenario) takeWire(l graph.Link, names []string) bool {
+	w := Wire{Between: []string{names[l.Ends[0]], names[l.Ends[1]]}, Loss: Share{1 - math.Sqrt(l.Quality[0]*l.Quality[1])}}
+	switch l.Kind {
+	case graph.Cable:
+		s.Cables = append(s.Cables, w)
+	case graph.Tunnel:
+		s.Tunnels = append(s.Tunnels, w)
+	}
+	return l.Kind != graph.Radio
 }
 
 var notInName = regexp.MustCompile(`[^A-Za-z0-9]+`)

@@ -42,7 +42,7 @@ type Scenario struct {
 	// Expect holds a bound for each figure that it names.
 	Expect map[Figure]Bound `toml:"expect"`
 
-	// Graph, unless nil, says who hears whom. Its nodes are those of the only group.
+	// Graph, unless nil, says whose radios hear whom. Its nodes are those of the only group.
 	Graph *graph.Graph `toml:"-"`
 
 	townMap *townmap.Map // what Routing.Map names

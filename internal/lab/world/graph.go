@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"time"
 )
 
 // links are those of a graph, which take the place of ranges.
@@ -39,7 +40,14 @@ func (l *links) remoteness(from, to int) float64 {
 	return max(nearest, 1+math.Log(1/l.chance(from, to)-1)/steepness)
 }
 
-// Cost returns the transmissions that a link of a graph is expected to take for a frame and its acknowledgement (ETX).
-func (w *World) Cost(from, to int) float64 {
-	return 1 / (w.links.chance(from, to) * w.links.chance(to, from))
+// Cost returns the transmissions that a frame and its acknowledgement are expected to take (ETX)
+// on the best link between two nodes of a graph at t.
+func (w *World) Cost(a, b int, t time.Duration) float64 {
+	both := w.links.chance(a, b) * w.links.chance(b, a)
+	for _, x := range w.Nodes[a].Wires {
+		if x.Other(a) == b && x.Whole(t) {
+			both = max(both, (1-x.Loss)*(1-x.Loss))
+		}
+	}
+	return 1 / both
 }
