@@ -2,9 +2,11 @@ package command
 
 import (
 	"runtime"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"terminode/internal/lab/rival"
 	"terminode/internal/lab/sim"
 )
 
@@ -18,6 +20,12 @@ func simCommand() *cobra.Command {
 		Args: oneScenario,
 	}
 	st := newStudy(cmd, runtime.GOMAXPROCS(0))
-	cmd.RunE = func(cmd *cobra.Command, args []string) error { return st.run(cmd, args[0], sim.Run) }
+	protocol := cmd.Flags().String("rival", "", "route with ns-3's `PROTOCOL` instead: aodv, dsdv or olsr")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *protocol != "" {
+			return st.run(cmd, args[0], rival.Protocol(strings.ToLower(*protocol)).Play)
+		}
+		return st.run(cmd, args[0], sim.Run)
+	}
 	return cmd
 }

@@ -2,7 +2,6 @@ package report
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"gonum.org/v1/plot"
@@ -40,9 +39,8 @@ func countBars(label string, count figures.Count) barChart {
 }
 
 func runLosses(r *figures.Result) barChart {
-	all := figures.Count{}
-	maps.Copy(all, r.Losses)
-	all.Add("no path (not counted)", uint64(r.Values[scenario.Sent]-r.Values[scenario.Arrived])-r.Losses.Sum())
+	all := countedLosses(r)
+	all.Add("no path (not counted)", uint64(r.Values[scenario.Sent]-r.Values[scenario.Arrived])-all.Sum())
 	return countBars("datagrams lost, by reason", all)
 }
 

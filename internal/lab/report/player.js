@@ -4,10 +4,10 @@ const $ = (id) => document.getElementById(id);
 const film = JSON.parse($("film").textContent);
 const COLORS = {
   local: "#009e73", greedy: "#0072b2", anchor: "#cc79a7", recovery: "#e69f00", trail: "#56b4e9",
-  link: "#8a94a3", lost: "#c62828", uncounted: "#7b4fa3", node: "#39424f", used: "#0072b2",
+  link: "#8a94a3", wire: "#8c510a", lost: "#c62828", uncounted: "#7b4fa3", node: "#39424f", used: "#0072b2",
 };
 const MAX_LINKS = 20000;
-const seesHops = film.flows.some((flow) => flow.journeys.some((journey) => journey.end));
+const seesHops = film.flows.some((flow) => flow.journeys.some((journey) => journey.way));
 const usesBySecond = new Map();
 for (const use of film.uses ?? []) append(usesBySecond, use[0], use);
 
@@ -64,7 +64,8 @@ function* diskPairs(places) {
 }
 
 function links(places, on) {
-  const lines = [];
+  const lines = (film.wires ?? []).filter((wire) => alive(wire, state.t) && wire.ends.every((i) => on[i]))
+    .map(({ ends }) => ({ points: ends.map((i) => places[i]), color: COLORS.wire, opacity: 0.4 }));
   for (const [i, j, shorter, longer] of film.pairs ?? diskPairs(places)) {
     const distance = Math.hypot(places[i][0] - places[j][0], places[i][1] - places[j][1]);
     if (distance > longer || !on[i] || !on[j]) continue;
@@ -247,6 +248,7 @@ function addMark(sign, text, color) {
 }
 
 addLegend("link", COLORS.link);
+if (film.wires) addLegend("cable or tunnel", COLORS.wire);
 if (film.pairs) addLegend("link that is poor at least one way", COLORS.link, "dotted");
 if (seesHops) film.choices.forEach((choice) => addLegend(`${choice} hop`, COLORS[choice]));
 if (film.uses) addLegend("unicasts in this second", COLORS.used);

@@ -2,15 +2,27 @@ package report
 
 import (
 	"fmt"
+	"maps"
+	"math"
 
+	"terminode/internal/drop"
 	"terminode/internal/lab/figures"
 	"terminode/internal/lab/scenario"
 )
 
+// countedLosses are the run's losses, which a driver that sees no drops leaves out.
+func countedLosses(r *figures.Result) figures.Count {
+	losses := figures.Count{}
+	if maps.Copy(losses, r.Losses); r.Losses == nil {
+		losses.Add(figures.LossName(drop.None), uint64(math.Round(r.Values[scenario.Counted]*(1-r.Values[scenario.Delivery]/100))))
+	}
+	return losses
+}
+
 // counting says which of a run's losses its delivery counts.
 func counting(r *figures.Result) string {
 	sent, counted := int(r.Values[scenario.Sent]), int(r.Values[scenario.Counted])
-	lost, held := sent-int(r.Values[scenario.Arrived]), int(r.Losses.Sum())
+	lost, held := sent-int(r.Values[scenario.Arrived]), int(countedLosses(r).Sum())
 	text := fmt.Sprintf("Of %d datagrams sent, %d never arrived.", sent, lost)
 	delivery := figures.Brief(r.Values[scenario.Delivery])
 	switch {

@@ -134,10 +134,11 @@ func (s *Sweep) Rows(columns []scenario.Figure) [][]string {
 func (s *Sweep) Title() string {
 	runs := s.Points[0].Runs
 	first, last := runs[0], runs[len(runs)-1]
+	name := strings.TrimSuffix(first.Scenario+" with "+first.Daemon, " with ")
 	if len(runs) == 1 {
-		return fmt.Sprintf("%s %s: seed %d", first.Driver, first.Scenario, first.Seed)
+		return fmt.Sprintf("%s %s: seed %d", first.Driver, name, first.Seed)
 	}
-	return fmt.Sprintf("%s %s: means of seeds %d to %d, with 95%% confidence intervals", first.Driver, first.Scenario, first.Seed, last.Seed)
+	return fmt.Sprintf("%s %s: means of seeds %d to %d, with 95%% confidence intervals", first.Driver, name, first.Seed, last.Seed)
 }
 
 // WriteTable writes the results for people. A sweep of one point shows every

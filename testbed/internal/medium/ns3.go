@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"embed"
 	"encoding/binary"
 	"fmt"
 	"io"
@@ -17,8 +18,14 @@ import (
 	"golang.org/x/sys/unix"
 
 	"terminode/internal/base/dot11"
+	"terminode/internal/lab/ns3"
 	"terminode/internal/wire"
 )
+
+//go:embed ns3-air
+var ns3Source embed.FS
+
+var ns3Air = ns3.Program{Name: "ns3-air", Source: ns3Source, Modules: []string{"wifi", "propagation", "mobility", "network", "core"}}
 
 // reportInterval is how often ns3-air tells what has happened.
 const reportInterval = 10 * time.Millisecond
@@ -49,7 +56,7 @@ type NS3 struct {
 
 // NewNS3 starts a medium with all stations unplugged. ctx limits the start, which may include a build.
 func NewNS3(ctx context.Context, cfg NS3Config) (*NS3, error) {
-	program, err := buildNS3(ctx)
+	program, err := ns3Air.Build(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +91,7 @@ func NewNS3(ctx context.Context, cfg NS3Config) (*NS3, error) {
 
 func (cfg *NS3Config) world() io.Reader {
 	var text bytes.Buffer
-	fmt.Fprintln(&text, cfg.Standard.Name, cfg.mode(), cfg.Seed, len(cfg.IDs))
+	fmt.Fprintln(&text, cfg.Standard.Name, ns3.Mode(cfg.Standard, cfg.Broadcast), cfg.Seed, len(cfg.IDs))
 	for from, id := range cfg.IDs {
 		fmt.Fprint(&text, net.HardwareAddr(id[:]))
 		for to := range cfg.IDs {
@@ -93,20 +100,6 @@ func (cfg *NS3Config) world() io.Reader {
 		fmt.Fprintln(&text)
 	}
 	return &text
-}
-
-// mode returns ns-3's name of the rate of broadcasts.
-func (cfg *NS3Config) mode() string {
-	switch rate := cfg.Broadcast; {
-	case rate.Mbit == 5.5:
-		return "DsssRate5_5Mbps"
-	case rate.DSSS:
-		return fmt.Sprintf("DsssRate%vMbps", rate.Mbit)
-	case cfg.Standard == dot11.G:
-		return fmt.Sprintf("ErpOfdmRate%vMbps", rate.Mbit)
-	default:
-		return fmt.Sprintf("OfdmRate%vMbps", rate.Mbit)
-	}
 }
 
 // follow enters the program's reports in the ledger, until it ends.
