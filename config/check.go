@@ -24,7 +24,7 @@ const (
 
 // check returns the first setting that is wrong, or nil.
 func (s *Settings) check() *Problem {
-	return cmp.Or(unknownName(s.addFlags), s.Check(), s.checkNames(), s.checkRadio(), s.checkKey(), s.checkNode(), s.checkTeam(), s.checkServices())
+	return cmp.Or(unknownName(s.addFlags), s.Check(), s.checkNames(), s.checkRadio(), s.checkKey(), s.checkNode(), s.checkGroups(), s.checkTeam(), s.checkServices())
 }
 
 func (s *Settings) checkNames() *Problem {

@@ -30,10 +30,19 @@ func (f textFlag[T, P]) String() string {
 // A listFlag may be repeated, and takes commas. Its first use replaces the default.
 type listFlag[T any, P textual[T]] struct {
 	values *[]T
+	split  func(string) []string
 	given  bool
 }
 
-func list[T any, P textual[T]](values *[]T) pflag.Value { return &listFlag[T, P]{values: values} }
+func list[T any, P textual[T]](values *[]T) pflag.Value {
+	return splitList[T, P](values, func(s string) []string {
+		return strings.FieldsFunc(s, func(r rune) bool { return r == ',' || r == ' ' })
+	})
+}
+
+func splitList[T any, P textual[T]](values *[]T, split func(string) []string) pflag.Value {
+	return &listFlag[T, P]{values: values, split: split}
+}
 
 func (f *listFlag[T, P]) Type() string { return "list" }
 
@@ -41,7 +50,7 @@ func (f *listFlag[T, P]) Set(s string) error {
 	if !f.given {
 		*f.values, f.given = nil, true
 	}
-	for item := range strings.FieldsFuncSeq(s, func(r rune) bool { return r == ',' || r == ' ' }) {
+	for _, item := range f.split(s) {
 		var value T
 		if err := P(&value).UnmarshalText([]byte(item)); err != nil {
 			return err
@@ -51,12 +60,13 @@ func (f *listFlag[T, P]) Set(s string) error {
 	return nil
 }
 
-func (f *listFlag[T, P]) String() string {
-	var items []string
+func (f *listFlag[T, P]) String() string { return strings.Join(f.items(), ",") }
+
+func (f *listFlag[T, P]) items() (items []string) {
 	for i := range *f.values {
 		items = append(items, text[T, P](&(*f.values)[i]).String())
 	}
-	return strings.Join(items, ",")
+	return items
 }
 
 func flagsOf(add func(*pflag.FlagSet)) *pflag.FlagSet {

@@ -37,6 +37,10 @@ type Settings struct {
 	AcceptDefault bool      `toml:"accept-default"`
 	UplinkCheck   string    `toml:"uplink-check"`
 
+	Multicast Multicast `toml:"multicast"`
+	Block     []Group   `toml:"block"`
+	Scope     []Scope   `toml:"scope"`
+
 	TUN             string    `toml:"tun"`
 	Socket          string    `toml:"socket"`
 	Listen          string    `toml:"listen"`
@@ -75,6 +79,9 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.BoolVar(&s.AcceptDefault, "accept-default", s.AcceptDefault, "use a default route that a gateway offers")
 	fs.StringVar(&s.UplinkCheck, "uplink-check", s.UplinkCheck, "offer the uplink only while `HOST` answers pings")
 	s.addTeamFlags(fs)
+	fs.Var(text(&s.Multicast), "multicast", "`SWITCH` for multicast and broadcast: on or off")
+	fs.Var(list(&s.Block), "block", "neither send, take nor relay `GROUP`; may be repeated")
+	fs.Var(splitList(&s.Scope, splitScopes), "scope", "keep what this node sends to a group in a `CIRCLE`: GROUP=300m or GROUP=LAT,LON,RADIUS; may be repeated")
 	fs.StringVar(&s.TUN, "tun", s.TUN, "`NAME` of the TUN device")
 	fs.StringVar(&s.Socket, "socket", s.Socket, "`PATH` of the control socket")
 	fs.StringVar(&s.Listen, "listen", s.Listen, "serve /metrics and the map on `HOST:PORT`, or off")
@@ -96,7 +103,7 @@ func (s *Settings) TOML() string {
 		switch f.Value.Type() {
 		case "bool", "int", "float64":
 		case "list":
-			value = `["` + strings.ReplaceAll(value, ",", `", "`) + `"]`
+			value = `["` + strings.Join(f.Value.(interface{ items() []string }).items(), `", "`) + `"]`
 		default:
 			value = strconv.Quote(value)
 		}

@@ -26,7 +26,8 @@ func (d *daemon) become(on radio.Link) error {
 	r, err := router.New(l.now, router.Config{
 		Config: node.Config{
 			ID: cmp.Or(on.ID, standIn), Former: d.id, Name: cfg.Name, IPv4: cfg.Address.Prefix,
-			Announce: d.host.Offered, AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns), Team: teamOf(cfg),
+			Announce: d.host.Offered, AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns),
+			Team: teamOf(cfg), Groups: cfg.Groups(),
 		},
 		Keys: cfg.Keys, Interfaces: []link.Interface{d.interfaceOf(on, false)}, Entropy: rand.Reader,
 	}, l)

@@ -106,6 +106,7 @@ func (s sink) tables(t *status.Snapshot) {
 		s.gauge("strangers", "Nodes that this one hears but cannot work with.", strangers[reason], "reason", reason.String())
 	}
 	s.gauge("address_clashes", "Addresses that two nodes claim now.", float64(len(t.Clashes)))
+	s.gauge("group_air_ratio", "The part of the time taken by the group packets that this node sends and hears.", t.Groups.Air)
 }
 
 func (s sink) traffic(c *status.Counters) {
@@ -121,6 +122,11 @@ func (s sink) traffic(c *status.Counters) {
 		s.counter("packets_forwarded_total", "IP packets sent to a next hop, this node's own included.", c.Forwarded[choice], "choice", choice.String())
 	}
 	s.counter("packets_retransmitted_total", "Packets sent again because a hop was not confirmed.", c.Retransmitted)
+	const groups = "Multicast and broadcast packets, by what this node did with them."
+	s.counter("group_packets_total", groups, c.Groups.Originated, "action", "originated")
+	s.counter("group_packets_total", groups, c.Groups.Delivered, "action", "delivered")
+	s.counter("group_packets_total", groups, c.Groups.Relayed, "action", "relayed")
+	s.counter("group_packets_total", groups, c.Groups.Repaired, "action", "repaired")
 	for reason := drop.None + 1; int(reason) < drop.Count; reason++ {
 		s.counter("drops_total", "Frames and packets discarded.", c.Drops[reason], "reason", reason.String())
 	}

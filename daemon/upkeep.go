@@ -29,6 +29,7 @@ func (d *daemon) addresses() (all []netip.Prefix) {
 func (d *daemon) wanted() upkeep.Wanted {
 	return upkeep.Wanted{
 		Addresses: d.addresses(), Accepted: slices.Clone(d.loop.router.Prefixes()), Announced: d.config.Load().Announced(), Uplink: d.uplink,
+		NoGroups: d.config.Load().Groups().Off,
 	}
 }
 

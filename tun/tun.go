@@ -9,7 +9,6 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
-	offload "golang.zx2c4.com/wireguard/tun"
 
 	"terminode/internal/host/radio"
 )
@@ -17,29 +16,33 @@ import (
 const (
 	devicePath = "/dev/net/tun"
 
-	// batch is the most packets that one read or write stands for. The kernel
-	// hands over a run of TCP segments as one (TSO) and takes one back (GRO).
-	batch    = 48
-	headroom = 16 // for the virtio header
-	slotSize = 1536
-	runSize  = headroom + 1<<16
-	// runs is how many slots can grow into a run. Segments merge into the first of their flow.
+	// batch is the most packets that one read stands for.
+	batch = 48
+	// runs is how many connections' segments can be joined at a time.
 	runs = 4
 
 	addrGenModeNone = 1
 )
 
-// A Device is a TUN interface. Closing it removes it, with its addresses and
-// routes. One goroutine may read and write while another configures it.
-type Device struct {
-	link   netlink.Link
-	fd     int
-	device offload.Device
+// The device's Ethernet address, and the one that the whole mesh speaks from. Neither leaves the machine.
+var (
+	ownMAC  = net.HardwareAddr{0x02, 't', 'e', 'r', 'm', 0}
+	meshMAC = net.HardwareAddr{0x02, 't', 'e', 'r', 'm', 1}
+)
 
-	in      [batch][]byte
-	sizes   [batch]int
-	slots   [batch][]byte
-	pending [][]byte
+// A Device is an interface that takes and gives IP packets. Closing it removes it, with its
+// addresses and routes. One goroutine may read and write while another configures it.
+//
+// To the kernel it is a TAP without ARP. A plain TUN is point-to-point for good,
+// and programs such as Avahi pass such an interface over.
+type Device struct {
+	link netlink.Link
+	fd   int
+	file *os.File
+
+	in, out []byte
+	runs    [runs]run
+	failed  error // since the last Flush
 }
 
 // Open creates the interface and brings it up.
@@ -51,29 +54,19 @@ func Open(name string, mtu int) (*Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Device{fd: fd}
-	if d.device, _, err = offload.CreateUnmonitoredTUNFromFD(fd); err != nil {
-		return nil, fmt.Errorf("cannot set up %s: %w", name, err)
+	d := &Device{fd: fd, file: os.NewFile(uintptr(fd), devicePath), in: make([]byte, headroom+maxPacket), out: make([]byte, headroom)}
+	for i := range d.runs {
+		d.runs[i].frame = make([]byte, 0, headroom+maxPacket)
 	}
 	if err := d.bringUp(name, mtu); err != nil {
 		d.Close()
 		return nil, fmt.Errorf("cannot set up %s: %w", name, err)
 	}
-	// The spare run at the end holds what overflows if someone raises the MTU.
-	in := make([]byte, batch*slotSize+runSize)
-	for i := range batch {
-		d.in[i] = in[i*slotSize:]
-		d.slots[i] = make([]byte, headroom, slotSize)
-		if i < runs {
-			d.slots[i] = make([]byte, headroom, runSize)
-		}
-	}
-	d.pending = make([][]byte, 0, batch)
 	return d, nil
 }
 
 func create(name string) (int, error) {
-	fd, err := unix.Open(devicePath, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	fd, err := unix.Open(devicePath, unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	switch {
 	case errors.Is(err, os.ErrPermission):
 		return -1, fmt.Errorf("not permitted to open %s; run sudo chmod 666 %[1]s, and allow it in the unit or container", devicePath)
@@ -82,7 +75,7 @@ func create(name string) (int, error) {
 	}
 	request, err := unix.NewIfreq(name)
 	if err == nil {
-		request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR | unix.IFF_TUN_EXCL)
+		request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI | unix.IFF_VNET_HDR | unix.IFF_TUN_EXCL)
 		err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request)
 	}
 	if err == nil {
@@ -99,11 +92,13 @@ func (d *Device) bringUp(name string, mtu int) (err error) {
 	if d.link, err = netlink.LinkByName(name); err != nil {
 		return err
 	}
-	// The mesh carries unicast only, so the kernel is spared its link-local
-	// address and solicitations. This fails where IPv6 is off, which is as good.
+	// The mesh does not route link-local addresses, and has no routers to
+	// solicit. This fails where IPv6 is off, which is as good.
 	_ = netlink.LinkSetIP6AddrGenMode(d.link, addrGenModeNone)
 	for _, err := range []error{
-		netlink.LinkSetMulticastOff(d.link), netlink.LinkSetMTU(d.link, mtu), netlink.LinkSetGSOMaxSegs(d.link, batch),
+		unix.IoctlSetInt(d.fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6),
+		netlink.LinkSetHardwareAddr(d.link, ownMAC), netlink.LinkSetARPOff(d.link),
+		netlink.LinkSetMTU(d.link, mtu), netlink.LinkSetGSOMaxSegs(d.link, batch),
 	} {
 		if err != nil {
 			return err
@@ -118,14 +113,23 @@ func (d *Device) Fd() int { return d.fd }
 // Read waits for the kernel's next packet or run of packets, and hands each to f,
 // which must not keep it. It returns their number.
 func (d *Device) Read(f func(packet []byte)) (int, error) {
-	n, err := d.device.Read(d.in[:], d.sizes[:], 0)
-	for i := range n {
-		f(d.in[i][:d.sizes[i]])
+	n, err := d.file.Read(d.in)
+	switch {
+	case err != nil && d.removed():
+		return 0, ErrRemoved
+	case err != nil:
+		return 0, err
+	case n < headroom+v4Size || be.Uint16(d.in[headroom-2:]) != etherType(d.in[headroom:]):
+		return 0, nil // not IP
 	}
-	if err != nil && d.removed() {
-		err = ErrRemoved
+	return readVirtio(d.in).split(d.in[headroom:n], f)
+}
+
+func etherType(packet []byte) uint16 {
+	if packet[0]>>4 == 6 {
+		return unix.ETH_P_IPV6
 	}
-	return n, err
+	return unix.ETH_P_IP
 }
 
 // removed asks the kernel. Once Go's poller has seen the device go, reads fail
@@ -141,27 +145,60 @@ var ErrRemoved = errors.New("the TUN device was removed")
 
 // Write queues a copy of an IP packet for the kernel. Flush sends what is queued.
 func (d *Device) Write(packet []byte) error {
-	d.pending = append(d.pending, append(d.slots[len(d.pending)], packet...))
-	// Only TCP waits to be merged. Some kernels refuse merged UDP.
-	if len(d.pending) == batch || !isTCP(packet) {
+	if len(packet) < v4Size || len(packet) > maxPacket {
+		return unix.EINVAL
+	}
+	start := tcpStart(packet)
+	if start == 0 { // only TCP waits to be joined
+		d.out = append(d.out[:headroom], packet...)
+		d.flush()
+		d.write(d.out)
 		return d.Flush()
 	}
+	var free *run
+	for i := range d.runs {
+		switch r := &d.runs[i]; {
+		case r.carries(packet, start):
+			if !r.join(packet) {
+				d.write(r.finish())
+				r.begin(packet, start)
+			}
+			return nil
+		case len(r.frame) == 0:
+			free = r
+		}
+	}
+	if free == nil {
+		d.flush()
+		free = &d.runs[0]
+	}
+	free.begin(packet, start)
 	return nil
 }
 
-func isTCP(p []byte) bool {
-	return len(p) >= 40 && (p[0]>>4 == 4 && p[9] == unix.IPPROTO_TCP || p[0]>>4 == 6 && p[6] == unix.IPPROTO_TCP)
+func (d *Device) write(frame []byte) {
+	copy(frame[virtioSize:], ownMAC)
+	copy(frame[virtioSize+len(ownMAC):], meshMAC)
+	be.PutUint16(frame[headroom-2:], etherType(frame[headroom:]))
+	if _, err := d.file.Write(frame); err != nil {
+		d.failed = err
+	}
+}
+
+func (d *Device) flush() {
+	for i := range d.runs {
+		if r := &d.runs[i]; len(r.frame) > 0 {
+			d.write(r.finish())
+		}
+	}
 }
 
 // Flush hands the queued packets to the kernel.
-func (d *Device) Flush() error {
-	if len(d.pending) == 0 {
-		return nil
-	}
-	_, err := d.device.Write(d.pending, headroom)
-	d.pending = d.pending[:0]
+func (d *Device) Flush() (err error) {
+	d.flush()
+	err, d.failed = d.failed, nil
 	return err
 }
 
 // Close removes the interface.
-func (d *Device) Close() error { return d.device.Close() }
+func (d *Device) Close() error { return d.file.Close() }

@@ -131,6 +131,12 @@ func rareFrames() (frames [][]byte) {
 	muster := wire.Muster{Nonce: 1, Age: time.Second, Called: []wire.CallSign{bob.CallSign()}, Echoes: []uint64{2, 3}}
 	frames = append(frames, open(message(wire.TypeMuster, muster.Append(nil))))
 
+	circle := wire.Circle{Centre: santiago, Radius: 300}
+	report := &wire.Group{Origin: alice, Circle: circle, Place: place, Senders: []wire.Tag{0xfeed01}, IP: meshtest.Datagram(identity.IPv4, netip.MustParseAddr("239.2.3.1"), 1, 0)}
+	add(wire.KindGeocast, report)
+	frames = append(frames, open(message(wire.TypeGroup, report.Append(nil))), open(message(wire.TypePull, wire.Pull{7, 8}.Append(nil))),
+		open(message(wire.TypeDigest, wire.Digest{{Last: 9, Before: 5, Circle: circle}, {Last: 77}}.Append(nil))))
+
 	lazy := wire.Packet{Kind: wire.KindMeshIPv6, Src: alice, Dst: bob, Payload: compressed}
 	frames = append(frames, open(message(wire.TypeLazyHop, lazy.Append([]byte{0, 2}))))
 

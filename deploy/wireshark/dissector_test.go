@@ -134,6 +134,7 @@ func TestShowsTheValuesThatWereSent(t *testing.T) {
 		"Flags: 0x21, has_target, searched", "Name: Zoë", "IPv4 address: 10.77.0.9", "Prefix: 2001:db8::/32",
 		"Tabu index: 5", "Distance at the start of tabu mode (m): 1200", "Packets received: 8", "Age (0.1 s): 30",
 		"Friend: 02:00:00:00:00:02 at -33.8688000, -70.6693000", "Quality (255ths): 51",
+		"Circle: -33.8688000, -70.6693000, 300 m", "Sent by: 0xfeed01", "Earlier numbers: 0x05", "Dst: 239.2.3.1",
 		// The IP packets: one that lost its addresses, and one that came in parts.
 		fmt.Sprintf("Src: %v, Dst: %v", alice.IPv6(), bob.IPv6()), "Src: 10.77.0.9, Dst: 192.0.2.7",
 	}

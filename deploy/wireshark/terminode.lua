@@ -19,6 +19,7 @@ local forms = enum "open short long handshake"
 local modes = enum "auto terminode gpsr lgf cbf"
 local types = enum "padding hello identity packet hop ack flood fragment advert contend rtf ctf taken lazy_hop sender segment receipt"
 types[30] = "muster"
+types[22], types[23], types[24] = "group", "digest", "pull"
 local lanes = enum "best_effort control background video voice"
 local segment_forms = enum "empty plain defining shortened"
 local option_types = enum "end origin anchors perimeter path dead track wired"
@@ -26,10 +27,11 @@ local calls = enum "ahead reuleaux left right chosen back"
 local choices = enum "local greedy anchor recovery trail"
 local reasons = enum [[none malformed version wrong_key forged replayed unverified wrong_mode incomplete
   duplicate hop_limit no_neighbor no_fix dead_end left_tlr not_there link_failed unresolved buffer_full
-  queue_full rate_limited table_full no_route multicast too_big unsupported radio_down delivery_error]]
+  queue_full rate_limited table_full no_route multicast too_big unsupported radio_down delivery_error
+  blocked group_share]]
 local topics = { [0] = "locate", "gateway", "home", [16] = "responder", [48] = "watch" }
 local kinds = {
-  [0] = "ip", "mesh_ipv6", "location", "bounce",
+  [0] = "ip", "mesh_ipv6", "location", "bounce", [7] = "geocast",
   [8] = "register", [9] = "handover", [10] = "lookup",
   [16] = "explorer", [17] = "explorer_report", [18] = "path_request", [19] = "path_reply",
   [20] = "friends_request", [21] = "friends_reply", [22] = "tour", [23] = "tour_ack",
@@ -82,6 +84,8 @@ field("uint8", "link.rate", "Rate (2^(n/8-3) Mbit/s)", base.DEC, nil, 0x7f)
 field("uint8", "lane", "Lane", base.DEC, lanes, 0x07)
 field("uint8", "segment.form", "Form", base.DEC, segment_forms, 0x18)
 field("uint8", "route.hops", "Hops", base.DEC, nil, 0x0f)
+field("uint8", "group.senders", "Senders", base.DEC, nil, 0x70)
+field("uint8", "run.before", "Earlier numbers", base.HEX, nil, 0x7f)
 field("uint8", "contend.call", "Call", base.DEC, calls)
 field("uint8", "tour.hand", "Hand", base.DEC, enum "either right left")
 field("uint8", "leg.choice", "Choice", base.DEC, choices)
@@ -100,6 +104,8 @@ flags("taken", "ended")
 flags("probe", "arrived")
 flags("sightings", "urgent")
 flags("sighting", "withheld full")
+flags("group", "has_circle has_place")
+flags("run", "has_circle", 0x80)
 
 group("", [[
   ether  node      Node
@@ -141,6 +147,7 @@ group("", [[
   uint16 flood.seq        Sequence number
   uint16 flood.cost       Cost (1/16 transmission)
   uint16 flood.radius     Radius (m)
+  uint16 circle.radius    Radius (m)
   uint32 fragment.sum     CRC-32 of the frame
   uint8  fragment.index   Index
   bytes  fragment.data    Data
@@ -564,6 +571,32 @@ function messages.rtf(r)
   r:under("Target", place)
   r:under("Place", place)
 end
+
+local function circle(r) return point(r) .. ", " .. r:add("circle.radius") .. " m" end
+
+function messages.group(r)
+  local set, range = r:flags("group")
+  r.tree:add(fields["group.senders"], range)
+  r:add("ttl")
+  r:say("from " .. id(r, "src"))
+  r:add("seq")
+  if set.has_circle then r:under("Circle", circle) end
+  if set.has_place then r:under("Sender's place", place) end
+  for _ = 1, range:bitfield(1, 3) do r:under("Sent by", tag) end
+  payloads.ip(r)
+end
+payloads.geocast = messages.group
+
+function messages.digest(r)
+  r:repeated("Run", function()
+    r:add("seq")
+    local set, range = r:flags("run")
+    r.tree:add(fields["run.before"], range)
+    if set.has_circle then r:under("Circle", circle) end
+  end)
+end
+
+function messages.pull(r) while r:left() > 0 do r:add("seq") end end
 
 local assemblies, assembled -- parts by link, and whole frames by the number of their last part
 

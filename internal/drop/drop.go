@@ -32,11 +32,13 @@ const (
 	RateLimited                 // too many requests
 	TableFull                   // a table is at its limit
 	NoRoute                     // the address is neither in the mesh nor behind a gateway
-	Multicast                   // the mesh carries unicast only
+	Multicast                   // multicast is off, or the packet is the kernel's own chatter
 	TooBig                      // larger than the MTU
 	Unsupported                 // a kind of packet from a later release
 	RadioDown                   // the radio is not up
 	DeliveryError               // the TUN device refused the packet
+	Blocked                     // the group is blocked at this node
+	GroupShare                  // its source has used up its share of the air for groups
 
 	Count int = iota // the number of values, None included
 )
@@ -46,6 +48,7 @@ var names = enum.Names[Reason]{
 	"incomplete", "duplicate", "hop_limit", "no_neighbor", "no_fix", "dead_end", "left_tlr",
 	"not_there", "link_failed", "unresolved", "buffer_full", "queue_full", "rate_limited",
 	"table_full", "no_route", "multicast", "too_big", "unsupported", "radio_down", "delivery_error",
+	"blocked", "group_share",
 }
 
 func (r Reason) String() string { return names.Of(r) }

@@ -17,6 +17,16 @@ type Counters struct {
 
 	Discoveries    [Methods][Outcomes]uint64
 	AddressClashes uint64
+
+	Groups GroupCounters
+}
+
+// GroupCounters count multicast and broadcast packets.
+type GroupCounters struct {
+	Originated uint64 `json:"originated"`
+	Delivered  uint64 `json:"delivered"`
+	Relayed    uint64 `json:"relayed"`  // broadcast for others, on winning the contention
+	Repaired   uint64 `json:"repaired"` // sent because a neighbour pulled them
 }
 
 // A Class is what a frame is mainly for. All but Data are control frames.
@@ -31,11 +41,12 @@ const (
 	Location        // the location service
 	Anchors         // explorers, FAPD and friends
 	Service         // traces and gateway announcements
+	Repair          // digests and pulls of group packets
 
 	Classes int = iota
 )
 
-var classNames = enum.Names[Class]{"data", "hello", "ack", "handshake", "location", "anchors", "service"}
+var classNames = enum.Names[Class]{"data", "hello", "ack", "handshake", "location", "anchors", "service", "repair"}
 
 // A Choice is why a next hop was chosen. Traces carry its number on the wire.
 type Choice uint8

@@ -19,6 +19,7 @@ type Snapshot struct {
 	Gateways   []Gateway   `json:"gateways"`
 	Strangers  []Stranger  `json:"strangers"`
 	Clashes    []Clash     `json:"clashes"`
+	Groups     Groups      `json:"groups"`
 }
 
 // A Node is a member of the mesh, as far as it is known. Names that came from

@@ -39,6 +39,7 @@ type Abilities uint8
 // The abilities.
 const (
 	Segments Abilities = 1 << iota // it takes TypeSegment
+	Groups   Abilities = 1 << 3    // it takes and relays TypeGroup
 )
 
 // A Percent is a fraction in halves of a percent.

@@ -22,13 +22,18 @@ type Flow struct {
 	BareAck  bool // a TCP segment that only acknowledges
 }
 
-// Classify looks into a packet. One that is not IP is the mesh's own, unless it is a bounce.
+// Classify looks into a packet. One that is not IP is the mesh's own, unless it is a bounce or a geocast.
 func Classify(p *wire.Packet) Flow {
 	f := Flow{Hash: uint32(p.Src.Tag())*31 + uint32(p.Dst.Tag())}
 	b := p.Payload
 	var protocol, class byte
 	switch {
 	case p.Kind == wire.KindBounce:
+		return f
+	case p.Kind == wire.KindGeocast:
+		if g := new(wire.Group); g.Parse(b) == nil && len(g.IP) >= v4Header {
+			f.Priority = Priority(g.IP)
+		}
 		return f
 	case !p.Kind.IsIP():
 		f.Priority = wire.Control

@@ -27,6 +27,9 @@ func (l *Layer) Observe(o Observer) { l.observer = o }
 // Offer adds to the abilities that HELLOs announce.
 func (l *Layer) Offer(a wire.Abilities) { l.abilities |= a }
 
+// Withdraw undoes Offer.
+func (l *Layer) Withdraw(a wire.Abilities) { l.abilities &^= a }
+
 // SendHello completes a HELLO for each port, and sends it with or without the node's identity.
 func (l *Layer) SendHello(h *wire.Hello, introduce bool) {
 	n, sent := l.node, false

@@ -21,6 +21,8 @@ type Config struct {
 	Announce      []netip.Prefix // networks that this node is a gateway to
 	AcceptDefault bool           // use default routes that gateways announce
 
+	Groups Groups
+
 	Routing
 	Team Team
 	Aids Aids

@@ -136,7 +136,7 @@ func (n *Node) observe(p *wire.Packet, s Step) {
 // ClassOf returns the class of a frame that carries a packet of kind k.
 func ClassOf(k wire.Kind) status.Class {
 	switch {
-	case k.IsIP() || k == wire.KindBounce:
+	case k.IsIP() || k == wire.KindBounce || k == wire.KindGeocast:
 		return status.Data
 	case k < wire.KindAnchors:
 		return status.Location

@@ -88,11 +88,12 @@ const (
 	Estimates                     // guessing a position without a fix (auto)
 	HelloPacing                   // slowing HELLOs at rest (auto)
 	FloodPruning                  // skipping rebroadcasts that reach nobody new (auto)
+	GroupRelays                   // choosing relays for groups and mending losses; without it they are flooded
 )
 
 var mechanismNames = enum.Names[Mechanism]{
 	"recovery", "retries", "rlf", "link-quality", "prediction", "two-hop", "trails", "anchors",
-	"estimates", "hello-pacing", "flood-pruning",
+	"estimates", "hello-pacing", "flood-pruning", "group-relays",
 }
 
 // A LocationService is a way to find where a node is.

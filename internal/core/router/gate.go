@@ -38,23 +38,14 @@ func (r *Router) Send(now clock.Time, packet []byte) {
 	switch {
 	case !ok:
 		n.Count(drop.Malformed)
-	case r.isGroup(dst):
-		n.Count(drop.Multicast)
 	case len(packet) > MTU:
 		n.Count(drop.TooBig)
 		r.refuse(packet, func(packet []byte) []byte { return ip.TooBig(packet, MTU) })
+	case r.groups.Has(dst):
+		r.groups.Send(dst, packet)
 	default:
 		r.route(src, dst, packet)
 	}
-}
-
-func (r *Router) isGroup(addr netip.Addr) bool {
-	if addr.IsMulticast() || addr == netip.AddrFrom4([4]byte{255, 255, 255, 255}) {
-		return true
-	}
-	const pointToPoint = 31 // such a network has no broadcast address
-	mesh := r.node.IPv4
-	return mesh.Contains(addr) && mesh.Bits() < pointToPoint && !mesh.Contains(addr.Next())
 }
 
 func (r *Router) route(src, dst netip.Addr, packet []byte) {

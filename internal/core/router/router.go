@@ -17,6 +17,7 @@ import (
 	"terminode/internal/core/seal"
 	"terminode/internal/core/service/flood"
 	"terminode/internal/core/service/gateway"
+	"terminode/internal/core/service/group"
 	"terminode/internal/core/service/home"
 	"terminode/internal/core/service/locate"
 	"terminode/internal/core/service/team"
@@ -54,6 +55,7 @@ type Live struct {
 	Announce      []netip.Prefix
 	AcceptDefault bool
 	Withhold      bool
+	Groups        node.Groups
 }
 
 // A Router is one node of the mesh. It is not safe for concurrent use.
@@ -63,6 +65,7 @@ type Router struct {
 	mode    node.Forwarder
 	floods  *flood.Service
 	locator *locate.Service
+	groups  *group.Service
 	// Those that a mode or the settings can leave out are nil.
 	anchors node.Service
 	home    *home.Service
@@ -172,6 +175,8 @@ func (r *Router) Reload(now clock.Time, l Live) {
 	r.link.SetKeys(l.Keys)
 	n.Name, n.Announce, n.AcceptDefault = l.Name, l.Announce, l.AcceptDefault
 	n.Team.Withhold = l.Withhold
+	n.Groups = l.Groups
+	r.groups.Reload()
 	r.gateway.Reload()
 }
 
@@ -197,6 +202,7 @@ func (r *Router) Snapshot(now clock.Time) status.Snapshot {
 		Gateways:   append([]status.Gateway{}, r.gateway.Gateways()...),
 		Strangers:  r.link.Strangers(),
 		Clashes:    n.Clashes(),
+		Groups:     r.groups.Status(),
 	}
 }
 

@@ -96,18 +96,6 @@ func TestWhatCannotBeCarriedIsAnsweredWithICMP(t *testing.T) {
 	}
 }
 
-func TestGroupAddressesStayOffTheAir(t *testing.T) {
-	m := chain(2, nil)
-	n := m.Nodes[0]
-	for _, to := range []string{"224.0.0.251", "255.255.255.255", "10.77.255.255"} {
-		n.Post(meshtest.Datagram(n.IPv4, netip.MustParseAddr(to), 1, 0))
-	}
-	n.Post(meshtest.Datagram(n.ID.IPv6(), netip.MustParseAddr("ff02::2"), 1, 0))
-	if c := n.Counters(); c.Drops[drop.Multicast] != 4 || c.FramesSent[status.Location] != 0 {
-		t.Errorf("%d drops as multicast and %d requests, want 4 and none", c.Drops[drop.Multicast], c.FramesSent[status.Location])
-	}
-}
-
 func TestRecordedFramesAreRefusedAlsoAfterRestarts(t *testing.T) {
 	m := chain(2, nil)
 	from, to := m.Nodes[0], m.Nodes[1]

@@ -8,9 +8,11 @@ import (
 	"terminode/cbf"
 	"terminode/internal/core/mode/auto"
 	"terminode/internal/core/mode/lgf"
+	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/core/service/flood"
 	"terminode/internal/core/service/gateway"
+	"terminode/internal/core/service/group"
 	"terminode/internal/core/service/home"
 	"terminode/internal/core/service/locate"
 	"terminode/internal/core/service/team"
@@ -25,8 +27,10 @@ import (
 func (r *Router) startParts() error {
 	n := r.node
 	r.floods = flood.New(n, r.link, wiring{r})
+	var measured *neighbor.Table
 	switch n.Forwarding {
 	case wire.Auto:
+		measured = r.link.Neighbors()
 		r.mode, r.locator = auto.New(n, r.link, r.floods)
 	case wire.Terminode, wire.GPSR:
 		r.mode = trr.New(n, r.link)
@@ -49,6 +53,7 @@ func (r *Router) startParts() error {
 		r.locator.Registry = r.home
 	}
 	r.gateway = gateway.New(n, r.floods, r.locator)
+	r.groups = group.New(n, r.link, r.mode, measured, r.driver)
 	r.tracer = trace.New(n, r.mode, r.locator, r.gateway.Lookup)
 	r.team = team.New(n, r.floods, r.locator, wiring{r})
 	return nil
@@ -63,6 +68,8 @@ func (r wiring) Message(from, to wire.ID, t wire.Type, body []byte) error {
 		return r.node.ReceiveIdentity(from, body)
 	case wire.TypeFlood:
 		return r.floods.Receive(from, body)
+	case wire.TypeGroup, wire.TypeDigest, wire.TypePull:
+		return r.groups.Receive(from, to, t, body)
 	}
 	return r.mode.Receive(from, to, t, body)
 }
@@ -117,6 +124,9 @@ func (r wiring) receive(p *wire.Packet) error {
 }
 
 func (r wiring) Intercept(p *wire.Packet) bool {
+	if p.Kind == wire.KindGeocast {
+		return r.groups.Intercept(p)
+	}
 	s := r.serviceFor(p.Kind)
 	return s != nil && s.Intercept(p)
 }

@@ -1,6 +1,7 @@
 package upkeep
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -18,7 +19,7 @@ func (k *Keeper) adopt(name string) error {
 	if err != nil {
 		return fmt.Errorf("cannot look up %s: %w", name, err)
 	}
-	k.made, k.assigned, k.routed = *link.Attrs(), nil, nil
+	k.made, k.assigned, k.routed, k.noGroups = *link.Attrs(), nil, nil, false
 	return nil
 }
 
@@ -33,9 +34,12 @@ func (p *pass) keepDevice() (changed bool) {
 		return p.replaceDevice("was removed")
 	}
 	up := now.RawFlags&unix.IFF_UP != 0
-	multicast := netlink.LinkSetMulticastOff
-	if made.RawFlags&unix.IFF_MULTICAST != 0 {
-		multicast = netlink.LinkSetMulticastOn
+	multicast := netlink.LinkSetMulticastOn
+	if p.NoGroups {
+		multicast = netlink.LinkSetMulticastOff
+	}
+	if p.noGroups != p.NoGroups && multicast(device) == nil { // a new wish, and nothing to mend
+		p.noGroups, changed = p.NoGroups, true
 	}
 	for _, property := range []struct {
 		name    string
@@ -48,7 +52,9 @@ func (p *pass) keepDevice() (changed bool) {
 		{"master", now.MasterIndex != 0, func() error { return netlink.LinkSetNoMaster(device) }},
 		{"MTU", now.MTU != made.MTU, func() error { return netlink.LinkSetMTU(device, made.MTU) }},
 		{"queue length", now.TxQLen != made.TxQLen, func() error { return netlink.LinkSetTxQLen(device, made.TxQLen) }},
-		{"multicast flag", (now.RawFlags^made.RawFlags)&unix.IFF_MULTICAST != 0, func() error { return multicast(device) }},
+		{"multicast flag", !changed && (now.RawFlags&unix.IFF_MULTICAST == 0) != p.NoGroups, func() error { return multicast(device) }},
+		{"ARP flag", (now.RawFlags^made.RawFlags)&unix.IFF_NOARP != 0, func() error { return netlink.LinkSetARPOff(device) }},
+		{"MAC address", !bytes.Equal(now.HardwareAddr, made.HardwareAddr), func() error { return netlink.LinkSetHardwareAddr(device, made.HardwareAddr) }},
 		{"up state", !up, func() error { return netlink.LinkSetUp(device) }},
 	} {
 		if !property.differs {

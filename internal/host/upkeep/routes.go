@@ -59,7 +59,7 @@ func (p *pass) own(like netip.Prefix) (netip.Prefix, bool) {
 }
 
 func (p *pass) keepRoutes() (changed bool) {
-	plans := p.meshRoutes()
+	plans := append(p.meshRoutes(), p.groupRoutes()...)
 	for _, to := range p.Accepted {
 		if own, ok := p.own(to); p.mayRoute(to, ok) {
 			plans = append(plans, plan{to, own.Addr(), gatewayMetric})

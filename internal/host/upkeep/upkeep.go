@@ -46,6 +46,7 @@ type Wanted struct {
 	Accepted  []netip.Prefix // the networks behind gateways
 	Announced []netip.Prefix // those that this node is to be a gateway to
 	Uplink    Uplink
+	NoGroups  bool // multicast is off
 }
 
 // A Report is the outcome of a pass.
@@ -64,6 +65,7 @@ type Keeper struct {
 
 	mu         sync.Mutex
 	made       netlink.LinkAttrs // the TUN device, as it was created
+	noGroups   bool              // as the device was last told
 	assigned   []netip.Prefix
 	routed     map[netip.Prefix]bool
 	direct     map[netip.Prefix]bool // announced networks that have had a route of their own
@@ -90,7 +92,7 @@ func (k *Keeper) Reconcile(w Wanted) Report {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	p := &pass{Keeper: k, Wanted: w}
-	p.run(p.keepIsolations, p.keepDevice, p.keepAddresses, p.keepRoutes, p.judgeRoutes, p.judgeOffers)
+	p.run(p.keepIsolations, p.keepDevice, p.keepAddresses, p.keepRoutes, p.keepIPv6Groups, p.judgeRoutes, p.judgeOffers)
 	return p.Report
 }
 
@@ -167,7 +169,7 @@ func SetAddresses(device netlink.Link, wanted, old []netip.Prefix) error {
 
 // SetRoutes is the part of a pass that routes to a device. It returns the accepted networks that it leaves out.
 func SetRoutes(device netlink.Link, accepted, addresses []netip.Prefix) (refused []netip.Prefix, err error) {
-	p := &pass{Keeper: &Keeper{made: *device.Attrs()}, Wanted: Wanted{Addresses: addresses, Accepted: accepted}, usable: addresses}
+	p := &pass{Keeper: &Keeper{made: *device.Attrs()}, Wanted: Wanted{Addresses: addresses, Accepted: accepted, NoGroups: true}, usable: addresses}
 	p.run(p.keepRoutes)
 	return without(accepted, p.Routed), p.Err
 }

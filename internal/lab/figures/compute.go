@@ -54,11 +54,13 @@ func (s spending) per(r *Result, units float64, bytes, airtime scenario.Figure) 
 	}
 }
 
-// each visits the datagrams that were sent.
-func (t *Tally) each(visit func(world.Datagram, *fate)) {
+// each visits the datagrams that were sent to one node.
+func (t *Tally) each(visit func(world.Datagram, *fate)) { t.eachOf(false, visit) }
+
+func (t *Tally) eachOf(groups bool, visit func(world.Datagram, *fate)) {
 	for flow, fates := range t.fates {
 		for seq := range fates {
-			if fates[seq].sent {
+			if fates[seq].sent && t.w.Flows[flow].Group.IsValid() == groups {
 				visit(world.Datagram{Flow: flow, Seq: seq}, &fates[seq])
 			}
 		}
@@ -107,8 +109,15 @@ func (t *Tally) delivery(r *Result) {
 			r.Losses[LossName(f.dropped)]++
 		}
 	})
-	r.Values[scenario.Sent], r.Values[scenario.Arrived], r.Values[scenario.Counted] = sent, arrived, counted
-	r.ratio(scenario.Delivery, 100*delivered, counted)
+	g := t.receptions(r)
+	r.Values[scenario.Sent], r.Values[scenario.Arrived], r.Values[scenario.Counted] = sent+g.sent, arrived+g.arrived, counted+g.counted
+	r.ratio(scenario.Delivery, 100*(delivered+g.delivered), counted+g.counted)
+	if g.sent > 0 {
+		r.ratio(scenario.UnicastDelivery, 100*delivered, counted)
+	}
+	if g.sent > 0 && t.busy.airtime > 0 {
+		r.ratio(scenario.AirtimeSent, float64(t.busy.airtime)/float64(time.Microsecond), sent+g.sent)
+	}
 }
 
 // LossName names the last drop of a datagram that never arrived, if any was seen.
@@ -126,9 +135,11 @@ func (t *Tally) delays(r *Result) {
 	t.each(func(_ world.Datagram, f *fate) {
 		if f.arrived {
 			r.Delays = append(r.Delays, milliseconds(f.endedAt-f.sentAt))
-			sum += milliseconds(f.endedAt - f.sentAt)
 		}
 	})
+	for _, delay := range r.Delays {
+		sum += delay
+	}
 	if len(r.Delays) == 0 {
 		return
 	}

@@ -105,6 +105,9 @@ func (r *Result) has(f scenario.Figure) bool {
 		return r.Driver == "sim"
 	case scenario.WayCost:
 		return false
+	case scenario.UnicastDelivery, scenario.AirtimeSent:
+		_, expected := r.expect[f]
+		return expected
 	case scenario.RoutingLoad:
 		return r.Driver == "sim" || r.Forwarding != "" // a peer's frames have no classes
 	}

@@ -45,6 +45,8 @@ type fate struct {
 	dropped                   drop.Reason
 	hops, node                uint16 // at its end
 	holder                    uint16 // the last node to send it on
+	// receptions holds when each node got a datagram to a group, or zero.
+	receptions []time.Duration
 }
 
 func (f *fate) endAt(s Spot, reason drop.Reason) {

@@ -140,6 +140,11 @@ func flags(n *world.Node, routing config.Routing, open bool) []string {
 	for _, prefix := range n.Announce {
 		args = append(args, "--announce", prefix.String())
 	}
+	for _, s := range n.Groups.Scopes {
+		scope := config.Scope{Group: config.Group{Prefix: s.Groups}, Centre: config.Position{Point: s.Circle.Centre, Given: s.Fixed}, Metres: s.Circle.Radius}
+		text, _ := scope.MarshalText() // it does not fail
+		args = append(args, "--scope", string(text))
+	}
 	return args
 }
 
@@ -190,7 +195,7 @@ func (r *Run) Play(ctx context.Context, t *figures.Tally) (*figures.Result, erro
 	for i := range r.w.Nodes {
 		group.Go(func() error { return r.move(playing, i) })
 		group.Go(func() error { return r.reportFixes(playing, i) })
-		group.Go(func() error { return r.playEvents(playing, i, meter) })
+		group.Go(func() error { return r.playEvents(playing, i, meter, sockets) })
 	}
 	for i := range r.w.Wires {
 		group.Go(func() error { return r.playCuts(playing, i) })
@@ -199,7 +204,7 @@ func (r *Run) Play(ctx context.Context, t *figures.Tally) (*figures.Result, erro
 		if flow.Protocol == scenario.TCP {
 			group.Go(func() error { return speed.transfer(playing, i) })
 		} else {
-			group.Go(func() error { return r.send(playing, i, sockets.of[flow.From]) })
+			group.Go(func() error { return r.send(playing, i, sockets.of[endpoint{flow.From, flow.Group, flow.DSCP}]) })
 		}
 	}
 	group.Go(func() error { return meter.run(playing) })

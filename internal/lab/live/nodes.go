@@ -42,7 +42,7 @@ func (r *Run) reportFixes(ctx context.Context, i int) error {
 }
 
 // playEvents kills and restarts a node. Events at time zero have shaped the start already.
-func (r *Run) playEvents(ctx context.Context, i int, meter *meter) error {
+func (r *Run) playEvents(ctx context.Context, i int, meter *meter, s *sockets) error {
 	node, alive := r.Mesh.Nodes[i], r.w.Nodes[i].Alive(0)
 	for _, e := range r.w.Events {
 		if e.Node != i || e.At <= 0 || !r.until(ctx, e.At) {
@@ -55,6 +55,9 @@ func (r *Run) playEvents(ctx context.Context, i int, meter *meter) error {
 		}
 		if alive = e.Action == scenario.Restart; alive {
 			if err := node.Start(ctx); err != nil {
+				return err
+			}
+			if err := r.join(s, i); err != nil {
 				return err
 			}
 		}

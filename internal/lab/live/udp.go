@@ -2,54 +2,101 @@ package live
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"sync"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 
 	"terminode/internal/lab/world"
 )
 
 const (
+	tunName    = "terminode0"
 	udpPort    = 9000
 	bufferSize = 4 << 20 // the kernel grants what it may
 )
 
-// sockets are the applications: one socket on each node that a flow starts or ends at.
+// sockets are the applications: one socket on each node that a flow starts or ends at, for each group and DSCP.
 type sockets struct {
-	of      map[int]*net.UDPConn
+	of      map[endpoint]*net.UDPConn
 	readers sync.WaitGroup
 }
 
+// An endpoint is a socket's node, and what sets its flows apart.
+type endpoint struct {
+	node  int
+	group netip.Addr
+	dscp  int
+}
+
+// port gives each kind of flow its own, so that a socket gets no datagram of another's group.
+func (r *Run) port(flow *world.Flow) uint16 {
+	return udpPort + uint16(slices.IndexFunc(r.w.Flows, func(f world.Flow) bool { return f.Group == flow.Group && f.DSCP == flow.DSCP }))
+}
+
 func (r *Run) listen() (*sockets, error) {
-	s := &sockets{of: map[int]*net.UDPConn{}}
+	s := &sockets{of: map[endpoint]*net.UDPConn{}}
 	for _, flow := range r.w.Flows {
-		for _, i := range []int{flow.From, flow.To} {
-			if s.of[i] != nil {
+		for i := range r.w.Nodes {
+			at := endpoint{i, flow.Group, flow.DSCP}
+			if s.of[at] != nil || i != flow.From && !flow.For(i) {
 				continue
 			}
-			conn, err := r.Mesh.Nodes[i].ListenPacket("udp", ":"+strconv.Itoa(udpPort))
+			conn, err := r.Mesh.Nodes[i].ListenPacket("udp", ":"+strconv.Itoa(int(r.port(&flow))))
 			if err != nil {
 				s.close()
 				return nil, err
 			}
-			s.of[i] = conn.(*net.UDPConn)
+			s.of[at] = conn.(*net.UDPConn)
 			// Datagrams that wait for a silent next hop are charged to their socket,
 			// and must not hold up the others.
-			_ = s.of[i].SetWriteBuffer(bufferSize)
-			_ = s.of[i].SetReadBuffer(bufferSize)
+			_ = s.of[at].SetWriteBuffer(bufferSize)
+			_ = s.of[at].SetReadBuffer(bufferSize)
+			_ = ipv4.NewConn(s.of[at]).SetTOS(flow.DSCP << 2)
+			_ = ipv6.NewConn(s.of[at]).SetTrafficClass(flow.DSCP << 2)
+		}
+	}
+	for i := range r.w.Nodes {
+		if err := r.join(s, i); err != nil {
+			s.close()
+			return nil, err
 		}
 	}
 	return s, nil
 }
 
+// join has a node's sockets join their groups on the TUN device, which is new each time that the daemon starts.
+func (r *Run) join(s *sockets, node int) error {
+	return r.Mesh.Nodes[node].Do(func() (err error) {
+		mesh, down := net.InterfaceByName(tunName)
+		for at, conn := range s.of {
+			if down != nil || at.node != node || !at.group.IsValid() {
+				continue
+			}
+			group := &net.UDPAddr{IP: at.group.AsSlice()}
+			if v4 := ipv4.NewPacketConn(conn); at.group.Is4() {
+				err = errors.Join(err, v4.JoinGroup(mesh, group), v4.SetMulticastInterface(mesh))
+			} else {
+				v6 := ipv6.NewPacketConn(conn)
+				err = errors.Join(err, v6.JoinGroup(mesh, group), v6.SetMulticastInterface(mesh))
+			}
+		}
+		return err
+	})
+}
+
 func (s *sockets) receive(r *Run) {
-	for i, conn := range s.of {
+	for at, conn := range s.of {
 		s.readers.Go(func() {
 			buf := make([]byte, 2048)
 			for n, err := conn.Read(buf); err == nil; n, err = conn.Read(buf) {
-				if d, ok := r.w.Identify(buf[:n]); ok && r.w.Flows[d.Flow].To == i {
-					r.tally.Arrived(d, r.now())
+				if d, ok := r.w.Identify(buf[:n]); ok && r.w.Flows[d.Flow].For(at.node) {
+					r.tally.Received(d, at.node, r.now())
 				}
 			}
 		})
@@ -65,6 +112,9 @@ func (s *sockets) close() {
 
 // destination falls back on IPv6 for a daemon that carries nothing else.
 func (r *Run) destination(flow *world.Flow) netip.Addr {
+	if flow.To == world.Everyone {
+		return flow.Group
+	}
 	node := r.Mesh.Nodes[flow.To]
 	if flow.IPv6 || !node.IPv4.IsValid() {
 		return node.IPv6
@@ -74,7 +124,7 @@ func (r *Run) destination(flow *world.Flow) netip.Addr {
 
 func (r *Run) send(ctx context.Context, i int, conn *net.UDPConn) error {
 	flow := &r.w.Flows[i]
-	to, payload := netip.AddrPortFrom(r.destination(flow), udpPort), make([]byte, flow.Size)
+	to, payload := netip.AddrPortFrom(r.destination(flow), r.port(flow)), make([]byte, flow.Size)
 	for seq := 0; seq < flow.Count && r.until(ctx, flow.At(seq)); seq++ {
 		if !r.w.Nodes[flow.From].Alive(flow.At(seq)) {
 			continue

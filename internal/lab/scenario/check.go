@@ -155,6 +155,8 @@ func (c *checker) traffic() {
 		if t.Congestion > Cubic || t.Congestion != AnyCongestion && t.Protocol != TCP {
 			c.fail(key+"congestion", `must be "bbr" or "cubic", and needs protocol = "tcp"`)
 		}
+		c.between(key+"dscp", float64(t.DSCP), 0, maxDSCP)
+		c.groupTraffic(key, &t)
 		from, to := c.names(key+"from", t.From), c.names(key+"to", t.To)
 		if *t.Flows > 0 && (len(from) == 0 || len(to) == 0 || len(from) == 1 && slices.Equal(from, to)) {
 			c.fail(key+"to", "and from must leave two different nodes to choose")
@@ -163,10 +165,37 @@ func (c *checker) traffic() {
 		if t.Datagrams > 0 {
 			each = min(each, float64(t.Datagrams))
 		}
+		if t.Group.IsValid() {
+			each *= float64(len(to))
+		}
 		flows += float64(*t.Flows)
 		if datagrams += each * float64(*t.Flows); datagrams > MaxDatagrams {
 			c.fail(key+"rate", "brings the run to %.0f datagrams, but the limit is %d", datagrams, MaxDatagrams)
 		}
+	}
+}
+
+func (c *checker) groupTraffic(key string, t *Traffic) {
+	c.between(key+"scope", float64(t.Scope), 0, math.MaxUint16)
+	c.place(key+"scope-at", t.ScopeAt)
+	switch {
+	case t.ScopeAt != nil && t.Scope == 0:
+		c.fail(key+"scope-at", "needs scope, the circle's radius in metres")
+	case !t.Group.IsValid() && t.Scope > 0:
+		c.fail(key+"scope", `needs a group, such as "239.2.3.1"`)
+	case !t.Group.IsValid():
+	case !t.Group.IsMulticast() || t.Group.Is4In6() || t.Group.Zone() != "" || t.Group.IsInterfaceLocalMulticast():
+		c.fail(key+"group", `is %v, but must be a multicast address such as "239.2.3.1" or "ff05::1"`, t.Group)
+	case t.To != "":
+		c.fail(key+"to", "cannot go with group, which reaches every node")
+	case t.Protocol == TCP:
+		c.fail(key+"protocol", `must be "udp" for a group`)
+	case t.IPv6 && t.Group.Is4():
+		c.fail(key+"ipv6", "cannot go with an IPv4 group")
+	case slices.ContainsFunc(c.s.Traffic, func(o Traffic) bool {
+		return o.Group == t.Group && (o.Scope != t.Scope || !slices.Equal(o.ScopeAt, t.ScopeAt))
+	}):
+		c.fail(key+"group", "%v has another scope elsewhere; give each scope a group of its own", t.Group)
 	}
 }
 

@@ -14,13 +14,14 @@ const (
 	MaxNodes     = 20_000
 	MaxDuration  = 24 * time.Hour // of a whole run
 	MaxFlows     = 10_000
-	MaxDatagrams = 10_000_000      // of all flows together
+	MaxDatagrams = 10_000_000      // of all flows together; one to a group counts for each node
 	MinSize      = 8               // room for a datagram's label
 	MaxSize      = router.MTU - 48 // fills the TUN device's MTU over IPv6
 
 	maxDistance  = 100_000 // metres; the plane is good to a metre this far out
 	maxSpeed     = 500
 	maxRate      = 100_000
+	maxDSCP      = 63
 	maxTowns     = 1000
 	maxEvents    = 1_000_000 // one for each node of a group
 	maxFileSize  = 1 << 20

@@ -12,36 +12,38 @@ type Figure string
 
 // The figures.
 const (
-	Sent         Figure = "sent"
-	Counted      Figure = "counted"
-	Arrived      Figure = "arrived"
-	Delivery     Figure = "delivery"
-	Duplicates   Figure = "duplicates"
-	Reordered    Figure = "reordered"
-	DelayMean    Figure = "delay_ms_mean"
-	DelayP50     Figure = "delay_ms_p50"
-	DelayP99     Figure = "delay_ms_p99"
-	LongestPause Figure = "longest_pause_ms"
-	AirBytes     Figure = "air_bytes_delivered"
-	Airtime      Figure = "airtime_us_delivered"
-	IdleBytes    Figure = "idle_bytes_node_s"
-	IdleAirtime  Figure = "idle_airtime_us_node_s"
-	RoutingLoad  Figure = "routing_load"
-	Hops         Figure = "hops_mean"
-	Stretch      Figure = "stretch"
-	Shortest     Figure = "shortest_paths"
-	WayCost      Figure = "way_cost"
-	RSS          Figure = "rss_mib"
-	TCPGoodput   Figure = "tcp_mbit_s"
-	RTTIdle      Figure = "rtt_ms_idle"
-	RTTLoaded    Figure = "rtt_ms_loaded"
-	IdleCPU      Figure = "idle_cpu_percent"
+	Sent            Figure = "sent"
+	Counted         Figure = "counted"
+	Arrived         Figure = "arrived"
+	Delivery        Figure = "delivery"
+	UnicastDelivery Figure = "unicast_delivery"
+	Duplicates      Figure = "duplicates"
+	Reordered       Figure = "reordered"
+	DelayMean       Figure = "delay_ms_mean"
+	DelayP50        Figure = "delay_ms_p50"
+	DelayP99        Figure = "delay_ms_p99"
+	LongestPause    Figure = "longest_pause_ms"
+	AirBytes        Figure = "air_bytes_delivered"
+	Airtime         Figure = "airtime_us_delivered"
+	AirtimeSent     Figure = "airtime_us_sent"
+	IdleBytes       Figure = "idle_bytes_node_s"
+	IdleAirtime     Figure = "idle_airtime_us_node_s"
+	RoutingLoad     Figure = "routing_load"
+	Hops            Figure = "hops_mean"
+	Stretch         Figure = "stretch"
+	Shortest        Figure = "shortest_paths"
+	WayCost         Figure = "way_cost"
+	RSS             Figure = "rss_mib"
+	TCPGoodput      Figure = "tcp_mbit_s"
+	RTTIdle         Figure = "rtt_ms_idle"
+	RTTLoaded       Figure = "rtt_ms_loaded"
+	IdleCPU         Figure = "idle_cpu_percent"
 )
 
 // Figures lists every figure, in the order of output.
 var Figures = []Figure{
-	Sent, Counted, Arrived, Delivery, Duplicates, Reordered, DelayMean, DelayP50, DelayP99, LongestPause,
-	AirBytes, Airtime, IdleBytes, IdleAirtime, RoutingLoad, Hops, Stretch, Shortest, WayCost, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
+	Sent, Counted, Arrived, Delivery, UnicastDelivery, Duplicates, Reordered, DelayMean, DelayP50, DelayP99, LongestPause,
+	AirBytes, Airtime, AirtimeSent, IdleBytes, IdleAirtime, RoutingLoad, Hops, Stretch, Shortest, WayCost, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
 }
 
 // A Bound is what is expected of a figure, such as ">= 99".

@@ -2,6 +2,7 @@
 package scenario
 
 import (
+	"net/netip"
 	"time"
 
 	"terminode/config"
@@ -117,6 +118,13 @@ type Traffic struct {
 	Protocol   Protocol   `toml:"protocol"`
 	Congestion Congestion `toml:"congestion"`
 	IPv6       bool       `toml:"ipv6"`
+	DSCP       int        `toml:"dscp"`
+
+	// Group, in place of To, is a multicast address. Each flow then has a source of its own, while they last.
+	Group netip.Addr `toml:"group"`
+	// Scope keeps it within so many metres of its source, or of ScopeAt.
+	Scope   int   `toml:"scope"`
+	ScopeAt Place `toml:"scope-at"`
 
 	Rate      *float64 `toml:"rate"` // datagrams a second
 	Size      *int     `toml:"size"` // bytes of UDP payload

@@ -114,8 +114,8 @@ func (h *host) Deliver(packet []byte) {
 	if h.s.deliverTCP(h.index, packet) {
 		return
 	}
-	if d, ok := h.s.w.Identify(packet); ok && h.s.w.Flows[d.Flow].To == h.index && h.s.intact(d, packet) {
-		h.s.tally.Arrived(d, h.s.now())
+	if d, ok := h.s.w.Identify(packet); ok && h.s.w.Flows[d.Flow].For(h.index) && h.s.intact(d, packet) {
+		h.s.tally.Received(d, h.index, h.s.now())
 	}
 }
 

@@ -76,16 +76,19 @@ func ipHeader(ipv6 bool) int {
 }
 
 func (s *simulation) appendIP(p []byte, e envelope) []byte {
-	be, ipv6 := binary.BigEndian, s.w.Flows[e.flow].IPv6
-	from, to := s.w.Nodes[e.from].Addr(ipv6).As16(), s.w.Nodes[e.to].Addr(ipv6).As16()
-	if ipv6 {
-		p = be.AppendUint32(p, 6<<28|uint32(0x80000+e.flow)) // with a flow label
-		p = append(be.AppendUint16(p, uint16(e.length)), e.protocol, hopLimit)
+	be, flow := binary.BigEndian, &s.w.Flows[e.flow]
+	from, to, ttl := s.w.Nodes[e.from].Addr(flow.IPv6).As16(), flow.Group.As16(), byte(1)
+	if e.to != world.Everyone {
+		to, ttl = s.w.Nodes[e.to].Addr(flow.IPv6).As16(), hopLimit
+	}
+	if flow.IPv6 {
+		p = be.AppendUint32(p, 6<<28|uint32(flow.DSCP<<22+0x80000+e.flow)) // with a flow label
+		p = append(be.AppendUint16(p, uint16(e.length)), e.protocol, ttl)
 		return append(append(p, from[:]...), to[:]...)
 	}
 	const dontFragment = 0x40
-	p = be.AppendUint16(append(p, 0x45, 0), uint16(ipHeader(false)+e.length))
-	p = append(be.AppendUint16(p, e.id), dontFragment, 0, hopLimit, e.protocol, 0, 0)
+	p = be.AppendUint16(append(p, 0x45, byte(flow.DSCP<<2)), uint16(ipHeader(false)+e.length))
+	p = append(be.AppendUint16(p, e.id), dontFragment, 0, ttl, e.protocol, 0, 0)
 	p = append(append(p, from[12:]...), to[12:]...)
 	be.PutUint16(p[10:], checksum(p, 0))
 	return p

@@ -3,15 +3,22 @@ package world
 import (
 	"encoding/binary"
 	"math"
+	"net/netip"
+	"slices"
 	"time"
 
+	"terminode/internal/core/node"
 	"terminode/internal/lab/scenario"
+	"terminode/internal/wire"
 )
 
 // A Flow sends Count datagrams at even intervals. The testbed runs a TCP flow
 // as one connection instead, at full speed from Start until traffic stops.
 type Flow struct {
-	From, To   int // indexes into Nodes
+	From, To   int // indexes into Nodes; To is Everyone for a group
+	Group      netip.Addr
+	Scope      node.Scope
+	DSCP       int
 	Protocol   scenario.Protocol
 	Congestion scenario.Congestion
 	IPv6       bool
@@ -20,6 +27,12 @@ type Flow struct {
 	Interval   time.Duration
 	Count      int
 }
+
+// Everyone is the destination of a flow to a group.
+const Everyone = -1
+
+// For reports whether a node's application listens to the flow.
+func (f *Flow) For(node int) bool { return f.To == node || f.To == Everyone && f.From != node }
 
 // At returns when a datagram is due. Its source sends it only if it is alive then.
 func (f *Flow) At(seq int) time.Duration { return f.Start + time.Duration(seq)*f.Interval }
@@ -31,15 +44,37 @@ func (w *World) addFlows() {
 	}
 	w.members[""] = everyone
 	for i := range w.Scenario.Traffic {
-		for range *w.Scenario.Traffic[i].Flows {
-			w.Flows = append(w.Flows, w.drawFlow(&w.Scenario.Traffic[i]))
+		t := &w.Scenario.Traffic[i]
+		sources := w.members[t.From]
+		order := w.Random("sources", i).Perm(len(sources))
+		for k := range *t.Flows {
+			f := w.drawFlow(t)
+			if t.Group.IsValid() {
+				w.toGroup(&f, sources[order[k%len(order)]], t)
+			}
+			w.Flows = append(w.Flows, f)
 		}
+	}
+}
+
+// toGroup turns a flow into one from a node to a group, and gives that node the scope.
+func (w *World) toGroup(f *Flow, from int, t *scenario.Traffic) {
+	f.From, f.To, f.Group, f.IPv6 = from, Everyone, t.Group, t.Group.Is6()
+	if t.Scope == 0 {
+		return
+	}
+	f.Scope = node.Scope{Groups: netip.PrefixFrom(t.Group, t.Group.BitLen()), Circle: wire.Circle{Radius: uint16(t.Scope)}, Fixed: t.ScopeAt != nil}
+	if f.Scope.Fixed {
+		f.Scope.Circle.Centre = w.Plane.Point(t.ScopeAt.Vec())
+	}
+	if groups := &w.Nodes[from].Groups; !slices.Contains(groups.Scopes, f.Scope) {
+		groups.Scopes = append(groups.Scopes, f.Scope)
 	}
 }
 
 func (w *World) drawFlow(t *scenario.Traffic) Flow {
 	random := w.Random("flow", len(w.Flows))
-	f := Flow{Protocol: t.Protocol, Congestion: t.Congestion, IPv6: t.IPv6, Size: *t.Size, Interval: time.Duration(float64(time.Second) / *t.Rate)}
+	f := Flow{Protocol: t.Protocol, Congestion: t.Congestion, IPv6: t.IPv6, DSCP: t.DSCP, Size: *t.Size, Interval: time.Duration(float64(time.Second) / *t.Rate)}
 	for from, to := w.members[t.From], w.members[t.To]; f.From == f.To; {
 		f.From, f.To = from[random.IntN(len(from))], to[random.IntN(len(to))]
 	}

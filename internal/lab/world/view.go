@@ -144,6 +144,11 @@ func (v *View) Hops(from, to int, t time.Duration) int {
 	if !v.w.Nodes[from].Alive(t) || !v.w.Nodes[to].Alive(t) {
 		return 0
 	}
+	return v.search(from, to, t)
+}
+
+// search goes breadth first until it finds a node, and leaves a depth on all that it met.
+func (v *View) search(from, to int, t time.Duration) int {
 	for _, i := range v.queue {
 		v.depth[i] = 0
 	}
@@ -170,4 +175,21 @@ func (v *View) Hops(from, to int, t time.Duration) int {
 		}
 	}
 	return 0
+}
+
+// Audience returns the nodes that a flow to a group should reach at t: those
+// in its scope that its source has a path to, or with all set any in its scope.
+func (v *View) Audience(f *Flow, t time.Duration, all bool) (nodes []int) {
+	centre := v.Position(f.From, t)
+	if f.Scope.Fixed {
+		centre = v.w.Plane.Project(f.Scope.Circle.Centre)
+	}
+	v.search(f.From, Everyone, t)
+	for i := range v.w.Nodes {
+		inside := !f.Scope.Circle.Bounded() || v.Position(i, t).Distance(centre) <= float64(f.Scope.Circle.Radius)
+		if i != f.From && inside && (all || v.depth[i] != 0) {
+			nodes = append(nodes, i)
+		}
+	}
+	return nodes
 }

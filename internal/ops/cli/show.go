@@ -39,12 +39,15 @@ func showStatus(w io.Writer, s *control.Status) {
 	t.row("Position", positionLine(s))
 	t.row("Mesh", strings.Join([]string{count(len(s.Neighbors), "neighbour"), count(len(s.Routes), "route"), count(len(s.Gateways), "gateway route")}, ", "))
 	t.row("Packets", fmt.Sprintf("%d sent, %d received, %d retransmitted", c.Originated, c.Delivered, c.Retransmitted))
+	if s.Groups.Off || c.Groups != (status.GroupCounters{}) {
+		t.row("Groups", groupsLine(&s.Groups, c.Groups))
+	}
 	t.row("Drops", dropsLine(c.Drops))
 	t.row("Daemon", fmt.Sprintf("%s, up %s", s.Version, age(s.Uptime)))
 	if s.Radio.BSSIDMismatch {
 		t.row("Warning", "the radio does not use the mesh's BSSID, so the mesh may be split; run terminoded doctor")
 	}
-	for _, warning := range s.Warnings {
+	for _, warning := range slices.Concat(s.Warnings, s.Groups.Warnings()) {
 		t.row("Warning", warning)
 	}
 	for _, f := range s.Findings {
@@ -93,6 +96,17 @@ func positionLine(s *control.Status) string {
 		return fmt.Sprintf("%s, guessed from neighbours; no fix: %s", position(s.Self), s.GPS.Problem)
 	}
 	return "no fix: " + s.GPS.Problem
+}
+
+func groupsLine(g *status.Groups, c status.GroupCounters) string {
+	if g.Off {
+		return "off"
+	}
+	line := fmt.Sprintf("%d sent, %d received, %d relayed; %s of the air", c.Originated, c.Delivered, c.Relayed+c.Repaired, percent(g.Air))
+	if len(g.Flows) > 0 && g.Flows[0].Air >= 0.01 {
+		line += fmt.Sprintf(", %s by %s to %v", percent(g.Flows[0].Air), g.Flows[0].Source.Called(), g.Flows[0].Group)
+	}
+	return line
 }
 
 func dropsLine(drops map[drop.Reason]uint64) string {
@@ -237,5 +251,5 @@ var meanings = map[drop.Reason]string{
 	drop.Unresolved:  "no node answered for that address or name",
 	drop.RateLimited: "too many requests; try again in a moment",
 	drop.NoRoute:     "the address is neither in the mesh nor behind a gateway",
-	drop.Multicast:   "the mesh carries unicast only",
+	drop.Multicast:   "a group has no one way to trace",
 }

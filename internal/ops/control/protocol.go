@@ -104,6 +104,8 @@ type Counters struct {
 
 	Discoveries    map[status.Method]map[status.Outcome]uint64 `json:"discoveries"`
 	AddressClashes uint64                                      `json:"address_clashes"`
+
+	Groups status.GroupCounters `json:"groups"`
 }
 
 // Named returns c with names.
@@ -119,7 +121,7 @@ func Named(c *status.Counters) Counters {
 		FramesReceived: c.FramesReceived, BytesReceived: c.BytesReceived,
 		Originated: c.Originated, Delivered: c.Delivered,
 		Forwarded: byName[status.Choice](c.Forwarded[:]), Retransmitted: c.Retransmitted,
-		Drops: byName[drop.Reason](c.Drops[:]), Discoveries: discoveries, AddressClashes: c.AddressClashes,
+		Drops: byName[drop.Reason](c.Drops[:]), Discoveries: discoveries, AddressClashes: c.AddressClashes, Groups: c.Groups,
 	}
 }
 

@@ -24,7 +24,7 @@ func (e *exam) mesh(ctx context.Context, link *radio.Link) []Check {
 	if err != nil {
 		return []Check{finding("neighbors", Skip, err.Error()), finding("keys", Skip, "nothing was heard"), e.address(nil)}
 	}
-	return []Check{neighbors(&s), keys(&s), e.address(&s)}
+	return []Check{neighbors(&s), keys(&s), e.address(&s), groups(&s.Groups)}
 }
 
 func (e *exam) listen(ctx context.Context, link *radio.Link) (status.Snapshot, error) {
@@ -88,6 +88,16 @@ func keys(s *status.Snapshot) Check {
 	}
 	return finding("keys", Fail, "another key is used by "+strings.Join(others, ", ")+
 		"; copy one key file to every node of this mesh and reload them, or give each mesh its own ssid")
+}
+
+func groups(g *status.Groups) Check {
+	if warnings := g.Warnings(); len(warnings) > 0 {
+		return finding("groups", Warn, strings.Join(warnings, ". "))
+	}
+	if g.Off {
+		return finding("groups", Skip, "multicast is off")
+	}
+	return finding("groups", OK, fmt.Sprintf("multicast and broadcast take %.0f%% of the air, of %.0f%% at most", 100*g.Air, 100*g.Share))
 }
 
 // address checks for clashes in the mesh, if s is known, and with this machine's own networks.
