@@ -170,7 +170,7 @@ func (v *View) search(from, to int, t time.Duration) int {
 				visit(j)
 			}
 		}
-		if v.depth[to] > 0 {
+		if to != Everyone && v.depth[to] > 0 {
 			return int(v.depth[to]) - 1
 		}
 	}
