@@ -124,7 +124,8 @@ func rareFrames() (frames [][]byte) {
 
 	compressed := ip.Compress(nil, meshtest.Datagram(alice.IPv6(), bob.IPv6(), 1, 0))
 	bounce := slices.Concat([]byte{byte(wire.KindMeshIPv6), 0, 0, 0, 1}, alice[:], compressed)
-	regional := wire.Flood{Origin: alice, Region: wire.Region{From: santiago, To: santiago, Radius: 300}, Payload: new(wire.Request).Append(nil)}
+	request := wire.Request{Place: wire.Place{Quiet: true}, Public: true, Also: []netip.Addr{host, bob.IPv6()}}
+	regional := wire.Flood{Origin: alice, Region: wire.Region{From: santiago, To: santiago, Radius: 300}, Payload: request.Append(nil)}
 	frames = append(frames,
 		open(packet(wire.KindMeshIPv6, compressed)), open(packet(wire.KindBounce, bounce)), open(message(wire.TypeFlood, regional.Append(nil))))
 

@@ -91,7 +91,8 @@ field("uint8", "tour.hand", "Hand", base.DEC, enum "either right left")
 field("uint8", "leg.choice", "Choice", base.DEC, choices)
 field("uint8", "probe.dropped", "Dropped", base.DEC, reasons)
 
-flags("place", "known estimated moving")
+flags("place", "known estimated moving quiet")
+flags("request", "public")
 flags("hello", "solicit extended partial")
 flags("segment", "ask timed", 0x20)
 flags("receipt", "pauses has_rate", 0x08)
@@ -454,6 +455,13 @@ function floods.locate(r)
   r:under("Wanted", identity)
   r:under("Asker's place", place)
   address(r)
+  if r:left() == 0 then return end
+  r:flags("request")
+  r:list("Also wanted", function()
+    if r.range:range(r.at, 1):uint() ~= 6 then return address(r) end
+    r:take(1)
+    return id(r)
+  end)
 end
 
 function floods.watch(r)

@@ -86,22 +86,53 @@ type Query struct {
 	Name string
 }
 
-// A Request asks a node where it is, and tells it where to answer.
+// A Request asks a node where it is, and tells it where to answer. One that wants nobody is an announcement.
 type Request struct {
 	Wanted Query
 	Place  Place      // of the asker
 	IPv4   netip.Addr // of the asker, if it has one
+
+	// Release 1 reads no further.
+	Public bool         // many wait for the answer, so it is to be announced
+	Also   []netip.Addr // IPv4 and automatic IPv6 addresses that are wanted too
 }
+
+// MaxAlso keeps a Request within MaxFloodPayload.
+const MaxAlso = 56
+
+const requestPublic = 1
 
 // Append appends the payload of a TopicLocate flood.
 func (q *Request) Append(b []byte) []byte {
-	return appendAddr(q.Place.Append(AppendName(appendAddr(b, q.Wanted.Addr), q.Wanted.Name)), q.IPv4)
+	b = appendAddr(q.Place.Append(AppendName(appendAddr(b, q.Wanted.Addr), q.Wanted.Name)), q.IPv4)
+	if !q.Public && len(q.Also) == 0 {
+		return b
+	}
+	b = append(b, bit(q.Public, requestPublic), byte(len(q.Also)))
+	for _, addr := range q.Also {
+		if id, ok := IDOf(addr); ok {
+			b = append(append(b, byte(len(id))), id[:]...)
+		} else {
+			b = appendAddr(b, addr)
+		}
+	}
+	return b
 }
 
 // Parse fills q.
 func (q *Request) Parse(payload []byte) error {
 	r := NewReader(payload)
-	*q = Request{Query{r.Addr(), r.Name()}, r.Place(), r.Addr()}
-	r.Require(!q.IPv4.Is6())
+	*q = Request{Wanted: Query{r.Addr(), r.Name()}, Place: r.Place(), IPv4: r.Addr()}
+	if r.Require(!q.IPv4.Is6()); r.Len() == 0 {
+		return r.Err()
+	}
+	q.Public = r.Byte()&requestPublic != 0
+	for count := r.Byte(); count > 0 && r.Err() == nil; count-- {
+		if b := r.Bytes(int(r.Byte())); len(b) == len(ID{}) {
+			q.Also = append(q.Also, ID(b).IPv6())
+		} else if addr, ok := netip.AddrFromSlice(b); r.Require(ok) {
+			q.Also = append(q.Also, addr)
+		}
+	}
 	return r.Err()
 }

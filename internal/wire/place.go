@@ -11,21 +11,27 @@ type Place struct {
 	geo.Fix
 	Known     bool
 	Estimated bool // guessed from its neighbours' positions
+	// Quiet says that the node learns from announcements, and neither sends nor expects regular updates at rest.
+	Quiet bool
 }
 
 const (
 	placeKnown = 1 << iota
 	placeEstimated
 	placeMoving
+	placeQuiet
 )
+
+// Moving reports whether the velocity is large enough to be sent.
+func (p Place) Moving() bool { return p.Velocity.Len() >= velocityUnit/2 }
 
 // Append appends a byte of flags, then the point and the velocity if there are any.
 func (p Place) Append(b []byte) []byte {
 	if !p.Known {
-		return append(b, 0)
+		return append(b, bit(p.Quiet, placeQuiet))
 	}
-	moving := p.Velocity.Len() >= velocityUnit/2
-	b = AppendPoint(append(b, placeKnown|bit(p.Estimated, placeEstimated)|bit(moving, placeMoving)), p.Point)
+	moving := p.Moving()
+	b = AppendPoint(append(b, placeKnown|bit(p.Estimated, placeEstimated)|bit(moving, placeMoving)|bit(p.Quiet, placeQuiet)), p.Point)
 	if moving {
 		b = appendVelocity(b, p.Velocity)
 	}
@@ -35,7 +41,7 @@ func (p Place) Append(b []byte) []byte {
 // Place reads what Place.Append writes.
 func (r *Reader) Place() (p Place) {
 	flags := r.Byte()
-	if flags&placeKnown == 0 {
+	if p.Quiet = flags&placeQuiet != 0; flags&placeKnown == 0 {
 		return p
 	}
 	p.Known, p.Estimated, p.Point = true, flags&placeEstimated != 0, r.Point()

@@ -43,7 +43,24 @@ func FuzzServicePayloads(f *testing.F) {
 	f.Add(report.Probe.Append(nil))
 	f.Add(report.Append(nil))
 	f.Add(offer.Append(nil))
+	f.Add(new(largestRequest()).Append(nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		survive(t, data, new(wire.Probe), new(wire.ProbeReport), new(wire.Offer))
+		survive(t, data, new(wire.Probe), new(wire.ProbeReport), new(wire.Offer), new(wire.Request), new(wire.Muster))
 	})
+}
+
+func largestRequest() wire.Request {
+	r := wire.Request{
+		Wanted: wire.Query{Addr: alice.IPv6(), Name: strings.Repeat("n", wire.MaxName)}, Place: moving, IPv4: netip.MustParseAddr("10.77.0.1"),
+		Public: true, Also: slices.Repeat([]netip.Addr{bob.IPv6()}, wire.MaxAlso),
+	}
+	r.Place.Quiet, r.Also[0] = true, r.IPv4
+	return r
+}
+
+func TestTheLargestRequestFitsAFlood(t *testing.T) {
+	want, got := largestRequest(), wire.Request{}
+	if b := want.Append(nil); len(b) > wire.MaxFloodPayload || got.Parse(b) != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("a request of %d bytes came back as %+v", len(b), got)
+	}
 }

@@ -21,7 +21,7 @@ type gate struct {
 }
 
 func newGate(d Driver) gate {
-	return gate{driver: d, icmp: table.Bucket{Every: 10 * time.Millisecond, Burst: 100}}
+	return gate{driver: d, icmp: table.Bucket{Every: 10 * time.Millisecond, Burst: 512}}
 }
 
 func (r *Router) unreachable(p *wire.Packet) {

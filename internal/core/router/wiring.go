@@ -44,7 +44,7 @@ func (r *Router) startParts() error {
 	default:
 		return fmt.Errorf("forwarding mode %v is not known", n.Forwarding)
 	}
-	r.locator.Unreachable = r.unreachable
+	r.locator.Unreachable, r.locator.Neighbors = r.unreachable, r.mode.Neighbors
 	if n.FollowsAnchors() {
 		r.anchors = anchors.Start(n, r.mode, r.locator, r.floods)
 	}
@@ -65,6 +65,7 @@ type wiring struct{ *Router }
 func (r wiring) Message(from, to wire.ID, t wire.Type, body []byte) error {
 	switch t {
 	case wire.TypeIdentity:
+		defer r.locator.Met(from)
 		return r.node.ReceiveIdentity(from, body)
 	case wire.TypeFlood:
 		return r.floods.Receive(from, body)
@@ -151,6 +152,7 @@ func (r wiring) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 
 func (r wiring) Moved() {
 	r.mode.Moved()
+	r.locator.Moved()
 	r.team.Moved()
 	if r.home != nil {
 		r.home.Moved()

@@ -44,7 +44,7 @@ func TestLoadBeyondALimitIsRefusedAndCounted(t *testing.T) {
 	}{
 		{"packets waiting for one location", 128, drop.BufferFull, func(r *rig, _ int) { r.Send(r.now, datagramTo(0, 0)) }},
 		{"packets waiting for any location", 1024, drop.BufferFull, func(r *rig, i int) { r.Send(r.now, datagramTo(i%16, 0)) }},
-		{"searches for strangers", 32, drop.RateLimited, func(r *rig, i int) { r.Send(r.now, datagramTo(i, 0)) }},
+		{"searches for strangers", 256, drop.RateLimited, func(r *rig, i int) { r.Send(r.now, datagramTo(i, 0)) }},
 		{"unconfirmed data", 960, drop.QueueFull, func(r *rig, _ int) {
 			r.hearLocation(0)
 			r.Send(r.now, datagramTo(0, 0))

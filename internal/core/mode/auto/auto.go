@@ -57,7 +57,7 @@ func mechanismsOf(e *node.Experiment) mechanisms {
 // New returns the forwarder for a node, and the location service that it works with.
 func New(n *node.Node, air air, floods *flood.Service) (node.Forwarder, *locate.Service) {
 	uses := mechanismsOf(&n.Experiment)
-	tuning := locate.Predictive()
+	tuning := locate.Frugal()
 	tuning.ReplyDelay, tuning.ReplyFlags = replyDelay, wire.FollowTrail|wire.Record
 	if !uses.prediction {
 		tuning.Horizon = time.Nanosecond

@@ -49,16 +49,16 @@ type Guide interface {
 type Service struct {
 	Guide Guide // optional
 
-	node     *node.Node
-	seq      uint16
-	link     node.Link
-	listener Listener
-	seen     *table.Table[key, *repeat]
-	waiting  int
-	load     float64 // floods heard, each fading over loadMemory, as of loadTime
-	loadTime clock.Time
-	repeats  table.Bucket
-	extras   table.Bucket // second and third copies, which must not feed on the loss that floods cause
+	node      *node.Node
+	seq       uint16
+	link      node.Link
+	listener  Listener
+	seen      *table.Table[key, *repeat]
+	waiting   int
+	load      fading // floods heard
+	air, rush fading // the seconds of air that floods take
+	repeats   table.Bucket
+	extras    table.Bucket // second and third copies, which must not feed on the loss that floods cause
 }
 
 type key struct {
@@ -81,24 +81,23 @@ func New(n *node.Node, link node.Link, listener Listener) *Service {
 		link:     link,
 		listener: listener,
 		seen:     table.New[key, *repeat](&n.Clock, maxSeen, memory),
+		load:     fading{memory: loadMemory},
+		air:      fading{memory: budgetMemory},
+		rush:     fading{memory: rushMemory},
 		repeats:  table.Bucket{Every: 10 * time.Millisecond, Burst: 256},
 		extras:   table.Bucket{Every: 2 * time.Second, Burst: 8},
 	}
-}
-
-func (s *Service) recentFloods() float64 {
-	return s.load * math.Exp(-s.node.Since(s.loadTime).Seconds()/loadMemory.Seconds())
 }
 
 // Stretch lengthens a wait for the next flood while there are many. Every node
 // hears them all, so together they keep floods to a share of the channel.
 func (s *Service) Stretch(wait time.Duration) time.Duration {
 	const maxStretch = 8
-	crowding := s.recentFloods() / lightLoad
+	crowding := s.load.value(s.node.Now()) / lightLoad
 	return time.Duration(float64(wait) * max(1, min(crowding*crowding, maxStretch)))
 }
 
-// Start sends a new flood. A TTL of zero becomes the largest.
+// Start sends a new flood at once: what can wait takes a Turn first. A TTL of zero becomes the largest.
 func (s *Service) Start(f wire.Flood) {
 	s.seq++
 	f.Origin, f.Seq = s.node.ID, s.seq
@@ -106,6 +105,7 @@ func (s *Service) Start(f wire.Flood) {
 		f.TTL = wire.MaxTTL
 	}
 	s.transmit(&f)
+	s.charge(len(f.Payload), f.TTL == 1)
 	if s.Guide != nil {
 		slot, _ := s.seen.Touch(key{f.Origin, f.Seq})
 		s.schedule(slot, &repeat{flood: f, sent: 1}, copyGap)
@@ -145,7 +145,8 @@ func (s *Service) Receive(from wire.ID, body []byte) error {
 		(*slot).heardAgain(from, &f)
 		return nil
 	}
-	s.load, s.loadTime = s.recentFloods()+1, s.node.Now()
+	s.load.add(s.node.Now(), 1)
+	s.charge(len(f.Payload), f.Hops == 1 && f.TTL == 0)
 	if pass, err := s.listener.Hear(&f); err != nil || !pass {
 		return err
 	}

@@ -164,3 +164,34 @@ func TestAStormIsBoundedAndCounted(t *testing.T) {
 		t.Errorf("%d repeated and %d refused of %d", len(r.sent), refused, storm)
 	}
 }
+
+// rush has the rig hear floods at a rate for some time.
+func (r *rig) rush(perSecond int, d time.Duration) {
+	for end := r.node.Now().Add(d); r.node.Now() < end; r.run(time.Second / time.Duration(perSecond)) {
+		r.receive(relay, news(uint16(len(r.heard))))
+	}
+}
+
+func TestFloodsThatWillProbablyHelpGoFirst(t *testing.T) {
+	r := newRig(t)
+	r.rush(100, 5*time.Second)
+	var order []flood.Promise
+	for _, p := range []flood.Promise{flood.Doubtful, flood.Likely} {
+		r.NewTurn(func() { order = append(order, p) }).Ask(p)
+	}
+	if r.rush(100, 200*time.Millisecond); len(order) > 0 {
+		t.Fatalf("%v started at a pressure of %.1f", order, r.Pressure())
+	}
+	if r.rush(25, time.Minute); !slices.Equal(order, []flood.Promise{flood.Likely, flood.Doubtful}) {
+		t.Errorf("started in the order %v", order)
+	}
+}
+
+func TestNoFloodWaitsForEver(t *testing.T) {
+	r, started := newRig(t), false
+	r.rush(100, 5*time.Second)
+	r.NewTurn(func() { started = true }).Ask(flood.Doubtful)
+	if r.rush(100, 35*time.Second); !started {
+		t.Error("it has not started")
+	}
+}

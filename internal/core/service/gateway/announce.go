@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/core/service/flood"
 	"terminode/internal/wire"
 )
 
@@ -25,11 +26,13 @@ type announcer struct {
 	version  uint16
 	gap      time.Duration
 	next     *clock.Timer
+	turn     *flood.Turn
 	welcomes *clock.Timer
 }
 
 func (s *Service) initAnnouncer() {
-	s.next, s.welcomes = s.node.NewTimer(s.announce), s.node.NewTimer(s.tellNeighbors)
+	s.turn = s.floods.NewTurn(s.announce)
+	s.next, s.welcomes = s.node.NewTimer(func() { s.turn.Ask(flood.Likely) }), s.node.NewTimer(s.tellNeighbors)
 }
 
 func (s *Service) setOffered(prefixes []netip.Prefix) {

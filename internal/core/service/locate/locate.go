@@ -22,6 +22,8 @@ const (
 	maxPeers = 4096
 	// peerMemory outlasts a location's use: the place is still where to look first.
 	peerMemory = 3 * time.Minute
+	// glimpse is how long the overheard place of a node that moves is used.
+	glimpse = 4 * time.Second
 )
 
 // A Peer is a node that this one has dealt with lately.
@@ -31,10 +33,14 @@ type Peer struct {
 	Located clock.Time // when it was at Place
 	Hops    int        // that its last packet took
 
-	located    bool       // it has told its place, if only that it has none
-	unanswered clock.Time // since when we have sent without hearing where it is, or zero
-	nextSearch clock.Time
+	located     bool       // it has told its place, if only that it has none
+	overheard   bool       // only from its request for another node
+	quiet       bool       // see wire.Place
+	unconfirmed int        // packets sent without hearing where it is
+	unanswered  clock.Time // since when we have sent without hearing where it is, or zero
+	nextSearch  clock.Time
 	tracking
+	sending
 }
 
 // A Planner chooses the way for this node's own packets.
@@ -60,6 +66,8 @@ type Service struct {
 	Registry Registry // optional
 	// Unreachable sees each IP packet that is dropped because nobody answered for its destination.
 	Unreachable func(*wire.Packet)
+	// Neighbors tells with how many this node shares the air.
+	Neighbors func() []status.Neighbor
 
 	node   *node.Node
 	mode   node.Carrier
@@ -67,14 +75,18 @@ type Service struct {
 	tuning Tuning
 	peers  *table.Table[wire.ID, Peer]
 	seeker
+	asker
+	answerer
 	tracker
 }
 
 // New returns the location service of a node.
 func New(n *node.Node, mode node.Carrier, floods *flood.Service, tuning Tuning) *Service {
 	s := &Service{node: n, mode: mode, floods: floods, tuning: tuning}
-	s.peers = table.New[wire.ID, Peer](&n.Clock, maxPeers, peerMemory).Counting(n.Evictions())
+	s.peers = table.New[wire.ID, Peer](&n.Clock, maxPeers, peerMemory+tuning.Lease).Counting(n.Evictions())
 	s.initSeeker()
+	s.initAsker()
+	s.initAnswerer()
 	s.initTracker()
 	return s
 }
@@ -91,11 +103,24 @@ func (s *Service) touch(id wire.ID) *Peer {
 // Learn records where a node was some time ago, and sends what waited for that.
 func (s *Service) Learn(id wire.ID, place wire.Place, age time.Duration) *Peer {
 	peer := s.touch(id)
+	peer.overheard = false
+	s.learn(peer, place, age)
+	return peer
+}
+
+// hearFrom is Learn for what a node's own location service tells this one.
+func (s *Service) hearFrom(id wire.ID, place wire.Place, hops int) *Peer {
+	peer := s.Learn(id, place, 0)
+	peer.Hops, peer.quiet = hops, place.Quiet
+	return peer
+}
+
+func (s *Service) learn(peer *Peer, place wire.Place, age time.Duration) {
 	if at := s.node.Now().Add(-age); !peer.located || at >= peer.Located {
-		peer.Place, peer.Located, peer.located, peer.unanswered = place, at, true, 0
+		peer.Place, peer.Located, peer.located = place, at, true
+		peer.unanswered, peer.unconfirmed = 0, 0
 	}
 	s.found(peer)
-	return peer
 }
 
 // Send forwards a stamped packet to the owner of an address, once that node is
@@ -147,10 +172,24 @@ func (s *Service) reachable(addr netip.Addr) *Peer {
 
 func (s *Service) usable(peer *Peer) bool {
 	stale := s.tuning.Stale
-	if peer.Place.Velocity == (geo.Vec{}) {
+	switch {
+	case peer.overheard && !s.inTheOpen(peer):
+		return false // only a reply shows the way round
+	case s.stays(peer):
+		stale = s.tuning.Lease
+	case peer.overheard:
+		stale = glimpse
+	case peer.Place.Velocity == (geo.Vec{}):
 		stale = s.tuning.StaleAtRest
 	}
 	return peer.located && s.node.Since(peer.Located) < stale
+}
+
+// stays reports whether a peer is at rest, and so sends few updates.
+func (s *Service) stays(peer *Peer) bool { return peer.quiet && s.atRest(peer.Place) }
+
+func (s *Service) atRest(p wire.Place) bool {
+	return s.tuning.Lease > 0 && p.Known && !p.Estimated && !p.Moving()
 }
 
 func (s *Service) forward(p *wire.Packet, peer *Peer) {

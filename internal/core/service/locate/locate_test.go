@@ -93,8 +93,8 @@ func TestProbingANetworkNeitherFloodsNorBreaksAFlow(t *testing.T) {
 		}
 		m.Run(250 * time.Millisecond)
 	}
-	// A burst of 32, then two a second.
-	if floods := started(from, status.ByFlood); floods > 1+32+2*31 || m.Drops()[drop.RateLimited] < 59_000 {
+	// For first tries and for later ones: a burst of 32, then two a second.
+	if floods := m.Nodes[1].Counters().FramesSent[status.Location]; floods > 2*(32+2*31)+16 || m.Drops()[drop.RateLimited] < 58_000 {
 		t.Errorf("%d floods for 60,000 addresses in 30 s; drops: %v", floods, m.Drops())
 	}
 }

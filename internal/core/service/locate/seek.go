@@ -1,7 +1,6 @@
 package locate
 
 import (
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -14,50 +13,67 @@ import (
 )
 
 const (
-	maxSearches = 64
+	// Half of maxSearches may be for strangers.
+	maxSearches = 512
 	// maxWaiting is shared by all searches, and maxWaitingEach is one's share of it.
+	// Packets for absent nodes wait only while half of it is free.
 	maxWaiting     = 1024
 	maxWaitingEach = 128
 	maxCallbacks   = 16
 
-	// failureMemory is how long a search that failed makes the next one for the same node slow.
-	failureMemory = 30 * time.Second
-	// assumedSpeed, in metres a second, sizes the region where a peer is expected.
-	assumedSpeed = 20
+	// absenceMemory is how long a node stays absent after it was last sought.
+	absenceMemory = 30 * time.Second
 	// searchGap is the least time from finding a peer to seeking it again.
 	searchGap = time.Second
 )
 
 type seeker struct {
-	searches []*search
+	searches []*search // the oldest first
+	byQuery  map[wire.Query]*search
 	waiting  int
-	failed   *table.Table[wire.Query, struct{}]
-	// Strangers and peers have separate budgets, so that a program probing
-	// addresses takes nothing from a running flow. An answer refunds a request.
-	forStrangers, forPeers table.Bucket
+	absent   *table.Table[wire.Query, record]
 }
 
 // A search is the quest for one node, and all that waits for it.
 type search struct {
 	query     wire.Query
-	packets   []*wire.Packet
+	packets   []waitingPacket
 	callbacks []func(*Peer)
 	timer     *clock.Timer
-	budget    *table.Bucket
+	record
 
-	method     status.Method // of the request that is out
-	asking     bool
+	stranger bool // the node was never located
+	absent   bool // an earlier search failed
+	shared   bool // another node seeks it too
+	bounced  bool // its known place led nowhere
+
+	ready  bool // it waits to go out with a request
+	asking bool // a request is out
+	asked  clock.Time
+	method status.Method
+	paid   *table.Bucket // for the request, if this search led it
+
 	registered bool // the registry has had its turn
 	regional   bool // the expected region has had its turn
-	floods     int
-	asked      int // how many of the packets were waiting when the last request left
+	step       int  // how many of the tuning's rings and waits are behind it
+}
+
+// A record is what outlasts a search that failed.
+type record struct {
+	led   clock.Time // when it last led a request, or zero
+	next  clock.Time // before which it is not asked for again
+	skips int        // others' requests that have stood in for ours
+}
+
+type waitingPacket struct {
+	*wire.Packet
+	since clock.Time
 }
 
 func (s *Service) initSeeker() {
 	s.seeker = seeker{
-		failed:       table.New[wire.Query, struct{}](&s.node.Clock, 4*maxSearches, failureMemory),
-		forStrangers: table.Bucket{Every: 500 * time.Millisecond, Burst: maxSearches / 2},
-		forPeers:     table.Bucket{Every: 200 * time.Millisecond, Burst: maxSearches / 2},
+		byQuery: map[wire.Query]*search{},
+		absent:  table.New[wire.Query, record](&s.node.Clock, 2*maxSearches, absenceMemory),
 	}
 }
 
@@ -67,7 +83,7 @@ func (s *Service) Resolve(q wire.Query, done func(*Peer)) {
 	if q.Addr.IsValid() {
 		peer = s.reachable(q.Addr)
 	}
-	if peer == nil {
+	if q.Name = strings.ToLower(q.Name); peer == nil {
 		if search := s.seek(q); search != nil && len(search.callbacks) < maxCallbacks {
 			search.callbacks = append(search.callbacks, done)
 			return
@@ -90,62 +106,72 @@ func (s *Service) receiveBounce(bounce *wire.Packet) error {
 	if !r.Require(p.Kind.IsIP() && p.Dst.Unicast() && p.Dst != p.Src) {
 		return r.Err()
 	}
-	s.wait(wire.Query{Addr: p.Dst.IPv6()}, &p)
+	if x := s.wait(wire.Query{Addr: p.Dst.IPv6()}, &p); x != nil {
+		x.bounced = true
+	}
 	return nil
 }
 
-// Probe asks who else has this node's IPv4 address. An answer is a clash.
-func (s *Service) Probe() {
-	if addr := s.node.IPv4.Addr(); addr.IsValid() && s.forStrangers.Take(s.node.Now()) {
-		s.request(wire.Query{Addr: addr}, wire.Flood{Insistent: true})
-	}
-}
-
-func (s *Service) wait(q wire.Query, p *wire.Packet) {
-	switch search := s.seek(q); {
-	case search == nil:
+func (s *Service) wait(q wire.Query, p *wire.Packet) *search {
+	x := s.seek(q)
+	switch {
+	case x == nil:
 		s.node.Drop(p, drop.RateLimited)
-	case s.waiting >= maxWaiting || len(search.packets) >= maxWaitingEach:
+	case x.absent && (s.waiting >= maxWaiting/2 || len(x.packets) >= maxWaitingEach):
+		s.refuse(p)
+	case s.waiting >= maxWaiting || len(x.packets) >= maxWaitingEach:
 		s.node.Drop(p, drop.BufferFull)
 	default:
-		search.packets = append(search.packets, p.Clone())
+		x.packets = append(x.packets, waitingPacket{p.Clone(), s.node.Now()})
 		s.waiting++
 	}
-}
-
-func (s *Service) search(q wire.Query) *search {
-	if i := slices.IndexFunc(s.searches, func(x *search) bool { return x.query == q }); i >= 0 {
-		return s.searches[i]
-	}
-	return nil
+	return x
 }
 
 // seek returns the search for a node, starting it if the limits allow.
 func (s *Service) seek(q wire.Query) *search {
-	if x := s.search(q); x != nil {
+	peer := s.lastKnown(q)
+	if peer != nil && s.byQuery[q] == nil {
+		// One search serves both of a node's addresses.
+		who := s.node.Describe(peer.ID, wire.Place{})
+		if x := s.byQuery[wire.Query{Addr: who.IPv6}]; x != nil && !x.absent {
+			return x
+		}
+	}
+	if x := s.byQuery[q]; x != nil {
 		return x
 	}
-	budget, limit := &s.forStrangers, maxSearches/2
-	peer := s.lastKnown(q)
-	if peer != nil {
-		budget, limit = &s.forPeers, maxSearches
+	x := &search{query: q, stranger: peer == nil}
+	if r := s.absent.Get(q); r != nil {
+		x.record, x.absent = *r, true
 	}
-	if len(s.searches) >= limit || !budget.Take(s.node.Now()) {
+	if !s.makeRoom(x) {
 		return nil
 	}
-	budget.Refund()
-	x := &search{query: q, budget: budget}
-	if s.failed.Get(q) != nil {
-		x.regional, x.floods = true, max(0, len(s.tuning.Waits)-2)
-	}
 	x.timer = s.node.NewTimer(func() { s.advance(x) })
-	s.searches = append(s.searches, x)
-	if peer != nil && s.node.Now() < peer.nextSearch {
+	s.searches, s.byQuery[q] = append(s.searches, x), x
+	switch {
+	case x.absent:
+		x.timer.After(0)
+	case peer != nil && s.node.Now() < peer.nextSearch:
 		x.timer.At(peer.nextSearch)
-	} else {
+	default:
 		s.advance(x)
 	}
 	return x
+}
+
+// makeRoom gives up on an absent node if a search with better prospects needs its place.
+func (s *Service) makeRoom(x *search) bool {
+	if len(s.searches) < maxSearches/2 || !x.stranger && !x.absent && len(s.searches) < maxSearches {
+		return true
+	}
+	i := slices.IndexFunc(s.searches, func(y *search) bool { return y.absent })
+	if x.absent || i < 0 {
+		return false
+	}
+	s.giveUp(s.searches[i], clock.Never)
+	return true
 }
 
 func (s *Service) lastKnown(q wire.Query) *Peer {
@@ -156,42 +182,41 @@ func (s *Service) lastKnown(q wire.Query) *Peer {
 }
 
 // advance takes a search to its next means: the registry, the region where the
-// node is expected, floods, and failure.
+// node is expected, wider and wider floods, and failure.
 func (s *Service) advance(x *search) {
+	n, unanswered := s.node, x.asking
 	s.conclude(x, status.Failed)
-	if !x.registered && s.Registry != nil {
+	if peer := s.lastKnown(x.query); peer != nil && unanswered && x.bounced && s.tuning.Shared && x.step > len(s.tuning.Rings) {
+		peer.located = false // each further packet would search in vain
+	}
+	switch {
+	case x.absent && !unanswered && (x.ready || n.Now() < max(s.nextRetry, x.next)):
+		// Its turn is slow to come, and its senders are not kept waiting.
+		s.refuseUntil(x, n.Now().Add(-s.tuning.Retry*3/2))
+		s.retryLater(x)
+		return
+	case unanswered && (x.absent || x.step >= len(s.tuning.Rings)+len(s.tuning.Waits)):
+		if peer := s.lastKnown(x.query); peer != nil {
+			peer.located = false
+		}
+		// The way may have opened since the last request, so later packets wait for the next.
+		s.giveUp(x, x.asked)
+		return
+	case !x.registered && !x.absent && s.Registry != nil:
 		x.registered = true
 		if wait := s.Registry.Find(x.query); wait > 0 {
 			s.await(x, status.ByHome, wait)
 			return
 		}
 	}
-	if x.floods >= len(s.tuning.Waits) {
-		s.fail(x)
-		return
+	if x.ready = true; x.absent {
+		x.timer.After(s.tuning.Retry / 4)
 	}
-	wait := s.floods.Stretch(s.tuning.Waits[x.floods])
-	wait += s.node.Jitter(wait / 4)
-	if !x.budget.Take(s.node.Now()) {
-		s.node.Count(drop.RateLimited)
-		x.floods, x.asked = x.floods+1, len(x.packets)
-		x.timer.After(wait)
-		return
-	}
-	if region, ok := s.expectedRegion(x); ok {
-		x.regional = true
-		s.request(x.query, wire.Flood{Region: region})
-		s.await(x, status.ByRegion, wait)
-		return
-	}
-	s.request(x.query, wire.Flood{Insistent: x.floods > 0})
-	x.floods++
-	s.await(x, status.ByFlood, wait)
+	s.askSoon()
 }
 
 func (s *Service) await(x *search, method status.Method, wait time.Duration) {
-	x.method, x.asking = method, true
-	x.asked = len(x.packets)
+	x.method, x.asking, x.ready, x.asked = method, true, false, s.node.Now()
 	s.node.Counters.Discoveries[method][status.Started]++
 	x.timer.After(wait)
 }
@@ -203,102 +228,88 @@ func (s *Service) conclude(x *search, outcome status.Outcome) {
 	}
 }
 
-// expectedRegion covers the way from here to wherever the peer can have got to (section VI, after LAR).
-func (s *Service) expectedRegion(x *search) (wire.Region, bool) {
-	n, peer := s.node, s.lastKnown(x.query)
-	if x.regional || x.floods > 0 || peer == nil || !peer.Place.Known || !n.Place.Known {
-		return wire.Region{}, false
+// giveUp marks a node as absent, and fails what has waited since a time or before.
+func (s *Service) giveUp(x *search, since clock.Time) {
+	s.conclude(x, status.Failed)
+	s.refuseUntil(x, since)
+	callbacks := x.callbacks
+	x.callbacks, x.absent = nil, true
+	s.retryLater(x)
+	for _, done := range callbacks {
+		done(nil)
 	}
-	// A peer that was many more hops away than its distance explains is behind a void.
-	if float64(peer.Hops) > 3+2*n.DistanceTo(peer.Place.Point)/n.Range {
-		return wire.Region{}, false
-	}
-	radius := n.Range + assumedSpeed*n.Since(peer.Located).Seconds()
-	return wire.Region{From: n.Place.Point, To: peer.Place.Point, Radius: uint16(min(radius, math.MaxUint16))}, true
 }
 
-func (s *Service) request(q wire.Query, f wire.Flood) {
-	r := wire.Request{Wanted: q, Place: s.ownPlace(), IPv4: s.node.IPv4.Addr()}
-	f.Topic, f.Payload = wire.TopicLocate, r.Append(nil)
-	s.floods.Start(f)
+// retryLater ends the search for an absent node if nothing waits for it. All
+// others are asked for at one time, so that they share a request.
+func (s *Service) retryLater(x *search) {
+	r, _ := s.absent.Touch(x.query)
+	*r = x.record
+	if len(x.packets)+len(x.callbacks) == 0 {
+		s.end(x)
+		return
+	}
+	x.timer.After(s.tuning.Retry / 4)
+	if !x.ready {
+		x.timer.By(max(s.nextRetry, x.next))
+	}
+}
+
+func (s *Service) refuseUntil(x *search, since clock.Time) {
+	count := 0
+	for ; count < len(x.packets) && x.packets[count].since <= since; count++ {
+		s.refuse(x.packets[count].Packet)
+	}
+	x.packets = slices.Delete(x.packets, 0, count)
+	s.waiting -= count
+}
+
+func (s *Service) refuse(p *wire.Packet) {
+	s.node.Drop(p, drop.Unresolved)
+	if p.Kind.IsIP() && s.Unreachable != nil {
+		s.Unreachable(p)
+	}
 }
 
 func (s *Service) end(x *search) {
 	x.timer.Stop()
 	s.searches = slices.DeleteFunc(s.searches, func(y *search) bool { return y == x })
+	delete(s.byQuery, x.query)
 	s.waiting -= len(x.packets)
 }
 
-func (s *Service) fail(x *search) {
-	s.end(x)
-	s.failed.Touch(x.query)
-	if peer := s.lastKnown(x.query); peer != nil {
-		peer.located = false
-	}
-	// The way may have opened since the last request, so later packets get a search of their own.
-	for _, p := range x.packets[x.asked:] {
-		s.wait(x.query, p)
-	}
-	for _, p := range x.packets[:x.asked] {
-		s.node.Drop(p, drop.Unresolved)
-		if p.Kind.IsIP() && s.Unreachable != nil {
-			s.Unreachable(p)
-		}
-	}
-	for _, done := range x.callbacks {
-		done(nil)
-	}
+// queriesFor returns the ways to ask for a node. Some may be empty.
+func (s *Service) queriesFor(id wire.ID) [3]wire.Query {
+	who := s.node.Describe(id, wire.Place{})
+	return [...]wire.Query{{Addr: who.IPv6}, {Addr: who.IPv4}, {Name: strings.ToLower(who.Name)}}
 }
 
 // found ends the searches for a peer. What waited leaves from a timer, after
 // the planner too has seen the packet that brought the news.
 func (s *Service) found(peer *Peer) {
-	if len(s.searches) == 0 {
+	if len(s.searches)+s.absent.Len()+s.missed.Len() == 0 {
 		return
 	}
-	who := s.node.Describe(peer.ID, peer.Place)
-	for _, x := range slices.Clone(s.searches) {
-		if !matches(x.query, who) {
+	for _, q := range s.queriesFor(peer.ID) {
+		s.absent.Delete(q)
+		s.missed.Delete(q.Addr)
+		x := s.byQuery[q]
+		if x == nil {
 			continue
+		}
+		if x.asking && x.paid != nil {
+			x.paid.Refund()
 		}
 		s.conclude(x, status.Found)
 		s.end(x)
-		s.failed.Delete(x.query)
-		x.budget.Refund()
-		peer.nextSearch = s.node.Now().Add(s.floods.Stretch(searchGap))
+		peer.overheard, peer.nextSearch = false, s.node.Now().Add(s.stretch(searchGap))
 		s.node.NewTimer(func() {
 			for _, p := range x.packets {
-				s.forward(p, peer)
+				s.forward(p.Packet, peer)
 			}
 			for _, done := range x.callbacks {
 				done(peer)
 			}
 		}).After(0)
 	}
-}
-
-func matches(q wire.Query, who status.Node) bool {
-	if q.Addr.IsValid() {
-		return q.Addr == who.IPv4 || q.Addr == who.IPv6
-	}
-	return q.Name != "" && strings.EqualFold(q.Name, who.Name)
-}
-
-// Hear takes a flood on wire.TopicLocate.
-func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
-	var r wire.Request
-	if err := r.Parse(f.Payload); err != nil {
-		return false, err
-	}
-	n := s.node
-	wanted := matches(r.Wanted, n.Describe(n.ID, n.Place))
-	if wanted || r.IPv4.IsValid() && r.IPv4 == n.IPv4.Addr() {
-		n.Identify(f.Origin, wire.Identity{IPv4: r.IPv4})
-	}
-	if wanted {
-		peer := s.Learn(f.Origin, r.Place, 0)
-		peer.Hops = int(f.Hops)
-		s.reply(peer)
-	}
-	return !wanted, nil
 }

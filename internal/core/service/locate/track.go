@@ -1,12 +1,13 @@
 package locate
 
 import (
+	"cmp"
 	"time"
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/base/table"
-	"terminode/internal/drop"
+	"terminode/internal/core/budget"
 	"terminode/internal/wire"
 )
 
@@ -16,6 +17,16 @@ const (
 	trackerTick  = 250 * time.Millisecond
 	// minUpdateGap keeps a noisy receiver from causing a stream of updates.
 	minUpdateGap = time.Second
+
+	// A node at rest confirms its place once in confirmPackets, and at most once in
+	// confirmGap. A sender has doubts when two confirmations are overdue.
+	confirmPackets = 16
+	confirmGap     = 16 * time.Second
+
+	// An update and its confirmations are charged as frames of updateSize, for up to updateHops.
+	updateSize  = 100
+	updateHops  = 4
+	updateBurst = 4 * time.Second
 )
 
 // tracking is what this node has told a peer of itself.
@@ -25,10 +36,22 @@ type tracking struct {
 	hasTold   bool
 }
 
+// sending is what a peer's packets show of what it knows.
+type sending struct {
+	first    clock.Time
+	received int  // since it was last told
+	sure     bool // the latest came straight to the right place
+}
+
 type tracker struct {
 	senders *table.Table[wire.ID, struct{}] // peers that send to this node, and so need its updates
 	timer   *clock.Timer
-	replies table.Bucket
+
+	settled bool
+	moved   clock.Time // when this node was last not at rest
+	spent   clock.Time // when the updates so far are paid for
+	crowd   int
+	counted clock.Time
 }
 
 func (s *Service) initTracker() {
@@ -36,7 +59,6 @@ func (s *Service) initTracker() {
 	s.tracker = tracker{
 		senders: table.New[wire.ID, struct{}](&n.Clock, maxPeers, quietUpdates*s.tuning.Update),
 		timer:   n.NewTimer(s.sendUpdates),
-		replies: table.Bucket{Every: 10 * time.Millisecond, Burst: 256},
 	}
 }
 
@@ -59,7 +81,9 @@ func identityOf(p *wire.Packet) (wire.Identity, error) {
 
 func (s *Service) ownPlace() wire.Place {
 	if s.tuning.Horizon > 0 {
-		return s.node.PlaceNow()
+		place := s.node.PlaceNow()
+		place.Quiet = s.tuning.Shared
+		return place
 	}
 	place := s.node.Place
 	place.Velocity = geo.Vec{}
@@ -87,11 +111,14 @@ func (s *Service) learnFrom(p *wire.Packet) {
 	if !p.HasOrigin && !p.Kind.IsIP() {
 		return
 	}
-	s.touch(p.Src).Hops = int(p.Hops)
-	if p.HasOrigin {
-		s.Learn(p.Src, p.Origin, 0)
+	peer := s.touch(p.Src)
+	if peer.Hops = int(p.Hops); p.HasOrigin {
+		s.hearFrom(p.Src, p.Origin, peer.Hops)
 	}
 	if p.Kind.IsIP() && n.Aids.Oracle == nil {
+		peer.first, peer.received = cmp.Or(peer.first, n.Now()), peer.received+1
+		peer.sure = s.settled && p.Has(wire.HasTarget) && !p.Has(wire.FollowTrail|wire.Searched) && len(p.Anchors) == 0 &&
+			n.DistanceTo(p.Target) <= s.tuning.Drift
 		s.senders.Touch(p.Src)
 		s.timer.Within(trackerTick)
 	}
@@ -113,11 +140,14 @@ func (s *Service) track(p *wire.Packet, peer *Peer) {
 	if s.due(peer, s.tuning.Update-2*trackerTick) {
 		s.addOrigin(p, peer)
 	}
-	switch {
-	case s.tuning.Doubt == 0 || !p.Kind.IsIP():
+	if s.tuning.Doubt == 0 || !p.Kind.IsIP() {
+		return
+	}
+	switch peer.unconfirmed++; {
 	case peer.unanswered == 0:
 		peer.unanswered = n.Now()
-	case n.Since(peer.unanswered) > s.tuning.Doubt && n.Since(peer.unanswered) > s.floods.Stretch(s.tuning.Doubt):
+	case s.stays(peer) && (peer.unconfirmed <= confirmPackets*5/2 || n.Since(peer.Located) <= confirmGap*5/2):
+	case n.Since(peer.unanswered) > s.tuning.Doubt && n.Since(peer.unanswered) > s.stretch(s.tuning.Doubt):
 		s.Refresh(peer)
 	}
 }
@@ -138,14 +168,60 @@ func (s *Service) due(peer *Peer, after time.Duration) bool {
 
 func (s *Service) addOrigin(p *wire.Packet, peer *Peer) {
 	p.Origin, p.HasOrigin = s.ownPlace(), true
-	peer.tracking = tracking{s.node.Now(), p.Origin, true}
+	s.told(peer, p.Origin)
+}
+
+func (s *Service) told(peer *Peer, place wire.Place) {
+	peer.tracking, peer.received = tracking{s.node.Now(), place, true}, 0
+}
+
+// Moved follows each change of this node's place.
+func (s *Service) Moved() {
+	was := s.settled
+	if s.settled = s.atRest(s.node.Place); !was || !s.settled {
+		s.moved = s.node.Now()
+	}
+	s.recall()
+}
+
+// owes reports whether a peer that sends to this node needs an update.
+func (s *Service) owes(peer *Peer) bool {
+	n := s.node
+	switch {
+	case !peer.quiet || !s.tuning.Shared:
+		return s.due(peer, s.tuning.Update)
+	case peer.received == 0: // only a change of course is news
+		return peer.hasTold && s.due(peer, s.tuning.Lease)
+	case !peer.sure || !s.settled || n.Since(s.moved) < s.tuning.Stale: // it may still think that this node moves
+		return s.due(peer, s.tuning.Update)
+	}
+	return peer.received >= confirmPackets && (!peer.hasTold || n.Since(peer.told) >= confirmGap) ||
+		n.Since(max(peer.told, peer.first)) >= s.tuning.Lease/2
+}
+
+// affordUpdate pays for an update from this node's share of the updates' part of the air.
+func (s *Service) affordUpdate(peer *Peer) bool {
+	n := s.node
+	if s.spent.Sub(n.Now()) > updateBurst {
+		return false
+	}
+	if s.counted == 0 || n.Since(s.counted) > updateBurst {
+		s.crowd, s.counted = len(s.Neighbors()), n.Now()
+	}
+	frames := 2 * min(max(peer.Hops, 1), updateHops)
+	s.spent = max(s.spent, n.Now()).Add(time.Duration(frames) * budget.Updates.Gap(updateSize, s.crowd+1))
+	return true
 }
 
 func (s *Service) sendUpdates() {
 	for id := range s.senders.All() {
 		s.timer.Within(trackerTick)
-		if peer := s.peers.Get(id); peer != nil && s.due(peer, s.tuning.Update) {
+		switch peer := s.peers.Get(id); {
+		case peer == nil || !s.owes(peer):
+		case !peer.quiet || !s.tuning.Shared || s.affordUpdate(peer):
 			s.Update(peer, 0)
+		case s.senders.Len() >= manyAskers && s.sinceAnnounced() >= s.tuning.Update:
+			s.announceTo(peer.Hops)
 		}
 	}
 }
@@ -157,19 +233,4 @@ func (s *Service) Update(peer *Peer, flags wire.Flags) {
 	s.addOrigin(&p, peer)
 	s.plan(&p, peer)
 	s.node.Post(&p)
-}
-
-// reply answers a request, without anchors.
-func (s *Service) reply(peer *Peer) {
-	n := s.node
-	if !s.replies.Take(n.Now()) {
-		n.Count(drop.RateLimited)
-		return
-	}
-	n.NewTimer(func() {
-		p := wire.Packet{Kind: wire.KindLocation, Flags: s.tuning.ReplyFlags, Payload: n.Identity().Append(nil)}
-		s.address(&p, peer)
-		s.addOrigin(&p, peer)
-		n.Post(&p)
-	}).After(s.tuning.ReplyDelay)
 }
