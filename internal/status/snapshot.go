@@ -20,6 +20,8 @@ type Snapshot struct {
 	Strangers  []Stranger  `json:"strangers"`
 	Clashes    []Clash     `json:"clashes"`
 	Groups     Groups      `json:"groups"`
+	// FixOff is how far the fix lies from the radio neighbours, while that is too far for it to be used.
+	FixOff float64 `json:"fix_off_m,omitempty"`
 }
 
 // A Node is a member of the mesh, as far as it is known. Names that came from

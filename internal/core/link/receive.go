@@ -115,7 +115,7 @@ func (l *Layer) message(a *arrival, t wire.Type, body []byte) error {
 		var s wire.Sender
 		err := s.Parse(body)
 		if err == nil && s.HasIdentity {
-			l.node.Identify(a.from, s.Identity)
+			l.node.Introduce(a.from, s.Identity)
 		}
 		return err
 	case wire.TypeFragment:

@@ -49,9 +49,15 @@ func (n *Node) initDirectory() {
 func (n *Node) ReceiveIdentity(from wire.ID, body []byte) error {
 	r := wire.NewReader(body)
 	if identity := r.Identity(); r.Err() == nil {
-		n.Identify(from, identity)
+		n.Introduce(from, identity)
 	}
 	return r.Err()
+}
+
+// Introduce is Identify for a neighbour's own word.
+func (n *Node) Introduce(id wire.ID, identity wire.Identity) {
+	n.Identify(id, identity)
+	n.router.Introduced(id)
 }
 
 // Identity returns what this node goes by.

@@ -24,6 +24,9 @@ type Node struct {
 	Place     wire.Place
 	PlaceTime clock.Time
 	Plane     geo.Plane
+	// Fix is what the receiver says. While FixOff is not zero, it lies so many metres from the neighbours, and is not used.
+	Fix    wire.Place
+	FixOff float64
 
 	router Router
 	packets
@@ -51,6 +54,24 @@ func (n *Node) Notify(e Event) { n.router.Notify(e) }
 
 // Greeted records that a neighbour has just started.
 func (n *Node) Greeted() { n.router.Greeted() }
+
+// SetFix records what the receiver says. An estimate outlasts the news that it has no fix.
+func (n *Node) SetFix(fix wire.Place) {
+	if n.Fix = fix; n.FixOff == 0 && (fix.Known || !n.Place.Estimated) {
+		n.Move(fix)
+	}
+}
+
+// Disbelieve sets the fix aside as so many metres off, or with zero takes it up again.
+func (n *Node) Disbelieve(off float64) {
+	was := n.FixOff
+	switch n.FixOff = off; {
+	case was == 0 && off > 0:
+		n.Move(wire.Place{})
+	case was > 0 && off == 0:
+		n.SetFix(n.Fix)
+	}
+}
 
 // Move records where the node is now.
 func (n *Node) Move(place wire.Place) {

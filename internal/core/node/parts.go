@@ -25,6 +25,8 @@ type Router interface {
 	Moved()
 	// Greeted tells that a neighbour has just started.
 	Greeted()
+	// Introduced tells that a neighbour has said what it goes by.
+	Introduced(id wire.ID)
 	Notify(Event)
 }
 

@@ -121,7 +121,7 @@ func (r *Router) SetFix(now clock.Time, fix geo.Fix) {
 	if !(fix.Velocity.Len() < maxSpeed) {
 		fix.Velocity = geo.Vec{}
 	}
-	r.node.Move(wire.Place{Fix: fix, Known: fix.Point.Valid()})
+	r.node.SetFix(wire.Place{Fix: fix, Known: fix.Point.Valid()})
 }
 
 // maxSpeed, in metres a second, is more than a civil receiver reports.
@@ -130,9 +130,7 @@ const maxSpeed = 600
 // LoseFix tells the router that its position is no longer known.
 func (r *Router) LoseFix(now clock.Time) {
 	r.node.Set(now)
-	if !r.node.Place.Estimated {
-		r.node.Move(wire.Place{})
-	}
+	r.node.SetFix(wire.Place{})
 }
 
 // Deadline returns when Tick is next due. Any call can change it.
@@ -203,6 +201,7 @@ func (r *Router) Snapshot(now clock.Time) status.Snapshot {
 		Strangers:  r.link.Strangers(),
 		Clashes:    n.Clashes(),
 		Groups:     r.groups.Status(),
+		FixOff:     n.FixOff,
 	}
 }
 

@@ -44,7 +44,7 @@ func (r *Router) startParts() error {
 	default:
 		return fmt.Errorf("forwarding mode %v is not known", n.Forwarding)
 	}
-	r.locator.Unreachable, r.locator.Neighbors = r.unreachable, r.mode.Neighbors
+	r.locator.Unreachable, r.locator.Crowd = r.unreachable, r.link.Crowd
 	if n.FollowsAnchors() {
 		r.anchors = anchors.Start(n, r.mode, r.locator, r.floods)
 	}
@@ -65,7 +65,6 @@ type wiring struct{ *Router }
 func (r wiring) Message(from, to wire.ID, t wire.Type, body []byte) error {
 	switch t {
 	case wire.TypeIdentity:
-		defer r.locator.Met(from)
 		return r.node.ReceiveIdentity(from, body)
 	case wire.TypeFlood:
 		return r.floods.Receive(from, body)
@@ -162,6 +161,8 @@ func (r wiring) Moved() {
 func (r wiring) Neighbors() []status.Neighbor { return r.mode.Neighbors() }
 
 func (r wiring) Met() []status.Route { return r.locator.Routes() }
+
+func (r wiring) Introduced(id wire.ID) { r.locator.Met(id) }
 
 func (r wiring) Greeted() { r.gateway.Welcome() }
 

@@ -24,7 +24,12 @@ func (e *exam) mesh(ctx context.Context, link *radio.Link) []Check {
 	if err != nil {
 		return []Check{finding("neighbors", Skip, err.Error()), finding("keys", Skip, "nothing was heard"), e.address(nil)}
 	}
-	return []Check{neighbors(&s), keys(&s), e.address(&s), groups(&s.Groups)}
+	checks := []Check{neighbors(&s), keys(&s), e.address(&s), groups(&s.Groups)}
+	if s.FixOff > 0 {
+		checks = append(checks, finding("position", Warn, fmt.Sprintf("it is %.0f km from the nodes that the radio hears, so the mesh "+
+			"routes as if there were no fix; check the receiver and its antenna, or the fixed position in the settings", s.FixOff/1000)))
+	}
+	return checks
 }
 
 func (e *exam) listen(ctx context.Context, link *radio.Link) (status.Snapshot, error) {

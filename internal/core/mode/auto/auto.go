@@ -30,6 +30,7 @@ type forwarder struct {
 	trails  trails
 	recent  recent
 	budget  budget
+	belief  belief
 }
 
 // air is the link layer, as this mode sees it.

@@ -17,6 +17,7 @@ func (f *forwarder) Neighbors() []status.Neighbor { return f.table.Describe() }
 func (f *forwarder) fillHello(h *wire.Hello) {
 	n := f.node
 	f.table.Survey()
+	f.judgeFix()
 	if !n.Place.Exact() && f.uses.estimates {
 		f.estimatePlace()
 	}

@@ -117,6 +117,7 @@ type above struct{ *station }
 func (above) Arrive(*wire.Packet) drop.Reason { return drop.None }
 func (above) Intercept(*wire.Packet) bool     { return false }
 func (above) Greeted()                        {}
+func (above) Introduced(wire.ID)              {}
 func (above) Notify(node.Event)               {}
 
 func (a above) Message(from, to wire.ID, t wire.Type, body []byte) error {

@@ -66,8 +66,8 @@ type Service struct {
 	Registry Registry // optional
 	// Unreachable sees each IP packet that is dropped because nobody answered for its destination.
 	Unreachable func(*wire.Packet)
-	// Neighbors tells with how many this node shares the air.
-	Neighbors func() []status.Neighbor
+	// Crowd tells with how many this node shares the air.
+	Crowd func() int
 
 	node   *node.Node
 	mode   node.Carrier
@@ -189,7 +189,7 @@ func (s *Service) usable(peer *Peer) bool {
 func (s *Service) stays(peer *Peer) bool { return peer.quiet && s.atRest(peer.Place) }
 
 func (s *Service) atRest(p wire.Place) bool {
-	return s.tuning.Lease > 0 && p.Known && !p.Estimated && !p.Moving()
+	return s.tuning.Lease > 0 && p.Exact() && !p.Moving()
 }
 
 func (s *Service) forward(p *wire.Packet, peer *Peer) {

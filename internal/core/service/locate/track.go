@@ -50,8 +50,6 @@ type tracker struct {
 	settled bool
 	moved   clock.Time // when this node was last not at rest
 	spent   clock.Time // when the updates so far are paid for
-	crowd   int
-	counted clock.Time
 }
 
 func (s *Service) initTracker() {
@@ -205,11 +203,8 @@ func (s *Service) affordUpdate(peer *Peer) bool {
 	if s.spent.Sub(n.Now()) > updateBurst {
 		return false
 	}
-	if s.counted == 0 || n.Since(s.counted) > updateBurst {
-		s.crowd, s.counted = len(s.Neighbors()), n.Now()
-	}
 	frames := 2 * min(max(peer.Hops, 1), updateHops)
-	s.spent = max(s.spent, n.Now()).Add(time.Duration(frames) * budget.Updates.Gap(updateSize, s.crowd+1))
+	s.spent = max(s.spent, n.Now()).Add(time.Duration(frames) * budget.Updates.Gap(updateSize, s.Crowd()+1))
 	return true
 }
 
