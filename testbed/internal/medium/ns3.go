@@ -113,14 +113,15 @@ func (m *NS3) follow(reports *bufio.Reader) {
 
 func (m *NS3) readReport(r *bufio.Reader) error {
 	var report struct {
-		Airtime, Lag time.Duration
-		Frames       int64
+		Airtime, Lag     time.Duration
+		UnixNano, Frames int64
 	}
 	if err := binary.Read(r, binary.NativeEndian, &report); err != nil {
 		return err
 	}
 	m.setAirtime(report.Airtime)
-	m.late(report.Lag, reportInterval)
+	// ns-3 has a real-time priority, and keeps pace even while it starves the daemons. This reader starves with them.
+	m.late(max(report.Lag, time.Since(time.Unix(0, report.UnixNano))), reportInterval)
 	for range report.Frames {
 		var frame struct {
 			UnixNano    int64

@@ -33,6 +33,7 @@ constexpr size_t largestPayload = 2296; // 802.11's, after the LLC header
 struct Report {
     int64_t airtimeNs; // since the start
     int64_t lagNs;     // the worst since the last report
+    int64_t unixNs;    // when it was made
     int64_t frames;    // so many follow
 };
 
@@ -58,9 +59,12 @@ template <typename T> void append(std::string& to, const T& value) {
     to.append(reinterpret_cast<const char*>(&value), sizeof value);
 }
 
+int64_t unixNs() { return std::chrono::nanoseconds(std::chrono::system_clock::now().time_since_epoch()).count(); }
+
 // tell never waits for its reader.
 void tell() {
     report.lagNs = std::exchange(pace::worstLagNs, 0);
+    report.unixNs = unixNs();
     append(unwritten, report);
     unwritten += frames;
     frames.clear();
@@ -106,8 +110,7 @@ void transmit(Radio* radio, std::string_view frame) {
     if (frame.size() < ethernetHeader || frame.size() > ethernetHeader + largestPayload) {
         return;
     }
-    auto now = std::chrono::nanoseconds(std::chrono::system_clock::now().time_since_epoch());
-    append(frames, Frame{now.count(), uint32_t(radio->index), uint32_t(frame.size())});
+    append(frames, Frame{unixNs(), uint32_t(radio->index), uint32_t(frame.size())});
     frames += frame;
     report.frames++;
 
