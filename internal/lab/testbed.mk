@@ -1,7 +1,7 @@
 # Long runs with real daemons. See docs/benchmarks.md.
 SOAK ?= 30m
 
-.PHONY: bench scenarios soak watch
+.PHONY: bench scenarios slow-link soak watch
 
 bench: build ## measure terminoded beside its peers; BENCH="ROW... --FLAG..." picks a part
 	$(LAB) bench $(BENCH)
@@ -15,6 +15,9 @@ scenarios: build ## play horseshoe-16 and grid-100 in Lausanne, across the date 
 
 watch: ## measure a watcher among 50 moving daemons on ns-3
 	$(GO) test ./internal/test/operatortest -v -count=1 -run '^TestWatchingFifty' -watch 2m
+
+slow-link: ## ping beside a flood through a slow link, at the source and at a relay
+	$(GO) test ./internal/test/operatortest -v -count=1 -run '^TestPingsPassAFlood$$' -slow-link 30s
 
 soak: ## run 50 moving daemons with restarts for SOAK, and check that they do not grow
 	$(GO) test ./internal/lab/live -v -count=1 -timeout 0 -run '^TestSoak$$' -soak $(SOAK)
