@@ -5,7 +5,7 @@ MODES   := --sweep routing.forwarding=auto,terminode,gpsr,cbf,lgf --figures deli
 ABLATE  := --seeds 3 --figures delivery,air_bytes_delivered,delay_ms_p99,idle_bytes_node_s
 WITHOUT := routing.experiment.without=[]
 
-.PHONY: auto-modes auto-ablation auto-overload faults
+.PHONY: auto-modes auto-ablation auto-overload faults stress
 
 auto-modes: build ## compare auto with the paper modes, with contention and no aids
 	for s in horseshoe-16 grid-25 grid-100 grid-225 moving-50 moving-50-rough moving-50-poor-gps static-50-rough; do \
@@ -31,3 +31,6 @@ auto-overload: build ## offer auto ever more traffic
 
 faults: ## run the seeded fault simulation for 1,000 seeds
 	$(GO) test ./internal/core/router -run TestFaults -fault-seeds 1000 -timeout 1h
+
+stress: build ## check recovery in 2,000 generated scenarios
+	$(LAB) stress --seeds 2000

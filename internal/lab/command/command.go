@@ -63,7 +63,7 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(simCommand(), scenariosCommand(), movementCommand())
+	root.AddCommand(simCommand(), scenariosCommand(), movementCommand(), stressCommand())
 	root.AddCommand(demoCommand(), runCommand(), benchCommand())
 	return root
 }

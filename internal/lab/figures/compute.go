@@ -89,7 +89,7 @@ func (t *Tally) shortestPaths() [][]uint16 {
 
 // counts reports, after Result, whether a datagram counts for delivery.
 func (t *Tally) counts(d world.Datagram) bool {
-	return t.w.Scenario.CountAll || t.shortest[d.Flow][d.Seq] > 0
+	return t.w.Scenario.Judges(t.fates[d.Flow][d.Seq].sentAt) && (t.w.Scenario.CountAll || t.shortest[d.Flow][d.Seq] > 0)
 }
 
 func (t *Tally) delivery(r *Result) {

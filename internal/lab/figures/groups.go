@@ -47,6 +47,9 @@ func (t *Tally) receptions(r *Result) (c groupCount) {
 				r.Delays = append(r.Delays, milliseconds(at-f.sentAt))
 			}
 		}
+		if !t.w.Scenario.Judges(f.sentAt) {
+			continue
+		}
 		for _, node := range view.Audience(&t.w.Flows[d.Flow], f.sentAt, t.w.Scenario.CountAll) {
 			if c.counted++; f.receptions != nil && f.receptions[node] != 0 {
 				c.delivered++

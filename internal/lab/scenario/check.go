@@ -89,6 +89,7 @@ func (c *checker) times() {
 	if s.End() > MaxDuration {
 		c.fail("duration", "makes the run last %v with warmup and drain, but the limit is %v", s.End(), MaxDuration)
 	}
+	c.during("count-from", s.CountFrom, 0, s.Duration.Duration)
 	c.during("aids.location-age", s.Aids.LocationAge, 0, MaxDuration)
 }
 

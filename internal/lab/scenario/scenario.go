@@ -28,6 +28,8 @@ type Scenario struct {
 
 	Open     bool `toml:"open"`      // no network key
 	CountAll bool `toml:"count-all"` // delivery also counts datagrams sent while no path existed
+	// CountFrom leaves the datagrams sent earlier out of delivery.
+	CountFrom Duration `toml:"count-from"`
 
 	Radio   Radio          `toml:"radio"`
 	Routing config.Routing `toml:"routing"`
@@ -54,6 +56,9 @@ func (s *Scenario) Settled() time.Duration { return s.Start() / 2 }
 
 // Start returns when traffic starts, counted from the beginning of the run.
 func (s *Scenario) Start() time.Duration { return s.Warmup.Duration }
+
+// Judges reports whether a datagram sent at t is late enough to count for delivery.
+func (s *Scenario) Judges(t time.Duration) bool { return t >= s.Start()+s.CountFrom.Duration }
 
 // Stop returns when traffic stops.
 func (s *Scenario) Stop() time.Duration { return s.Start() + s.Duration.Duration }

@@ -1,0 +1,34 @@
+package stress
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"terminode/internal/lab/figures"
+	"terminode/internal/lab/scenario"
+	"terminode/internal/lab/sim"
+	"terminode/internal/lab/world"
+)
+
+// Check plays the scenario of a seed, and describes how the mesh failed to recover, or returns "".
+func Check(ctx context.Context, seed uint64, settings ...scenario.Setting) (finding string, _ error) {
+	s, err := Scenario(seed).Scenario(settings...)
+	if err != nil {
+		return "", err
+	}
+	w, err := world.New(s)
+	if err != nil {
+		return "", err
+	}
+	r, err := sim.Run(ctx, w, figures.NewTally(w))
+	if err != nil {
+		return "", err
+	}
+	// Chance may leave no flow with a path, and so nothing to judge.
+	if missed := r.Missed(); len(missed) > 0 && r.Values[scenario.Counted] > 0 {
+		losses := strings.TrimPrefix(fmt.Sprint(map[string]uint64(r.Losses)), "map")
+		return fmt.Sprintf("seed %d: %s; losses %s (%s)", seed, strings.Join(missed, "; "), losses, s.Description), nil
+	}
+	return "", nil
+}
