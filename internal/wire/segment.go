@@ -48,6 +48,7 @@ type Segment struct {
 	Lane     Priority
 	Number   Number
 	Ask      bool // the Receipt should not wait
+	Lazy bool // it may wait for seconds, since the channel is crowded
 	Timed    bool // its frame left right behind the previous segment's
 	Form     Form
 	Template uint16
@@ -59,6 +60,7 @@ const (
 	formShift    = 3
 	segmentAsk   = 1 << 5
 	segmentTimed = 1 << 6
+	segmentLazy = 1 << 7
 
 	// SegmentOverhead is the most that a TypeSegment message adds to its Body.
 	SegmentOverhead = MessageHeader + 5
@@ -66,7 +68,7 @@ const (
 
 // Append appends the body of a TypeSegment message.
 func (s *Segment) Append(b []byte) []byte {
-	b = append(b, byte(s.Lane)|byte(s.Form)<<formShift|bit(s.Ask, segmentAsk)|bit(s.Timed, segmentTimed))
+	b = append(b, byte(s.Lane)|byte(s.Form)<<formShift|bit(s.Ask, segmentAsk)|bit(s.Timed, segmentTimed)|bit(s.Lazy, segmentLazy))
 	if b = binary.BigEndian.AppendUint16(b, uint16(s.Number)); s.Form >= Defining {
 		b = binary.BigEndian.AppendUint16(b, s.Template)
 	}
@@ -79,7 +81,8 @@ func (s *Segment) Parse(body []byte) error {
 	flags := r.Byte()
 	*s = Segment{
 		Lane: Priority(flags & laneMask), Form: Form(flags>>formShift) & Shortened,
-		Ask: flags&segmentAsk != 0, Timed: flags&segmentTimed != 0, Number: Number(r.Uint16()) & numberMask,
+		Ask: flags&segmentAsk != 0, Timed: flags&segmentTimed != 0, Lazy: flags&segmentLazy != 0,
+Number: Number(r.Uint16()) & numberMask,
 	}
 	if s.Form >= Defining {
 		s.Template = r.Uint16()

@@ -9,6 +9,8 @@ import (
 const (
 	// maxHold is how long a receipt that nobody asked for waits for a frame to ride on.
 	maxHold = 280 * time.Millisecond
+	// lazyHold is the same on a crowded channel, where receipts would be a large part of the load.
+	lazyHold = 2 * time.Second
 	// Release 1 does not say when it needs one. In its streams a receipt waits streamHold, for up to askEvery packets.
 	streamHold = 3 * time.Millisecond
 	maxRun     = 4096
@@ -39,8 +41,8 @@ type incoming struct {
 type Arrival struct {
 	At   clock.Time // as the driver saw it, which may be before the node's time
 	Size int
-	// Plain says that its sender cannot ask for receipts, and Lazy that it is in no hurry for this one.
-	Plain, Lazy bool
+	// Plain says that its sender cannot ask for receipts.
+	Plain bool
 }
 
 // Receive takes a segment, and reports whether it held a packet, which it puts into p.
@@ -55,9 +57,11 @@ func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch)
 	}
 	ln, hold := l.lane(seg.Lane), maxHold
 	in := &ln.incoming
-	expects := a.Plain && !a.Lazy
+	expects := a.Plain && !seg.Lazy
 	if expects {
 		hold = streamHold
+	} else if seg.Lazy {
+		hold = lazyHold
 	}
 	if seg.Ask || expects && (a.At.Sub(in.lastAt) > streamHold || in.owed >= askEvery) {
 		hold = 0

@@ -19,6 +19,7 @@ const (
 	// A steady link is asked for a receipt when half its window is used, or after so many packets or so long.
 	askEvery = 64
 	askAfter = 200 * time.Millisecond
+	lazyAskAfter = 900 * time.Millisecond
 	// trustSpell is how long one receipt vouches for a link.
 	trustSpell = 2 * time.Second
 
@@ -26,8 +27,10 @@ const (
 	fewPackets = 2
 	maxPolls   = 2
 
-	// A link that carries frames of timedSize or more has one timed each timeEvery, and more often while it is new.
+	// Of the packets of timedSize or more, one in timeEach is timed, and at most one each timeEvery.
+	// A stream on a new link has its firstTimed timed that many times as often.
 	timedSize  = 500
+	timeEach   = 32
 	timeEvery  = 400 * time.Millisecond
 	firstTimed = 8
 )
@@ -40,7 +43,8 @@ type sender struct {
 	pollDue   bool
 	confirmed clock.Time
 	size      sizeLimit
-	timed     clock.Time
+	timed, sentLarge     clock.Time
+	untimed int // large packets since timed
 	timings   int // up to firstTimed
 }
 
@@ -70,14 +74,19 @@ func weight(e *queue.Item) int { return len(e.Packet.Payload) + perPacket }
 func (l *Link) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
 	ln, now := l.sendLane(e.Priority), l.node.Now()
 	ln.number = ln.number.Next()
-	seg := wire.Segment{Lane: ln.priority, Number: ln.number, Ask: ln.wantsReceipt(now, e)}
+	hold, patience := maxHold, askAfter
+	seg := wire.Segment{Lane: ln.priority, Number: ln.number, Lazy: l.channel.crowded()}
+	if seg.Lazy {
+		hold, patience = lazyHold, lazyAskAfter
+	}
+	seg.Ask = ln.wantsReceipt(now, e, patience)
 	if !l.Rich || !steady || e.Priority == wire.Control || e.Tries > 0 || l.backOff > 0 || l.size.step > 0 ||
 		ln.flight.Len() == 0 && (l.confirmed == 0 || now.Sub(l.confirmed) > trustSpell) {
 		seg.Ask = true
 	}
 	l.shorten(&seg, e, s)
 
-	e.Number, e.Since, e.Due = ln.number, now, now.Add(maxHold)
+	e.Number, e.Since, e.Due = ln.number, now, now.Add(hold)
 	if seg.Ask {
 		e.Due, ln.unasked.packets, ln.unasked.bytes = now, 0, 0
 	}
@@ -90,13 +99,13 @@ func (l *Link) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
 	return seg
 }
 
-func (o *outgoing) wantsReceipt(now clock.Time, e *queue.Item) bool {
+func (o *outgoing) wantsReceipt(now clock.Time, e *queue.Item, patience time.Duration) bool {
 	u := &o.unasked
 	if u.packets == 0 {
 		u.since = now
 	}
 	u.packets, u.bytes = u.packets+1, u.bytes+weight(e)
-	return u.packets >= askEvery || 2*u.bytes >= o.window || now.Sub(u.since) >= askAfter
+	return u.packets >= askEvery || 2*u.bytes >= o.window || now.Sub(u.since) >= patience
 }
 
 func (ln *lane) adjustGate() {
@@ -107,19 +116,23 @@ func (ln *lane) adjustGate() {
 // Limit returns the largest part to send a frame of some size in.
 func (l *Link) Limit(size int) int { return l.size.limit(l.node.Now(), size) }
 
-// DueForTiming reports whether it is time to measure the link with a packet of some size.
+// DueForTiming is told of each frame that is to carry a packet, and reports whether to measure the link with it.
 func (l *Link) DueForTiming(size int) bool {
-	every := timeEvery
-	if l.timings < firstTimed {
-		every /= firstTimed
+	if size < timedSize {
+		return false
 	}
-	return l.Rich && size >= timedSize && l.size.step == 0 && l.backOff == 0 && l.node.Since(l.timed) >= every
+	each, every := timeEach, timeEvery
+	if l.untimed++; l.timings < firstTimed && l.node.Since(l.sentLarge) < askAfter {
+		each, every = each/firstTimed, every/firstTimed
+	}
+	l.sentLarge = l.node.Now()
+	return l.Rich && l.untimed >= each && l.node.Since(l.timed) >= every && l.size.step == 0 && l.backOff == 0 && !l.channel.crowded()
 }
 
 // Lead returns an empty segment that starts the neighbour's clock. It must leave
 // in a frame of its own, right before that of the packet to be timed.
 func (l *Link) Lead(p wire.Priority) wire.Segment {
-	l.timed, l.timings = l.node.Now(), min(l.timings+1, firstTimed)
+	l.timed, l.untimed, l.timings = l.node.Now(), 0, min(l.timings+1, firstTimed)
 	return l.lane(p).empty()
 }
 

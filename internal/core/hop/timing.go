@@ -20,6 +20,8 @@ const (
 	// A slow one has no reserve and tips over sooner.
 	busyDelay     = 40 * time.Millisecond
 	slowBusyDelay = 6 * time.Millisecond
+	// On a crowded channel, which is both, a needless retry does most harm. Timeouts are crowdedStretch times as long.
+	crowdedStretch = 3
 	busyMemory    = 3 * time.Second
 )
 
@@ -69,6 +71,8 @@ func (c *Channel) Busy() bool {
 	return c.rtt.mean > c.rtt.least+delay && c.known()
 }
 
+func (c *Channel) crowded() bool { return c.rtt.slow() && c.Busy() }
+
 func (l *Link) sample(took time.Duration) {
 	took = max(took, time.Microsecond)
 	l.rtt.sample(took)
@@ -80,6 +84,9 @@ func (l *Link) retransmitTimeout() time.Duration {
 	usual := coldTimeout - minTimeout
 	if l.channel.known() {
 		usual = max(l.rtt.bound(), l.channel.rtt.bound())
+	}
+	if l.channel.crowded() {
+		usual *= crowdedStretch
 	}
 	return min(minTimeout<<l.backOff+usual+usual*time.Duration(l.backOff)/2, maxTimeout)
 }

@@ -190,14 +190,14 @@ func (l *Layer) receiveHop(a *arrival, t wire.Type, body []byte) (err error) {
 	}
 	var seg wire.Segment
 	if plain {
-		seg, err = parseOldHop(body)
+		seg, err = parseOldHop(t, body)
 	} else {
 		err = seg.Parse(body)
 	}
 	if err != nil {
 		return err
 	}
-	arrived := hop.Arrival{At: a.port.arrived, Size: a.size, Plain: plain, Lazy: t == wire.TypeLazyHop}
+	arrived := hop.Arrival{At: a.port.arrived, Size: a.size, Plain: plain}
 	if ok, err := state.Receive(&seg, arrived, &l.received, &l.scratch); !ok {
 		return err
 	}

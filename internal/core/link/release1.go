@@ -51,10 +51,10 @@ func rename(p *wire.Packet, from, to wire.Tag) {
 	}
 }
 
-func parseOldHop(body []byte) (seg wire.Segment, err error) {
+func parseOldHop(t wire.Type, body []byte) (seg wire.Segment, err error) {
 	r := wire.NewReader(body)
 	seg.Lane, seg.Number = newNumber(r.Uint16())
-	seg.Form, seg.Body = wire.Plain, r.Rest()
+	seg.Form, seg.Body, seg.Lazy = wire.Plain, r.Rest(), t == wire.TypeLazyHop
 	return seg, r.Err()
 }
 
