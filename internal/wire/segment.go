@@ -48,7 +48,7 @@ type Segment struct {
 	Lane     Priority
 	Number   Number
 	Ask      bool // the Receipt should not wait
-	Lazy bool // it may wait for seconds, since the channel is crowded
+	Lazy     bool // it may wait for seconds, since the channel is crowded
 	Timed    bool // its frame left right behind the previous segment's
 	Form     Form
 	Template uint16
@@ -60,7 +60,7 @@ const (
 	formShift    = 3
 	segmentAsk   = 1 << 5
 	segmentTimed = 1 << 6
-	segmentLazy = 1 << 7
+	segmentLazy  = 1 << 7
 
 	// SegmentOverhead is the most that a TypeSegment message adds to its Body.
 	SegmentOverhead = MessageHeader + 5
@@ -82,7 +82,7 @@ func (s *Segment) Parse(body []byte) error {
 	*s = Segment{
 		Lane: Priority(flags & laneMask), Form: Form(flags>>formShift) & Shortened,
 		Ask: flags&segmentAsk != 0, Timed: flags&segmentTimed != 0, Lazy: flags&segmentLazy != 0,
-Number: Number(r.Uint16()) & numberMask,
+		Number: Number(r.Uint16()) & numberMask,
 	}
 	if s.Form >= Defining {
 		s.Template = r.Uint16()

@@ -67,7 +67,7 @@ func (l *Link) sendLane(p wire.Priority) *lane {
 
 func (l *Link) lane(p wire.Priority) *lane {
 	if l.lanes[p] == nil {
-		l.lanes[p] = &lane{priority: p, outgoing: outgoing{number: wire.Number(l.node.Rand.Uint32()).Next(), window: minWindow}}
+		l.lanes[p] = &lane{priority: p, outgoing: outgoing{number: wire.Number(l.node.Rand.Uint32()).Next(), window: firstWindow}}
 	}
 	return l.lanes[p]
 }
@@ -77,6 +77,9 @@ func (l *Link) Gate(p wire.Priority) *queue.Gate { return &l.sendLane(p).gate }
 
 // Urgent reports whether the link has something to send that should not wait for a packet.
 func (l *Link) Urgent() bool { return l.receiptsUrgent || l.pollDue }
+
+// Asked reports whether receipts should leave with any packet that waits for the neighbour.
+func (l *Link) Asked() bool { return l.receiptsAsked || l.Urgent() }
 
 // Polling reports whether Polls has any.
 func (l *Link) Polling() bool { return l.pollDue }

@@ -23,6 +23,7 @@ const (
 type receiver struct {
 	receiptTimer   *clock.Timer
 	receiptsUrgent bool
+	receiptsAsked  bool       // and they wait a moment for a packet to ride with
 	arrived        clock.Time // the latest segment
 	streak         int        // of large packets that came in quick succession
 }
@@ -66,6 +67,11 @@ func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch)
 	if seg.Ask || expects && (a.At.Sub(in.lastAt) > streamHold || in.owed >= askEvery) {
 		hold = 0
 	}
+	// Where packets go both ways, as TCP's do, one will soon leave.
+	if seg.Ask && seg.Form != wire.Empty && seg.Lane != wire.Control && l.Streaming() && l.node.Since(l.sent) < streamGap {
+		hold, l.receiptsAsked = rideWait, true
+		l.owner.Wake()
+	}
 	switch follows := seg.Number == in.receipt.Last.Next(); {
 	case !follows || !known:
 		if in.owed > 0 && !in.owesEarlier {
@@ -85,8 +91,12 @@ func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch)
 	return ok, nil
 }
 
-// streamGap is the longest pause in a stream.
-const streamGap = 20 * time.Millisecond
+const (
+	// streamGap is the longest pause in a stream.
+	streamGap = 60 * time.Millisecond
+	// rideWait is how long a receipt that a stream has asked for waits for a packet to ride with.
+	rideWait = 8 * time.Millisecond
+)
 
 func (l *Link) noteStream(a Arrival) {
 	if a.At.Sub(l.arrived) > streamGap {
@@ -133,7 +143,7 @@ func (l *Link) Owes() (receipts int) {
 // Receipts yields all that are owed, for a frame that leaves now.
 func (l *Link) Receipts(yield func(wire.Receipt) bool) {
 	l.receiptTimer.Stop()
-	l.receiptsUrgent = false
+	l.receiptsUrgent, l.receiptsAsked = false, false
 	for _, ln := range l.lanes {
 		if ln == nil || ln.owed == 0 {
 			continue

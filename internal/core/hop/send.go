@@ -8,17 +8,20 @@ import (
 )
 
 const (
-	// The window is how many bytes may be unconfirmed. It grows while they spend less
-	// than queueTarget in queues, so the driver's own stays short even if it never pushes back.
-	fullPacket  = wire.MTU + perPacket
-	perPacket   = 100
-	minWindow   = 8 * fullPacket
-	maxWindow   = 512 * fullPacket
-	queueTarget = 10 * time.Millisecond
+	// The window is how many bytes may be unconfirmed. It grows while they spend less than
+	// queueTarget in queues, so the driver's own stays short even if it never pushes back.
+	// A small window costs many receipts, so it may add windowCredit over its size in packets.
+	fullPacket   = wire.MTU + perPacket
+	perPacket    = 100
+	minWindow    = 4 * fullPacket
+	firstWindow  = 16 * fullPacket
+	maxWindow    = 512 * fullPacket
+	queueTarget  = 10 * time.Millisecond
+	windowCredit = 300 * time.Millisecond
 
 	// A steady link is asked for a receipt when half its window is used, or after so many packets or so long.
-	askEvery = 64
-	askAfter = 200 * time.Millisecond
+	askEvery     = 64
+	askAfter     = 200 * time.Millisecond
 	lazyAskAfter = 900 * time.Millisecond
 	// trustSpell is how long one receipt vouches for a link.
 	trustSpell = 2 * time.Second
@@ -28,24 +31,26 @@ const (
 	maxPolls   = 2
 
 	// Of the packets of timedSize or more, one in timeEach is timed, and at most one each timeEvery.
-	// A stream on a new link has its firstTimed timed that many times as often.
+	// A stream on a new link has its firstTimed timed eagerness times as often, and so has a new channel.
 	timedSize  = 500
 	timeEach   = 32
 	timeEvery  = 400 * time.Millisecond
-	firstTimed = 8
+	firstTimed = 12
+	eagerness  = 4
 )
 
 type sender struct {
-	rtt       roundTrip
-	timeout   *clock.Timer
-	backOff   int
-	polls     int // since the last receipt
-	pollDue   bool
-	confirmed clock.Time
-	size      sizeLimit
-	timed, sentLarge     clock.Time
-	untimed int // large packets since timed
-	timings   int // up to firstTimed
+	rtt              roundTrip
+	timeout          *clock.Timer
+	backOff          int
+	polls            int // since the last receipt
+	pollDue          bool
+	confirmed        clock.Time
+	size             sizeLimit
+	sent             clock.Time // the latest packet
+	timed, sentLarge clock.Time
+	untimed          int // large packets since timed
+	timings          int // up to firstTimed
 }
 
 type outgoing struct {
@@ -73,7 +78,7 @@ func weight(e *queue.Item) int { return len(e.Packet.Payload) + perPacket }
 // is steady, it asks for a receipt. The segment's body is valid until the next call.
 func (l *Link) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
 	ln, now := l.sendLane(e.Priority), l.node.Now()
-	ln.number = ln.number.Next()
+	ln.number, l.sent = ln.number.Next(), now
 	hold, patience := maxHold, askAfter
 	seg := wire.Segment{Lane: ln.priority, Number: ln.number, Lazy: l.channel.crowded()}
 	if seg.Lazy {
@@ -122,17 +127,21 @@ func (l *Link) DueForTiming(size int) bool {
 		return false
 	}
 	each, every := timeEach, timeEvery
-	if l.untimed++; l.timings < firstTimed && l.node.Since(l.sentLarge) < askAfter {
-		each, every = each/firstTimed, every/firstTimed
+	switch l.untimed++; {
+	case l.channel.timings < firstTimed:
+		each, every = 1, every/eagerness
+	case l.timings < firstTimed && l.node.Since(l.sentLarge) < askAfter:
+		each, every = each/eagerness, every/eagerness
 	}
 	l.sentLarge = l.node.Now()
-	return l.Rich && l.untimed >= each && l.node.Since(l.timed) >= every && l.size.step == 0 && l.backOff == 0 && !l.channel.crowded()
+	return l.Rich && l.untimed >= each && l.node.Since(l.timed) >= every && l.size.step == 0 && l.backOff == 0
 }
 
 // Lead returns an empty segment that starts the neighbour's clock. It must leave
 // in a frame of its own, right before that of the packet to be timed.
 func (l *Link) Lead(p wire.Priority) wire.Segment {
 	l.timed, l.untimed, l.timings = l.node.Now(), 0, min(l.timings+1, firstTimed)
+	l.channel.timings = min(l.channel.timings+1, firstTimed)
 	return l.lane(p).empty()
 }
 
@@ -170,7 +179,7 @@ func (l *Link) Settle(r *wire.Receipt) {
 	late := ln.overdue.sent != 0 && ln.overdue.number == r.Last
 	if late {
 		l.size.undoLoss()
-		l.sample(l.node.Since(ln.overdue.sent) - r.Held)
+		l.sample(l.node.Since(ln.overdue.sent)-r.Held, 0)
 		ln.overdue.sent = 0
 	}
 	var arrived, lost queue.List
@@ -204,9 +213,9 @@ func (l *Link) Settle(r *wire.Receipt) {
 
 func (l *Link) adjustWindow(ln *lane, last *queue.Item, r *wire.Receipt, packets int) {
 	took := l.node.Since(last.Since) - r.Held
-	l.sample(took)
+	l.sample(took, weight(last))
 	switch bytes := packets * weight(last); {
-	case took > l.rtt.least+queueTarget:
+	case took > l.rtt.least+queueTarget+windowCredit/time.Duration(ln.window/fullPacket):
 		ln.window = max(ln.window-bytes/4, minWindow)
 	case ln.filled:
 		ln.window = min(ln.window+bytes/2, maxWindow)

@@ -12,17 +12,18 @@ const (
 	maxBackOff  = 4 // doublings
 	// quickest is what a confirmation takes at most on an idle channel.
 	quickest = 2 * time.Millisecond
-	// A channel is slow if the quickest of slowSamples or more took slowChannel.
+	// A channel is slow if the quickest of slowSamples or more had an overhead of slowChannel.
 	// Acks are a large part of the load there.
 	slowChannel = time.Millisecond
 	slowSamples = 6
+	ofdmMbits   = 6
 	// The channel is busy while confirmations take busyDelay longer than they can.
 	// A slow one has no reserve and tips over sooner.
 	busyDelay     = 40 * time.Millisecond
 	slowBusyDelay = 6 * time.Millisecond
 	// On a crowded channel, which is both, a needless retry does most harm. Timeouts are crowdedStretch times as long.
 	crowdedStretch = 3
-	busyMemory    = 3 * time.Second
+	busyMemory     = 3 * time.Second
 )
 
 // A roundTrip estimates how long a confirmation takes, after RFC 6298.
@@ -48,33 +49,39 @@ func (r *roundTrip) sample(d time.Duration) {
 
 func (r *roundTrip) bound() time.Duration { return r.mean + 4*r.spread }
 
-func (r *roundTrip) slow() bool { return r.samples == slowSamples && r.least >= slowChannel }
-
 // A Channel is what the links of one interface share: the air, and the driver's queue.
 type Channel struct {
 	clock   *clock.Clock
 	rtt     roundTrip
 	sampled clock.Time
+	// overhead is the least by which a confirmation has taken longer than its packet would at ofdmMbits.
+	overhead time.Duration
+	timings  int // up to firstTimed
 }
 
 // NewChannel returns a channel of which nothing is known.
 func NewChannel(c *clock.Clock) *Channel { return &Channel{clock: c} }
+
+func (c *Channel) slow() bool { return c.rtt.samples == slowSamples && c.overhead >= slowChannel }
 
 func (c *Channel) known() bool { return c.sampled != 0 && c.clock.Since(c.sampled) < busyMemory }
 
 // Busy reports whether the channel is so loaded that extra frames do more harm than good.
 func (c *Channel) Busy() bool {
 	delay := busyDelay
-	if c.rtt.slow() {
+	if c.slow() {
 		delay = slowBusyDelay
 	}
 	return c.rtt.mean > c.rtt.least+delay && c.known()
 }
 
-func (c *Channel) crowded() bool { return c.rtt.slow() && c.Busy() }
+func (c *Channel) crowded() bool { return c.slow() && c.Busy() }
 
-func (l *Link) sample(took time.Duration) {
+func (l *Link) sample(took time.Duration, size int) {
 	took = max(took, time.Microsecond)
+	if over := took - time.Duration(8*size/ofdmMbits)*time.Microsecond; l.channel.sampled == 0 || over < l.channel.overhead {
+		l.channel.overhead = over
+	}
 	l.rtt.sample(took)
 	l.channel.rtt.sample(took)
 	l.channel.sampled = l.node.Now()

@@ -18,7 +18,7 @@ const (
 	// headerRoom is what a packet's headers are reckoned at, when it is to share a frame.
 	headerRoom = 80
 	// A TCP acknowledgement waits up to ackWait for a receipt to ride with, if one is soon due.
-	ackWait = 10 * time.Millisecond
+	ackWait = 12 * time.Millisecond
 )
 
 // A Mode is a forwarding mode that has its hops confirmed. It must not keep the packets that it is given.
@@ -68,7 +68,7 @@ func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 	e.Packet.Set(p)
 	e.HasPacket, e.Class, e.Hop, e.Tries, e.Headers = true, node.ClassOf(p.Kind), h, tries, flow.Headers
 	e.Gate, e.Relayed, e.Cost = state.Gate(flow.Priority), p.Src != n.ID, wire.Airtime(headerRoom+len(p.Payload), link.Mbits)
-	if flow.BareAck && tries == 0 && state.Streaming() {
+	if flow.BareAck && tries == 0 && state.Streaming() && !state.Asked() {
 		e.NotBefore = n.Now().Add(ackWait)
 	}
 	if wait := out.queue.Push(e); l.upstream != nil && flow.Priority != wire.Control {
@@ -107,11 +107,13 @@ func (p *port) sendReceipts(link *neighbor.Link) {
 		room := p.room(link.Addr) - headerRoom - link.Hop.Owes()*wire.ReceiptSize
 		for _, priority := range [...]wire.Priority{wire.Voice, wire.Video, wire.BestEffort} {
 			if e := p.queue.Fill(priority, link.Hop.Gate(priority), link.Hop.Limit(room)); e != nil {
-				if p.sendBundle(link, e, false); !link.Hop.Urgent() {
-					return
-				}
+				p.sendBundle(link, e, false)
+				break
 			}
 		}
+	}
+	if !link.Hop.Urgent() {
+		return
 	}
 	for poll := range link.Hop.Polls { // each in its lane, so that it overtakes none of the packets that it asks after
 		p.address(link.Addr, poll.Lane, status.Ack)
@@ -224,7 +226,7 @@ type owner struct {
 }
 
 func (o *owner) Wake() {
-	if o.link.Hop.Urgent() && !slices.Contains(o.urgent, o.link) {
+	if o.link.Hop.Asked() && !slices.Contains(o.urgent, o.link) {
 		o.urgent = append(o.urgent, o.link)
 	}
 	if len(o.urgent) > 0 || o.queue.Len() > 0 {

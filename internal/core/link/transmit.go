@@ -114,7 +114,7 @@ func (p *port) pump() {
 	for !p.Up || l.driver.Ready(p.Index) {
 		if len(p.urgent) > 0 {
 			link := p.urgent[0]
-			if p.urgent = slices.Delete(p.urgent, 0, 1); link.Hop.Urgent() {
+			if p.urgent = slices.Delete(p.urgent, 0, 1); link.Hop.Asked() {
 				p.sendReceipts(link)
 			}
 			continue

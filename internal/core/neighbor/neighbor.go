@@ -58,6 +58,7 @@ type Link struct {
 	Quality float64 // of both directions, lowered by silence, by failures and by moving apart
 	Mbits   float64
 
+	strain    float64 // the retries that its losses hint at, as a factor
 	reception beacon.Reception
 	outbound  float64    // the share of our HELLOs that it hears, or zero until it has said
 	distance  float64    // when its last HELLO came, or zero
@@ -109,6 +110,11 @@ func (nb *Node) CostOnward(size int, onward wire.Link) float64 {
 	return cost(size, cmp.Or(onward.Rate.Mbits(), nb.Best.Mbits), onward.Usable.Float())
 }
 
-func (l *Link) cost(size int) float64 { return cost(size, l.Mbits, l.Quality) }
+func (l *Link) cost(size int) float64 { return l.strain * cost(size, l.Mbits, l.Quality) }
 
-func cost(size int, mbits, quality float64) float64 { return wire.Airtime(size, mbits) / quality }
+// cost counts a link's quality twice, which is about the share of the MAC's tries that succeed.
+func cost(size int, mbits, quality float64) float64 {
+	// Stations that contend count their back-offs down together, so on a full channel a frame costs less than alone.
+	const sharedBackOff = 80 // µs
+	return (wire.Airtime(size, mbits) - sharedBackOff*min(1, fastest/mbits)) / (quality * quality)
+}

@@ -34,6 +34,12 @@ const (
 	halfBlame    = 8
 	creditMemory = 500 * time.Millisecond
 
+	// A packet is lost only when the MAC's every try has failed, so a little loss stands for many retries.
+	// It is a mean over lossPackets, which also fades over lossMemory.
+	lossStrain  = 20
+	lossPackets = 256
+	lossMemory  = 30 * time.Second
+
 	// After maxMisses failed hops in a row a link is left alone until it is heard again.
 	maxMisses = 4
 
@@ -53,6 +59,7 @@ type trust struct {
 	doubted  clock.Time
 	credit   float64 // packets confirmed lately, as of credited
 	credited clock.Time
+	loss     float64 // the share of packets lost in the long run, as of credited
 }
 
 // assess works out where a neighbour is now, how good its links are, and which is the best.
@@ -64,7 +71,7 @@ func (t *Table) assess(nb *Node) {
 	}
 	best, least := nb.Links[0], math.Inf(1)
 	for _, l := range nb.Links {
-		l.Quality, l.Mbits = t.quality(l, distance), t.rate(l, distance)
+		l.Quality, l.Mbits, l.strain = t.quality(l, distance), t.rate(l, distance), 1+lossStrain*t.loss(l)
 		if cost := l.rank(); cost < least {
 			best, least = l, cost
 		}
@@ -115,9 +122,16 @@ func (t *Table) credit(l *Link) float64 {
 	return l.credit * math.Exp(-t.node.Since(l.credited).Seconds()/creditMemory.Seconds())
 }
 
+func (t *Table) loss(l *Link) float64 {
+	if l.loss == 0 {
+		return 0
+	}
+	return l.loss * math.Exp(-t.node.Since(l.credited).Seconds()/lossMemory.Seconds())
+}
+
 // Confirmed records that some packets have crossed a link.
 func (t *Table) Confirmed(l *Link, packets int) {
-	l.credit, l.credited = t.credit(l)+float64(packets), t.node.Now()
+	l.credit, l.loss, l.credited = t.credit(l)+float64(packets), t.loss(l)*math.Exp(-float64(packets)/lossPackets), t.node.Now()
 	switch {
 	case l.doubt == 0:
 	case l.Port.Channel.Busy():
@@ -139,6 +153,7 @@ func (t *Table) Silent(l *Link, calls int) {
 }
 
 func (t *Table) blame(l *Link, share float64) {
+	l.loss += 1.0 / lossPackets
 	factor := distrust
 	if l.Port.Channel.Busy() {
 		factor = busyDistrust

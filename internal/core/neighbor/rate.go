@@ -13,12 +13,15 @@ import (
 // driver's hint, or what other links of that length have shown, or a guess from the distance.
 const (
 	// CableMbits is what a cable is reckoned at.
-	CableMbits  = 1000
-	tunnelMbits = 8
-	blindMbits  = 12 // a radio link of unknown length
+	CableMbits       = 1000
+	tunnelMbits      = 8
+	slowest, fastest = 6, 54 // of 802.11a and g
+	blindMbits       = 12    // a radio link of unknown length
 
-	maxTimings = 8
-	fewTimings = 3
+	maxTimings = 16
+	// A few timings prove a link fast. It takes more to prove it slow, since rate control starts low.
+	fewTimings    = 6
+	enoughTimings = 12
 	// Timings hold for timingsLast, and while the link's length stays within a factor of timingsStretch.
 	timingsLast    = time.Minute
 	timingsStretch = 1.25
@@ -45,8 +48,18 @@ func (t *Table) rate(l *Link, distance float64) float64 {
 	switch {
 	case l.Port.Medium == status.Cable:
 		return CableMbits // it takes no air, however slow it is
-	case l.count >= fewTimings:
+	case l.Port.curve.slow():
+		return l.Port.curve.fastest
+	case l.count >= enoughTimings:
 		return l.measured
+	case l.count >= fewTimings:
+		return max(l.measured, t.expect(l, distance))
+	}
+	return t.expect(l, distance)
+}
+
+func (t *Table) expect(l *Link, distance float64) float64 {
+	switch {
 	case l.hint > 0:
 		return l.hint
 	case l.Port.Medium == status.Tunnel:
@@ -66,6 +79,7 @@ func stretched(was, is, reach float64) bool {
 func (t *Table) Timed(l *Link, r wire.Rate) {
 	l.rates[l.count%maxTimings] = r
 	l.count++
+	l.Port.curve.note(r.Mbits())
 	l.timed, l.length = t.node.Now(), 0
 	if l.Node.Place.Exact() && t.node.Place.Exact() {
 		l.length = t.Here.Distance(l.Node.At)
@@ -75,15 +89,12 @@ func (t *Table) Timed(l *Link, r wire.Rate) {
 	}
 	// Other stations' frames come between ours and make a link seem slower. A
 	// receiver that takes two frames at once makes it seem faster, but more seldom.
+	// So the second fastest is the one to believe.
 	sorted := l.rates
 	known := sorted[:min(l.count, maxTimings)]
 	slices.Sort(known)
-	quick := known[len(known)/2 : len(known)-1]
-	var perBit float64
-	for _, r := range quick {
-		perBit += 1 / r.Mbits()
-	}
-	if l.measured = float64(len(quick)) / perBit; l.length > 0 && !l.Wired() {
+	l.measured = known[len(known)-2].Mbits()
+	if l.count >= enoughTimings && l.length > 0 && !l.Wired() {
 		l.Port.curve.learn(l.length, l.measured)
 	}
 	t.assess(l.Node)
@@ -99,7 +110,16 @@ func (t *Table) Hint(l *Link, mbits float64) {
 type curve struct {
 	mbits   [curveSteps]float32 // zero where none has
 	learned bool
+	fastest float64 // that any frame has shown
+	frames  int
 }
+
+func (c *curve) note(mbits float64) {
+	c.fastest, c.frames = max(c.fastest, mbits), min(c.frames+1, fewTimings)
+}
+
+// slow reports whether the radio has one low rate for all links: it has yet to show even OFDM's lowest.
+func (c *curve) slow() bool { return c.frames == fewTimings && c.fastest < 0.75*slowest }
 
 const (
 	curveSteps  = 48
@@ -145,7 +165,7 @@ func (c *curve) at(distance, reach float64) float64 {
 
 // guess returns 802.11a's rate if the signal falls with the cube of the distance, and 6 Mbit/s ends at reach.
 func guess(distance, reach float64) float64 {
-	const slowest, fastest, mbitsPerDecibel = 6, 54, 2.7
+	const mbitsPerDecibel = 2.7
 	spare := 30 * math.Log10(reach/distance)
 	return max(slowest, min(mbitsPerDecibel*(spare+1), fastest))
 }

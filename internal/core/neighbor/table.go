@@ -181,7 +181,7 @@ func (t *Table) Describe() (list []status.Neighbor) {
 				spoke = max(spoke, l.spoke)
 				links = append(links, status.Link{
 					Interface: l.Port.Name, Medium: l.Port.Medium, Addr: l.Addr, Quality: l.Measured(),
-					Rate: l.Mbits, Measured: l.count >= fewTimings || l.hint > 0, InUse: l == nb.Best, Release1: l.isRelease1(),
+					Rate: l.Mbits, Measured: l.count >= enoughTimings || l.hint > 0, InUse: l == nb.Best, Release1: l.isRelease1(),
 				})
 			}
 		}

@@ -21,7 +21,7 @@ const (
 	shortBacklog = 4
 	// A flow that ignores its losses keeps only what is younger than greedyWait, if it has more than a burst.
 	greedyWait = 150 * time.Millisecond
-	burst      = 16
+	burst      = 8
 	maxWait    = time.Second
 )
 

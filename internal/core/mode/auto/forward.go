@@ -22,7 +22,10 @@ func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 		n.Count(drop.Duplicate)
 		return
 	}
-	f.layTrail(from, p)
+	if f.layTrail(from, p); p.Dst == n.ID {
+		forth, _ := f.habits.of(p, n.Now())
+		forth.used = n.Now()
+	}
 	if !n.Received(p) {
 		return
 	}
@@ -49,8 +52,8 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 		n.Drop(p, drop.NotThere)
 		return
 	}
-	habit := f.habits.of(p, n.Now())
-	switch w := f.choose(p, habit.gauge(n.Now())); {
+	forth, back := f.habits.of(p, n.Now())
+	switch w := f.choose(p, gaugeFor(forth, back, n.Now())); {
 	case tries >= maxTries || w.next == nil && tries > 0:
 		f.giveUp(p, drop.LinkFailed)
 	case w.next == nil && len(f.table.Nodes()) == 0:
@@ -60,7 +63,7 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 	case (tries > 0 || w.choice == status.Recovery) && !f.afford():
 		n.Drop(p, drop.QueueFull)
 	default:
-		habit.next, habit.used = w.next.Tag, n.Now()
+		forth.next, forth.used = w.next.Tag, n.Now()
 		if p.Has(wire.Searched) {
 			f.recent.noteSearch(p)
 		}

@@ -11,8 +11,9 @@ const (
 	habitSlots = 256
 	// Packets that follow each other within habitGap could overtake each other on
 	// different ways. For them the usual next hop counts as loyalty times its cost.
-	habitGap = 100 * time.Millisecond
-	loyalty  = 0.8
+	habitGap      = 100 * time.Millisecond
+	loyalty       = 0.75
+	answerLoyalty = 0.4
 	// sizeMemory is how long the sizes of a pair's packets are remembered.
 	sizeMemory = 2 * time.Second
 	// headers is about what the mesh adds to a packet.
@@ -23,37 +24,56 @@ const (
 type habits struct{ slots *[habitSlots]habit }
 
 type habit struct {
-	pair [2]wire.Tag
-	size float32 // a running mean
-	next wire.Tag
-	used clock.Time
+	pair [2]wire.Tag  // in order
+	ways [2]direction // from each of them
 }
 
-func (h *habits) of(p *wire.Packet, now clock.Time) *habit {
+type direction struct {
+	size           float32 // a running mean
+	previous, next wire.Tag
+	used           clock.Time
+}
+
+// of counts a packet in, and returns its direction and the opposite one.
+func (h *habits) of(p *wire.Packet, now clock.Time) (forth, back *direction) {
 	if h.slots == nil {
 		h.slots = new([habitSlots]habit)
 	}
-	pair, size := [2]wire.Tag{p.Src.Tag(), p.Dst.Tag()}, float32(len(p.Payload))
+	src, dst := p.Src.Tag(), p.Dst.Tag()
+	pair, size := [2]wire.Tag{min(src, dst), max(src, dst)}, float32(len(p.Payload))
 	slot := &h.slots[(3*pair[0]+pair[1])%habitSlots]
-	if slot.pair != pair || now.Sub(slot.used) > sizeMemory {
-		*slot = habit{pair: pair, size: size}
+	if slot.pair != pair {
+		*slot = habit{pair: pair}
 	}
-	slot.size += (size - slot.size) / 8
-	return slot
+	if forth, back = &slot.ways[0], &slot.ways[1]; src > dst {
+		forth, back = back, forth
+	}
+	if forth.used == 0 || now.Sub(forth.used) > sizeMemory {
+		*forth = direction{size: size}
+	}
+	if forth.size += (size - forth.size) / 8; len(p.Path) > 0 {
+		forth.previous = p.Path[len(p.Path)-1]
+	}
+	return forth, back
 }
 
 // A gauge prices hops for one packet, in microseconds of air.
 type gauge struct {
-	size  int
-	usual wire.Tag // or zero
+	size    int
+	usual   wire.Tag // or zero
+	loyalty float64
 }
 
-func (h *habit) gauge(now clock.Time) gauge {
-	g := gauge{size: int(h.size)}
-	if now.Sub(h.used) <= habitGap {
-		g.usual = h.next
+// gaugeFor has the answers to a stream retrace its way. Long hops would suit their
+// size, but drown in the stream; and on its links they carry the receipts for free.
+func gaugeFor(forth, back *direction, now clock.Time) gauge {
+	switch {
+	case now.Sub(back.used) <= habitGap && back.size >= bulky && back.size > 2*forth.size:
+		return gauge{int(back.size), back.previous, answerLoyalty}
+	case now.Sub(forth.used) <= habitGap:
+		return gauge{int(forth.size), forth.next, loyalty}
 	}
-	return g
+	return gauge{size: int(forth.size)}
 }
 
 func (g gauge) cost(nb *neighbor.Node) float64 { return g.favour(nb) * nb.Cost(g.size+headers) }
@@ -64,7 +84,7 @@ func (g gauge) costVia(nb *neighbor.Node, onward wire.Link) float64 {
 
 func (g gauge) favour(nb *neighbor.Node) float64 {
 	if nb.Tag == g.usual {
-		return loyalty
+		return g.loyalty
 	}
 	return 1
 }
