@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -59,7 +60,7 @@ func (s *sourced) readFile(path string) error {
 	if s.file, err = tomlfile.Decode(path, text, &s.Settings); err != nil {
 		return err
 	}
-	for _, value := range []*string{&s.Interface, &s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT, &s.UplinkCheck} {
+	for _, value := range []*string{&s.Interface, &s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT, &s.LAN, &s.UplinkCheck} {
 		*value = strings.TrimSpace(*value)
 	}
 	for _, named := range []*string{&s.KeyFile, &s.Map, &s.Socket} {
@@ -74,6 +75,9 @@ func (s *sourced) readFile(path string) error {
 func (s *Settings) fillIn() {
 	if s.SSID != "" {
 		s.Channel = cmp.Or(s.Channel, 1)
+	}
+	if s.LAN != "" { // phones need IPv4, and expect the uplink
+		s.Address.Prefix, s.AcceptDefault = cmp.Or(s.Address.Prefix, netip.MustParsePrefix(autoNetwork)), true
 	}
 	if !s.Position.Given {
 		s.GPS = cmp.Or(s.GPS, "auto")

@@ -74,7 +74,7 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.StringVar(&s.GPS, "gps", s.GPS, "`SOURCE` of positions: auto, off, a serial device, gpsd://HOST:PORT or udp://:PORT (default auto)")
 	fs.Var(text(&s.Position), "position", "fixed position as `LAT,LON`, in place of a receiver")
 	fs.StringVar(&s.Name, "name", s.Name, "`NAME` that other nodes see (default the host name)")
-	fs.Var(text(&s.Address), "address", "IPv4 `ADDRESS` in the mesh, such as 10.77.0.5/16; IPv6 is automatic")
+	fs.Var(text(&s.Address), "address", "IPv4 `ADDRESS` in the mesh, such as 10.77.0.5/16, or auto or auto:NETWORK; IPv6 is automatic")
 	fs.Var(list(&s.Announce), "announce", "offer a route to `PREFIX` to the mesh; may be repeated")
 	fs.BoolVar(&s.AcceptDefault, "accept-default", s.AcceptDefault, "use a default route that a gateway offers")
 	fs.StringVar(&s.UplinkCheck, "uplink-check", s.UplinkCheck, "offer the uplink only while `HOST` answers pings")

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -73,11 +74,32 @@ func (p *Position) UnmarshalText(text []byte) (err error) {
 }
 
 // An Address is a node's IPv4 address with the length of the mesh's network. The zero value is none.
+// The network's own address stands for an automatic one in it.
 type Address struct{ netip.Prefix }
 
-// UnmarshalText reads an address such as 10.77.0.5/16.
+const (
+	auto        = "auto"
+	autoNetwork = "10.77.0.0/16"
+)
+
+// Auto reports whether the node chooses its address.
+func (a Address) Auto() bool { return a.IsValid() && a.Prefix == a.Masked() }
+
+// MarshalText writes what UnmarshalText reads.
+func (a Address) MarshalText() ([]byte, error) {
+	if a.Auto() {
+		return []byte(auto + ":" + a.String()), nil
+	}
+	return a.Prefix.MarshalText()
+}
+
+// UnmarshalText reads an address such as 10.77.0.5/16, auto, or auto:10.80.0.0/16.
 func (a *Address) UnmarshalText(text []byte) error {
 	s := strings.TrimSpace(string(text))
+	network, automatic := strings.CutPrefix(strings.ToLower(s), auto)
+	if automatic {
+		s = cmp.Or(strings.TrimLeft(network, ":=, "), autoNetwork)
+	}
 	p, err := netip.ParsePrefix(s)
 	bare, _ := netip.ParseAddr(s)
 	switch addr := p.Addr(); {
@@ -87,11 +109,13 @@ func (a *Address) UnmarshalText(text []byte) error {
 	case bare.Is6() || addr.Is6():
 		return fmt.Errorf("%s is not IPv4; the IPv6 address is automatic", s)
 	case err != nil:
-		return fmt.Errorf("%q is not an IPv4 address with a length, such as 10.77.0.5/16", s)
+		return fmt.Errorf("%q is not an IPv4 address with a length, such as 10.77.0.5/16, nor auto or auto:10.80.0.0/16", text)
 	case p.Bits() < 8 || p.Bits() > 30:
 		return fmt.Errorf("the length in %s is that of the whole mesh's network, from 8 to 30; try %v/16", s, addr)
 	case !addr.IsGlobalUnicast() && !addr.IsLinkLocalUnicast():
 		return fmt.Errorf("%v cannot be a node's address; use a private one, such as 10.77.0.5/16", addr)
+	case automatic:
+		p = p.Masked()
 	case addr == p.Masked().Addr() || !p.Contains(addr.Next()):
 		return fmt.Errorf("%s is the first or last address of its network; give the node's own, such as %v/%d", s, p.Masked().Addr().Next(), p.Bits())
 	}

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"terminode/internal/host/lan"
 	"terminode/internal/ops/export"
 )
 
@@ -39,7 +40,7 @@ func (d *daemon) sendEvents(ctx context.Context, to netip.AddrPort) error {
 	if err != nil {
 		return err
 	}
-	conn, err := net.ListenUDP("udp", nil)
+	conn, err := net.ListenUDP("udp", d.cotSource(to, team.Nodes[0].LAN))
 	if err != nil {
 		return err
 	}
@@ -55,4 +56,13 @@ func (d *daemon) sendEvents(ctx context.Context, to netip.AddrPort) error {
 		time.Sleep(cotGap)
 	}
 	return nil
+}
+
+// cotSource keeps events for a group to this node's own LAN, if it has one: the
+// kernel sends them where their source is. Every node can then serve its own phones.
+func (d *daemon) cotSource(to netip.AddrPort, network netip.Prefix) *net.UDPAddr {
+	if d.loop.lan == nil || !network.IsValid() || !to.Addr().Is4() || !to.Addr().IsMulticast() {
+		return nil
+	}
+	return &net.UDPAddr{IP: lan.Router(network).AsSlice()}
 }

@@ -51,6 +51,8 @@ type daemon struct {
 	host    upkeep.Report // of the latest pass
 	uplink  upkeep.Uplink
 
+	hosting
+
 	reloads, failedReloads, repairs atomic.Uint64
 }
 
@@ -143,6 +145,7 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 		return nil, err
 	}
 	undo.add(d.control.Close)
+	serveLAN := d.startHosting(ctx)
 	keepHost, err := d.startUpkeep(ctx)
 	if err != nil {
 		return nil, err
@@ -151,7 +154,7 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 	if err != nil {
 		return nil, err
 	}
-	return []task{keepHost, keepRadio, serveHTTP, func(ctx context.Context) { d.control.Serve(ctx, d) }}, nil
+	return []task{keepHost, keepRadio, serveLAN, serveHTTP, func(ctx context.Context) { d.control.Serve(ctx, d) }}, nil
 }
 
 func (d *daemon) announceStart() {

@@ -51,7 +51,7 @@ func (d *daemon) Examine(ctx context.Context) ([]status.Finding, error) {
 		}
 		unlessFound(upkeep.CheckGateway, "this machine forwards to %v", host.Offered)
 	}
-	return append(findings, traffic), nil
+	return append(append(findings, d.examineHosting(ctx)...), traffic), nil
 }
 
 // partners returns the nodes that are most likely to answer. It runs on the loop's goroutine.

@@ -13,6 +13,7 @@ import (
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/drop"
+	"terminode/internal/host/lan"
 	"terminode/internal/status"
 	"terminode/tun"
 )
@@ -32,6 +33,7 @@ type loop struct {
 	tun    *tun.Device
 	ports  []*port
 	notify func(node.Event)
+	lan    *lan.Server // nil without one
 
 	poller *poller
 
@@ -125,7 +127,10 @@ func (l *loop) tick() {
 	l.countDelivery(l.tun.Flush())
 }
 
-func (l *loop) send(packet []byte) { l.router.Send(l.now, packet) }
+func (l *loop) send(packet []byte) {
+	l.router.Send(l.now, packet)
+	l.toLAN(packet)
+}
 
 // swapTUN replaces the TUN device. The caller closes the old one.
 func (l *loop) swapTUN(device *tun.Device) error {
@@ -141,7 +146,10 @@ func (l *loop) Ready(port int) bool { return l.ports[port].ready() }
 func (l *loop) Transmit(f *link.Outbound) { l.ports[f.Port].transmit(f) }
 
 // Deliver implements router.Driver.
-func (l *loop) Deliver(packet []byte) { l.countDelivery(l.tun.Write(packet)) }
+func (l *loop) Deliver(packet []byte) {
+	l.toLAN(packet)
+	l.countDelivery(l.tun.Write(packet))
+}
 
 // Notify implements router.Driver.
 func (l *loop) Notify(e node.Event) { l.notify(e) }

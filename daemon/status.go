@@ -37,12 +37,13 @@ func (d *daemon) report(ctx context.Context) (*report, error) {
 			SSID: cfg.SSID, Channel: cfg.Channel, BSSID: d.radio.Cell.BSSID, BSSIDMismatch: d.radio.Split != nil,
 			Isolated: slices.Contains(d.host.Isolated, cmp.Or(d.radio.Link.Name, cfg.Interface)),
 		}
-		r.Offered, r.Findings = d.host.Offered, d.host.Findings
+		r.Offered, r.Findings = d.host.Offered, slices.Concat(d.host.Findings, d.lanFindings, d.nameFindings)
+		r.LAN = l.router.LAN()
 		if problem := d.radio.Problem(); problem != nil {
 			r.Radio.Problem = problem.Error()
 		}
 		if d.id == (wire.ID{}) {
-			r.Self.ID, r.Self.IPv6 = wire.ID{}, netip.Addr{}
+			r.Self.ID, r.Self.IPv6, r.Self.IPv4 = wire.ID{}, netip.Addr{}, d.ipv4().Addr()
 		}
 	}); err != nil {
 		return nil, err
@@ -103,8 +104,11 @@ func (d *daemon) event(e node.Event) {
 	switch e.Kind {
 	case node.PrefixesChanged:
 		d.wantRoutes()
+	case node.IdentityChanged:
+		d.log.Info("another node had this one's address or name, so it took another", "ipv4", e.Addr)
+		d.wantRoutes()
 	case node.AddressClash:
-		d.log.Warn("two nodes have one address; give one of them another --address", "address", e.Addr, "node", e.Peer, "other", e.Other)
+		d.log.Warn("two nodes have one address; unless one of them has --address auto, give it another", "address", e.Addr, "node", e.Peer, "other", e.Other)
 	case node.IdentityClash:
 		d.log.Warn("two nodes have one MAC address; remove the fixed address from a cloned image, or stop the second daemon on this radio", "mac", e.Peer)
 	case node.ModeMismatch:

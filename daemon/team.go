@@ -10,7 +10,10 @@ import (
 )
 
 func teamOf(cfg *config.Config) node.Team {
-	return node.Team{Watch: cfg.Watches(), Withhold: cfg.SharePosition.Off}
+	return node.Team{
+		Watch: cfg.Watches(), Withhold: cfg.SharePosition.Off,
+		AutoAddress: cfg.Address.Auto(), LAN: cfg.LAN != "", LANRange: cfg.LANRange.Prefix,
+	}
 }
 
 // Team implements control.Daemon.

@@ -16,8 +16,8 @@ import (
 
 // addresses returns the node's own, IPv4 first. It runs on the loop's goroutine.
 func (d *daemon) addresses() (all []netip.Prefix) {
-	if v4 := d.config.Load().Address; v4.IsValid() {
-		all = append(all, v4.Prefix)
+	if v4 := d.ipv4(); v4.IsValid() {
+		all = append(all, v4)
 	}
 	if d.id != (wire.ID{}) {
 		all = append(all, netip.PrefixFrom(d.id.IPv6(), wire.MeshPrefix.Bits()))
@@ -62,6 +62,7 @@ func (d *daemon) reconcile(ctx context.Context) upkeep.Report {
 		return upkeep.Report{}
 	}
 	report := d.keeper.Reconcile(wanted)
+	d.keepHosting(ctx)
 	_ = d.loop.do(ctx, func() { // nothing is left to do if it is stopping
 		last := d.host
 		d.host = report

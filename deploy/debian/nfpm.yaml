@@ -17,6 +17,7 @@ depends:
   - procps
 suggests:
   - gpsd
+  - hostapd
 umask: 0o022
 scripts:
   postinstall: deploy/debian/postinst
@@ -28,6 +29,10 @@ contents:
   - {src: deploy/systemd/terminoded.service, dst: /usr/lib/systemd/system/terminoded.service, file_info: {mode: 0o644}}
   - {src: deploy/systemd/terminoded-prepare.service, dst: /usr/lib/systemd/system/terminoded-prepare.service, file_info: {mode: 0o644}}
   - {src: deploy/systemd/prepare, dst: /usr/libexec/terminoded/prepare, file_info: {mode: 0o755}}
+  - {src: deploy/systemd/terminoded-access-point.service, dst: /usr/lib/systemd/system/terminoded-access-point.service, file_info: {mode: 0o644}}
+  - {src: deploy/systemd/access-point, dst: /usr/libexec/terminoded/access-point, file_info: {mode: 0o755}}
+  - {src: deploy/team/terminoded.toml, dst: /usr/share/terminoded/team/terminoded.toml, file_info: {mode: 0o644}}
+  - {src: deploy/team/access-point.conf, dst: /usr/share/terminoded/team/access-point.conf, file_info: {mode: 0o644}}
   - {src: deploy/udev.rules, dst: /usr/lib/udev/rules.d/70-terminoded.rules, file_info: {mode: 0o644}}
   - {src: deploy/networkmanager.conf, dst: /usr/lib/NetworkManager/conf.d/90-terminoded.conf, file_info: {mode: 0o644}}
   - {src: deploy/debian/lintian-overrides, dst: /usr/share/lintian/overrides/terminoded, file_info: {mode: 0o644}}

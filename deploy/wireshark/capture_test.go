@@ -114,6 +114,8 @@ func rareFrames() (frames [][]byte) {
 	add(wire.KindGatewayCheck, identity)
 	profile := &wire.Profile{Identity: identity, Links: []wire.TeamLink{{Tag: bob.Tag(), Quality: 9}}}
 	add(wire.KindSightings, &wire.Sightings{List: []wire.Sighting{{ID: alice, Place: place, Profile: profile}, {ID: bob, Withheld: true}}})
+	claims := wire.Claims{List: []wire.Claim{{ID: alice, Auto: true, Identity: identity}}, Sums: []uint32{7}}
+	frames = append(frames, open(message(wire.TypeClaims, claims.Append(nil))))
 	call := wire.TeamCall{Interval: 4 * time.Second, Place: place, Asked: []wire.Tag{bob.Tag()}}
 	frames = append(frames, open(message(wire.TypeFlood, (&wire.Flood{Topic: wire.TopicWatch, Origin: alice, Payload: call.Append(nil)}).Append(nil))))
 	add(wire.KindGatewayOffer, &wire.Offer{Gateway: alice, Identity: identity, Prefixes: []netip.Prefix{netip.MustParsePrefix("2001:db8::/32")}})

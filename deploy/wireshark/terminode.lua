@@ -18,6 +18,7 @@ end
 local forms = enum "open short long handshake"
 local modes = enum "auto terminode gpsr lgf cbf"
 local types = enum "padding hello identity packet hop ack flood fragment advert contend rtf ctf taken lazy_hop sender segment receipt"
+types[28] = "claims"
 types[30] = "muster"
 types[22], types[23], types[24] = "group", "digest", "pull"
 local lanes = enum "best_effort control background video voice"
@@ -103,6 +104,7 @@ flags("route", "placed moving", 0x10)
 flags("rtf", "everyone shuffle direct searched")
 flags("taken", "ended")
 flags("probe", "arrived")
+flags("claim", "auto lan proxy")
 flags("sightings", "urgent")
 flags("sighting", "withheld full")
 flags("group", "has_circle has_place")
@@ -172,6 +174,8 @@ group("", [[
   uint32 friends.beyond   Pass responders within (m)
   uint32 probe.number     Probe number
   uint8  leg.quality      Quality (255ths)
+  uint32 claim.version    Version
+  uint32 claim.sum        Sum
   uint16 call.session     Session
   uint16 call.interval    Next call in (s)
   uint8  call.depth       Depth (hops)
@@ -479,6 +483,11 @@ end
 
 local messages = { identity = identity, packet = packet }
 local read_frame
+
+function messages.claims(r)
+  r:list("Claim", function() r:add("node", "claim.version"); r:flags("claim"); identity(r) end)
+  r:list("Bucket", function() r:add("claim.sum") end)
+end
 
 function messages.hop(r) r:add("hop.number"); packet(r) end
 messages.lazy_hop = messages.hop

@@ -41,7 +41,10 @@ func FuzzTeamPayloads(f *testing.F) {
 	call, sightings := largestTeamPayloads()
 	f.Add(call.Append(nil))
 	f.Add(sightings.Append(nil))
-	f.Fuzz(func(t *testing.T, data []byte) { survive(t, data, new(wire.TeamCall), new(wire.Sightings)) })
+	f.Add((&wire.Claims{List: []wire.Claim{{ID: wire.ID{2}, Auto: true}}, Sums: []uint32{1}}).Append(nil))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		survive(t, data, new(wire.TeamCall), new(wire.Sightings), new(wire.Claims))
+	})
 }
 
 type parsed interface {

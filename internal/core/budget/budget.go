@@ -13,7 +13,7 @@ const (
 	Hellos     Part = 0.05
 	Handshakes Part = 0.2
 	Floods     Part = 0.2  // searches, announcements and gateway offers
-	Updates    Part = 0.05 // what a node tells single peers of its place
+	Updates    Part = 0.05 // what a node tells single peers of its place, and neighbours of its register
 )
 
 const (

@@ -96,15 +96,22 @@ func headerV4(src, dst netip.Addr, payload int) []byte {
 	h := []byte{4<<4 | v4Header/4, 0, 0, 0, 0, 0, 0, 0, hopLimit, protocolICMP, 0, 0}
 	binary.BigEndian.PutUint16(h[2:], uint16(v4Header+payload))
 	h = append(append(h, src.AsSlice()...), dst.AsSlice()...)
+	SumHeader(h)
+	return h
+}
+
+// SumHeader sets the checksum of an IPv4 header.
+func SumHeader(h []byte) {
+	const at = 10
+	h[at], h[at+1] = 0, 0
 	var sum uint32
-	for i := 0; i < v4Header; i += 2 {
+	for i := 0; i < len(h); i += 2 {
 		sum += uint32(binary.BigEndian.Uint16(h[i:]))
 	}
 	for sum>>16 != 0 {
 		sum = sum&0xffff + sum>>16
 	}
-	binary.BigEndian.PutUint16(h[10:], ^uint16(sum))
-	return h
+	binary.BigEndian.PutUint16(h[at:], ^uint16(sum))
 }
 
 func headerV6(src, dst netip.Addr, payload int) []byte {

@@ -32,6 +32,10 @@ type Config struct {
 type Team struct {
 	Watch    bool // ask all nodes to report to this one
 	Withhold bool // keep this node's place from watchers
+
+	AutoAddress bool         // choose the address within the network of IPv4
+	LAN         bool         // serve the LAN that goes with the address
+	LANRange    netip.Prefix // holds all LANs; see ip.NewPlan
 }
 
 // Aids are what the papers' simulators gave their protocols and real radios do not.
@@ -77,4 +81,5 @@ const (
 	ModeMismatch                     // a neighbour forwards in a mode that ours cannot work with
 	KeyMismatch                      // a neighbour's frames open with none of our keys
 	PrefixesChanged                  // the networks behind gateways changed
+	IdentityChanged                  // this node has taken another address, or another name
 )

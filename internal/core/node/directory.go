@@ -127,6 +127,23 @@ func (n *Node) Clash(addr netip.Addr, a, b wire.ID) {
 	}
 }
 
+// Vacate forgets who has an address, and any clash over it, because a node has moved away from it.
+func (d *Directory) Vacate(addr netip.Addr) {
+	d.owners.Delete(addr)
+	d.clashes.Delete(addr)
+}
+
+// Known returns what a node has said that it goes by.
+func (n *Node) Known(id wire.ID) wire.Identity {
+	if id == n.ID {
+		return n.Identity()
+	}
+	if known := n.identities.Get(id); known != nil {
+		return *known
+	}
+	return wire.Identity{}
+}
+
 // Clashes returns the recent clashes.
 func (n *Node) Clashes() []status.Clash {
 	list := []status.Clash{}
@@ -149,12 +166,7 @@ func (d *Directory) Owner(addr netip.Addr) (wire.ID, bool) {
 
 // Describe returns what is known of a node that is at place.
 func (n *Node) Describe(id wire.ID, place wire.Place) status.Node {
-	var identity wire.Identity
-	if id == n.ID {
-		identity = n.Identity()
-	} else if known := n.identities.Get(id); known != nil {
-		identity = *known
-	}
+	identity := n.Known(id)
 	return status.Node{
 		ID: id, Name: identity.Name, IPv6: id.IPv6(), IPv4: identity.IPv4,
 		Position: place.Position(), Estimated: place.Estimated,

@@ -58,6 +58,8 @@ func (r *Router) route(src, dst netip.Addr, packet []byte) {
 			r.compressed = ip.Compress(r.compressed[:0], packet)
 			p.Kind, p.Payload = wire.KindMeshIPv6, r.compressed
 		}
+	} else if owner, ok := r.lanOwner(dst); ok {
+		dst = owner
 	} else if !n.IPv4.Contains(dst) {
 		if p.Dst, ok = r.gateway.Use(dst); !ok || wire.MeshPrefix.Contains(dst) {
 			n.Count(drop.NoRoute)

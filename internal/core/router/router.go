@@ -8,7 +8,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/netip"
-	"time"
+	"slices"
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
@@ -20,6 +20,7 @@ import (
 	"terminode/internal/core/service/group"
 	"terminode/internal/core/service/home"
 	"terminode/internal/core/service/locate"
+	"terminode/internal/core/service/register"
 	"terminode/internal/core/service/team"
 	"terminode/internal/core/service/trace"
 	"terminode/internal/status"
@@ -67,11 +68,12 @@ type Router struct {
 	locator *locate.Service
 	groups  *group.Service
 	// Those that a mode or the settings can leave out are nil.
-	anchors node.Service
-	home    *home.Service
-	gateway *gateway.Service
-	tracer  *trace.Service
-	team    *team.Service
+	anchors  node.Service
+	home     *home.Service
+	gateway  *gateway.Service
+	tracer   *trace.Service
+	team     *team.Service
+	register *register.Service
 	gate
 }
 
@@ -171,7 +173,8 @@ func (r *Router) Reload(now clock.Time, l Live) {
 	n := r.node
 	n.Set(now)
 	r.link.SetKeys(l.Keys)
-	n.Name, n.Announce, n.AcceptDefault = l.Name, l.Announce, l.AcceptDefault
+	r.register.Rename(l.Name)
+	n.Announce, n.AcceptDefault = l.Announce, l.AcceptDefault
 	n.Team.Withhold = l.Withhold
 	n.Groups = l.Groups
 	r.groups.Reload()
@@ -205,14 +208,14 @@ func (r *Router) Snapshot(now clock.Time) status.Snapshot {
 	}
 }
 
-// Team lists every node known, each with its track back to an age.
-func (r *Router) Team(now clock.Time, tracks time.Duration) status.Team {
-	r.node.Set(now)
-	return r.team.Team(tracks)
+// Prefixes returns the networks behind gateways, and the nodes' LANs, which the kernel should route to the mesh.
+func (r *Router) Prefixes() []netip.Prefix {
+	prefixes := r.gateway.Prefixes()
+	if lans, ok := r.register.LANs(); ok && !slices.Contains(prefixes, lans) {
+		prefixes = append(prefixes, lans)
+	}
+	return prefixes
 }
-
-// Prefixes returns the networks behind gateways that the kernel should route to the mesh.
-func (r *Router) Prefixes() []netip.Prefix { return r.gateway.Prefixes() }
 
 // Trace probes the way to an address or a name, and calls done once, from a later call.
 func (r *Router) Trace(now clock.Time, target string, done func(status.Trace)) {

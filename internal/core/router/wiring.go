@@ -15,6 +15,7 @@ import (
 	"terminode/internal/core/service/group"
 	"terminode/internal/core/service/home"
 	"terminode/internal/core/service/locate"
+	"terminode/internal/core/service/register"
 	"terminode/internal/core/service/team"
 	"terminode/internal/core/service/trace"
 	"terminode/internal/drop"
@@ -45,6 +46,7 @@ func (r *Router) startParts() error {
 		return fmt.Errorf("forwarding mode %v is not known", n.Forwarding)
 	}
 	r.locator.Unreachable, r.locator.Crowd = r.unreachable, r.link.Crowd
+	r.register = register.New(n, r.link, r.locator, r.mode.Neighbors)
 	if n.FollowsAnchors() {
 		r.anchors = anchors.Start(n, r.mode, r.locator, r.floods)
 	}
@@ -54,7 +56,7 @@ func (r *Router) startParts() error {
 	}
 	r.gateway = gateway.New(n, r.floods, r.locator)
 	r.groups = group.New(n, r.link, r.mode, measured, r.driver)
-	r.tracer = trace.New(n, r.mode, r.locator, r.gateway.Lookup)
+	r.tracer = trace.New(n, r.mode, r.locator, r.nodeFor)
 	r.team = team.New(n, r.floods, r.locator, wiring{r})
 	return nil
 }
@@ -66,6 +68,8 @@ func (r wiring) Message(from, to wire.ID, t wire.Type, body []byte) error {
 	switch t {
 	case wire.TypeIdentity:
 		return r.node.ReceiveIdentity(from, body)
+	case wire.TypeClaims:
+		return r.register.Receive(body)
 	case wire.TypeFlood:
 		return r.floods.Receive(from, body)
 	case wire.TypeGroup, wire.TypeDigest, wire.TypePull:

@@ -34,6 +34,9 @@ func showStatus(w io.Writer, s *control.Status) {
 	c := s.Counters
 	t.row("Node", identity)
 	t.row("Addresses", cmp.Or(strings.Join(addresses, ", "), "none yet")+" on "+s.TUN)
+	if s.LAN.IsValid() {
+		t.row("LAN", s.LAN.String())
+	}
 	t.row("Forwarding", fmt.Sprintf("%v, %s", s.Mode, security))
 	t.row("Radio", radioLine(s.Radio))
 	t.row("Position", positionLine(s))

@@ -42,6 +42,7 @@ type Status struct {
 	Uptime   float64          `json:"uptime_s"`
 	TUN      string           `json:"tun"`
 	Keys     int              `json:"keys"` // none in an open mesh
+	LAN      netip.Prefix     `json:"lan,omitzero"`
 	Radio    Radio            `json:"radio"`
 	GPS      GPS              `json:"gps"`
 	Warnings []string         `json:"warnings,omitempty"` // about the settings

@@ -8,10 +8,11 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"terminode/internal/wire"
 )
 
 // privateDomains cannot be registered in the public DNS.
-var privateDomains = []string{".localhost", ".localdomain", ".local", ".lan", ".internal", ".home.arpa"}
+var privateDomains = []string{".localhost", ".localdomain", ".local", ".lan", ".internal", ".home.arpa", "." + wire.Domain}
 
 const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; " +
 	"img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"

@@ -3,7 +3,6 @@ package locate
 import (
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"terminode/internal/base/clock"
@@ -60,7 +59,7 @@ func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
 	}
 	n := s.node
 	wanted := s.isSelf(r.Wanted.Addr) || slices.ContainsFunc(r.Also, s.isSelf) ||
-		!r.Wanted.Addr.IsValid() && r.Wanted.Name != "" && strings.EqualFold(r.Wanted.Name, n.Name)
+		!r.Wanted.Addr.IsValid() && wire.GoesBy(n.Name, n.ID, r.Wanted.Name)
 	if wanted || s.tuning.Shared || s.isSelf(r.IPv4) {
 		s.identify(f.Origin, wire.Identity{IPv4: r.IPv4})
 	}

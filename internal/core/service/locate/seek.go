@@ -279,9 +279,15 @@ func (s *Service) end(x *search) {
 }
 
 // queriesFor returns the ways to ask for a node. Some may be empty.
-func (s *Service) queriesFor(id wire.ID) [3]wire.Query {
+func (s *Service) queriesFor(id wire.ID) []wire.Query {
 	who := s.node.Describe(id, wire.Place{})
-	return [...]wire.Query{{Addr: who.IPv6}, {Addr: who.IPv4}, {Name: strings.ToLower(who.Name)}}
+	queries := []wire.Query{{Addr: who.IPv6}, {Addr: who.IPv4}, {Name: strings.ToLower(who.Name)}}
+	for _, x := range s.searches {
+		if x.query.Name != "" && !slices.Contains(queries, x.query) && wire.GoesBy(who.Name, id, x.query.Name) {
+			queries = append(queries, x.query)
+		}
+	}
+	return queries
 }
 
 // found ends the searches for a peer. What waited leaves from a timer, after

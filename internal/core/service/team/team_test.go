@@ -92,8 +92,10 @@ func TestReportsAreMergedAndEndWithTheWatcher(t *testing.T) {
 func TestALostNodeKeepsItsPlaceForADay(t *testing.T) {
 	m := watched(meshtest.Chain(2), nil)
 	m.Run(10 * time.Second)
-	m.Nodes[1].Move(geo.Vec{X: 100}, geo.Vec{Y: 10})
-	m.Run(time.Second)
+	for range 2 { // a report out of turn may have to wait for the next fix
+		m.Nodes[1].Move(geo.Vec{X: 100}, geo.Vec{Y: 10})
+		m.Run(time.Second)
+	}
 	m.Nodes[1].Kill()
 	m.Run(45 * time.Second)
 	if s := seen(t, m, 1); !s.Lost || m.Plane.Project(*s.Position).Distance(geo.Vec{X: 100}) > 11 || len(s.Track) != 2 {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/core/service/flood"
 	"terminode/internal/wire"
 )
 
@@ -20,7 +21,8 @@ type watcher struct {
 
 func newWatcher(s *Service) *watcher {
 	w := &watcher{roster: newRoster(s), session: uint16(s.node.Rand.Uint32())}
-	w.next = s.node.NewTimer(w.callRound)
+	turn := s.floods.NewTurn(w.callRound)
+	w.next = s.node.NewTimer(func() { turn.Ask(flood.Awaited) })
 	w.next.After(firstCall + s.node.Jitter(firstCall))
 	return w
 }

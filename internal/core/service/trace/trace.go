@@ -32,7 +32,7 @@ type Service struct {
 	node      *node.Node
 	mode      node.Topology
 	locator   *locate.Service
-	gatewayTo func(netip.Addr) (wire.ID, bool)
+	gatewayTo func(netip.Addr) (netip.Addr, bool)
 
 	running []*run
 	// names holds who answered to a name, for when that node no longer does.
@@ -41,9 +41,9 @@ type Service struct {
 	starts, reports table.Bucket
 }
 
-// New returns the trace service of a node. GatewayTo tells which node takes
-// the packets for an address outside the mesh.
-func New(n *node.Node, mode node.Topology, locator *locate.Service, gatewayTo func(netip.Addr) (wire.ID, bool)) *Service {
+// New returns the trace service of a node. GatewayTo gives an address of
+// the node that takes the packets for one outside the mesh.
+func New(n *node.Node, mode node.Topology, locator *locate.Service, gatewayTo func(netip.Addr) (netip.Addr, bool)) *Service {
 	return &Service{
 		node: n, mode: mode, locator: locator, gatewayTo: gatewayTo,
 		names:   table.New[string, wire.ID](&n.Clock, maxNames, nameMemory),
@@ -89,11 +89,12 @@ func (s *Service) query(target string) (q wire.Query, routable bool) {
 	var id wire.ID
 	addr, err := netip.ParseAddr(target)
 	addr = addr.Unmap().WithZone("")
+	name := strings.TrimSuffix(strings.ToLower(target), "."+wire.Domain)
 	switch {
 	case err != nil && id.UnmarshalText([]byte(target)) == nil:
 		return wire.Query{Addr: id.IPv6()}, id.Unicast()
-	case err != nil && (target == "" || !strings.EqualFold(target, n.Name)):
-		return wire.Query{Name: strings.ToLower(target)}, true
+	case err != nil && !wire.GoesBy(n.Name, n.ID, name):
+		return wire.Query{Name: name}, true
 	case err != nil || addr == n.IPv4.Addr():
 		return wire.Query{Addr: n.ID.IPv6()}, true
 	case wire.MeshPrefix.Contains(addr):
@@ -102,8 +103,10 @@ func (s *Service) query(target string) (q wire.Query, routable bool) {
 	case n.IPv4.Contains(addr):
 		return wire.Query{Addr: addr}, true
 	}
-	id, routable = s.gatewayTo(addr)
-	return wire.Query{Addr: id.IPv6()}, routable
+	if q.Addr, routable = s.gatewayTo(addr); q.Addr == n.IPv4.Addr() {
+		q.Addr = n.ID.IPv6()
+	}
+	return q, routable
 }
 
 // resolve starts the probes. If the target is not found soon they go to where
@@ -139,7 +142,7 @@ func (s *Service) lastKnown(q wire.Query) (wire.ID, bool) {
 		return s.node.Owner(q.Addr)
 	}
 	routes := s.locator.Routes()
-	if i := slices.IndexFunc(routes, func(r status.Route) bool { return strings.EqualFold(r.Name, q.Name) }); i >= 0 {
+	if i := slices.IndexFunc(routes, func(r status.Route) bool { return wire.GoesBy(r.Name, r.ID, q.Name) }); i >= 0 {
 		return routes[i].ID, true
 	}
 	if id := s.names.Get(q.Name); id != nil {

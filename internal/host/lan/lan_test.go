@@ -1,0 +1,108 @@
+package lan
+
+import (
+	"bytes"
+	"net"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/insomniacslk/dhcp/dhcpv4"
+)
+
+var network = netip.MustParsePrefix("10.160.0.32/29")
+
+func message(client byte, kind dhcpv4.MessageType, asked string) *dhcpv4.DHCPv4 {
+	m, _ := dhcpv4.New(dhcpv4.WithHwAddr(net.HardwareAddr{2, 0, 0, 0, 0, client}), dhcpv4.WithMessageType(kind))
+	if asked != "" {
+		m.UpdateOption(dhcpv4.OptRequestedIPAddress(net.ParseIP(asked)))
+	}
+	return m
+}
+
+func TestThePoolGivesEachAddressToOneClient(t *testing.T) {
+	p, now := newPool(network), time.Now()
+	var given []string
+	for client := range byte(5) {
+		offer := p.answer(message(client, dhcpv4.MessageTypeDiscover, ""), now).YourIPAddr.String()
+		if ack := p.answer(message(client, dhcpv4.MessageTypeRequest, offer), now); ack.MessageType() != dhcpv4.MessageTypeAck {
+			t.Fatalf("client %d gets %v", client, ack.MessageType())
+		}
+		given = append(given, offer)
+	}
+	if sorted := slices.Sorted(slices.Values(given)); sorted[0] != "10.160.0.34" || sorted[4] != "10.160.0.38" || len(slices.Compact(sorted)) != 5 {
+		t.Errorf("the clients have %v", given)
+	}
+	if offer := p.answer(message(9, dhcpv4.MessageTypeDiscover, ""), now); offer != nil {
+		t.Errorf("a full pool offers %v", offer.YourIPAddr)
+	}
+	for _, asked := range []string{given[0], "10.160.0.33", "10.160.0.39", "10.160.0.31", "192.168.1.5"} {
+		if reply := p.answer(message(9, dhcpv4.MessageTypeRequest, asked), now); reply.MessageType() != dhcpv4.MessageTypeNak {
+			t.Errorf("a request for %s gets %v", asked, reply.MessageType())
+		}
+	}
+	p.answer(message(0, dhcpv4.MessageTypeDecline, given[0]), now)
+	if offer := p.answer(message(0, dhcpv4.MessageTypeDiscover, given[0]), now.Add(leaseTime)); offer.YourIPAddr.String() == given[0] {
+		t.Error("a declined address is offered again")
+	}
+	if ack := newPool(network).answer(message(3, dhcpv4.MessageTypeRequest, given[3]), now); ack.YourIPAddr.String() != given[3] {
+		t.Errorf("after a restart the client gets %v", ack.Summary())
+	}
+}
+
+// bridge returns a server of network, and what it sends each way.
+func bridge() (s *Server, toMesh *[]datagram, toLAN chan frame) {
+	toMesh, toLAN = new([]datagram), make(chan frame, 8)
+	s = New(Config{Send: func(packet []byte) { *toMesh = append(*toMesh, packet) }})
+	s.serving.Store(&service{network, &port{queue: toLAN}})
+	return s, toMesh, toLAN
+}
+
+func TestGroupPacketsPassOneWayEach(t *testing.T) {
+	for _, c := range []struct{ from, to, mesh, lan string }{
+		{"10.160.0.34:1", "239.2.3.1:6969", "239.2.3.1", ""},
+		{"10.160.0.34:1", "10.160.0.39:14550", "255.255.255.255", ""},
+		{"10.160.0.34:68", "255.255.255.255:67", "", ""},
+		{"10.160.0.34:1", "10.77.0.5:1", "", ""},
+		{"10.160.0.66:1", "239.130.3.1:6969", "", "01:00:5e:02:03:01"},
+		{"10.77.0.5:1", "10.77.255.255:14550", "", "ff:ff:ff:ff:ff:ff"},
+		{"10.77.0.5:67", "255.255.255.255:68", "", ""},
+	} {
+		s, toMesh, toLAN := bridge()
+		packet := newDatagram(netip.MustParseAddrPort(c.from), netip.MustParseAddrPort(c.to), []byte("x"))
+		s.receive(packet)
+		s.Deliver(packet, netip.MustParsePrefix("10.77.0.1/16"))
+		var mesh, lan string
+		if len(*toMesh) > 0 {
+			mesh = (*toMesh)[0].destination().String()
+		}
+		if len(toLAN) > 0 {
+			lan = (<-toLAN).to.String()
+		}
+		if mesh != c.mesh || lan != c.lan {
+			t.Errorf("%s to %s goes to %q in the mesh and %q on the LAN", c.from, c.to, mesh, lan)
+		}
+	}
+}
+
+func FuzzPacketsFromTheLAN(f *testing.F) {
+	client := netip.MustParseAddrPort("10.160.0.34:68")
+	f.Add([]byte(newDatagram(client, netip.AddrPortFrom(everyone, 67), message(1, dhcpv4.MessageTypeDiscover, "").ToBytes())))
+	f.Add([]byte(newDatagram(client, netip.MustParseAddrPort("239.2.3.1:6969"), make([]byte, 3000))))
+	f.Fuzz(func(t *testing.T, packet []byte) {
+		s, toMesh, _ := bridge()
+		s.receive(packet)
+		s.Deliver(packet, network)
+		if len(s.heard) > 0 {
+			newPool(network).answer(<-s.heard, time.Now())
+		}
+		var whole []byte
+		for _, part := range *toMesh {
+			whole = append(whole, part[part.headerLen():]...)
+		}
+		if d, _ := parseDatagram(packet); whole != nil && !bytes.Equal(whole, d.to(everyone)[d.headerLen():]) {
+			t.Error("the fragments do not make the packet")
+		}
+	})
+}
