@@ -5,7 +5,7 @@ MODES   := --sweep routing.forwarding=auto,terminode,gpsr,cbf,lgf --figures deli
 ABLATE  := --seeds 3 --figures delivery,air_bytes_delivered,delay_ms_p99,idle_bytes_node_s
 WITHOUT := routing.experiment.without=[]
 
-.PHONY: auto-modes auto-ablation auto-overload faults stress
+.PHONY: auto-modes auto-ablation auto-overload faults stress no-collapse
 
 auto-modes: build ## compare auto with the paper modes, with contention and no aids
 	for s in horseshoe-16 grid-25 grid-100 grid-225 moving-50 moving-50-rough moving-50-poor-gps static-50-rough; do \
@@ -34,3 +34,10 @@ faults: ## run the seeded fault simulation for 1,000 seeds
 
 stress: build ## check recovery in 2,000 generated scenarios
 	$(LAB) stress --seeds 2000
+
+no-collapse: build ## run the scenarios behind the measured limits of docs/limits.md
+	for s in yard-100 absent-80 all-pairs-64 depot-outage depot-misplaced valley-rough; do $(LAB) sim $$s --seeds 10 || exit; done
+	$(LAB) sim yard-100 --sweep nodes.count=300,600 --figures delivery,control_airtime_us_node_s
+	$(LAB) sim all-pairs-64 --set nodes.count=200 --set traffic.flows=39800 --set traffic.rate=0.0166667 --set duration=120s
+	$(LAB) sim local-500
+	$(LAB) sim local-500 --set nodes.count=5000 --set traffic.flows=500

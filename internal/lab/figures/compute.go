@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"terminode/internal/core/budget"
 	"terminode/internal/drop"
 	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
@@ -35,7 +36,7 @@ func (t *Tally) Result(driver string) *Result {
 	t.busy.per(r, r.Values[scenario.Arrived], scenario.AirBytes, scenario.Airtime)
 	t.idle.per(r, float64(len(t.w.Nodes))*(s.Start()-s.Settled()).Seconds(), scenario.IdleBytes, scenario.IdleAirtime)
 	if t.counters != nil {
-		r.count(t.counters)
+		r.count(t.counters, float64(len(t.w.Nodes))*s.Duration.Seconds())
 	}
 	return r
 }
@@ -195,9 +196,10 @@ func (t *Tally) paths(r *Result, shortest [][]uint16) {
 	r.ratio(scenario.Shortest, 100*best, compared)
 }
 
-func (r *Result) count(c *status.Counters) {
+func (r *Result) count(c *status.Counters, nodeSeconds float64) {
 	r.Drops, r.Frames, r.Bytes, r.Forwarded, r.Discoveries = Count{}, Count{}, Count{}, Count{}, Count{}
 	var control uint64
+	var controlAir time.Duration
 	for i, frames := range c.FramesSent {
 		class := status.Class(i)
 		r.Frames.Add(class.String(), frames)
@@ -205,7 +207,11 @@ func (r *Result) count(c *status.Counters) {
 		if class != status.Data {
 			control += frames
 		}
+		if class != status.Data && class != status.Ack && frames > 0 {
+			controlAir += time.Duration(frames) * budget.Airtime(int(c.BytesSent[i]/frames))
+		}
 	}
+	r.ratio(scenario.ControlAirtime, float64(controlAir.Microseconds()), nodeSeconds)
 	r.ratio(scenario.RoutingLoad, float64(control), r.Values[scenario.Arrived])
 	for i, n := range c.Drops {
 		r.Drops.Add(drop.Reason(i).String(), n)

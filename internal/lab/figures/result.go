@@ -108,7 +108,7 @@ func (r *Result) has(f scenario.Figure) bool {
 	case scenario.UnicastDelivery, scenario.AirtimeSent:
 		_, expected := r.expect[f]
 		return expected
-	case scenario.RoutingLoad:
+	case scenario.RoutingLoad, scenario.ControlAirtime:
 		return r.Driver == "sim" || r.Forwarding != "" // a peer's frames have no classes
 	}
 	return true

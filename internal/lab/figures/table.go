@@ -32,6 +32,7 @@ var captions = map[scenario.Figure]string{
 	scenario.IdleBytes:       "idle bytes per node and second",
 	scenario.IdleAirtime:     "idle airtime per node and second (µs)",
 	scenario.RoutingLoad:     "control frames per datagram delivered",
+	scenario.ControlAirtime:  "control airtime per node and second, reckoned (µs)",
 	scenario.Hops:            "mean hops",
 	scenario.Stretch:         "hops over the fewest possible",
 	scenario.Shortest:        "datagrams on a shortest path (%)",

@@ -157,6 +157,13 @@ func (c *checker) traffic() {
 			c.fail(key+"congestion", `must be "bbr" or "cubic", and needs protocol = "tcp"`)
 		}
 		c.between(key+"dscp", float64(t.DSCP), 0, maxDSCP)
+		c.between(key+"within", t.Within, 0, maxDistance)
+		if t.Within > 0 && t.InTurn {
+			c.fail(key+"within", "picks pairs at random: leave out in-turn")
+		}
+		if t.Group.IsValid() && (t.Within > 0 || t.InTurn) {
+			c.fail(key+"group", "has no pairs to pick: leave out within and in-turn")
+		}
 		c.groupTraffic(key, &t)
 		from, to := c.names(key+"from", t.From), c.names(key+"to", t.To)
 		if *t.Flows > 0 && (len(from) == 0 || len(to) == 0 || len(from) == 1 && slices.Equal(from, to)) {

@@ -13,7 +13,7 @@ import (
 const (
 	MaxNodes     = 20_000
 	MaxDuration  = 24 * time.Hour // of a whole run
-	MaxFlows     = 10_000
+	MaxFlows     = 100_000
 	MaxDatagrams = 10_000_000      // of all flows together; one to a group counts for each node
 	MinSize      = 8               // room for a datagram's label
 	MaxSize      = router.MTU - 48 // fills the TUN device's MTU over IPv6

@@ -29,6 +29,7 @@ const (
 	IdleBytes       Figure = "idle_bytes_node_s"
 	IdleAirtime     Figure = "idle_airtime_us_node_s"
 	RoutingLoad     Figure = "routing_load"
+	ControlAirtime  Figure = "control_airtime_us_node_s"
 	Hops            Figure = "hops_mean"
 	Stretch         Figure = "stretch"
 	Shortest        Figure = "shortest_paths"
@@ -43,7 +44,7 @@ const (
 // Figures lists every figure, in the order of output.
 var Figures = []Figure{
 	Sent, Counted, Arrived, Delivery, UnicastDelivery, Duplicates, Reordered, DelayMean, DelayP50, DelayP99, LongestPause,
-	AirBytes, Airtime, AirtimeSent, IdleBytes, IdleAirtime, RoutingLoad, Hops, Stretch, Shortest, WayCost, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
+	AirBytes, Airtime, AirtimeSent, IdleBytes, IdleAirtime, RoutingLoad, ControlAirtime, Hops, Stretch, Shortest, WayCost, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
 }
 
 // A Bound is what is expected of a figure, such as ">= 99".

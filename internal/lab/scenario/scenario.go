@@ -125,6 +125,11 @@ type Traffic struct {
 	IPv6       bool       `toml:"ipv6"`
 	DSCP       int        `toml:"dscp"`
 
+	// InTurn takes the pairs of From and To one after another, not at random.
+	InTurn bool `toml:"in-turn"`
+	// Within keeps a flow's ends so many metres apart at most, as the traffic starts.
+	Within float64 `toml:"within"`
+
 	// Group, in place of To, is a multicast address. Each flow then has a source of its own, while they last.
 	Group netip.Addr `toml:"group"`
 	// Scope keeps it within so many metres of its source, or of ScopeAt.

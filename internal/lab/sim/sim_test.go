@@ -42,6 +42,9 @@ func TestEveryBuiltinRunsAndGivesTheSameBytesTwice(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			// The towns have no highways yet after so short a warm-up, but each works by itself.
 			short := []string{"warmup=3s", "duration=2s", "drain=1s", "traffic.spread=0"}
+			if len(worldtest.Load(t, name).Events) > 0 {
+				short = append(short, "events.at=1s")
+			}
 			first := run(t, worldtest.Load(t, name, short...))
 			if first.Values[scenario.Arrived] == 0 && first.Values[scenario.TCPGoodput] == 0 {
 				t.Errorf("nothing arrived: %s", marshal(t, first))

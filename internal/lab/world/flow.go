@@ -2,11 +2,13 @@ package world
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math"
 	"net/netip"
 	"slices"
 	"time"
 
+	"terminode/internal/base/geo"
 	"terminode/internal/core/node"
 	"terminode/internal/lab/scenario"
 	"terminode/internal/wire"
@@ -37,7 +39,7 @@ func (f *Flow) For(node int) bool { return f.To == node || f.To == Everyone && f
 // At returns when a datagram is due. Its source sends it only if it is alive then.
 func (f *Flow) At(seq int) time.Duration { return f.Start + time.Duration(seq)*f.Interval }
 
-func (w *World) addFlows() {
+func (w *World) addFlows() error {
 	everyone := make([]int, len(w.Nodes))
 	for i := range everyone {
 		everyone[i] = i
@@ -47,14 +49,53 @@ func (w *World) addFlows() {
 		t := &w.Scenario.Traffic[i]
 		sources := w.members[t.From]
 		order := w.Random("sources", i).Perm(len(sources))
+		inTurn := turns{from: sources, to: w.members[t.To]}
 		for k := range *t.Flows {
 			f := w.drawFlow(t)
-			if t.Group.IsValid() {
+			switch {
+			case t.Group.IsValid():
 				w.toGroup(&f, sources[order[k%len(order)]], t)
+			case t.InTurn:
+				f.From, f.To = inTurn.next()
+			case t.Within > 0 && !w.drawNearPair(&f, t):
+				return fmt.Errorf("%s: no two nodes of traffic %d are within %g m of each other; raise within", w.Scenario.Name, i+1, t.Within)
 			}
 			w.Flows = append(w.Flows, f)
 		}
 	}
+	return nil
+}
+
+// turns goes through all pairs of different nodes, each source once in every round.
+type turns struct {
+	from, to []int
+	count    int
+}
+
+func (t *turns) next() (from, to int) {
+	for from == to {
+		round, i := t.count/len(t.from), t.count%len(t.from)
+		from, to, t.count = t.from[i], t.to[(i+round)%len(t.to)], t.count+1
+	}
+	return from, to
+}
+
+// drawNearPair gives a flow ends that are near enough, and reports whether there are any.
+func (w *World) drawNearPair(f *Flow, t *scenario.Traffic) bool {
+	random, sources := w.Random("near pair", len(w.Flows)), w.members[t.From]
+	at := func(i int) geo.Vec {
+		pos, _ := w.Nodes[i].Track.At(w.Scenario.Start())
+		return pos
+	}
+	for _, k := range random.Perm(len(sources)) {
+		from := sources[k]
+		near := slices.DeleteFunc(slices.Clone(w.members[t.To]), func(to int) bool { return to == from || at(to).Distance(at(from)) > t.Within })
+		if len(near) > 0 {
+			f.From, f.To = from, near[random.IntN(len(near))]
+			return true
+		}
+	}
+	return false
 }
 
 // toGroup turns a flow into one from a node to a group, and gives that node the scope.

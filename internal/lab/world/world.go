@@ -70,7 +70,9 @@ func New(s *scenario.Scenario) (*World, error) {
 	} else {
 		w.drawRanges()
 	}
-	w.addFlows()
+	if err := w.addFlows(); err != nil {
+		return nil, err
+	}
 	return w, nil
 }
 

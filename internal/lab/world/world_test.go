@@ -1,6 +1,7 @@
 package world_test
 
 import (
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -206,4 +207,20 @@ func FuzzScenario(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestFlowsTakeEveryPairOnceOrStayNear(t *testing.T) {
+	pairs := map[[2]int]bool{}
+	for _, f := range worldtest.Load(t, "all-pairs-64").Flows {
+		pairs[[2]int{f.From, f.To}] = f.From != f.To
+	}
+	if len(pairs) != 64*63 || slices.Contains(slices.Collect(maps.Values(pairs)), false) {
+		t.Errorf("%d pairs of 64 nodes", len(pairs))
+	}
+	w := worldtest.Load(t, "local-500", "traffic.within=250")
+	for _, f := range w.Flows {
+		if hops := w.NewView().Hops(f.From, f.To, 0); hops != 1 {
+			t.Errorf("a flow within range takes %d hops", hops)
+		}
+	}
 }
