@@ -265,14 +265,14 @@ func (l *Link) timeOut() {
 			ln.overdue.number, ln.overdue.sent = e.Number, e.Since
 		}
 	}
-	l.backOff = min(l.backOff+1, maxBackOff)
-	if l.Rich && l.polls < maxPolls && (packets > fewPackets || l.channel.Busy()) {
-		l.polls, l.pollDue = l.polls+1, true
+	if l.Rich && l.polls < maxPolls && (l.polls > 0 || l.backOff == 0) && (packets > fewPackets || l.channel.Busy()) {
+		l.polls, l.pollDue, l.backOff = l.polls+1, true, 1
 		l.timeout.After(l.retransmitTimeout())
 		l.owner.Wake()
 		return
 	}
 	calls := l.polls + 1
+	l.backOff = min(l.backOff+1, maxBackOff)
 	l.size.lost(l.node.Now(), largest)
 	l.owner.Silent(calls, l.recall())
 }

@@ -112,8 +112,8 @@ func (t *Table) quality(l *Link, distance float64) float64 {
 }
 
 func (t *Table) trust(l *Link) float64 {
-	if l.doubt == 0 {
-		return 1
+	if l.doubt == 0 || l.misses > 0 { // time heals nothing while the link stays silent
+		return 1 - l.doubt
 	}
 	return 1 - l.doubt*math.Exp(-t.node.Since(l.doubted).Seconds()/healing.Seconds())
 }

@@ -14,6 +14,7 @@ import (
 const (
 	// CableMbits is what a cable is reckoned at.
 	CableMbits       = 1000
+	mostMbits        = 400 // of any other link: beyond that timings say nothing, and a cable is still better
 	tunnelMbits      = 8
 	slowest, fastest = 6, 54 // of 802.11a and g
 	blindMbits       = 12    // a radio link of unknown length
@@ -93,7 +94,7 @@ func (t *Table) Timed(l *Link, r wire.Rate) {
 	sorted := l.rates
 	known := sorted[:min(l.count, maxTimings)]
 	slices.Sort(known)
-	l.measured = known[len(known)-2].Mbits()
+	l.measured = min(known[len(known)-2].Mbits(), mostMbits)
 	if l.count >= enoughTimings && l.length > 0 && !l.Wired() {
 		l.Port.curve.learn(l.length, l.measured)
 	}
@@ -102,7 +103,7 @@ func (t *Table) Timed(l *Link, r wire.Rate) {
 
 // Hint takes the rate that the driver says a link has.
 func (t *Table) Hint(l *Link, mbits float64) {
-	l.hint, l.hinted = mbits, t.node.Now()
+	l.hint, l.hinted = min(mbits, mostMbits), t.node.Now()
 	t.assess(l.Node)
 }
 

@@ -2,6 +2,7 @@ package neighbor
 
 import (
 	"slices"
+	"terminode/beacon"
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/core/node"
@@ -19,6 +20,7 @@ const (
 	// A link is forgotten after this many missing HELLOs and forgetAfter of silence.
 	forgetHellos = 6
 	forgetAfter  = 5 * time.Second
+	outageHellos = 2
 	sweepEvery   = time.Second
 	// surveyEvery is how long the neighbours' predicted places and qualities are reused.
 	surveyEvery = 25 * time.Millisecond
@@ -78,6 +80,10 @@ func (t *Table) Meet(p *Port, addr wire.Addr, id wire.ID) (l *Link, added bool) 
 		if l, added = t.Add(p, addr, id), true; l == nil {
 			return nil, false
 		}
+	}
+	// A wire that was silent for long has been mended, and is no lossy link.
+	if l.Wired() && l.reception.Overdue(t.node.Now())-l.reception.Overdue(l.spoke) >= outageHellos {
+		l.reception, l.outbound, l.trust, added = beacon.Reception{}, 0, trust{}, true
 	}
 	missed := l.misses > 0
 	if l.spoke, l.misses = t.node.Now(), 0; missed || added {

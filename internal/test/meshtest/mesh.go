@@ -57,8 +57,9 @@ type Node struct {
 	Steps   []node.Step
 	Events  []node.Event
 
-	mesh  *Mesh
-	timer *clock.Timer
+	mesh   *Mesh
+	timer  *clock.Timer
+	cables []*Cable // on the ports after its radio
 }
 
 // Lausanne is the origin of a mesh that needs no particular one.
@@ -118,6 +119,9 @@ func (n *Node) Start() {
 	var seed [32]byte
 	binary.BigEndian.PutUint64(seed[:], n.mesh.Rand.Uint64())
 	cfg := router.Config{Keys: []seal.Key{{1}}, Interfaces: link.OneRadio(n.ID, 1500), Entropy: rand.NewChaCha8(seed)}
+	for i := range n.cables {
+		cfg.Interfaces = append(cfg.Interfaces, link.Interface{Name: fmt.Sprint("cable", i), Medium: status.Cable, Addr: n.addr(i + 1), MTU: 1500})
+	}
 	cfg.ID, cfg.Name, cfg.IPv4 = n.ID, fmt.Sprintf("n%d", n.Index), netip.PrefixFrom(n.IPv4, 16)
 	cfg.Aids.Observe = func(s node.Step) {
 		s.IP = nil
@@ -162,6 +166,10 @@ func (d *driver) Notify(e node.Event) { d.Events = append(d.Events, e) }
 func (d *driver) Ready(int) bool { return true }
 
 func (d *driver) Transmit(out *link.Outbound) {
+	if out.Port > 0 {
+		d.cables[out.Port-1].carry((*Node)(d), out)
+		return
+	}
 	to := wire.ID(out.To)
 	m, from, f := d.mesh, (*Node)(d), Frame{to, slices.Clone(out.Bytes), out.Class}
 	if m.Tap != nil {

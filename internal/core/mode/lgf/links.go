@@ -28,7 +28,8 @@ type linkState struct {
 	strikes   int
 	downUntil clock.Time
 	doubtEnds clock.Time // while it is down, when the neighbours are to be told
-	inRange   bool       // by its last advert's position
+	confirmed clock.Time
+	inRange   bool // by its last advert's position
 }
 
 // How far a link is trusted, the most first.
@@ -61,8 +62,8 @@ func (f *forwarder) hear(nb *neighbor, a *wire.Advert) {
 	f.sweeper.By(nb.deadline())
 }
 
-// deadline is when a silent neighbour is gone. One advert may be lost.
-func (nb *neighbor) deadline() clock.Time { return nb.heard.Add(nb.expiry * 5 / 2) }
+// deadline is when a silent neighbour is gone. One advert may be lost, and more while it confirms packets.
+func (nb *neighbor) deadline() clock.Time { return max(nb.heard, nb.confirmed).Add(nb.expiry * 5 / 2) }
 
 func (f *forwarder) sweep() {
 	gone := func(nb *neighbor) bool { return nb.deadline() <= f.node.Now() }
@@ -83,7 +84,7 @@ func (f *forwarder) Confirmed(by wire.ID, packets int) {
 	switch {
 	case nb == nil:
 	case packets > 0:
-		if nb.misses = 0; nb.down {
+		if nb.misses, nb.confirmed = 0, f.node.Now(); nb.down {
 			nb.downUntil = f.node.Now()
 			f.restore(nb)
 			f.advertiseSoon() // the neighbours may have been told that its routes broke
