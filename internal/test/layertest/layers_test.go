@@ -47,7 +47,7 @@ var rules = []rule{
 	{says: "the link layer calls up only through its own interfaces", from: core, exempt: aboveLink, never: aboveLink},
 	{says: "a service works alike in every mode", from: services, never: modes},
 	{says: "modes and services see no key", from: slices.Concat(modes, services), never: folders{"internal/core/seal"}},
-	{says: "a mode sees no queue", from: modes, never: folders{"internal/core/queue", "internal/core/codel"}},
+	{says: "a mode sees no queue", from: modes, never: folders{"internal/core/queue", "internal/core/hop"}},
 	{says: "what touches Linux does not route, and is wired by the daemon", from: host, never: slices.Concat(aboveLink, daemon)},
 	{says: "settings are read by the daemon, not the other way round", from: folders{"config"}, never: folders{"daemon"}},
 	{says: "the daemon never imports the lab", from: slices.Concat(host, daemon), never: lab},
