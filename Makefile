@@ -6,13 +6,16 @@ LAB      := bin/terminode-lab
 export CGO_ENABLED := 0
 
 .DEFAULT_GOAL := build
-.PHONY: build test lint fuzz growth clean help
+.PHONY: build test test-radios lint fuzz growth clean help
 
 build: ## build terminoded and terminode-lab into bin/
 	$(GO) build -o bin/ ./cmd/...
 
 test: ## run all tests
 	$(GO) test ./...
+
+test-radios: ## test widths, rates, 802.11s and several radios on Linux's Wi-Fi stack, in a virtual machine
+	$(GO) test ./cmd/terminoded -v -count=1 -run '^TestWhatRadiosOffer$$' -radios
 
 lint: ## run golangci-lint
 	golangci-lint run

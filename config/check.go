@@ -56,6 +56,10 @@ func (s *Settings) checkRadio() *Problem {
 		return problem("channel", "%d is a frequency; its channel is %d", s.Channel, radio.Channel(s.Channel))
 	case s.SSID != "" && radio.Frequency(s.Channel) == 0:
 		return problem("channel", "%d is not a Wi-Fi channel; use 1 to 14, or one in the 5 GHz band such as 36", s.Channel)
+	case s.Width != 20 && s.Width != 40 && s.Width != 80:
+		return problem("width", "%d is not 20, 40 or 80", s.Width)
+	case s.SSID != "" && radio.Centre(radio.Frequency(s.Channel), s.Width) == 0:
+		return problem("width", "channel %d cannot be %d MHz wide; use a channel in the 5 GHz band such as 36, or a smaller width", s.Channel, s.Width)
 	}
 	return nil
 }

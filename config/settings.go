@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"terminode/gps"
+	"terminode/internal/host/radio"
 	"terminode/internal/ops/control"
 )
 
@@ -19,11 +20,13 @@ const Off = "off"
 
 // Settings are what the operator writes. Each key has a flag of the same name.
 type Settings struct {
-	Interface        string    `toml:"interface"`
-	WaitForInterface bool      `toml:"wait-for-interface"`
-	SSID             string    `toml:"ssid"`
-	Channel          int       `toml:"channel"`
-	Isolate          Isolation `toml:"isolate"`
+	Interface        string     `toml:"interface"`
+	WaitForInterface bool       `toml:"wait-for-interface"`
+	SSID             string     `toml:"ssid"`
+	Channel          int        `toml:"channel"`
+	Cell             radio.Kind `toml:"cell"`
+	Width            int        `toml:"width"`
+	Isolate          Isolation  `toml:"isolate"`
 
 	KeyFile string `toml:"key-file"`
 	Open    bool   `toml:"open"`
@@ -54,7 +57,7 @@ type Settings struct {
 
 // defaults leaves out those that depend on other settings.
 func defaults() Settings {
-	return Settings{TUN: "terminode0", Socket: control.DefaultPath, Listen: "127.0.0.1:9770"}
+	return Settings{Width: 20, TUN: "terminode0", Socket: control.DefaultPath, Listen: "127.0.0.1:9770"}
 }
 
 // AddFlags adds a flag for every setting to fs, for Load to read.
@@ -68,6 +71,8 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.BoolVar(&s.WaitForInterface, "wait-for-interface", s.WaitForInterface, "wait for a missing or unusable interface instead of exiting")
 	fs.StringVar(&s.SSID, "ssid", s.SSID, "join the ad hoc cell of this `NAME`; without it, the interface is used as it is")
 	fs.IntVar(&s.Channel, "channel", s.Channel, "channel `N` of the cell (default 1)")
+	fs.Var(text(&s.Cell), "cell", "`KIND` of cell: ibss, mesh (802.11s), or auto for mesh only if the driver has no ibss")
+	fs.IntVar(&s.Width, "width", s.Width, "width of the channel in `MHZ`: 20, 40 or 80")
 	fs.Var(text(&s.Isolate), "isolate", "`WHEN` to close the interface to all but the mesh's frames: auto (if the daemon joins the cell), on or off")
 	fs.StringVar(&s.KeyFile, "key-file", s.KeyFile, "`FILE` with the network key, from terminoded keygen")
 	fs.BoolVar(&s.Open, "open", s.Open, "use no key: anyone in range can read and join")

@@ -52,15 +52,15 @@ type linkKeeper struct {
 
 func (d *daemon) startRadio(ctx context.Context, undo *cleanups) (task, error) {
 	cfg := d.config.Load()
-	var cell radio.Cell
+	var plan radio.Plan
 	if cfg.SSID != "" {
-		cell = radio.NewCell(cfg.SSID, cfg.Channel)
+		plan = radio.Plan{Cell: radio.NewCell(cfg.SSID, cfg.Channel), Kind: cfg.Cell, Width: cfg.Width}
 	}
 	changes, err := rtwatch.Changes(ctx, unix.RTMGRP_LINK)
 	if err != nil {
 		return nil, err
 	}
-	keeper := radio.NewKeeper(cfg.Interface, cell)
+	keeper := radio.NewKeeper(cfg.Interface, plan)
 	undo.add(func() { // after the radio has left its cell
 		if err := d.keeper.Release(cfg.Interface); err != nil {
 			d.log.Warn("the radio is not restored", "problem", err)

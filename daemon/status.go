@@ -35,6 +35,7 @@ func (d *daemon) report(ctx context.Context) (*report, error) {
 		r.Radio = control.Radio{
 			Interface: cfg.Interface, Up: l.ports[0].up, MTU: d.radio.Link.MTU, Joins: d.radio.Joins,
 			SSID: cfg.SSID, Channel: cfg.Channel, BSSID: d.radio.Cell.BSSID, BSSIDMismatch: d.radio.Split != nil,
+			Cell: cfg.Cell, Width: cfg.Width, JoinedCell: d.radio.Kind, JoinedWidth: d.radio.Width,
 			Isolated: slices.Contains(d.host.Isolated, cmp.Or(d.radio.Link.Name, cfg.Interface)),
 		}
 		r.Offered, r.Findings = d.host.Offered, slices.Concat(d.host.Findings, d.lanFindings, d.nameFindings)

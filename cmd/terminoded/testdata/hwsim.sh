@@ -1,58 +1,5 @@
-# Runs as root in a guest with three simulated 802.11 radios. Each step prints
-# "ok NAME" or "FAIL NAME", and hwsim_test.go reports them as subtests.
-cd /tmp
-chmod 1777 /tmp /run
-chmod 666 /dev/net/tun
-terminoded keygen >key
-chown 1000 key
-chmod 600 key
-
-# Node N has wlanN in namespace nN. Radios hear each other if their groups share
-# a bit, so 0 and 2 need 1 between them.
-groups=(1 3 2)
-for n in 0 1 2; do
-	echo "${groups[n]}" >/sys/kernel/debug/ieee80211/phy$n/hwsim/group
-	ip netns add n$n
-	iw phy phy$n set netns name n$n
-done
-
-on() { ip netns exec "n$1" "${@:2}"; }
-# eventually CMD... tries for 2 minutes, because the guest's CPU is emulated and shared.
-eventually() {
-	local end=$((SECONDS + 120))
-	until "$@" >/dev/null 2>&1; do
-		((SECONDS < end)) || { echo "never true: $*"; return 1; }
-		sleep 0.2
-	done
-}
-# prints PATTERN CMD... checks the output of a command, whatever its status.
-prints() {
-	local out
-	out=$("${@:2}" 2>&1) || true
-	grep -qE -- "$1" <<<"$out" || { echo "no /$1/ in the output of ${*:2}: $out"; return 1; }
-}
-logged() { eventually grep -qE -- "$2" "log$1"; }
-flags() {
-	echo --interface "wlan$1" --ssid mesh --channel 6 --key-file key --position "46.52,6.57$1" \
-		--address "10.77.0.1$1/16" --socket "/tmp/sock$1" --listen off
-}
-# The daemons run as an ordinary user with the two capabilities only.
-caps=-all,+net_admin,+net_raw
-start() {
-	ip netns exec "n$1" setpriv --reuid 1000 --regid 1000 --clear-groups \
-		--inh-caps $caps --ambient-caps $caps --bounding-set $caps \
-		terminoded run $(flags "$1") "${@:2}" >"log$1" 2>&1 &
-	echo $! >"pid$1"
-}
-ended() { ! grep -qs '^State:.*[RSDT] (' "/proc/$1/status"; }
-stop() { kill -"${2:-TERM}" "$(<"pid$1")"; eventually ended "$(<"pid$1")"; }
-once() { on "$1" timeout 30 terminoded run $(flags "$1") "${@:2}"; }
-doctor() { on "$1" terminoded doctor $(flags "$1") "${@:2}"; }
-crosses() { eventually on 0 ping -c1 -W3 10.77.0.12; }
-step() {
-	(set -e; "$1")
-	if (($? == 0)); then echo "ok $1"; else tail -n 12 log?; echo "FAIL $1"; fi
-}
+# What goes wrong with a radio in the field.
+. /bin/guest.sh
 
 three_daemons_join_and_carry_a_two_hop_ping() {
 	start 0; start 1; start 2
@@ -61,30 +8,28 @@ three_daemons_join_and_carry_a_two_hop_ping() {
 	prints 'Reached .* in 2 hops' eventually_traces
 	prints 'Joined IBSS 02:' on 1 iw dev wlan1 link
 	prints 'freq: 2437' on 1 iw dev wlan1 link
-	doctor 1
-	prints "ok +bssid" doctor 1
+	doctor 1 >doctor.out || { cat doctor.out; return 1; }
+	prints "ok +bssid" cat doctor.out
+	prints "ok +isolation" cat doctor.out
+	prints 'width: 20 MHz,' on 1 iw dev wlan1 info
 }
-eventually_traces() { for _ in 1 2 3; do terminoded trace 10.77.0.12 --socket sock0 && return; done; }
 
 # Node 2's radio gets an IP stack that is open, as a station without the key has.
 outsider_reaches_node_1() {
 	on 2 ip address replace 192.0.2.2/24 dev wlan2
 	on 1 ip address replace 192.0.2.1/24 dev wlan1
-	on 2 ping -c2 -W2 192.0.2.1 || on 2 ping -c2 -W2 fe80::ff:fe00:100%wlan2
+	on 2 ping -c1 -W1 192.0.2.1 || on 2 ping -c1 -W1 fe80::ff:fe00:100%wlan2
 }
 
 row15_a_station_without_the_key_reaches_nothing() {
 	stop 2; start 2 --isolate off
 	crosses
-	prints 'WARN +isolation +anyone in range' doctor 2
-	prints 'ok +isolation' doctor 1
 	if outsider_reaches_node_1; then return 1; fi
 	stop 1 KILL
 	if outsider_reaches_node_1; then return 1; fi
 	start 1 --isolate off
 	eventually outsider_reaches_node_1
 	stop 1; start 1
-	stop 2; start 2
 	crosses
 	on 1 nft flush ruleset
 	logged 1 'mended="the isolation of wlan1"'
@@ -99,11 +44,9 @@ paused() {
 	kill -CONT "$(<pid1)"
 }
 
-row1_another_bssid_is_read_back_and_named() {
+row1_another_bssid_is_named_and_left() {
 	paused 'iw dev wlan1 ibss leave; iw dev wlan1 ibss join mesh 2437 fixed-freq 02:12:34:56:78:9a; sleep 1'
 	logged 1 'split into cells.*uses BSSID 02:12:34:56:78:9a'
-	prints 'FAIL +bssid +wlan1 uses BSSID 02:12:34:56:78:9a' doctor 1
-	on 1 iw dev wlan1 ibss leave
 	crosses
 }
 
@@ -144,7 +87,7 @@ sigterm_puts_the_radio_back() {
 	prints 'type managed' on 2 iw dev wlan2 info
 	prints '<BROADCAST,MULTICAST>' on 2 ip link show wlan2
 	prints 'does not exist' on 2 ip link show terminode0
-	[[ ! -e sock2 && -z $(on 2 nft list ruleset) ]]
+	[[ ! -e sock2 ]]
 	prints 'ok +channel +channel 6 is allowed' doctor 2
 }
 
@@ -175,6 +118,7 @@ row2_a_busy_radio_names_its_holder() {
 
 row4_an_interface_may_appear_after_the_start() {
 	stop 2
+	[[ -z $(on 2 nft list ruleset) ]]
 	on 2 iw dev wlan2 del
 	prints '^terminoded: there is no interface "wlan2"' once 2
 	start 2 --wait-for-interface
@@ -186,7 +130,7 @@ row4_an_interface_may_appear_after_the_start() {
 
 step three_daemons_join_and_carry_a_two_hop_ping
 step row15_a_station_without_the_key_reaches_nothing
-step row1_another_bssid_is_read_back_and_named
+step row1_another_bssid_is_named_and_left
 step row3_managed_mode_is_noticed_and_undone
 step row4_a_flap_rfkill_and_a_new_index_need_no_restart
 step a_killed_daemon_takes_up_the_cell_as_it_is

@@ -6,7 +6,7 @@ import (
 	"terminode/internal/wire"
 )
 
-// A Cell is an ad hoc network (an IBSS).
+// A Cell is an ad hoc network. In 802.11s the SSID is the mesh ID, and there is no BSSID.
 type Cell struct {
 	SSID      string
 	Frequency int // MHz
@@ -20,6 +20,12 @@ func NewCell(ssid string, channel int) Cell {
 	bssid := wire.ID(sum[:6])
 	bssid[0] = 0x02 // individual and locally administered, as 802.11 asks of an IBSS
 	return Cell{ssid, Frequency(channel), bssid}
+}
+
+// outranks reports whether a radio that is in one part of a split cell should move to c. All
+// prefer the mesh's own BSSID, and then the lowest, so that two parts do not swap places.
+func (c Cell) outranks(present, want Cell) bool {
+	return c.SSID == want.SSID && c.Frequency == want.Frequency && (c == want || c.BSSID.Compare(present.BSSID) < 0)
 }
 
 // Frequency returns the MHz of a 20 MHz channel in the 2.4 or 5 GHz band, or 0.

@@ -8,18 +8,24 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"terminode/internal/wire"
 
 	"github.com/mdlayher/wifi"
 	"golang.org/x/sys/unix"
 )
 
-// CheckIBSS returns an error if the driver says that it has no ad hoc mode.
-func (w Wireless) CheckIBSS() error {
-	phy, err := w.device()
-	if err == nil && !slices.Contains(phy.SupportedIftypes, wifi.InterfaceTypeAdHoc) {
-		return fmt.Errorf("the driver of %s has no ad hoc (IBSS) mode; use an adapter for which iw list shows IBSS", w.Name)
+// CheckKind returns the kind of cell that the radio would join, or an error if its driver has not got that.
+func (w Wireless) CheckKind(kind Kind) (Kind, error) {
+	w.Type = w.typeFor(kind)
+	switch {
+	case w.has(w.Type):
+		return w.Kind(), nil
+	case kind == Mesh:
+		return kind, fmt.Errorf("the driver of %s has no 802.11s; set --cell ibss on every node, or use an adapter for which iw list shows mesh point", w.Name)
+	case w.has(wifi.InterfaceTypeMeshPoint):
+		return kind, fmt.Errorf("the driver of %s has no ad hoc (IBSS) mode; set --cell mesh on every node", w.Name)
 	}
-	return nil
+	return kind, fmt.Errorf("the driver of %s has no ad hoc (IBSS) mode and no 802.11s; use an adapter for which iw list shows IBSS or mesh point", w.Name)
 }
 
 // CheckChannel returns an error if the radio says that it may not start a cell on the frequency.
@@ -70,15 +76,15 @@ func softBlocked(name string) error {
 
 // CheckBSSID returns an error if the radio has the cell's name but not its BSSID.
 func (w Wireless) CheckBSSID(want Cell) error {
-	if w.Cell == (Cell{}) || w.Cell.BSSID == want.BSSID {
+	if w.Cell.BSSID == (wire.ID{}) || w.Cell.BSSID == want.BSSID {
 		return nil
 	}
 	return fmt.Errorf("%s uses BSSID %v instead of %v, as firmware that ignores a fixed BSSID does, and hears only nodes with the same one; "+
-		"start a node with another adapter first and restart this one in its range, or use a USB adapter", w.Name, w.Cell.BSSID, want.BSSID)
+		"bring it in range of a node with another adapter, whose cell it then joins, or use a USB adapter", w.Name, w.Cell.BSSID, want.BSSID)
 }
 
 // explain turns a failed step of joining into its cause and remedy.
-func (w Wireless) explain(step string, cell Cell, err error) error {
+func (w Wireless) explain(step string, plan Plan, err error) error {
 	switch {
 	case errors.Is(err, unix.EPERM):
 		return fmt.Errorf("not permitted to %s; %s", step, PrivilegeRemedy)
@@ -90,7 +96,8 @@ func (w Wireless) explain(step string, cell Cell, err error) error {
 	case errors.Is(err, unix.EBUSY):
 		return fmt.Errorf("cannot %s, which is busy: %s", step, Suspect(w.Name))
 	}
-	for _, cause := range []error{w.CheckIBSS(), w.CheckChannel(cell.Frequency)} {
+	_, lacking := w.CheckKind(plan.Kind)
+	for _, cause := range []error{lacking, w.CheckChannel(plan.Frequency)} {
 		if cause != nil {
 			return cause
 		}

@@ -21,9 +21,10 @@ const driverTimeout = 10 * time.Second
 // Wireless is an interface as nl80211 describes it.
 type Wireless struct {
 	Link
-	Type wifi.InterfaceType
-	Cell Cell // the one that it has joined, if any
-	phy  int
+	Type  wifi.InterfaceType
+	Cell  Cell // the one that it has joined, if any. Of 802.11s the kernel tells only the frequency
+	Width int  // of its channel in MHz, or 0 without 802.11n
+	phy   int
 }
 
 // FindWireless returns the 802.11 side of a link.
@@ -46,6 +47,14 @@ func FindWireless(link Link) (Wireless, error) {
 		return Wireless{}, notWiFi
 	}
 	w := Wireless{Link: link, Type: all[i].Type, phy: all[i].PHY}
+	for mhz, code := range widths {
+		if code == uint32(all[i].ChannelWidth) {
+			w.Width = mhz
+		}
+	}
+	if w.Kind() == Mesh && link.Carrier {
+		w.Cell.Frequency = all[i].Frequency
+	}
 	// Only the scan table holds the BSSID that the firmware really uses. The status
 	// is the kernel's number, which the library's BSSStatusIBSSJoined is not.
 	if bss, err := client.BSS(all[i]); err == nil && bss.Status == unix.NL80211_BSS_STATUS_IBSS_JOINED && len(bss.BSSID) == len(wire.ID{}) {
@@ -63,8 +72,26 @@ func dialWiFi() (*wifi.Client, error) {
 	return client, nil
 }
 
-// AdHoc reports whether the interface is in IBSS mode.
-func (w Wireless) AdHoc() bool { return w.Type == wifi.InterfaceTypeAdHoc }
+// Kind returns AnyKind unless the interface is in a mode in which any station in range can send to it.
+func (w Wireless) Kind() Kind {
+	return map[wifi.InterfaceType]Kind{wifi.InterfaceTypeAdHoc: IBSS, wifi.InterfaceTypeMeshPoint: Mesh}[w.Type]
+}
+
+// cellsNearby returns those that the radio has heard lately.
+func (w Wireless) cellsNearby() (cells []Cell) {
+	client, err := dialWiFi()
+	if err != nil {
+		return nil
+	}
+	defer client.Close()
+	all, _ := client.AccessPoints(&wifi.Interface{Index: w.Index})
+	for _, bss := range all {
+		if len(bss.BSSID) == len(wire.ID{}) && bss.LastSeen < 2*recheck {
+			cells = append(cells, Cell{bss.SSID, bss.Frequency, wire.ID(bss.BSSID)})
+		}
+	}
+	return cells
+}
 
 func (w Wireless) device() (*wifi.PHY, error) {
 	client, err := dialWiFi()
@@ -88,53 +115,64 @@ func (w Wireless) setType(t wifi.InterfaceType) error {
 	})
 }
 
-// join fails with EALREADY if a join is under way or done, whatever its cell.
-func (w Wireless) join(cell Cell) error {
-	return w.command(unix.NL80211_CMD_JOIN_IBSS, func(e *netlink.AttributeEncoder) {
-		e.Bytes(unix.NL80211_ATTR_SSID, []byte(cell.SSID))
-		e.Uint32(unix.NL80211_ATTR_WIPHY_FREQ, uint32(cell.Frequency))
-		// 802.11n would be faster, but with it the neighbours of a node that
-		// rejoins discard its unicasts for many seconds.
-		e.Uint32(unix.NL80211_ATTR_WIPHY_CHANNEL_TYPE, unix.NL80211_CHAN_NO_HT)
-		// With both fixed, mac80211 starts at once instead of scanning for seconds.
-		e.Flag(unix.NL80211_ATTR_FREQ_FIXED, true)
-		e.Bytes(unix.NL80211_ATTR_MAC, cell.BSSID[:])
-	})
-}
-
-func (w Wireless) leave() error {
-	err := w.command(unix.NL80211_CMD_LEAVE_IBSS, func(*netlink.AttributeEncoder) {})
-	if errors.Is(err, unix.ENOLINK) { // it was in no cell
-		return nil
-	}
+func (w Wireless) command(command uint8, attributes func(*netlink.AttributeEncoder)) error {
+	_, err := w.execute(command, netlink.Acknowledge, attributes)
 	return err
 }
 
-func (w Wireless) command(command uint8, attributes func(*netlink.AttributeEncoder)) error {
-	conn, err := genetlink.Dial(nil)
+// ask returns the attributes of the answer.
+func (w Wireless) ask(command uint8, attributes func(*netlink.AttributeEncoder)) ([]byte, error) {
+	replies, err := w.execute(command, 0, attributes)
+	if len(replies) == 0 {
+		return nil, err
+	}
+	return replies[0].Data, err
+}
+
+func (w Wireless) execute(command uint8, flags netlink.HeaderFlags, attributes func(*netlink.AttributeEncoder)) ([]genetlink.Message, error) {
+	conn, family, err := dial()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer conn.Close()
+	e := netlink.NewAttributeEncoder()
+	if e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(w.Index)); attributes != nil {
+		attributes(e)
+	}
+	data, err := e.Encode()
+	if err != nil {
+		return nil, err
+	}
+	request := genetlink.Message{Header: genetlink.Header{Command: command, Version: family.Version}, Data: data}
+	replies, err := conn.Execute(request, family.ID, netlink.Request|flags)
+	if errno, ok := errors.AsType[unix.Errno](err); ok {
+		return nil, errno // without the library's "netlink receive:"
+	}
+	return replies, err
+}
+
+func dial() (*genetlink.Conn, genetlink.Family, error) {
+	conn, err := genetlink.Dial(nil)
+	if err != nil {
+		return nil, genetlink.Family{}, err
+	}
 	_ = conn.SetDeadline(time.Now().Add(driverTimeout))
 	family, err := conn.GetFamily(unix.NL80211_GENL_NAME)
 	if err != nil {
-		return err
+		conn.Close()
 	}
-	e := netlink.NewAttributeEncoder()
-	e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(w.Index))
-	attributes(e)
-	data, err := e.Encode()
-	if err != nil {
-		return err
-	}
-	request := genetlink.Message{Header: genetlink.Header{Command: command, Version: family.Version}, Data: data}
-	_, err = conn.Execute(request, family.ID, netlink.Request|netlink.Acknowledge)
-	if errno, ok := errors.AsType[unix.Errno](err); ok {
-		return errno // without the library's "netlink receive:"
-	}
-	return err
+	return conn, family, err
 }
 
-// Open reports whether the interface is of a kind that any station in range can send to.
-func (w Wireless) Open() bool { return w.AdHoc() || w.Type == wifi.InterfaceTypeMeshPoint }
+// attribute follows a path of nested attributes, and returns nil if one is missing.
+func attribute(data []byte, path ...uint16) []byte {
+	for _, step := range path {
+		all, _ := netlink.UnmarshalAttributes(data) // the kernel's are well-formed
+		i := slices.IndexFunc(all, func(a netlink.Attribute) bool { return a.Type&^netlink.Nested == step })
+		if i < 0 {
+			return nil
+		}
+		data = all[i].Data
+	}
+	return data
+}

@@ -3,6 +3,7 @@ package radio
 import (
 	"fmt"
 	"strings"
+	"terminode/internal/wire"
 	"testing"
 	"testing/fstest"
 )
@@ -50,5 +51,28 @@ func TestHolders(t *testing.T) {
 		if strings.Join(got, " ") != want {
 			t.Errorf("%q: got %q, want %s", files, got, want)
 		}
+	}
+}
+
+func TestTheCentreOfAWideChannel(t *testing.T) {
+	for _, c := range []struct{ channel, width, mhz int }{
+		{1, 20, 2412}, {1, 40, 2422}, {11, 40, 2452}, {14, 40, 0}, {6, 80, 0},
+		{36, 40, 5190}, {40, 40, 5190}, {48, 80, 5210}, {52, 80, 5290}, {144, 80, 5690}, {149, 80, 5775}, {161, 40, 5795},
+	} {
+		if got := Centre(Frequency(c.channel), c.width); got != c.mhz {
+			t.Errorf("channel %d at %d MHz: got %d, want %d", c.channel, c.width, got, c.mhz)
+		}
+	}
+}
+
+func TestThePartsOfASplitCellMoveOneWay(t *testing.T) {
+	want := NewCell("mesh", 6)
+	low, high, other := want, want, NewCell("other", 6)
+	low.BSSID, high.BSSID, other.BSSID = wire.ID{0: 2, 5: 1}, wire.ID{0: 0xfe, 5: 1}, wire.ID{0: 2}
+	if !want.outranks(low, want) || !low.outranks(high, want) {
+		t.Error("a radio stays out of a better cell")
+	}
+	if high.outranks(low, want) || low.outranks(low, want) || other.outranks(high, want) {
+		t.Error("a radio leaves for a cell that is no better")
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"terminode/internal/drop"
+	"terminode/internal/host/radio"
 	"terminode/internal/ops/control"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -81,6 +82,12 @@ func radioLine(r control.Radio) string {
 	line := r.Interface + " is up"
 	if r.SSID != "" {
 		line += fmt.Sprintf(" in %q on channel %d", r.SSID, r.Channel)
+	}
+	if r.JoinedCell == radio.Mesh {
+		line += " by 802.11s"
+	}
+	if r.JoinedWidth != 0 {
+		line += fmt.Sprintf(", %d MHz", r.JoinedWidth)
 	}
 	if r.BSSID != (wire.ID{}) {
 		line += ", BSSID " + r.BSSID.String()

@@ -8,6 +8,7 @@ import (
 
 	"terminode/gps"
 	"terminode/internal/drop"
+	"terminode/internal/host/radio"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -60,11 +61,15 @@ type Radio struct {
 	MTU       int    `json:"mtu,omitempty"`
 	Isolated  bool   `json:"isolated"`
 
-	SSID          string  `json:"ssid,omitempty"`
-	Channel       int     `json:"channel,omitempty"`
-	BSSID         wire.ID `json:"bssid,omitzero"` // as read back
-	BSSIDMismatch bool    `json:"bssid_mismatch"`
-	Joins         int     `json:"joins"`
+	SSID          string     `json:"ssid,omitempty"`
+	Channel       int        `json:"channel,omitempty"`
+	Cell          radio.Kind `json:"cell,omitzero"`
+	Width         int        `json:"width_mhz,omitempty"`
+	JoinedCell    radio.Kind `json:"joined_cell,omitzero"`
+	JoinedWidth   int        `json:"joined_width_mhz,omitempty"` // none without 802.11n
+	BSSID         wire.ID    `json:"bssid,omitzero"`             // as read back
+	BSSIDMismatch bool       `json:"bssid_mismatch"`
+	Joins         int        `json:"joins"`
 }
 
 // GPS is the state of the source of positions.

@@ -133,6 +133,7 @@ func (e *exam) checkDaemon(ctx context.Context) {
 	default:
 		e.daemon = &s
 		e.Settings.Interface, e.Settings.SSID, e.Settings.Channel = s.Radio.Interface, s.Radio.SSID, s.Radio.Channel
+		e.Settings.Cell, e.Settings.Width = s.Radio.Cell, s.Radio.Width
 		e.add("daemon", OK, "version %s is running", s.Version)
 	}
 }

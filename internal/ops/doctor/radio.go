@@ -18,7 +18,7 @@ func (e *exam) checkRadio() *radio.Link {
 		e.add("interface", Fail, "none is set; name the radio with --interface (ip link lists them)")
 		return nil
 	}
-	state := radio.NewKeeper(name, radio.Cell{}).Check()
+	state := radio.NewKeeper(name, radio.Plan{}).Check()
 	link := state.Link
 	w, notWiFi := radio.FindWireless(link)
 	// A stopped daemon has put the radio back as it was, so it is no fault that it is in no cell.
@@ -42,7 +42,7 @@ func (e *exam) checkRadio() *radio.Link {
 	} else {
 		e.checkWireless(w)
 	}
-	e.checkIsolation(name, notWiFi == nil && w.Open())
+	e.checkIsolation(name, notWiFi == nil && w.Kind() != radio.AnyKind)
 	if state.Problem() != nil || e.Settings.SSID != "" && w.Cell.SSID != e.Settings.SSID {
 		return nil
 	}
@@ -69,13 +69,21 @@ func (e *exam) checkWireless(w radio.Wireless) {
 	ssid, channel := e.Settings.SSID, e.Settings.Channel
 	want := radio.NewCell(ssid, channel)
 	e.verdict("rfkill", w.CheckRfkill(), "%s is not blocked", w.Name)
-	if err := w.CheckIBSS(); err != nil && ssid == "" && w.Carrier {
-		e.add("ibss", Skip, "the driver has no ad hoc mode, and %s is used as it is", w.Name)
-	} else {
+	switch kind, err := w.CheckKind(e.Settings.Cell); {
+	case ssid == "" && w.Carrier && (err != nil || kind == radio.Mesh):
+		e.add("ibss", Skip, "%s is used as it is", w.Name)
+	case err == nil && kind == radio.Mesh && e.Settings.Cell == radio.AnyKind:
+		e.add("ibss", Warn, "the driver has no ad hoc mode, so %s joins by 802.11s and hears only nodes that do too; set --cell mesh on every node", w.Name)
+	case kind == radio.Mesh:
+		e.verdict("ibss", err, "the driver has 802.11s")
+	default:
 		e.verdict("ibss", err, "the driver has ad hoc mode")
 	}
 	if want.Frequency == 0 {
 		e.add("channel", Skip, "no cell is set; add --ssid and --channel")
+	} else if e.daemon != nil && e.daemon.Radio.Up && max(w.Width, 20) < e.Settings.Width {
+		e.add("channel", Warn, "%s uses %d MHz of channel %d, not %d, as its driver or the regulatory domain allows no more; set your country (sudo iw reg set CC), or lower --width",
+			w.Name, max(w.Width, 20), channel, e.Settings.Width)
 	} else {
 		e.verdict("channel", w.CheckChannel(want.Frequency), "channel %d is allowed", channel)
 	}
@@ -83,6 +91,8 @@ func (e *exam) checkWireless(w radio.Wireless) {
 	switch {
 	case w.Cell == radio.Cell{}:
 		e.add("bssid", Skip, "%s is in no cell now", w.Name)
+	case w.Kind() == radio.Mesh:
+		e.add("bssid", Skip, "802.11s has none")
 	case ssid == "":
 		e.add("bssid", OK, "%s is in %q with BSSID %v, which must be the same on every node", w.Name, w.Cell.SSID, w.Cell.BSSID)
 	case w.Cell.SSID != ssid || w.Cell.Frequency != want.Frequency:
@@ -98,7 +108,7 @@ func (e *exam) checkHolders(w radio.Wireless) {
 	switch {
 	case len(holders) == 0:
 		e.add("holders", OK, "no other program is seen to manage %s", w.Name)
-	case e.Settings.SSID == "" && w.Carrier && w.AdHoc():
+	case e.Settings.SSID == "" && w.Carrier && w.Kind() != radio.AnyKind:
 		e.add("holders", OK, "%s may manage %s, which is used as it is", holders[0].Name, w.Name)
 	case holders[0].Certain:
 		e.add("holders", Fail, "%s holds %s; %s", holders[0].Name, w.Name, holders[0].Remedy)
