@@ -11,7 +11,6 @@ import (
 	"terminode/gps"
 	"terminode/internal/base/textfile"
 	"terminode/internal/core/seal"
-	"terminode/internal/host/radio"
 	"terminode/internal/wire"
 )
 
@@ -24,12 +23,12 @@ const (
 
 // check returns the first setting that is wrong, or nil.
 func (s *Settings) check() *Problem {
-	return cmp.Or(unknownName(s.addFlags), s.Check(), s.checkNames(), s.checkRadio(), s.checkKey(), s.checkNode(), s.checkGroups(), s.checkTeam(), s.checkServices())
+	return cmp.Or(unknownName(s.addFlags), s.Check(), s.checkNames(), s.checkLinks(), s.checkKey(), s.checkNode(), s.checkGroups(), s.checkTeam(), s.checkServices())
 }
 
 func (s *Settings) checkNames() *Problem {
 	return cmp.Or(
-		checkName("interface", s.Interface, maxInterfaceName), checkName("tun", s.TUN, maxInterfaceName),
+		checkName("tun", s.TUN, maxInterfaceName),
 		checkName("ssid", s.SSID, maxSSID), checkName("name", s.Name, wire.MaxName),
 	)
 }
@@ -40,26 +39,6 @@ func checkName(key, name string, limit int) *Problem {
 	}
 	if err := textfile.CheckPrintable(name); err != nil {
 		return problem(key, "%q is not printable text: %v; type it again without that", name, err)
-	}
-	return nil
-}
-
-func (s *Settings) checkRadio() *Problem {
-	switch {
-	case s.Interface == "":
-		return problem("interface", "not set; name the radio, such as wlan0 (ip link lists them)")
-	case !interfaceName(s.Interface):
-		return problem("interface", "%q cannot be the name of an interface; ip link lists them", s.Interface)
-	case s.SSID == "" && s.Channel != 0:
-		return problem("channel", "needs ssid, the name of the cell to join; set both or neither")
-	case s.SSID != "" && radio.Channel(s.Channel) != 0:
-		return problem("channel", "%d is a frequency; its channel is %d", s.Channel, radio.Channel(s.Channel))
-	case s.SSID != "" && radio.Frequency(s.Channel) == 0:
-		return problem("channel", "%d is not a Wi-Fi channel; use 1 to 14, or one in the 5 GHz band such as 36", s.Channel)
-	case s.Width != 20 && s.Width != 40 && s.Width != 80:
-		return problem("width", "%d is not 20, 40 or 80", s.Width)
-	case s.SSID != "" && radio.Centre(radio.Frequency(s.Channel), s.Width) == 0:
-		return problem("width", "channel %d cannot be %d MHz wide; use a channel in the 5 GHz band such as 36, or a smaller width", s.Channel, s.Width)
 	}
 	return nil
 }
@@ -107,8 +86,6 @@ func (s *Settings) checkServices() *Problem {
 	switch {
 	case !interfaceName(s.TUN):
 		return problem("tun", "%q is not a name of 1 to %d characters without blanks, /, : or %%", s.TUN, maxInterfaceName)
-	case s.TUN == s.Interface:
-		return problem("tun", "%s is the radio; the TUN device needs a name of its own", s.TUN)
 	case s.Socket == "" || len(s.Socket) > maxSocketPath:
 		return problem("socket", "needs a path of 1 to %d bytes", maxSocketPath)
 	case s.Listen != Off && err != nil:

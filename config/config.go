@@ -39,6 +39,9 @@ func Load(path string, flags *pflag.FlagSet) (*Config, error) {
 	if err := c.readKeys(); err != nil {
 		return nil, s.blame(&Problem{"key-file", err.Error()})
 	}
+	if c.Open && c.HasPeers() {
+		c.Warnings = append(c.Warnings, "the mesh is open and has peers, so any host that can send to their UDP port can join it; use a key")
+	}
 	if c.Map != "" {
 		if c.Towns, err = townmap.Load(c.Map); err != nil {
 			return nil, s.blame(&Problem{"map", err.Error()})

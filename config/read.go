@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -45,6 +47,9 @@ func read(path string, flags *pflag.FlagSet) (sourced, error) {
 		s.Channel = 0
 	}
 	err := override(s.addFlags, flags)
+	if flags.Changed("interface") {
+		s.LinkTables = slices.DeleteFunc(s.LinkTables, func(t LinkTable) bool { return !slices.Contains(s.Interfaces, t.Interface) })
+	}
 	s.fillIn()
 	return s, cmp.Or(fileError, err)
 }
@@ -60,9 +65,15 @@ func (s *sourced) readFile(path string) error {
 	if s.file, err = tomlfile.Decode(path, text, &s.Settings); err != nil {
 		return err
 	}
-	for _, value := range []*string{&s.Interface, &s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT, &s.LAN, &s.UplinkCheck} {
+	for _, value := range []*string{&s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT, &s.LAN, &s.UplinkCheck} {
 		*value = strings.TrimSpace(*value)
 	}
+	for i := range s.LinkTables {
+		t := &s.LinkTables[i]
+		t.Interface = strings.TrimSpace(t.Interface)
+		s.Interfaces = append(s.Interfaces, t.Interface)
+	}
+	s.setInterfaces(s.Interfaces...)
 	for _, named := range []*string{&s.KeyFile, &s.Map, &s.Socket} {
 		if _, notKey := seal.ParseKeys([]byte(*named)); *named != "" && !filepath.IsAbs(*named) && notKey != nil {
 			*named = filepath.Join(filepath.Dir(path), *named)
@@ -73,8 +84,8 @@ func (s *sourced) readFile(path string) error {
 
 // fillIn sets the defaults that depend on other settings or on the machine.
 func (s *Settings) fillIn() {
-	if s.SSID != "" {
-		s.Channel = cmp.Or(s.Channel, 1)
+	if links := s.Links(); s.SSID != "" && len(links) > 0 {
+		s.Channel = links[0].Channel
 	}
 	if s.LAN != "" { // phones need IPv4, and expect the uplink
 		s.Address.Prefix, s.AcceptDefault = cmp.Or(s.Address.Prefix, netip.MustParsePrefix(autoNetwork)), true
@@ -99,9 +110,11 @@ func (s *Settings) fillIn() {
 	}
 }
 
+var indexes = regexp.MustCompile(`\.\d+`)
+
 // blame says where the setting came from.
 func (s *sourced) blame(p *Problem) error {
-	key := strings.TrimRight(p.Key, ".0123456789")
+	key := indexes.ReplaceAllString(p.Key, "")
 	flag := strings.TrimPrefix(key, "experiment.")
 	if s.file == nil || s.flags.Changed(flag) {
 		return fmt.Errorf("--%s: %s", flag, p.Text)

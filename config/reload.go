@@ -22,6 +22,9 @@ func (c *Config) Reload(next *Config) (merged *Config, changed, waiting []string
 	if !slices.Equal(c.Keys, now.Keys) {
 		changed = append(changed, "keys")
 	}
+	if c.linksTOML() != next.linksTOML() {
+		waiting = append(waiting, "link")
+	}
 	if c.Map == next.Map && !reflect.DeepEqual(c.Towns, next.Towns) {
 		waiting = append(waiting, "map")
 	}

@@ -20,13 +20,17 @@ const Off = "off"
 
 // Settings are what the operator writes. Each key has a flag of the same name.
 type Settings struct {
-	Interface        string     `toml:"interface"`
-	WaitForInterface bool       `toml:"wait-for-interface"`
-	SSID             string     `toml:"ssid"`
-	Channel          int        `toml:"channel"`
-	Cell             radio.Kind `toml:"cell"`
-	Width            int        `toml:"width"`
-	Isolate          Isolation  `toml:"isolate"`
+	Interface        string      `toml:"-"` // the first of Interfaces
+	Interfaces       []string    `toml:"interface"`
+	WaitForInterface bool        `toml:"wait-for-interface"`
+	SSID             string      `toml:"ssid"`
+	Channel          int         `toml:"channel"`
+	Cell             radio.Kind  `toml:"cell"`
+	Width            int         `toml:"width"`
+	Isolate          Isolation   `toml:"isolate"`
+	LinkTables       []LinkTable `toml:"link"` // which has no flag
+	Peers            []Peer      `toml:"peer"`
+	PeerListen       PeerListen  `toml:"peer-listen"`
 
 	KeyFile string `toml:"key-file"`
 	Open    bool   `toml:"open"`
@@ -67,13 +71,15 @@ func AddFlags(fs *pflag.FlagSet) {
 }
 
 func (s *Settings) addFlags(fs *pflag.FlagSet) {
-	fs.StringVar(&s.Interface, "interface", s.Interface, "`NAME` of the radio, such as wlan0")
+	fs.Var(&interfaceFlag{Settings: s}, "interface", "`NAME` of a radio or a cable, such as wlan0; may be repeated, and --ssid and --channel are the first one's")
 	fs.BoolVar(&s.WaitForInterface, "wait-for-interface", s.WaitForInterface, "wait for a missing or unusable interface instead of exiting")
 	fs.StringVar(&s.SSID, "ssid", s.SSID, "join the ad hoc cell of this `NAME`; without it, the interface is used as it is")
 	fs.IntVar(&s.Channel, "channel", s.Channel, "channel `N` of the cell (default 1)")
 	fs.Var(text(&s.Cell), "cell", "`KIND` of cell: ibss, mesh (802.11s), or auto for mesh only if the driver has no ibss")
 	fs.IntVar(&s.Width, "width", s.Width, "width of the channel in `MHZ`: 20, 40 or 80")
 	fs.Var(text(&s.Isolate), "isolate", "`WHEN` to close the interface to all but the mesh's frames: auto (if the daemon joins the cell), on or off")
+	fs.Var(list(&s.Peers), "peer", "call the node at `HOST:PORT` over UDP; may be repeated")
+	fs.Var(text(&s.PeerListen), "peer-listen", "await other nodes' calls on UDP `ADDRESS:PORT`")
 	fs.StringVar(&s.KeyFile, "key-file", s.KeyFile, "`FILE` with the network key, from terminoded keygen")
 	fs.BoolVar(&s.Open, "open", s.Open, "use no key: anyone in range can read and join")
 	fs.StringVar(&s.GPS, "gps", s.GPS, "`SOURCE` of positions: auto, off, a serial device, gpsd://HOST:PORT or udp://:PORT (default auto)")
@@ -118,7 +124,7 @@ func (s *Settings) TOML() string {
 		}
 		fmt.Fprintf(&b, "%s = %s\n", f.Name, value)
 	})
-	return b.String()
+	return b.String() + s.linksTOML()
 }
 
 // Announced returns the prefixes that the node is a gateway to.

@@ -3,7 +3,9 @@ package config
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
+
 	"terminode/internal/core/ip"
 
 	"github.com/spf13/pflag"
@@ -39,7 +41,7 @@ func (s *Settings) checkTeam() *Problem {
 	switch lans, mesh := s.LANRange.Prefix, s.Address.Masked(); {
 	case s.LAN != "" && !interfaceName(s.LAN):
 		return problem("lan", "%q cannot be the name of an interface; ip link lists them", s.LAN)
-	case s.LAN != "" && (s.LAN == s.Interface || s.LAN == s.TUN):
+	case s.LAN != "" && (slices.Contains(s.interfaceNames(), s.LAN) || s.LAN == s.TUN):
 		return problem("lan", "%s carries the mesh; the LAN needs an access point or a cable of its own", s.LAN)
 	case s.LAN == "" && !lans.IsValid(), s.LANs().IsValid(), !mesh.IsValid():
 	case lans.IsValid():

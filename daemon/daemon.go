@@ -17,7 +17,6 @@ import (
 	"terminode/config"
 	"terminode/internal/base/geo"
 	"terminode/internal/core/router"
-	"terminode/internal/host/radio"
 	"terminode/internal/host/upkeep"
 	"terminode/internal/ops/control"
 	"terminode/internal/ops/version"
@@ -37,16 +36,16 @@ type daemon struct {
 	loop    *loop
 	control *control.Server
 	door    door
+	links   []*linkKeeper
 	keeper  *upkeep.Keeper
 	started atomic.Bool
 	reroute chan struct{} // the addresses or the gateways changed
 
 	// The loop's goroutine owns these.
-	id      wire.ID // zero until the interface has been seen
+	id      wire.ID // zero until the first interface has been seen
 	fix     *geo.Fix
 	fixTime time.Time
 	gps     control.GPS
-	radio   radio.State
 	traces  []status.Trace
 	host    upkeep.Report // of the latest pass
 	uplink  upkeep.Uplink
@@ -119,11 +118,8 @@ func (c *cleanups) run() {
 // started by mistake fails before it disturbs the first.
 func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 	cfg := d.config.Load()
-	link, err := radio.Find(cfg.Interface)
-	if err != nil && !cfg.WaitForInterface {
-		return nil, err
-	}
-	if err := radio.Permitted(); err != nil {
+	id, err := d.firstIdentity()
+	if err != nil {
 		return nil, err
 	}
 	if d.tun, err = tun.Open(cfg.TUN, router.MTU); err != nil {
@@ -133,7 +129,8 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 	if d.loop, err = newLoop(d.tun, d.event); err != nil {
 		return nil, err
 	}
-	if err := d.become(link); err != nil {
+	d.addPorts()
+	if err := d.become(id); err != nil {
 		return nil, err
 	}
 	d.resetPosition(cfg)
@@ -150,17 +147,17 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 	if err != nil {
 		return nil, err
 	}
-	keepRadio, err := d.startRadio(ctx, undo)
+	keepLinks, err := d.startLinks(ctx, undo)
 	if err != nil {
 		return nil, err
 	}
-	return []task{keepHost, keepRadio, serveLAN, serveHTTP, func(ctx context.Context) { d.control.Serve(ctx, d) }}, nil
+	return append(keepLinks, keepHost, serveLAN, serveHTTP, func(ctx context.Context) { d.control.Serve(ctx, d) }), nil
 }
 
 func (d *daemon) announceStart() {
 	cfg := d.config.Load()
 	attrs := []slog.Attr{
-		slog.String("version", version.Short()), slog.String("name", cfg.Name), slog.String("interface", cfg.Interface),
+		slog.String("version", version.Short()), slog.String("name", cfg.Name), slog.String("interface", strings.Join(cfg.Interfaces, ",")),
 		slog.String("forwarding", cfg.Forwarding.String()), slog.String("tun", cfg.TUN),
 	}
 	for _, a := range d.addresses() {

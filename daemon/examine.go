@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"terminode/config"
 	"terminode/internal/host/echo"
 	"terminode/internal/host/firewall"
 	"terminode/internal/host/upkeep"
@@ -102,10 +103,10 @@ func (d *daemon) tryTraffic(ctx context.Context, partners []status.Node, own []n
 				targets[0], suspects(append(firewall.Filters(cfg.TUN), firewall.OnOwnPackets()...)))
 		}
 		return status.Findingf(checkTraffic, status.Fail, "%v was heard, but cannot be reached; see whether it still runs and is in range%s",
-			targets[0], suspects(firewall.Filters(cfg.Interface)))
+			targets[0], suspects(onLinks(cfg)))
 	}
 	if len(answered) == 0 {
-		return status.Findingf(checkTraffic, status.Warn, "no other node is known, so none was pinged; start one in range%s", suspects(firewall.Filters(cfg.Interface)))
+		return status.Findingf(checkTraffic, status.Warn, "no other node is known, so none was pinged; start one in range%s", suspects(onLinks(cfg)))
 	}
 	return status.Findingf(checkTraffic, status.OK, "another node answers pings over %s", strings.Join(answered, " and "))
 }
@@ -121,6 +122,16 @@ func family(addr netip.Addr) string {
 		return "IPv4"
 	}
 	return "IPv6"
+}
+
+func onLinks(cfg *config.Config) (filters []string) {
+	for _, l := range cfg.Links() {
+		filters = append(filters, firewall.Filters(l.Interface)...)
+	}
+	if cfg.HasPeers() {
+		filters = append(filters, firewall.OnOwnPackets()...)
+	}
+	return filters
 }
 
 func suspects(filters []string) string {

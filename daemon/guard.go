@@ -38,8 +38,7 @@ type favorer interface {
 // note judges the frame that the router was just given. One that it could not
 // read may be held for now, and so be junk that the drops do not show yet.
 func (g *guard) note(now clock.Time, from wire.Addr, readable bool, drops *[drop.Count]uint64) {
-	refused := drops[drop.Malformed] + drops[drop.Version] + drops[drop.WrongKey] +
-		drops[drop.Forged] + drops[drop.Replayed] + drops[drop.Unverified]
+	refused := junk(drops)
 	_, known := g.good[from]
 	switch {
 	case !readable || refused != g.refused:
@@ -60,6 +59,10 @@ func (g *guard) note(now clock.Time, from wire.Addr, readable bool, drops *[drop
 			g.good[from], g.grew = now, true
 		}
 	}
+}
+
+func junk(drops *[drop.Count]uint64) uint64 {
+	return drops[drop.Malformed] + drops[drop.Version] + drops[drop.WrongKey] + drops[drop.Forged] + drops[drop.Replayed] + drops[drop.Unverified]
 }
 
 func (g *guard) filtering() bool { return g.odds > 1 }

@@ -3,136 +3,179 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"fmt"
+	"slices"
+	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"terminode/config"
 	"terminode/internal/core/link"
-	"terminode/internal/core/node"
-	"terminode/internal/core/router"
 	"terminode/internal/host/radio"
 	"terminode/internal/host/rtwatch"
+	"terminode/internal/ops/control"
+	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
-// standIn is the router's ID until the interface has been seen. It never reaches the air.
-var standIn = wire.ID{0x02, 0, 0, 0, 0, 0x01}
+// hintEvery is how often a Wi-Fi driver is asked for its bit rates.
+const hintEvery = 2 * time.Second
 
-// become starts a router with the identity of the link. It runs on the loop's goroutine.
-func (d *daemon) become(on radio.Link) error {
-	cfg, l := d.config.Load(), d.loop
-	r, err := router.New(l.now, router.Config{
-		Config: node.Config{
-			ID: cmp.Or(on.ID, standIn), Former: d.id, Name: cfg.Name, IPv4: cfg.Address.Prefix,
-			Announce: d.host.Offered, AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns),
-			Team: teamOf(cfg), Groups: cfg.Groups(),
-		},
-		Keys: cfg.Keys, Interfaces: []link.Interface{d.interfaceOf(on, false)}, Entropy: rand.Reader,
-	}, l)
-	if err != nil {
-		return err
-	}
-	l.router, d.id = r, on.ID
-	if d.fix != nil {
-		r.SetFix(l.now, *d.fix)
-	}
-	d.wantRoutes()
-	return nil
-}
-
-// A linkKeeper follows the radio, and gives the loop a connection to it.
+// A linkKeeper follows one interface, and gives the loop a connection to it.
 type linkKeeper struct {
 	*daemon
+	settings config.Link
+	port     *port
+
+	state radio.State // the loop's goroutine owns it
+
 	bound radio.Link // the one that the loop's connection is for
 	last  radio.State
 	known bool
 }
 
-func (d *daemon) startRadio(ctx context.Context, undo *cleanups) (task, error) {
+// addPorts makes one for each interface, and the last for the tunnel.
+func (d *daemon) addPorts() {
 	cfg := d.config.Load()
-	var plan radio.Plan
-	if cfg.SSID != "" {
-		plan = radio.Plan{Cell: radio.NewCell(cfg.SSID, cfg.Channel), Kind: cfg.Cell, Width: cfg.Width}
+	for _, l := range cfg.Links() {
+		d.links = append(d.links, &linkKeeper{daemon: d, settings: l, port: d.loop.addPort()})
 	}
+	if cfg.HasPeers() {
+		d.loop.addPort()
+	}
+}
+
+func (d *daemon) startLinks(ctx context.Context, undo *cleanups) ([]task, error) {
+	keepPeers, err := d.startTunnel(ctx, undo)
+	tasks := []task{keepPeers}
+	for _, k := range d.links {
+		if err != nil {
+			break
+		}
+		var keep task
+		keep, err = k.start(ctx, undo)
+		tasks = append(tasks, keep)
+	}
+	return tasks, err
+}
+
+func (k *linkKeeper) start(ctx context.Context, undo *cleanups) (task, error) {
 	changes, err := rtwatch.Changes(ctx, unix.RTMGRP_LINK)
 	if err != nil {
 		return nil, err
 	}
-	keeper := radio.NewKeeper(cfg.Interface, plan)
-	undo.add(func() { // after the radio has left its cell
-		if err := d.keeper.Release(cfg.Interface); err != nil {
-			d.log.Warn("the radio is not restored", "problem", err)
+	keeper := radio.NewKeeper(k.settings.Interface, k.settings.Plan())
+	undo.add(func() {
+		if k.port.conn != nil {
+			k.port.conn.Close()
 		}
+		k.restored(keeper.Restore())
+		k.restored(k.keeper.Release(k.settings.Interface)) // once the radio has left its cell
 	})
-	if err := d.isolate(keeper, cfg); err != nil {
+	if err := k.isolate(keeper); err != nil {
 		return nil, err
 	}
-	undo.add(func() {
-		if d.loop.ports[0].conn != nil {
-			d.loop.ports[0].conn.Close()
-		}
-		if err := keeper.Restore(); err != nil {
-			d.log.Warn("the radio is not restored", "problem", err)
-		}
-	})
 	state := keeper.Check()
-	if state.Fault != nil && !cfg.WaitForInterface {
+	if state.Fault != nil && !k.config.Load().WaitForInterface {
 		return nil, state.Fault
 	}
-	k := &linkKeeper{daemon: d}
 	if state, err = k.apply(state); err != nil {
 		return nil, err
 	}
 	return func(ctx context.Context) {
-		k.tell(state)
+		var hints sync.WaitGroup
+		defer hints.Wait()
+		wireless := make(chan radio.Link, 1)
+		hints.Go(func() { k.hintRates(ctx, wireless) })
+		follow := func(s radio.State) {
+			k.tell(s)
+			select {
+			case wireless <- s.Link:
+			case <-ctx.Done():
+			}
+		}
+		follow(state)
 		keeper.Watch(ctx, changes, state, func(s radio.State) error {
 			s, err := k.apply(s)
 			if !stopping(err) {
-				k.tell(s)
+				follow(s)
 			}
 			return err
 		})
 	}, nil
 }
 
-// isolate waits, with auto, until the radio is the daemon's: until then it may be the way in to this machine.
-func (d *daemon) isolate(keeper *radio.Keeper, cfg *config.Config) error {
-	switch {
-	case cfg.Isolate == config.IsolateOn:
-		return d.keeper.Isolate(cfg.Interface)
-	case cfg.Isolate == config.IsolateAuto && cfg.SSID != "":
-		keeper.Taken = func() {
-			_ = d.keeper.Isolate(cfg.Interface) // the next pass reports a failure
-			d.wantRoutes()
-		}
-		return nil
+func (k *linkKeeper) restored(err error) {
+	if err != nil {
+		k.log.Warn("the radio is not restored", "problem", err)
 	}
-	if err := d.keeper.Release(cfg.Interface); err != nil {
-		d.log.Warn("the radio is not restored", "problem", err)
+}
+
+// isolate waits, with auto, until the radio is the daemon's: until then it may be the way in to this machine.
+func (k *linkKeeper) isolate(keeper *radio.Keeper) error {
+	switch s := k.settings; {
+	case s.Isolate == config.IsolateOn:
+		return k.keeper.Isolate(s.Interface)
+	case s.Isolate == config.IsolateAuto && s.SSID != "":
+		keeper.Taken = sync.OnceFunc(func() {
+			_ = k.keeper.Isolate(s.Interface) // the next pass reports a failure
+			k.wantRoutes()
+		})
+	default:
+		k.restored(k.keeper.Release(s.Interface)) // what a killed daemon may have left
 	}
 	return nil
+}
+
+// hintRates passes the driver's bit rates on, while the latest of the links is a Wi-Fi interface that is up.
+func (k *linkKeeper) hintRates(ctx context.Context, links <-chan radio.Link) {
+	var reader radio.RateReader
+	var on radio.Link
+	for due := (<-chan time.Time)(nil); ; {
+		if due == nil && on.WiFi && on.Carrier {
+			due = time.After(hintEvery)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case on = <-links:
+		case <-due:
+			due = nil
+			if rates := reader.Read(on); len(rates) > 0 {
+				_ = k.loop.do(ctx, func() {
+					for station, mbits := range rates {
+						k.loop.router.HintRate(k.loop.now, k.port.index, wire.Addr(station), mbits)
+					}
+				})
+			}
+		}
+	}
 }
 
 // apply brings the loop in step with the radio. Opening and closing sockets
 // take milliseconds, so they are done outside onLoop.
 func (k *linkKeeper) apply(s radio.State) (radio.State, error) {
-	var conn, old *radio.Conn
+	var conn, old carrier
 	var err error
 	rebind := s.Link.Index != k.bound.Index || s.Link.ID != k.bound.ID
 	if rebind {
 		k.bound = radio.Link{}
 		if s.Link.Index != 0 {
-			conn, err = radio.Listen(s.Link)
+			var opened *radio.Conn
+			if opened, err = radio.Listen(s.Link); err == nil {
+				conn = opened
+			}
 		}
 	}
 	if gone := k.onLoop(func() {
 		if rebind {
-			old, err = k.rebind(s.Link, conn, err)
+			var failed error
+			old, failed = k.port.attach(conn)
+			err = cmp.Or(err, failed)
 		}
 		s.Fault = cmp.Or(s.Fault, err)
-		k.setRadio(s)
+		err = cmp.Or(err, k.set(s))
 	}); gone != nil {
 		old, err = conn, gone
 	}
@@ -145,39 +188,68 @@ func (k *linkKeeper) apply(s radio.State) (radio.State, error) {
 	return s, err
 }
 
-func (d *daemon) rebind(link radio.Link, conn *radio.Conn, failed error) (old *radio.Conn, err error) {
-	old, err = d.loop.ports[0].attach(conn)
-	if conn != nil && link.ID != d.id {
-		if d.id != (wire.ID{}) {
-			d.log.Warn("the radio has a new MAC address, so this node has a new IPv6 address", "was", d.id, "now", link.ID, "ipv6", link.ID.IPv6())
+// set runs on the loop's goroutine.
+func (k *linkKeeper) set(s radio.State) error {
+	was, joins := k.describe(), k.state.Joins
+	was.Down = !k.port.up
+	k.state = s
+	if id := s.Link.ID; k.port.index == 0 && k.port.conn != nil && id != k.id {
+		if k.id != (wire.ID{}) {
+			k.log.Warn("the radio has a new MAC address, so this node has a new IPv6 address", "was", k.id, "now", id, "ipv6", id.IPv6())
 		}
-		err = cmp.Or(err, d.become(link))
+		return k.become(id)
 	}
-	return old, cmp.Or(failed, err)
+	if now := k.describe(); now != was || !now.Down && s.Joins != joins {
+		k.port.set(now)
+	}
+	return nil
 }
 
-func (d *daemon) setRadio(s radio.State) {
-	l, was := d.loop, d.radio
-	p := l.ports[0]
-	wasUp := p.up
-	d.radio, p.up = s, s.Problem() == nil && p.conn != nil
-	if p.up != wasUp || p.up && (s.Link.MTU != was.Link.MTU || s.Joins != was.Joins) {
-		_ = l.router.SetInterface(l.now, p.index, d.interfaceOf(s.Link, p.up)) // it fails only without entropy
+// problem says why the port carries no frames. It runs on the loop's goroutine.
+func (k *linkKeeper) problem() error {
+	if err := k.state.Problem(); err != nil || k.id != (wire.ID{}) {
+		return err
 	}
+	return fmt.Errorf("%s waits for %s, which gives this node its identity; plug that in, or name another interface first", k.settings.Interface, k.links[0].settings.Interface)
 }
 
-// interfaceOf describes the radio to the router.
-func (d *daemon) interfaceOf(on radio.Link, up bool) link.Interface {
+// describe runs on the loop's goroutine.
+func (k *linkKeeper) describe() link.Interface {
+	on, addr := k.state.Link, wire.Addr(cmp.Or(k.id, standIn))
+	if k.port.index > 0 {
+		addr = wire.Addr(cmp.Or(on.ID, wire.ID{0: 0x02, 4: byte(k.port.index)}))
+	}
+	medium := status.Radio
+	switch {
+	case k.settings.Medium != nil:
+		medium = *k.settings.Medium
+	case on.Wired(k.port.index == 0):
+		medium = status.Cable
+	}
 	return link.Interface{
-		Name: d.config.Load().Interface, Addr: wire.Addr(cmp.Or(on.ID, d.id, standIn)), MTU: cmp.Or(on.MTU, radio.MaxMTU), Down: !up,
+		Name: k.settings.Interface, Medium: medium, Addr: addr, MTU: cmp.Or(on.MTU, radio.MaxMTU), Down: k.port.conn == nil || k.problem() != nil,
 	}
+}
+
+// report runs on the loop's goroutine.
+func (k *linkKeeper) report() control.Radio {
+	want, s := k.settings, k.state
+	r := control.Radio{
+		Interface: want.Interface, Up: k.port.up, MTU: s.Link.MTU, Isolated: slices.Contains(k.host.Isolated, cmp.Or(s.Link.Name, want.Interface)),
+		SSID: want.SSID, Channel: want.Channel, Cell: want.Cell, Width: want.Width,
+		JoinedCell: s.Kind, JoinedWidth: s.Width, BSSID: s.Cell.BSSID, BSSIDMismatch: s.Split != nil, Joins: s.Joins,
+	}
+	if problem := k.problem(); problem != nil {
+		r.Problem = problem.Error()
+	}
+	return r
 }
 
 // tell logs what changed.
 func (k *linkKeeper) tell(s radio.State) {
 	last, first := k.last, !k.known
 	k.last, k.known = s, true
-	name := k.config.Load().Interface
+	name := k.settings.Interface
 	if s.Takeovers > last.Takeovers {
 		k.log.Warn("something took the radio out of its cell; joining again", "interface", name, "problem", radio.Suspect(name))
 	}
@@ -187,7 +259,7 @@ func (k *linkKeeper) tell(s radio.State) {
 		notifyStatus("routing on " + name)
 	case problem == nil || !first && fmt.Sprint(problem) == fmt.Sprint(last.Problem()):
 	case s.Fault == nil && s.Joins > last.Joins:
-		k.log.Info("joining the cell", "interface", name, "ssid", k.config.Load().SSID, "channel", k.config.Load().Channel)
+		k.log.Info("joining the cell", "interface", name, "ssid", k.settings.SSID, "channel", k.settings.Channel)
 	default:
 		k.log.Warn("the radio is down; waiting for it", "problem", problem)
 		notifyStatus(problem.Error())

@@ -14,6 +14,7 @@ import (
 	"terminode/internal/core/router"
 	"terminode/internal/drop"
 	"terminode/internal/host/lan"
+	"terminode/internal/host/tunnel"
 	"terminode/internal/status"
 	"terminode/tun"
 )
@@ -32,6 +33,7 @@ type loop struct {
 	router *router.Router
 	tun    *tun.Device
 	ports  []*port
+	tunnel *tunnel.Conn // the last port's, or nil
 	notify func(node.Event)
 	lan    *lan.Server // nil without one
 
@@ -55,7 +57,6 @@ func newLoop(device *tun.Device, notify func(node.Event)) (*loop, error) {
 		tun: device, notify: notify, poller: p, uptime: newUptime(timeAsleep),
 		calls: make(chan func(), 16), stopped: make(chan struct{}),
 	}
-	l.addPort()
 	return l, p.watch(device.Fd(), unix.EPOLLIN, tunReady)
 }
 
@@ -128,6 +129,10 @@ func (l *loop) tick() {
 }
 
 func (l *loop) send(packet []byte) {
+	if l.tunnel != nil && l.tunnel.Made(packet) {
+		l.drops[drop.NoRoute]++
+		return
+	}
 	l.router.Send(l.now, packet)
 	l.toLAN(packet)
 }

@@ -71,9 +71,14 @@ type sink chan<- prometheus.Metric
 func (s sink) node(r *report, positions bool) {
 	s.gauge("build_info", "What was built. Always 1.", 1, "version", r.Version, "goversion", runtime.Version())
 	s.gauge("node_info", "Who this node is. Always 1.", 1, "id", r.Self.ID.String(), "name", r.Self.Name, "forwarding", r.Mode.String())
-	s.flag("radio_up", "Whether the radio carries frames.", r.Radio.Up)
-	s.counter("radio_joins_total", "Times that the daemon told the radio to join its cell.", uint64(r.Radio.Joins))
-	s.flag("radio_bssid_mismatch", "Whether the radio uses another BSSID than the mesh's.", r.Radio.BSSIDMismatch)
+	s.flag("radio_up", "Whether the first interface carries frames.", r.Radio.Up)
+	s.interfaces(r)
+	joins, split := 0, false
+	for _, device := range r.Devices {
+		joins, split = joins+device.Joins, split || device.BSSIDMismatch
+	}
+	s.counter("radio_joins_total", "Times that the daemon told the radio to join its cell.", uint64(joins))
+	s.flag("radio_bssid_mismatch", "Whether the radio uses another BSSID than the mesh's.", split)
 	s.flag("radio_junk_filter", "Whether junk comes so fast that the kernel thins out the frames of unknown senders.", r.filtering)
 	s.flag("gps_fix", "Whether this node knows its position.", r.GPS.Fix)
 	s.gauge("gps_satellites", "Satellites in use, or 0 if the receiver does not say.", float64(r.GPS.Satellites))
@@ -85,11 +90,34 @@ func (s sink) node(r *report, positions bool) {
 	}
 }
 
+func (s sink) interfaces(r *report) {
+	for _, i := range r.Interfaces {
+		up := 0.0
+		if i.Up {
+			up = 1
+		}
+		s.gauge("interface_up", "Whether an interface carries frames.", up, "interface", i.Name, "medium", i.Medium.String())
+		s.gauge("interface_sending_ratio", "The part of the time that this node's frames take.", i.Sending, "interface", i.Name)
+		s.gauge("interface_air_ratio", "The part of the time that this node's and its neighbours' frames take.", i.AirShare, "interface", i.Name)
+		s.gauge("interface_queued", "Packets and frames that wait for their turn.", float64(i.Queued), "interface", i.Name)
+	}
+	peers := map[bool]float64{}
+	for _, p := range r.Peers {
+		peers[p.Problem == ""]++
+	}
+	const help = "Peers over UDP, by whether they have been heard lately."
+	s.gauge("peers", help, peers[true], "state", "heard")
+	s.gauge("peers", help, peers[false], "state", "silent")
+}
+
 func (s sink) tables(t *status.Snapshot) {
 	s.gauge("neighbors", "Nodes that this one hears and can work with.", float64(len(t.Neighbors)))
 	best := slices.SortedStableFunc(slices.Values(t.Neighbors), func(a, b status.Neighbor) int { return cmp.Compare(b.Quality, a.Quality) })
 	for _, n := range best[:min(len(best), maxNeighborSeries)] {
 		s.gauge("neighbor_quality_ratio", "The chance that a frame gets to a neighbour and back.", n.Quality, "neighbor", n.ID.String())
+		if l, ok := n.LinkInUse(); ok {
+			s.gauge("neighbor_rate_bits_per_second", "The bit rate of the link in use to a neighbour.", l.Rate*1e6, "neighbor", n.ID.String(), "interface", l.Interface)
+		}
 	}
 	paths := 0
 	for _, r := range t.Routes {

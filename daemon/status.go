@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
@@ -10,6 +9,7 @@ import (
 
 	"terminode/internal/core/node"
 	"terminode/internal/drop"
+	"terminode/internal/host/tunnel"
 	"terminode/internal/ops/control"
 	"terminode/internal/ops/version"
 	"terminode/internal/status"
@@ -31,18 +31,17 @@ func (d *daemon) report(ctx context.Context) (*report, error) {
 	r := &report{Status: control.Status{Version: version.Short(), TUN: cfg.TUN, Keys: len(cfg.Keys), Warnings: cfg.Warnings}}
 	if err := l.do(ctx, func() {
 		r.Uptime = time.Duration(l.now).Truncate(time.Millisecond).Seconds()
-		r.Snapshot, r.counters, r.filtering, r.GPS = l.router.Snapshot(l.now), l.counters(), l.ports[0].guard.filtering(), d.gps
-		r.Radio = control.Radio{
-			Interface: cfg.Interface, Up: l.ports[0].up, MTU: d.radio.Link.MTU, Joins: d.radio.Joins,
-			SSID: cfg.SSID, Channel: cfg.Channel, BSSID: d.radio.Cell.BSSID, BSSIDMismatch: d.radio.Split != nil,
-			Cell: cfg.Cell, Width: cfg.Width, JoinedCell: d.radio.Kind, JoinedWidth: d.radio.Width,
-			Isolated: slices.Contains(d.host.Isolated, cmp.Or(d.radio.Link.Name, cfg.Interface)),
+		r.Snapshot, r.counters, r.GPS = l.router.Snapshot(l.now), l.counters(), d.gps
+		r.filtering = slices.ContainsFunc(l.ports, func(p *port) bool { return p.guard.filtering() })
+		for _, k := range d.links {
+			r.Devices = append(r.Devices, k.report())
+		}
+		r.Radio, r.Peers = control.Radio{Interface: tunnelName, Up: true, MTU: tunnel.MTU}, d.peers(r.Neighbors)
+		if len(r.Devices) > 0 {
+			r.Radio = r.Devices[0]
 		}
 		r.Offered, r.Findings = d.host.Offered, slices.Concat(d.host.Findings, d.lanFindings, d.nameFindings)
 		r.LAN = l.router.LAN()
-		if problem := d.radio.Problem(); problem != nil {
-			r.Radio.Problem = problem.Error()
-		}
 		if d.id == (wire.ID{}) {
 			r.Self.ID, r.Self.IPv6, r.Self.IPv4 = wire.ID{}, netip.Addr{}, d.ipv4().Addr()
 		}

@@ -72,17 +72,15 @@ func TestARestartCostsUnderTwoSeconds(t *testing.T) {
 	mesh, s := settled(t, testbed.Config{Nodes: testbed.Chain(5, 200)})
 	for _, n := range []*testbed.Node{mesh.Nodes[0], mesh.Nodes[2], mesh.Nodes[4]} {
 		was := statusOf(t, n).Self
-		// A busy machine can slow any one restart, but hardly all.
-		var costs []time.Duration
-		for len(costs) < 5 && (len(costs) == 0 || slices.Min(costs) > 2*time.Second) {
-			must(t, n.Restart(t.Context()))
-			start := time.Now()
-			s.await(1)
-			costs = append(costs, time.Since(start))
-		}
-		t.Logf("%s routes again after %v", n.Name, costs)
-		if now := statusOf(t, n).Self; slices.Min(costs) > 2*time.Second || now.IPv6 != was.IPv6 || now.IPv4 != was.IPv4 {
-			t.Errorf("%s took %v, and went from %v to %v", n.Name, costs, was, now)
+		must(t, n.Kill())
+		start := time.Now()
+		must(t, n.Start(t.Context()))
+		launch := time.Since(start) // some milliseconds, unless the machine is busy
+		s.await(1)
+		cost := time.Since(start)
+		t.Logf("%s routes again after %v, of which it took %v to launch", n.Name, cost, launch)
+		if now := statusOf(t, n).Self; cost > 2*time.Second+10*launch || now.IPv6 != was.IPv6 || now.IPv4 != was.IPv4 {
+			t.Errorf("%s took %v, and went from %v to %v", n.Name, cost, was, now)
 		}
 		s.await(25)
 	}

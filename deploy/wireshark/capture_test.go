@@ -121,7 +121,7 @@ func rareFrames() (frames [][]byte) {
 	add(wire.KindGatewayOffer, &wire.Offer{Gateway: alice, Identity: identity, Prefixes: []netip.Prefix{netip.MustParsePrefix("2001:db8::/32")}})
 	for reason := range uint8(drop.Count) {
 		legs := []wire.Leg{{From: alice, Choice: reason % uint8(status.Choices), Quality: 0.2}}
-		add(wire.KindProbeReport, &wire.ProbeReport{Probe: wire.Probe{Legs: legs}, Dropped: reason})
+		add(wire.KindProbeReport, &wire.ProbeReport{Probe: wire.Probe{Legs: legs}, Dropped: reason, Onward: wire.Onward{Next: bob, Medium: reason % 3, Rate: wire.Rate(reason), Air: 12}})
 	}
 
 	compressed := ip.Compress(nil, meshtest.Datagram(alice.IPv6(), bob.IPv6(), 1, 0))

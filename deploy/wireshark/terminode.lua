@@ -82,6 +82,8 @@ field("uint8", "link.heard", "Heard (fifteenths)", base.DEC, nil, 0xf0)
 field("uint8", "link.usable", "Usable (fifteenths)", base.DEC, nil, 0x0f)
 field("bool", "link.wired", "Wired", 8, nil, 0x80)
 field("uint8", "link.rate", "Rate (2^(n/8-3) Mbit/s)", base.DEC, nil, 0x7f)
+field("uint8", "onward.medium", "Medium", base.DEC, enum "radio cable tunnel")
+field("uint8", "onward.air", "Air in use (%)", base.DEC)
 field("uint8", "lane", "Lane", base.DEC, lanes, 0x07)
 field("uint8", "segment.form", "Form", base.DEC, segment_forms, 0x18)
 field("uint8", "route.hops", "Hops", base.DEC, nil, 0x0f)
@@ -397,6 +399,7 @@ function payloads.probe_report(r)
   r:under("Place", place)
   identity(r)
   r:under("Nearest to the target", contact)
+  if r:left() > 0 then r:under("Onward", function() id(r); r:add("onward.medium", "link.rate", "onward.air") end) end
 end
 
 local function sighting(r)

@@ -50,3 +50,13 @@ type Link struct {
 	InUse     bool      `json:"in_use"`        // it is the best link to the neighbour
 	Release1  bool      `json:"release_1,omitempty"`
 }
+
+// LinkInUse returns the best link to the neighbour, in a mode that measures links.
+func (n *Neighbor) LinkInUse() (Link, bool) {
+	for _, l := range n.Links {
+		if l.InUse {
+			return l, true
+		}
+	}
+	return Link{}, false
+}

@@ -104,6 +104,10 @@ type Hop struct {
 	Node
 	Distance *float64 `json:"distance_m,omitempty"`
 	Quality  *float64 `json:"quality,omitempty"`
+	// These are as the link's sender reported them, in auto. Release 1 does not.
+	Medium   *Medium  `json:"medium,omitempty"`
+	Rate     *float64 `json:"rate_mbps,omitempty"`
+	AirShare *float64 `json:"air_share,omitempty"` // around the sender
 	Choice   *Choice  `json:"choice,omitempty"`
 	RTT      *float64 `json:"rtt_ms,omitempty"`
 }

@@ -18,7 +18,8 @@ func largestServicePayloads() (wire.ProbeReport, wire.Offer) {
 	place := wire.Place{Known: true, Fix: geo.Fix{Point: geo.Point{Lat: -1, Lon: 2}, Velocity: geo.Vec{X: 3}}}
 	identity := wire.Identity{IPv4: netip.MustParseAddr("10.77.0.1"), Name: strings.Repeat("n", wire.MaxName)}
 	probe := wire.Probe{Number: 7, Legs: slices.Repeat([]wire.Leg{{From: id, Choice: 1, Quality: 0.2}}, wire.MaxLegs)}
-	return wire.ProbeReport{Probe: probe, Arrived: true, Dropped: 3, Place: place, Identity: identity, Beyond: id, BeyondAt: place.Point},
+	return wire.ProbeReport{Probe: probe, Arrived: true, Dropped: 3, Place: place, Identity: identity, Beyond: id, BeyondAt: place.Point,
+			Onward: wire.Onward{Next: id, Medium: 1, Rate: 60, Air: 12}},
 		wire.Offer{
 			Gateway: id, Version: 9, Lifetime: time.Minute, Age: time.Second, Hops: 2, Place: place, Identity: identity,
 			Prefixes: slices.Repeat([]netip.Prefix{netip.MustParsePrefix("2001:db8::/32")}, wire.MaxPrefixes),

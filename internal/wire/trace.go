@@ -16,7 +16,10 @@ const (
 // MaxLegs keeps the longest report within MaxPayload.
 const MaxLegs = 160
 
-const probeArrived = 1
+const (
+	probeArrived = 1
+	onwardSize   = len(ID{}) + 3
+)
 
 // A Leg is one hop of a probe.
 type Leg struct {
@@ -66,17 +69,37 @@ type ProbeReport struct {
 	// Beyond is the node nearest to the probe's target that the sender has a way to, or zero.
 	Beyond   ID
 	BeyondAt geo.Point
+
+	// Onward is left out unless it has a rate.
+	Onward Onward
+}
+
+// Onward is the link by which a report's sender sent the probe on.
+type Onward struct {
+	Next   ID
+	Medium uint8 // a status.Medium
+	Rate   Rate
+	Air    uint8 // the per cent of the time that the sender's fullest channel is in use
 }
 
 // Append appends the payload of a KindProbeReport packet.
 func (p *ProbeReport) Append(b []byte) []byte {
 	b = append(p.Probe.Append(b), bit(p.Arrived, probeArrived), p.Dropped)
-	return AppendPoint(append(p.Identity.Append(p.Place.Append(b)), p.Beyond[:]...), p.BeyondAt)
+	b = AppendPoint(append(p.Identity.Append(p.Place.Append(b)), p.Beyond[:]...), p.BeyondAt)
+	if o := &p.Onward; o.Rate != 0 {
+		b = append(append(b, o.Next[:]...), o.Medium, byte(o.Rate), o.Air)
+	}
+	return b
 }
 
 // Parse fills p.
 func (p *ProbeReport) Parse(payload []byte) error {
 	r := NewReader(payload)
-	*p = ProbeReport{r.probe(), r.Byte()&probeArrived != 0, r.Byte(), r.Place(), r.Identity(), r.ID(), r.Point()}
+	*p = ProbeReport{r.probe(), r.Byte()&probeArrived != 0, r.Byte(), r.Place(), r.Identity(), r.ID(), r.Point(), Onward{}}
+	if r.Len() >= onwardSize {
+		if o := (Onward{r.ID(), r.Byte(), Rate(r.Byte()), r.Byte()}); o.Rate != 0 {
+			p.Onward = o
+		}
+	}
 	return r.Err()
 }

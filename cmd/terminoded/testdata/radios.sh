@@ -2,7 +2,9 @@
 . /bin/guest.sh
 
 all() { for n in 0 1 2; do "$@" $n; done; }
-restart() { ended "$(cat "pid${*: -1}" 2>/dev/null || echo 0)" || stop "${*: -1}"; start "${*: -1}" "${@:1:$#-1}"; }
+halt() { [[ ! -e pid$1 ]] || ended "$(<"pid$1")" || stop "$1"; }
+# restart FLAG... NODE
+restart() { halt "${*: -1}"; start "${*: -1}" "${@:1:$#-1}"; }
 station() { on "$1" iw dev "wlan$1" station get "02:00:00:00:0$2:00"; }
 # Block-ack agreements begin with traffic, and the more of it, the longer stale ones would last.
 load() { on 0 ping -fq -l8 -c300 -w60 10.77.0.12 >/dev/null || true; }
@@ -19,7 +21,7 @@ no_blackout_after() {
 }
 
 ibss_uses_ht_and_no_power_saving() {
-	stop 1
+	all halt
 	on 1 iw dev wlan1 set power_save on
 	all restart --width 40
 	crosses
@@ -37,7 +39,9 @@ broadcasts_and_basic_rates_start_at_6_mbit() {
 	ip link set hwsim0 down
 }
 
-ibss_has_no_blackout_after_a_restart() { no_blackout_after 'ip link set wlan1 down; ip link set wlan1 up'; }
+ibss_has_no_blackout_after_a_halt() { [[ ! -e pid$1 ]] || ended "$(<"pid$1")" || stop "$1"; }
+# restart FLAG... NODE
+restart() { halt "${*: -1}"; start "${*: -1}" "${@:1:$#-1}"; }
 
 release_1_shares_the_cell() {
 	start 0; program=terminoded-1 start 1; start 2
@@ -57,7 +61,9 @@ mesh_carries_two_hops_without_its_own_forwarding() {
 	prints 'ok +ibss +the driver has 802.11s' doctor 1
 }
 
-mesh_has_no_blackout_after_a_restart() { no_blackout_after 'ip link set wlan1 down; ip link set wlan1 up'; }
+mesh_has_no_blackout_after_a_halt() { [[ ! -e pid$1 ]] || ended "$(<"pid$1")" || stop "$1"; }
+# restart FLAG... NODE
+restart() { halt "${*: -1}"; start "${*: -1}" "${@:1:$#-1}"; }
 
 an_open_mesh_radio_is_warned_about() {
 	restart --cell mesh --isolate off 2
@@ -67,6 +73,25 @@ an_open_mesh_radio_is_warned_about() {
 	prints 'type managed' on 2 iw dev wlan2 info
 }
 
+a_relay_joins_two_channels() {
+	all halt
+	for n in 0 1 2 3; do echo 1 >/sys/kernel/debug/ieee80211/phy$n/hwsim/group; done
+	iw phy phy3 set netns name n1
+	printf '[[link]]\ninterface = "wlan3"\nssid = "ridge"\nchannel = 11\n' >relay.toml
+	start 0; start 1 --interface wlan3 --config relay.toml; start 2 --ssid ridge --channel 11
+	crosses
+	load
+	prints 'in 2 hops' eventually_traces
+	prints 'channel 6 ' on 1 iw dev wlan1 info
+	prints 'channel 11 ' on 1 iw dev wlan3 info
+	eventually prints ' wlan3 ~?[0-9]' terminoded neighbors --socket sock1
+	terminoded neighbors --socket sock1
+	prints 'hook ingress device "wlan3"' on 1 nft list ruleset
+	stop 1
+	prints 'type managed' on 1 iw dev wlan3 info
+	[[ -z $(on 1 nft list ruleset) ]]
+}
+
 step release_1_shares_the_cell
 step ibss_uses_ht_and_no_power_saving
 step broadcasts_and_basic_rates_start_at_6_mbit
@@ -74,3 +99,4 @@ step ibss_has_no_blackout_after_a_restart
 step mesh_carries_two_hops_without_its_own_forwarding
 step mesh_has_no_blackout_after_a_restart
 step an_open_mesh_radio_is_warned_about
+step a_relay_joins_two_channels

@@ -56,7 +56,7 @@ func (r *Router) startParts() error {
 	}
 	r.gateway = gateway.New(n, r.floods, r.locator)
 	r.groups = group.New(n, r.link, r.mode, measured, r.driver)
-	r.tracer = trace.New(n, r.mode, r.locator, r.nodeFor)
+	r.tracer = trace.New(n, r.mode, r.locator, r.nodeFor, r.link.AirShare)
 	r.team = team.New(n, r.floods, r.locator, wiring{r})
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
 	"terminode/internal/wire"
 
 	"github.com/mdlayher/wifi"

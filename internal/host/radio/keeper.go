@@ -84,6 +84,7 @@ func (k *Keeper) Check() State {
 	case !s.Link.Carrier:
 		s.Waiting = fmt.Errorf("%s has no carrier; connect it, or give --ssid to have it joined to a cell", k.name)
 	}
+	s.Link.WiFi = s.Link.isWiFi()
 	s.Joins, s.Takeovers = k.joins, k.takeovers
 	return s
 }

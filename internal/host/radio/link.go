@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"strings"
 
 	"github.com/vishvananda/netlink"
@@ -23,6 +24,8 @@ type Link struct {
 	MTU     int // at most MaxMTU
 	Up      bool
 	Carrier bool
+	WiFi    bool   // only a Keeper finds that out
+	driver  string // as ip link calls the type, or "device" for hardware
 	Master  string // the bridge or bond that it is a port of
 }
 
@@ -43,9 +46,30 @@ func Find(name string) (Link, error) {
 		return Link{}, fmt.Errorf("%s has an MTU of only %d; raise it: sudo ip link set %[1]s mtu 1500", name, a.MTU)
 	}
 	return Link{
-		Master: master(a), Name: a.Name, Index: a.Index, ID: wire.ID(a.HardwareAddr), MTU: min(a.MTU, MaxMTU),
+		Master: master(a), driver: found.Type(), Name: a.Name, Index: a.Index, ID: wire.ID(a.HardwareAddr), MTU: min(a.MTU, MaxMTU),
 		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: a.RawFlags&unix.IFF_LOWER_UP != 0,
 	}, nil
+}
+
+// Wired guesses whether the interface is a cable. A TAP device is taken for an emulated radio unless it
+// is named as Ethernet is, and so is any virtual device that is a node's first.
+func (l Link) Wired(first bool) bool {
+	switch {
+	case l.WiFi || l.Index == 0:
+		return false
+	case l.driver == "tuntap":
+		return strings.HasPrefix(l.Name, "eth") && !first
+	}
+	return l.driver == "device" || !first
+}
+
+func (l Link) isWiFi() bool {
+	if l.driver != "device" {
+		return false
+	}
+	_, notNew := FindWireless(l)
+	_, notOld := os.Stat("/sys/class/net/" + l.Name + "/wireless") // a driver without nl80211
+	return notNew == nil || notOld == nil
 }
 
 func master(a *netlink.LinkAttrs) string {

@@ -2,10 +2,11 @@ package radio
 
 import (
 	"encoding/binary"
+	"unsafe"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 )

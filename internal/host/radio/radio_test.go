@@ -3,9 +3,10 @@ package radio
 import (
 	"fmt"
 	"strings"
-	"terminode/internal/wire"
 	"testing"
 	"testing/fstest"
+
+	"terminode/internal/wire"
 )
 
 func TestChannelsAndFrequencies(t *testing.T) {

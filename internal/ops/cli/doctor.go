@@ -57,7 +57,7 @@ type diagnosis struct {
 }
 
 func patient(file string, flags *pflag.FlagSet) (p doctor.Patient) {
-	if _, err := os.Stat(packagedConfig); err == nil && file == "" && !flags.Changed("interface") {
+	if _, err := os.Stat(packagedConfig); err == nil && file == "" && !flags.Changed("interface") && !flags.Changed("peer") && !flags.Changed("peer-listen") {
 		file, p.Assumed = packagedConfig, true
 	}
 	p.Settings, _ = config.Read(file, flags) // Load reports what is wrong

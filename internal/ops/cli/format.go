@@ -12,10 +12,13 @@ import (
 )
 
 // A table aligns its rows. Every cell is made plain, as names come from other nodes.
-type table struct{ *tabwriter.Writer }
+type table struct {
+	*tabwriter.Writer
+	columns int // of the header, if there is one. Further cells are left out
+}
 
 func newTable(w io.Writer, header ...string) table {
-	t := table{tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)}
+	t := table{tabwriter.NewWriter(w, 0, 0, 2, ' ', 0), len(header)}
 	if len(header) > 0 {
 		t.row(header...)
 	}
@@ -23,6 +26,7 @@ func newTable(w io.Writer, header ...string) table {
 }
 
 func (t table) row(cells ...string) {
+	cells = cells[:min(len(cells), cmp.Or(t.columns, len(cells)))]
 	for i := range cells {
 		cells[i] = cmp.Or(plain(cells[i]), "-")
 	}

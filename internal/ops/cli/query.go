@@ -53,11 +53,12 @@ func statusCommand() *cobra.Command {
 
 func neighborsCommand() *cobra.Command {
 	type part struct {
-		Neighbors []status.Neighbor `json:"neighbors"`
-		Strangers []status.Stranger `json:"strangers"`
+		Neighbors  []status.Neighbor  `json:"neighbors"`
+		Strangers  []status.Stranger  `json:"strangers"`
+		Interfaces []status.Interface `json:"interfaces"`
 	}
 	cmd := &cobra.Command{Use: "neighbors", Aliases: []string{"neighbours"}, Short: "Show the nodes that this one hears"}
-	return view(cmd, func(s *control.Status) part { return part{s.Neighbors, s.Strangers} }, showNeighbors)
+	return view(cmd, func(s *control.Status) part { return part{s.Neighbors, s.Strangers, s.Interfaces} }, showNeighbors)
 }
 
 func routesCommand() *cobra.Command {

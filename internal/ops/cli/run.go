@@ -19,7 +19,7 @@ import (
 func runCommand() *cobra.Command {
 	var file string
 	cmd := &cobra.Command{
-		Use:   "run --interface NAME (--key-file FILE | --open)",
+		Use:   "run (--interface NAME | --peer HOST:PORT)... (--key-file FILE | --open)",
 		Short: "Run the daemon in the foreground",
 		Long: `Run the daemon in the foreground. It needs root, or CAP_NET_ADMIN and CAP_NET_RAW.
 

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"terminode/internal/drop"
-	"terminode/internal/host/radio"
 	"terminode/internal/ops/control"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -39,7 +38,7 @@ func showStatus(w io.Writer, s *control.Status) {
 		t.row("LAN", s.LAN.String())
 	}
 	t.row("Forwarding", fmt.Sprintf("%v, %s", s.Mode, security))
-	t.row("Radio", radioLine(s.Radio))
+	showInterfaces(t, s)
 	t.row("Position", positionLine(s))
 	t.row("Mesh", strings.Join([]string{count(len(s.Neighbors), "neighbour"), count(len(s.Routes), "route"), count(len(s.Gateways), "gateway route")}, ", "))
 	t.row("Packets", fmt.Sprintf("%d sent, %d received, %d retransmitted", c.Originated, c.Delivered, c.Retransmitted))
@@ -48,7 +47,7 @@ func showStatus(w io.Writer, s *control.Status) {
 	}
 	t.row("Drops", dropsLine(c.Drops))
 	t.row("Daemon", fmt.Sprintf("%s, up %s", s.Version, age(s.Uptime)))
-	if s.Radio.BSSIDMismatch {
+	if s.Radio.BSSIDMismatch || slices.ContainsFunc(s.Devices, func(r control.Radio) bool { return r.BSSIDMismatch }) {
 		t.row("Warning", "the radio does not use the mesh's BSSID, so the mesh may be split; run terminoded doctor")
 	}
 	for _, warning := range slices.Concat(s.Warnings, s.Groups.Warnings()) {
@@ -73,29 +72,6 @@ func showStatus(w io.Writer, s *control.Status) {
 		}
 		t.row("Warning", fmt.Sprintf("%v and %v both have the address %v", clash.Nodes[0], clash.Nodes[1], clash.Addr))
 	}
-}
-
-func radioLine(r control.Radio) string {
-	if !r.Up {
-		return "down: " + r.Problem
-	}
-	line := r.Interface + " is up"
-	if r.SSID != "" {
-		line += fmt.Sprintf(" in %q on channel %d", r.SSID, r.Channel)
-	}
-	if r.JoinedCell == radio.Mesh {
-		line += " by 802.11s"
-	}
-	if r.JoinedWidth != 0 {
-		line += fmt.Sprintf(", %d MHz", r.JoinedWidth)
-	}
-	if r.BSSID != (wire.ID{}) {
-		line += ", BSSID " + r.BSSID.String()
-	}
-	if r.Isolated {
-		line += ", isolated"
-	}
-	return line
 }
 
 func positionLine(s *control.Status) string {
@@ -144,11 +120,16 @@ func estrangement(s status.Stranger) string {
 func showNeighbors(w io.Writer, s *control.Status) {
 	switch {
 	case len(s.Neighbors) > 0:
-		t := newTable(w, "NAME", "ID", "ADDRESS", "POSITION", "DISTANCE", "QUALITY", "HEARD")
+		header := []string{"NAME", "ID", "ADDRESS", "POSITION", "DISTANCE", "QUALITY", "HEARD"}
+		if slices.ContainsFunc(s.Neighbors, func(n status.Neighbor) bool { return len(n.Links) > 0 }) {
+			header = append(header, "LINKS")
+		}
+		t := newTable(w, header...)
 		for _, n := range s.Neighbors {
-			t.row(n.Name, n.ID.String(), address(n.Node), position(n.Node), optional(n.Distance, metres), percent(n.Quality), age(n.Age))
+			t.row(n.Name, n.ID.String(), address(n.Node), position(n.Node), optional(n.Distance, metres), percent(n.Quality), age(n.Age), linksCell(n.Links))
 		}
 		t.Flush()
+		showAir(w, s.Interfaces)
 	case s.Mode == wire.CBF:
 		fmt.Fprintln(w, "No neighbours are listed, because cbf keeps no table of them.")
 	default:
@@ -221,11 +202,15 @@ func yesNo(b bool) string {
 }
 
 func showTrace(w io.Writer, trace status.Trace) {
-	t := newTable(w, "HOP", "NAME", "ADDRESS", "POSITION", "DISTANCE", "QUALITY", "TIME", "CHOSEN AS")
+	header := []string{"HOP", "NAME", "ADDRESS", "POSITION", "DISTANCE", "QUALITY", "TIME", "CHOSEN AS"}
+	if slices.ContainsFunc(trace.Hops, func(h status.Hop) bool { return h.Medium != nil }) {
+		header = append(header, "LINK", "AIR")
+	}
+	t := newTable(w, header...)
 	last := "this node"
 	for i, h := range trace.Hops {
 		t.row(strconv.Itoa(i), h.Name, address(h.Node), position(h.Node), optional(h.Distance, metres),
-			optional(h.Quality, percent), optional(h.RTT, milliseconds), optional(h.Choice, status.Choice.String))
+			optional(h.Quality, percent), optional(h.RTT, milliseconds), optional(h.Choice, status.Choice.String), hopLink(h), optional(h.AirShare, percent))
 		if i > 0 {
 			last = h.Called()
 		}

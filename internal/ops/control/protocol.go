@@ -44,7 +44,9 @@ type Status struct {
 	TUN      string           `json:"tun"`
 	Keys     int              `json:"keys"` // none in an open mesh
 	LAN      netip.Prefix     `json:"lan,omitzero"`
-	Radio    Radio            `json:"radio"`
+	Radio    Radio            `json:"radio"`             // the first interface
+	Devices  []Radio          `json:"devices,omitempty"` // all of them
+	Peers    []Peer           `json:"peers,omitempty"`
 	GPS      GPS              `json:"gps"`
 	Warnings []string         `json:"warnings,omitempty"` // about the settings
 	Findings []status.Finding `json:"findings,omitempty"` // about the machine
@@ -53,7 +55,15 @@ type Status struct {
 	Counters Counters `json:"counters"`
 }
 
-// Radio is the state of the interface.
+// A Peer is a node that this one calls over UDP, or is called by.
+type Peer struct {
+	Peer     string         `json:"peer,omitempty"`    // as set, for one that this node calls
+	Endpoint netip.AddrPort `json:"endpoint,omitzero"` // where it was heard from lately
+	ID       wire.ID        `json:"id,omitzero"`
+	Problem  string         `json:"problem,omitempty"` // why it is not heard, and the remedy
+}
+
+// Radio is the state of an interface.
 type Radio struct {
 	Interface string `json:"interface"`
 	Up        bool   `json:"up"`

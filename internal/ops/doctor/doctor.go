@@ -70,7 +70,7 @@ func Examine(ctx context.Context, p Patient) []Check {
 	var probing sync.WaitGroup
 	probing.Go(func() { position = e.position(ctx) })
 	e.checkPrivileges()
-	link := e.checkRadio()
+	link := e.checkLinks()
 	mesh := e.mesh(ctx, link)
 	probing.Wait()
 	return slices.Concat(e.checks, []Check{position}, mesh, e.traffic(ctx))
@@ -132,8 +132,6 @@ func (e *exam) checkDaemon(ctx context.Context) {
 		e.add("daemon", Fail, "%v", err)
 	default:
 		e.daemon = &s
-		e.Settings.Interface, e.Settings.SSID, e.Settings.Channel = s.Radio.Interface, s.Radio.SSID, s.Radio.Channel
-		e.Settings.Cell, e.Settings.Width = s.Radio.Cell, s.Radio.Width
 		e.add("daemon", OK, "version %s is running", s.Version)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,7 +35,7 @@ func (e *exam) mesh(ctx context.Context, link *radio.Link) []Check {
 
 func (e *exam) listen(ctx context.Context, link *radio.Link) (status.Snapshot, error) {
 	switch {
-	case e.daemon != nil && e.daemon.Radio.Up:
+	case e.daemon != nil && (e.daemon.Radio.Up || slices.ContainsFunc(e.daemon.Interfaces, func(i status.Interface) bool { return i.Up })):
 		if e.daemon.Self.IPv4.IsValid() && e.Client.ProbeAddress(ctx) == nil {
 			select {
 			case <-ctx.Done():

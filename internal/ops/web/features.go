@@ -34,10 +34,14 @@ type nodeProperties struct {
 }
 
 type linkProperties struct {
-	Kind     string   `json:"kind"`
-	ID       wire.ID  `json:"node"`
-	Quality  float64  `json:"quality"`
-	Distance *float64 `json:"distance_m,omitempty"`
+	Kind      string         `json:"kind"`
+	ID        wire.ID        `json:"node"`
+	Quality   float64        `json:"quality"`
+	Distance  *float64       `json:"distance_m,omitempty"`
+	Interface string         `json:"interface,omitempty"`
+	Medium    *status.Medium `json:"medium,omitempty"`
+	Rate      float64        `json:"rate_mbps,omitempty"`
+	AirShare  *float64       `json:"air_share,omitempty"` // of a radio
 }
 
 type pathProperties struct {
@@ -64,6 +68,12 @@ func collect(s status.Snapshot, traces []status.Trace, showPositions bool) *coll
 	for _, nb := range s.Neighbors {
 		c.addNode("neighbor", nb.Node, 1, &nb.Age)
 		link := linkProperties{Kind: "link", ID: nb.ID, Quality: nb.Quality}
+		if l, ok := nb.LinkInUse(); ok {
+			link.Interface, link.Medium, link.Rate = l.Interface, &l.Medium, l.Rate
+			if i := slices.IndexFunc(s.Interfaces, func(i status.Interface) bool { return i.Name == l.Interface }); i >= 0 && l.Medium == status.Radio {
+				link.AirShare = &s.Interfaces[i].AirShare
+			}
+		}
 		if showPositions {
 			link.Distance = nb.Distance
 		}

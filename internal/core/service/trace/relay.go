@@ -1,6 +1,8 @@
 package trace
 
 import (
+	"math"
+
 	"terminode/internal/base/geo"
 	"terminode/internal/core/node"
 	"terminode/internal/drop"
@@ -29,7 +31,8 @@ func (s *Service) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 		probe.Legs = probe.Legs[:last] // that hop failed
 	}
 	if _, first := s.visits.Touch(visit{p.Src, probe.Number, len(probe.Legs), dropped}); first {
-		s.report(p, wire.ProbeReport{Probe: probe, Dropped: uint8(dropped)})
+		onward := wire.Onward{Next: hop.Next, Medium: uint8(hop.Medium), Rate: hop.Rate, Air: uint8(math.Round(100 * s.airShare()))}
+		s.report(p, wire.ProbeReport{Probe: probe, Dropped: uint8(dropped), Onward: onward})
 	}
 	if dropped == drop.None && len(probe.Legs) < wire.MaxLegs {
 		probe.Legs = append(probe.Legs, wire.Leg{From: s.node.ID, Choice: uint8(hop.Choice), Quality: hop.Quality})

@@ -33,6 +33,7 @@ type run struct {
 	lastSent  clock.Time
 	walks     []walk // the furthest that each probe is known to have got
 	witnesses map[wire.ID]witness
+	links     map[[2]wire.ID]wire.Onward // by their ends
 	// beyond is the node nearest to the target that any witness has a way to.
 	beyond   wire.ID
 	beyondAt wire.Place
@@ -48,6 +49,7 @@ func (s *Service) newRun(target string, done func(status.Trace)) *run {
 	r := &run{
 		Service: s, target: target, done: done,
 		sent:      map[uint32]clock.Time{},
+		links:     map[[2]wire.ID]wire.Onward{},
 		witnesses: map[wire.ID]witness{s.node.ID: {place: s.node.PlaceNow()}},
 	}
 	r.timer = s.node.NewTimer(r.probe)
@@ -109,6 +111,9 @@ func (r *run) hear(from wire.ID, report *wire.ProbeReport, rtt time.Duration) {
 	} else if len(r.witnesses) < maxWitnesses {
 		r.witnesses[from] = witness{report.Place, rtt}
 	}
+	if report.Onward.Rate != 0 && len(r.links) < maxWitnesses {
+		r.links[[2]wire.ID{from, report.Onward.Next}] = report.Onward
+	}
 	target := r.peer.Place.Point
 	if report.Beyond.Unicast() && (!r.beyondAt.Known || geo.Distance(report.BeyondAt, target) < geo.Distance(r.beyondAt.Point, target)) {
 		r.beyond, r.beyondAt = report.Beyond, wire.Place{Known: true, Fix: geo.Fix{Point: report.BeyondAt}}
@@ -169,7 +174,7 @@ func (r *run) finish(w walk) {
 		seen, heard := r.witnesses[id]
 		hop := status.Hop{Node: r.node.Describe(id, seen.place)}
 		if i > 0 {
-			describeLink(&hop, t.Hops[i-1].Position, w.legs[i-1])
+			describeLink(&hop, t.Hops[i-1].Position, w.legs[i-1], r.links[[2]wire.ID{t.Hops[i-1].ID, id}])
 		}
 		if heard && id != r.node.ID {
 			hop.RTT = new(float64(seen.rtt) / float64(time.Millisecond))
@@ -179,7 +184,13 @@ func (r *run) finish(w walk) {
 	r.node.NewTimer(func() { r.done(t) }).After(0)
 }
 
-func describeLink(hop *status.Hop, from *geo.Point, leg wire.Leg) {
+func describeLink(hop *status.Hop, from *geo.Point, leg wire.Leg, link wire.Onward) {
+	if link.Rate != 0 {
+		hop.Medium, hop.Rate = new(status.Medium(link.Medium)), new(link.Rate.Mbits())
+		if *hop.Medium == status.Radio {
+			hop.AirShare = new(min(1, float64(link.Air)/100))
+		}
+	}
 	if int(leg.Choice) < status.Choices {
 		hop.Choice = new(status.Choice(leg.Choice))
 	}

@@ -33,6 +33,7 @@ type Service struct {
 	mode      node.Topology
 	locator   *locate.Service
 	gatewayTo func(netip.Addr) (netip.Addr, bool)
+	airShare  func() float64
 
 	running []*run
 	// names holds who answered to a name, for when that node no longer does.
@@ -43,9 +44,9 @@ type Service struct {
 
 // New returns the trace service of a node. GatewayTo gives an address of
 // the node that takes the packets for one outside the mesh.
-func New(n *node.Node, mode node.Topology, locator *locate.Service, gatewayTo func(netip.Addr) (netip.Addr, bool)) *Service {
+func New(n *node.Node, mode node.Topology, locator *locate.Service, gatewayTo func(netip.Addr) (netip.Addr, bool), airShare func() float64) *Service {
 	return &Service{
-		node: n, mode: mode, locator: locator, gatewayTo: gatewayTo,
+		node: n, mode: mode, locator: locator, gatewayTo: gatewayTo, airShare: airShare,
 		names:   table.New[string, wire.ID](&n.Clock, maxNames, nameMemory),
 		visits:  table.New[visit, struct{}](&n.Clock, maxVisits, visitMemory),
 		starts:  table.Bucket{Every: 250 * time.Millisecond, Burst: 16},

@@ -57,6 +57,8 @@ function describeNode(node) {
     join(" · ",
       node.kind === "self" && "this node",
       link ? `link ${Math.round(100 * link.quality)}%` : node.hops && plural(node.hops, "hop"),
+      link?.medium && (link.medium === "cable" ? "cable" : `${link.medium} ${+link.rate_mbps.toPrecision(2)} Mbit/s`),
+      link?.air_share !== undefined && `air ${Math.round(100 * link.air_share)}% in use`,
       link?.distance_m !== undefined && `${Math.round(link.distance_m)} m`,
       place && join(" ", place, node.position_estimated && "(estimated)")),
     join(" · ", node.ipv4, node.ipv6),
