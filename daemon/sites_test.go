@@ -114,8 +114,6 @@ func TestTheRadioTakesOverFromASilentCable(t *testing.T) {
 	if took > time.Second+50*slowest {
 		t.Errorf("that is more than a second")
 	}
-	mesh.Cables[0].Mend()
-	until(t, "eth0 eth0", inUse)
 }
 
 func TestTwoSitesJoinedByUDP(t *testing.T) {

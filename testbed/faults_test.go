@@ -79,7 +79,7 @@ func TestARestartCostsUnderTwoSeconds(t *testing.T) {
 		s.await(1)
 		cost := time.Since(start)
 		t.Logf("%s routes again after %v, of which it took %v to launch", n.Name, cost, launch)
-		if now := statusOf(t, n).Self; cost > 2*time.Second+10*launch || now.IPv6 != was.IPv6 || now.IPv4 != was.IPv4 {
+		if now := statusOf(t, n).Self; cost > 2*time.Second+4*launch || now.IPv6 != was.IPv6 || now.IPv4 != was.IPv4 {
 			t.Errorf("%s took %v, and went from %v to %v", n.Name, cost, was, now)
 		}
 		s.await(25)

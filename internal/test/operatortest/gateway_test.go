@@ -127,6 +127,9 @@ func TestGatewaysShareAnUplinkThroughNAT(t *testing.T) {
 	s := newSite(t, []string{"--accept-default"}, "0.0.0.0/0", "::/0")
 	followManual(t, s.west.Host, "masquerade")
 	followManual(t, s.east.Host, "masquerade")
+	// Only the gateways' default routes lead to these, and the host has no route to the mesh.
+	far4, far6 := netip.MustParsePrefix("198.51.100.1/32"), netip.MustParsePrefix("2001:db8::1/128")
+	shell(t, s.host, fmt.Sprintf("ip address add %v dev lo; ip address add %v dev lo; ip route del default; ip -6 route del default", far4, far6))
 	through := func(to netip.Prefix, want string) {
 		t.Helper()
 		conn, seenAs := s.connect(t, to)
@@ -134,15 +137,15 @@ func TestGatewaysShareAnUplinkThroughNAT(t *testing.T) {
 			t.Fatalf("the host sees the client as %s, want %s", seenAs, want)
 		}
 	}
-	through(host6, "fd00:7::1")
-	through(host4, "192.168.7.1")
+	through(far6, "fd00:7::1")
+	through(far4, "192.168.7.1")
 
 	must(t, s.west.Kill())
 	death := time.Now()
-	s.connect(t, host4)
+	s.connect(t, far4)
 	t.Logf("a new connection works %v after the gateway's death", time.Since(death).Round(10*time.Millisecond))
-	through(host4, "192.168.7.2")
-	through(host6, "fd00:7::2")
+	through(far4, "192.168.7.2")
+	through(far6, "fd00:7::2")
 }
 
 func TestGatewaysKeepARoutedConnection(t *testing.T) {

@@ -138,10 +138,28 @@ func TestFailsOverWithinFiveSecondsAndStays(t *testing.T) {
 func TestHandsTheLastPacketsToTheNewGateway(t *testing.T) {
 	inEveryMode(t, func(t *testing.T, mode wire.Mode) {
 		m := start(1, mode, meshtest.Chain(10), offers{0: {lan}, 9: {lan}})
+		if got := exit(m, 4, host, time.Second); got != 0 {
+			t.Fatalf("the first packet left at %d", got)
+		}
+		m.Run(10 * time.Second) // until it is no longer watched
 		m.Nodes[0].Kill()
 		exit(m, 4, host, 1400*time.Millisecond) // TCP's third retry comes then, and its fourth after 3 s
-		if got := exit(m, 4, host, 1600*time.Millisecond); got != 9 {
-			t.Errorf("the packet left at %d", got)
+		var packets [3][]byte
+		for i := range packets {
+			packets[i] = meshtest.Datagram(m.Nodes[4].IPv4, host, uint64(i), 0)
+			m.Nodes[4].Post(packets[i])
+		}
+		copies := func() (n [len(packets)]int) {
+			for i, packet := range packets {
+				n[i] = m.Nodes[9].Copies(packet)
+			}
+			return n
+		}
+		if m.Run(500 * time.Millisecond); copies() != [...]int{0, 0, 0} {
+			t.Fatalf("the packets were not sent to the dead gateway: the other has %v", copies())
+		}
+		if m.Run(1100 * time.Millisecond); copies() != [...]int{1, 1, 1} {
+			t.Errorf("the new gateway has %v copies of them", copies())
 		}
 	})
 }
