@@ -105,6 +105,14 @@ func (p *Packet) Parse(body []byte) error {
 	return r.Err()
 }
 
+// Bounced returns the IP packet that a packet of KindBounce takes back to its source.
+func (p *Packet) Bounced() (Packet, error) {
+	r := NewReader(p.Payload)
+	inner := Packet{Src: p.Dst, Kind: Kind(r.Byte()), Seq: r.Uint32(), Dst: r.ID(), Payload: r.Rest()}
+	r.Require(inner.Kind.IsIP() && inner.Dst.Unicast() && inner.Dst != inner.Src)
+	return inner, r.Err()
+}
+
 // Reset empties p but keeps its slices' room.
 func (p *Packet) Reset() {
 	*p = Packet{Options: Options{

@@ -57,6 +57,7 @@ func (n *Node) Post(p *wire.Packet) {
 	n.Stamp(p)
 	if len(n.posted) >= maxPosted {
 		n.Count(drop.QueueFull)
+		n.observe(p, Step{Dropped: drop.QueueFull})
 		return
 	}
 	n.posted = append(n.posted, p.Clone())
@@ -127,7 +128,15 @@ func (n *Node) Count(reason drop.Reason) { n.Counters.Drops[reason]++ }
 func (n *Node) Evictions() *uint64 { return &n.Counters.Drops[drop.TableFull] }
 
 func (n *Node) observe(p *wire.Packet, s Step) {
-	if n.Aids.Observe != nil && p.Kind.IsIP() {
+	if n.Aids.Observe == nil {
+		return
+	}
+	if p.Kind == wire.KindBounce && s.Dropped != drop.None { // the packet in it ends too
+		if inner, err := p.Bounced(); err == nil {
+			p = &inner
+		}
+	}
+	if p.Kind.IsIP() {
 		s.Source, s.Seq, s.Hops, s.IP = p.Src, p.Seq, int(p.Hops), p.Payload
 		n.Aids.Observe(s)
 	}

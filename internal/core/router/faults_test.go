@@ -27,6 +27,9 @@ type storm struct {
 	lives     []int
 	delivered map[delivery]bool
 
+	fates   fates
+	mode    wire.Mode
+	mortal  bool // nodes die, and take packets with them
 	friends bool // FAPD is on, and its responders keep in touch for ever
 
 	loss, duplication, reordering float64
@@ -53,6 +56,7 @@ func TestFaults(t *testing.T) {
 			s.checkTables()
 			s.calm()
 			s.checkNothingCirculates()
+			s.fates.check(t, s.mode)
 			s.checkDeliveryResumes()
 			s.checkDeliveries()
 		})
@@ -63,9 +67,15 @@ func newStorm(t *testing.T, seed uint64) *storm {
 	mode := modes[seed%uint64(len(modes))]
 	at := meshtest.Connected(seed, 8+int(seed%13), 100)
 	s := &storm{t: t, sent: map[string]*meshtest.Node{}, delivered: map[delivery]bool{}, lives: make([]int, len(at))}
+	s.fates, s.mode, s.mortal = fates{}, mode, seed/uint64(len(modes))%3 != 1
 	s.friends = mode == wire.Terminode && seed%2 == 0
 	s.Mesh = meshtest.New(seed, meshtest.Lausanne, at, func(i int, cfg *router.Config) {
 		cfg.Forwarding = mode
+		id, record := cfg.ID, cfg.Aids.Observe
+		cfg.Aids.Observe = func(step node.Step) {
+			s.fates.observe(id, step)
+			record(step)
+		}
 		if s.friends {
 			cfg.Anchors, cfg.Responder = node.FAPD, i%3 == 0
 		}
@@ -101,11 +111,15 @@ func (s *storm) strike() {
 		}
 	case 2:
 		s.cut = nil
-	case 3:
-		n.Kill()
-	case 4, 5:
-		s.lives[n.Index]++
-		n.Start()
+	case 3, 4, 5:
+		if !s.mortal {
+			break
+		}
+		s.fates.bury(n)
+		if n.Kill(); s.Rand.IntN(3) > 0 {
+			s.lives[n.Index]++
+			n.Start()
+		}
 	case 6: // the machine was suspended, or its driver is confused
 		n.Skew += s.Jitter(10*time.Minute) - time.Minute
 	case 7:
@@ -125,8 +139,10 @@ func (s *storm) wildFix(n *meshtest.Node) geo.Fix {
 }
 
 func (s *storm) send() {
-	if from, to := s.pick(), s.pick(); from != to {
-		s.sent[string(from.SendTo(to, s.Rand.IntN(router.MTU+1)))] = to
+	if from, to := s.pick(), s.pick(); from != to && from.Router != nil {
+		packet := meshtest.Datagram(from.IPv4, to.IPv4, s.Rand.Uint64(), s.Rand.IntN(router.MTU+1))
+		s.sent[string(packet)], s.fates[string(packet)] = to, &fate{holders: []wire.ID{from.ID}}
+		from.Post(packet)
 	}
 }
 

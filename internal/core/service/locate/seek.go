@@ -97,15 +97,12 @@ func (s *Service) Refresh(peer *Peer) { s.seek(wire.Query{Addr: peer.ID.IPv6()})
 
 // receiveBounce sends a packet that came back undelivered once more, when its destination has been found anew.
 func (s *Service) receiveBounce(bounce *wire.Packet) error {
-	r := wire.NewReader(bounce.Payload)
+	p, err := bounce.Bounced()
+	if err != nil {
+		return err
+	}
 	// It keeps its number, in case a spare copy arrived after all.
-	p := wire.Packet{
-		Flags: wire.Resent | wire.FollowTrail, TTL: wire.MaxTTL, Src: s.node.ID,
-		Kind: wire.Kind(r.Byte()), Seq: r.Uint32(), Dst: r.ID(), Payload: r.Rest(),
-	}
-	if !r.Require(p.Kind.IsIP() && p.Dst.Unicast() && p.Dst != p.Src) {
-		return r.Err()
-	}
+	p.Flags, p.TTL = wire.Resent|wire.FollowTrail, wire.MaxTTL
 	if x := s.wait(wire.Query{Addr: p.Dst.IPv6()}, &p); x != nil {
 		x.bounced = true
 	}
