@@ -3,7 +3,6 @@ package cbf
 import (
 	"time"
 
-	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
 
@@ -91,7 +90,7 @@ func (f *forwarder) receiveBack(from wire.ID, p *wire.Packet) {
 }
 
 func (f *forwarder) refuseCopy(from wire.ID, p *wire.Packet) {
-	f.node.Count(drop.Duplicate)
+	f.node.Spare(p)
 	f.outbox.taken(from, wire.Taken{Ref: p.Ref(), Hops: p.Hops})
 }
 

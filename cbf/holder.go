@@ -270,6 +270,9 @@ func (f *forwarder) confirm(t *task, by wire.ID, timer time.Duration) {
 	if t.phase == handing && t.tries == 1 || t.phase == calling && t.calls == 1 && t.round.call.Contested() {
 		f.pace.sample(f.node.Since(t.since) - timer)
 	}
+	if t.phase != handing && !t.round.call.Contested() || t.phase == waiting {
+		f.node.Spare(&t.packet) // the neighbour's copy came by another way
+	}
 	if !t.back {
 		f.note(&t.packet, passedOn)
 	}

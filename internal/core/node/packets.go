@@ -95,7 +95,7 @@ func (n *Node) Received(p *wire.Packet) (forward bool) {
 
 func (n *Node) arrive(p *wire.Packet) {
 	if seen, _ := n.arrived.Touch(p.Src); !seen.admit(n.Now(), p.Seq) {
-		n.Count(drop.Duplicate)
+		n.Spare(p)
 		return
 	}
 	n.observe(p, Step{Arrived: true})
@@ -113,12 +113,18 @@ func (n *Node) Sending(p *wire.Packet, hop Hop) {
 	n.router.Watch(p, hop, drop.None)
 }
 
-// Drop records that a packet ends here. For a spare copy use Count, so that
-// watchers do not take the packet for lost.
+// Drop records that a packet ends here. For a spare copy use Spare.
 func (n *Node) Drop(p *wire.Packet, reason drop.Reason) {
 	n.Count(reason)
 	n.observe(p, Step{Dropped: reason})
 	n.router.Watch(p, Hop{}, reason)
+}
+
+// Spare records the end of what seems to be a second copy. Watchers do not take the
+// packet for lost, but an observer is told, since the other copy may have ended in the same way.
+func (n *Node) Spare(p *wire.Packet) {
+	n.Count(drop.Duplicate)
+	n.observe(p, Step{Dropped: drop.Duplicate})
 }
 
 // Count records the drop of something that is not a whole packet.

@@ -15,7 +15,8 @@ import (
 type fate struct {
 	holders []wire.ID
 	story   []string
-	ended   bool // it arrived, was dropped for a reason, or may have died with a node
+	ended   bool        // it arrived, or may have died with a node
+	last    drop.Reason // of its latest step
 	left    bool
 }
 
@@ -24,9 +25,9 @@ type fates map[string]*fate
 
 func (f fates) observe(at wire.ID, s node.Step) {
 	if p := f[string(s.IP)]; p != nil {
-		p.story = append(p.story, fmt.Sprintf("%v to %v, hop %d", at, s.Next, s.Hops))
+		p.story = append(p.story, fmt.Sprintf("%v to %v, hop %d, %v", at, s.Next, s.Hops, s.Dropped))
 		p.holders, p.left = append(p.holders, at, s.Next), true
-		p.ended = p.ended || s.Arrived || s.Dropped != drop.None
+		p.ended, p.last = p.ended || s.Arrived, s.Dropped
 	}
 }
 
@@ -41,7 +42,7 @@ func (f fates) bury(n *meshtest.Node) {
 // check lets the air keep a packet only in the modes that confirm no hop.
 func (f fates) check(t *testing.T, mode wire.Mode) {
 	for _, p := range f {
-		if unconfirmed := mode == wire.Terminode || mode == wire.GPSR; !p.ended && (!unconfirmed || !p.left) {
+		if unconfirmed := mode == wire.Terminode || mode == wire.GPSR; !p.ended && p.last == drop.None && (!unconfirmed || !p.left) {
 			t.Errorf("%v: a packet from %v ended without a reason: %q", mode, p.holders[0], p.story)
 		}
 	}

@@ -19,7 +19,7 @@ func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 	n := f.node
 	f.table.Survey()
 	if p.Dst != n.ID && f.recent.isSpare(p, n.ID.Tag()) {
-		n.Count(drop.Duplicate)
+		n.Spare(p)
 		return
 	}
 	if f.layTrail(from, p); p.Dst == n.ID {
@@ -64,7 +64,7 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 		n.Drop(p, drop.QueueFull)
 	default:
 		forth.next, forth.used = w.next.Tag, n.Now()
-		if p.Has(wire.Searched) {
+		if p.Has(wire.Searched) || tries > 0 {
 			f.recent.noteSearch(p)
 		}
 		mark(p, self, w.next.Tag)

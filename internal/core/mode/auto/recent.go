@@ -11,7 +11,7 @@ type recent struct{ slots *[recentSlots]sighting }
 type sighting struct {
 	packet   packetName
 	hops     uint8
-	searched bool // a copy was searching, or left here to search
+	searched bool // a copy was searching, or left here to search or try again
 }
 
 type packetName struct {
@@ -44,7 +44,7 @@ func (r *recent) isSpare(p *wire.Packet, self wire.Tag) bool {
 	return false
 }
 
-// noteSearch records that a packet leaves here to search.
+// noteSearch records that a packet leaves here to search, or to try again. Then a copy that comes here may be the only one.
 func (r *recent) noteSearch(p *wire.Packet) {
 	if s, name := r.slot(p); s.packet == name {
 		s.searched = true

@@ -38,7 +38,7 @@ func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 	if p.Dst != f.node.ID {
 		arrival := visit{p.Ref(), from, true}
 		if _, seen := f.visited.Get(arrival); seen {
-			f.node.Count(drop.Duplicate)
+			f.node.Spare(p)
 			return
 		}
 		f.visited.Put(arrival, struct{}{})
