@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"terminode/internal/base/clock"
+	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 	"time"
@@ -68,7 +69,7 @@ func (t *Table) expect(l *Link, distance float64) float64 {
 	case distance == 0:
 		return blindMbits
 	}
-	return l.Port.curve.at(distance, t.Reach)
+	return l.Port.curve.at(distance, max(t.Reach, node.DefaultRange)) // close neighbours are no proof of a short range
 }
 
 func stretched(was, is, reach float64) bool {
@@ -149,10 +150,12 @@ func (c *curve) at(distance, reach float64) float64 {
 	if c.mbits[step] > 0 {
 		return float64(c.mbits[step])
 	}
-	// A link is no faster than a shorter one, and no slower than a longer one.
-	for _, shorter := range slices.Backward(c.mbits[:step]) {
-		if shorter > 0 {
-			mbits = min(mbits, float64(shorter))
+	// A link is no faster than a shorter one, and no slower than a longer one. A shorter one
+	// that beats its guess shows that the radio reaches further than its neighbours happen to stand.
+	for i, known := range slices.Backward(c.mbits[:step]) {
+		if shorter := float64(known); shorter > 0 {
+			length := curveStart * math.Exp2((float64(i)+0.5)/stepsOctave)
+			mbits = min(shorter, guess(distance, max(reach, reachOf(length, shorter))))
 			break
 		}
 	}
@@ -164,9 +167,17 @@ func (c *curve) at(distance, reach float64) float64 {
 	return mbits
 }
 
-// guess returns 802.11a's rate if the signal falls with the cube of the distance, and 6 Mbit/s ends at reach.
+// In guess and reachOf the signal falls with the cube of the distance, and 802.11a's lowest rate ends at reach.
+const (
+	decibelsPerDecade = 30
+	mbitsPerDecibel   = 2.7
+)
+
 func guess(distance, reach float64) float64 {
-	const mbitsPerDecibel = 2.7
-	spare := 30 * math.Log10(reach/distance)
-	return max(slowest, min(mbitsPerDecibel*(spare+1), fastest))
+	return max(slowest, min(mbitsPerDecibel*(decibelsPerDecade*math.Log10(reach/distance)+1), fastest))
+}
+
+func reachOf(distance, mbits float64) float64 {
+	const caution = 0.75 // a long hop that only just seems to pay suffers more from interference
+	return caution * distance * math.Pow(10, (min(mbits, fastest)/mbitsPerDecibel-1)/decibelsPerDecade)
 }

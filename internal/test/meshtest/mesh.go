@@ -39,9 +39,10 @@ type Mesh struct {
 
 // A Frame is one transmission.
 type Frame struct {
-	To    wire.ID
-	Bytes []byte
-	Class status.Class
+	To       wire.ID
+	Bytes    []byte
+	Class    status.Class
+	Priority wire.Priority
 }
 
 // A Node is one router and all that it has put out.
@@ -57,9 +58,10 @@ type Node struct {
 	Steps   []node.Step
 	Events  []node.Event
 
-	mesh   *Mesh
-	timer  *clock.Timer
-	cables []*Cable // on the ports after its radio
+	mesh    *Mesh
+	timer   *clock.Timer
+	stalled bool
+	cables  []*Cable // on the ports after its radio
 }
 
 // Lausanne is the origin of a mesh that needs no particular one.
@@ -138,6 +140,15 @@ func (n *Node) Start() {
 	n.Move(n.At, geo.Vec{})
 }
 
+// Stall has the node's radio take no frames, until the function that it returns is called.
+func (n *Node) Stall() (resume func()) {
+	n.stalled = true
+	return func() {
+		n.stalled = false
+		n.Do(func(now clock.Time) { n.Resume(now, 0) })
+	}
+}
+
 // Kill stops the node without a word.
 func (n *Node) Kill() { n.Router = nil }
 
@@ -163,7 +174,7 @@ func (d *driver) Deliver(packet []byte) { d.Packets = append(d.Packets, slices.C
 
 func (d *driver) Notify(e node.Event) { d.Events = append(d.Events, e) }
 
-func (d *driver) Ready(int) bool { return true }
+func (d *driver) Ready(int) bool { return !d.stalled }
 
 func (d *driver) Transmit(out *link.Outbound) {
 	if out.Port > 0 {
@@ -171,7 +182,7 @@ func (d *driver) Transmit(out *link.Outbound) {
 		return
 	}
 	to := wire.ID(out.To)
-	m, from, f := d.mesh, (*Node)(d), Frame{to, slices.Clone(out.Bytes), out.Class}
+	m, from, f := d.mesh, (*Node)(d), Frame{to, slices.Clone(out.Bytes), out.Class, out.Priority}
 	if m.Tap != nil {
 		m.Tap(from, f)
 	}
