@@ -65,7 +65,7 @@ func (s *sourced) readFile(path string) error {
 	if s.file, err = tomlfile.Decode(path, text, &s.Settings); err != nil {
 		return err
 	}
-	for _, value := range []*string{&s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT, &s.LAN, &s.UplinkCheck} {
+	for _, value := range []*string{&s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT, &s.Tiles, &s.LAN, &s.UplinkCheck} {
 		*value = strings.TrimSpace(*value)
 	}
 	for i := range s.LinkTables {
@@ -74,7 +74,7 @@ func (s *sourced) readFile(path string) error {
 		s.Interfaces = append(s.Interfaces, t.Interface)
 	}
 	s.setInterfaces(s.Interfaces...)
-	for _, named := range []*string{&s.KeyFile, &s.Map, &s.Socket} {
+	for _, named := range []*string{&s.KeyFile, &s.Map, &s.Tiles, &s.Socket} {
 		if _, notKey := seal.ParseKeys([]byte(*named)); *named != "" && !filepath.IsAbs(*named) && notKey != nil {
 			*named = filepath.Join(filepath.Dir(path), *named)
 		}

@@ -18,6 +18,7 @@ type Team struct {
 	Watch         bool    `toml:"watch"`
 	SharePosition Sharing `toml:"share-position"`
 	CoT           string  `toml:"cot"`
+	Tiles         string  `toml:"tiles"`
 }
 
 func (t *Team) addTeamFlags(fs *pflag.FlagSet) {
@@ -26,6 +27,7 @@ func (t *Team) addTeamFlags(fs *pflag.FlagSet) {
 	fs.BoolVar(&t.Watch, "watch", t.Watch, "ask every node to report its place to this one")
 	fs.Var(text(&t.SharePosition), "share-position", "whether watchers get this node's place: `on|off`")
 	fs.StringVar(&t.CoT, "cot", t.CoT, "watch, and send the nodes as Cursor-on-Target to the UDP `ADDRESS:PORT`")
+	fs.StringVar(&t.Tiles, "tiles", t.Tiles, "`PATH` of the map's background: an MBTiles file, or a folder of Z/X/Y.png")
 }
 
 // Watches reports whether the node asks the others to report.

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"terminode/config"
+	"terminode/internal/ops/tiles"
 	"terminode/internal/ops/web"
 	"terminode/internal/status"
 )
@@ -64,8 +65,15 @@ func (d *daemon) startHTTP(undo *cleanups) (task, error) {
 		return nil, listenError(cfg.Listen, err)
 	}
 	undo.add(func() { listener.Close() })
+	var background tiles.Set
+	if cfg.Tiles != "" {
+		if background, err = tiles.Open(cfg.Tiles); err != nil {
+			return nil, err
+		}
+		undo.add(func() { background.Close() })
+	}
 	server := &http.Server{
-		Handler:           d.door.ration(d.handler(cfg)),
+		Handler:           d.door.ration(d.handler(cfg, background)),
 		ConnState:         d.door.admit,
 		ReadHeaderTimeout: httpTimeout / 2,
 		ReadTimeout:       httpTimeout,
@@ -82,9 +90,10 @@ func (d *daemon) startHTTP(undo *cleanups) (task, error) {
 	}, nil
 }
 
-func (d *daemon) handler(cfg *config.Config) http.Handler {
+func (d *daemon) handler(cfg *config.Config, background tiles.Set) http.Handler {
 	return web.New(web.Config{
 		Listen: cfg.Listen, ShowPositions: cfg.ShowsPositions(), Metrics: d.metrics(cfg.ShowsPositions()),
+		Team: d.Team, Tiles: background,
 		Snapshot: func(ctx context.Context) (status.Snapshot, error) {
 			s, err := d.Status(ctx)
 			return s.Snapshot, err

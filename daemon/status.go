@@ -78,6 +78,7 @@ func (d *daemon) Trace(ctx context.Context, target string) (status.Trace, error)
 			t.Reason = drop.Unresolved
 		}
 	}
+	t.Time = time.Now()
 	return t, d.loop.do(ctx, func() { d.traces = append(slices.Delete(d.traces, 0, max(0, len(d.traces)+1-keptTraces)), t) })
 }
 

@@ -139,6 +139,9 @@ func TestThePackageFromInstallToPurge(t *testing.T) {
 	m.expect(prepare+unmanaged, `\nunmanaged-devices\+=interface-name:terminode\*,interface-name:wlan1$`)
 	m.expect("stat -c '%U:%G %a' /etc/terminoded/key", "^root:terminoded 640$")
 
+	m.sh("cp /usr/share/terminoded/team/* /etc/terminoded/")
+	m.expect(prepare+unmanaged+" /run/systemd/resolved.conf.d/*", `(?s)interface-name:wlan1,interface-name:wlan0\n.*Domains=~mesh$`)
+
 	m.pingAsTheUnitsUser()
 
 	m.sh("systemctl disable terminoded; " + install)
@@ -166,7 +169,7 @@ func (m machine) pingAsTheUnitsUser() {
 	must(t, err)
 	var caps []uintptr
 	for name := range strings.FieldsSeq(setting("AmbientCapabilities")) {
-		caps = append(caps, map[string]uintptr{"CAP_NET_ADMIN": unix.CAP_NET_ADMIN, "CAP_NET_RAW": unix.CAP_NET_RAW}[name])
+		caps = append(caps, map[string]uintptr{"CAP_NET_ADMIN": unix.CAP_NET_ADMIN, "CAP_NET_RAW": unix.CAP_NET_RAW, "CAP_NET_BIND_SERVICE": unix.CAP_NET_BIND_SERVICE}[name])
 	}
 	nodes := testbed.Chain(3, 200)
 	for i := range nodes {
@@ -189,7 +192,7 @@ func (m machine) pingAsTheUnitsUser() {
 	for _, n := range mesh.Nodes {
 		usage, err := n.Usage()
 		must(t, err)
-		m.expect(fmt.Sprintf("cat /proc/%d/status", usage.PID), fmt.Sprintf(`(?s)Uid:\t%d\t.*CapEff:\t0*3000\n`, id))
+		m.expect(fmt.Sprintf("cat /proc/%d/status", usage.PID), fmt.Sprintf(`(?s)Uid:\t%d\t.*CapEff:\t0*3400\n`, id))
 		must(t, n.Stop())
 	}
 }

@@ -18,7 +18,7 @@ func TestTheUnitLeavesTUNRadioAndSerialPortUsable(t *testing.T) {
 	need.Time(t)
 	path := deb(t)
 	vm := need.Shared(t, "tools/hwsim-vm")
-	for _, program := range []string{"qemu-system-x86_64", "busybox", "iw", "nft", "systemctl", "udevadm"} {
+	for _, program := range []string{"qemu-system-x86_64", "busybox", "iw", "nft", "systemctl", "udevadm", "hostapd", "wpa_supplicant"} {
 		need.Program(t, program)
 	}
 	dir := t.TempDir()
@@ -35,7 +35,7 @@ func TestTheUnitLeavesTUNRadioAndSerialPortUsable(t *testing.T) {
 		}
 	}()
 
-	cmd := exec.Command(vm, "3", "testdata/boot.sh", dir+"/root.tar")
+	cmd := exec.Command(vm, "5", "testdata/boot.sh", dir+"/root.tar")
 	cmd.Env = append(os.Environ(), "HWSIM_SERIAL=socket,path="+socket, "HWSIM_TIMEOUT=540")
 	if out := output(t, cmd); !strings.Contains(out, "all is well") {
 		t.Error(out)

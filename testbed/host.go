@@ -66,7 +66,7 @@ func (h *Host) HTTPClient() *http.Client {
 	return &http.Client{Transport: &http.Transport{DialContext: h.Dial, DisableKeepAlives: true}}
 }
 
-// Expose lets programs outside the mesh, such as a browser, reach a TCP address
+// Expose lets programs that this one starts, such as a browser, reach a TCP address
 // as the host sees it. They connect to the returned address on loopback until ctx ends.
 func (h *Host) Expose(ctx context.Context, address string) (string, error) {
 	l, err := net.Listen("tcp", "127.0.0.1:0")

@@ -5,7 +5,7 @@ set -euo pipefail
 root=$2/root
 dpkg-deb -x "$1" "$root"
 
-programs=(/usr/lib/systemd/systemd{,-journald} /usr/bin/{systemctl,journalctl,udevadm,kill})
+programs=(/usr/lib/systemd/systemd{,-journald} /usr/bin/{systemctl,journalctl,udevadm,kill} /usr/sbin/{hostapd,wpa_supplicant})
 [[ ! -e /usr/lib/systemd/systemd-executor ]] || programs+=(/usr/lib/systemd/systemd-executor)
 for file in "${programs[@]}" $(ldd "${programs[@]}" | awk '/^\t/' | grep -o '/[^ ]*' | sort -u) \
 	/usr/lib/udev/rules.d/{50-udev-default,60-serial}.rules \

@@ -14,7 +14,7 @@ scenarios: build ## play horseshoe-16 and grid-100 in Lausanne, across the date 
 	done
 
 watch: ## measure a watcher among 50 moving daemons on ns-3
-	$(GO) test ./internal/test/operatortest -v -count=1 -run '^TestWatchingFifty' -watch 2m
+	$(GO) test ./internal/test/operatortest -v -count=1 -run '^TestWatchingFifty' -watch 80s
 
 slow-link: ## ping beside a flood through a slow link, at the source and at a relay
 	$(GO) test ./internal/test/operatortest -v -count=1 -run '^TestPingsPassAFlood$$' -slow-link 30s

@@ -3,6 +3,7 @@ package status
 
 import (
 	"net/netip"
+	"time"
 
 	"terminode/internal/base/geo"
 	"terminode/internal/drop"
@@ -90,9 +91,10 @@ type Clash struct {
 
 // A Trace is the way that a probe took.
 type Trace struct {
-	Target  string `json:"target"`
-	Hops    []Hop  `json:"hops"` // from this node on; the last is the target or the last good hop
-	Reached bool   `json:"reached"`
+	Time    time.Time `json:"time,omitzero"` // when it ended, which only a driver knows
+	Target  string    `json:"target"`
+	Hops    []Hop     `json:"hops"` // from this node on; the last is the target or the last good hop
+	Reached bool      `json:"reached"`
 	// Gateway says that the last hop is the target's gateway. Reached then says whether the target answered a ping.
 	Gateway bool `json:"gateway,omitempty"`
 	// Reason is why the probe stopped at the last hop.

@@ -35,6 +35,9 @@ func (v Vec) Distance(w Vec) float64 { return v.Sub(w).Len() }
 // Angle returns the direction of v in radians, counterclockwise from east.
 func (v Vec) Angle() float64 { return math.Atan2(v.Y, v.X) }
 
+// Bearing returns the direction of v in whole degrees, clockwise from north.
+func (v Vec) Bearing() float64 { return math.Mod(math.Round(450-v.Angle()*180/math.Pi), 360) }
+
 // A Plane touches the Earth at its origin. Within 10 km of the origin it
 // distorts by less than a centimetre.
 type Plane struct{ origin, east, north, up Space }

@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// Team lists every node known, each with its track back to an age.
+// Team lists every node known, each with the last stretch of its track.
 func (r *Router) Team(now clock.Time, tracks time.Duration) status.Team {
 	r.node.Set(now)
 	team := r.team.Team(tracks)

@@ -227,24 +227,5 @@ func showTrace(w io.Writer, trace status.Trace) {
 		fmt.Fprintf(w, "Reached %s in %s.\n", plain(trace.Target), hops)
 		return
 	}
-	fmt.Fprintf(w, "Did not reach %s. The probe stopped at %s: %v", plain(trace.Target), plain(last), trace.Reason)
-	if meaning := meanings[trace.Reason]; meaning != "" {
-		fmt.Fprintf(w, " (%s)", meaning)
-	}
-	fmt.Fprintln(w, ".")
-}
-
-// meanings explains the reasons for which a probe can stop.
-var meanings = map[drop.Reason]string{
-	drop.HopLimit:    "its lifetime ran out",
-	drop.NoNeighbor:  "there is no neighbour to give it to",
-	drop.NoFix:       "the mode needs a position, and that node has none",
-	drop.DeadEnd:     "every way on was tried",
-	drop.LeftTLR:     "the target left the two-hop table",
-	drop.NotThere:    "the target is not where it was thought to be",
-	drop.LinkFailed:  "the next hop did not get it",
-	drop.Unresolved:  "no node answered for that address or name",
-	drop.RateLimited: "too many requests; try again in a moment",
-	drop.NoRoute:     "the address is neither in the mesh nor behind a gateway",
-	drop.Multicast:   "a group has no one way to trace",
+	fmt.Fprintf(w, "Did not reach %s. The probe stopped at %s: %v (%s).\n", plain(trace.Target), plain(last), trace.Reason, trace.Meaning())
 }

@@ -46,7 +46,7 @@ type Daemon interface {
 	Status(context.Context) (Status, error)
 	Trace(ctx context.Context, target string) (status.Trace, error)
 	ProbeAddress(context.Context) error
-	// Team lists the nodes, each with its track back to an age.
+	// Team lists the nodes, each with the last stretch of its track.
 	Team(ctx context.Context, tracks time.Duration) (status.Team, error)
 }
 

@@ -4,12 +4,14 @@
 // a scale bar. Places are [x, y] in metres, x to the east and y to the north.
 // Every part of a scene may be left out, and is drawn in this order:
 //
+//   background: a function that paints on the canvas's context
 //   areas: [{points, color, label}]
 //   lines: [{points, color, width, opacity, dashed, arrows}]
-//   nodes: [{x, y, label, detail, color, radius, shape}]
+//   nodes: [{x, y, id, label, detail, color, radius, shape, spread}]
 //
-// A shape is "dot", "ring", "square", "diamond" or "cross". A node's detail shows
-// when it is pointed at or tapped. No text is ever taken for markup. Text and
+// A shape is "dot", "ring", "square", "diamond" or "cross". A spread is the metres
+// within which a node may be. A node's detail shows when it is pointed at, tapped or pinned.
+// No text is ever taken for markup. Text and
 // default colours follow the element's CSS color.
 class PlanView {
   static MIN_SCALE = 1e-5; // pixels a metre
@@ -26,6 +28,8 @@ class PlanView {
     this.home = null; // the places that fit() shows, or null for the whole scene
     this.steered = false; // the user has panned or zoomed since the last fit
     this.pointers = new Map();
+    this.pinned = null; // the id of the node that the tip follows
+    this.labels = []; // the boxes of those last painted
     this.pointed = null; // the pixel that the tip is about
 
     if (getComputedStyle(element).position === "static") element.style.position = "relative";
@@ -73,6 +77,30 @@ class PlanView {
   toScreen([x, y]) {
     const [width, height] = this.size;
     return [width / 2 + (x - this.centre[0]) * this.scale, height / 2 - (y - this.centre[1]) * this.scale];
+  }
+
+  // toPlace is the inverse of toScreen.
+  toPlace([x, y]) {
+    const [width, height] = this.size;
+    return [this.centre[0] + (x - width / 2) / this.scale, this.centre[1] - (y - height / 2) / this.scale];
+  }
+
+  // shows reports whether a node is in view, clear of the edge.
+  shows({ x, y }) {
+    return this.toScreen([x, y]).every((pixels, axis) => pixels >= 10 && pixels <= this.size[axis] - 10);
+  }
+
+  // pin keeps the tip at the node with an id wherever it goes, and brings that into view. Null lets go.
+  pin(id) {
+    this.pinned = id;
+    const node = this.#pinnedNode();
+    if (node && !this.shows(node)) this.centre = [node.x, node.y];
+    if (node) this.pointed = null;
+    this.#paint();
+  }
+
+  #pinnedNode() {
+    return this.pinned === null ? undefined : this.scene.nodes?.find((node) => node.id === this.pinned);
   }
 
   #places() {
@@ -177,7 +205,7 @@ class PlanView {
 
   #point(pixel) {
     this.pointed = pixel;
-    const node = pixel && this.#nodeAt(pixel);
+    const pinned = this.#pinnedNode(), node = pixel && this.#nodeAt(pixel) || pinned && this.shows(pinned) && pinned;
     this.tip.style.display = node ? "block" : "none";
     if (!node) return;
     this.tip.textContent = [node.label, node.detail].filter(Boolean).join("\n");
@@ -196,6 +224,7 @@ class PlanView {
     Object.assign(g, { font: PlanView.FONT, lineJoin: "round", lineCap: "round", textBaseline: "middle" });
     this.ink = getComputedStyle(this.element).color;
     const { areas = [], lines = [], nodes = [] } = this.scene;
+    this.scene.background?.(g);
     areas.forEach((area) => this.#paintArea(g, area));
     lines.forEach((line) => this.#paintLine(g, line));
     g.setLineDash([]);
@@ -237,9 +266,18 @@ class PlanView {
     g.stroke();
   }
 
-  #paintNode(g, { x, y, color = this.ink, radius: r = 4, shape = "dot" }) {
+  #paintNode(g, { x, y, color = this.ink, radius: r = 4, shape = "dot", spread }) {
     [x, y] = this.toScreen([x, y]);
     Object.assign(g, { fillStyle: color, strokeStyle: color, lineWidth: 2 });
+    if (spread) {
+      g.beginPath();
+      g.arc(x, y, Math.max(2 * r, spread * this.scale), 0, 2 * Math.PI);
+      g.globalAlpha = 0.04;
+      g.fill();
+      g.globalAlpha = 0.25;
+      g.stroke();
+      g.globalAlpha = 1;
+    }
     g.beginPath();
     if (shape === "cross") {
       for (const side of [-r, r]) {
@@ -257,19 +295,35 @@ class PlanView {
     else g.fill();
   }
 
-  // paintLabels leaves out a label that would cover an earlier one, and all of
-  // them in a crowd. Zooming in brings them back.
+  // paintLabels puts each label on the nearest spot where it covers no other, no node and no
+  // button. It leaves out one that has none, and all in a crowd. Zooming in brings them back.
   #paintLabels(g, nodes) {
-    const crowd = 120, [width, height] = this.size, taken = [];
+    const crowd = 120, line = 15, [width, height] = this.size;
     const visible = nodes.filter((n) => n.label).map((n) => [n, ...this.toScreen([n.x, n.y])])
       .filter(([, x, y]) => x >= 0 && x <= width && y >= 0 && y <= height);
-    g.fillStyle = this.ink;
-    for (const [{ label, radius = 4 }, x, y] of visible.length > crowd ? [] : visible) {
-      const length = g.measureText(label).width;
-      const left = x + radius + 3 + length > width ? x - radius - 3 - length : x + radius + 3;
-      if (taken.some((box) => Math.abs(box.y - y) < 13 && box.left < left + length && left < box.right)) continue;
-      taken.push({ left, right: left + length, y });
-      g.fillText(label, left, y - 7);
+    this.labels = [];
+    if (visible.length > crowd) return;
+    const taken = visible.map(([{ radius: r = 4 }, x, y]) => ({ left: x - r, right: x + r, top: y - r, bottom: y + r }));
+    taken.push({ left: width - 48, right: width, top: 0, bottom: 128 }, { left: 0, right: 156, top: height - 30, bottom: height });
+    const free = (a) => a.left >= 0 && a.right <= width && a.top >= 0 && a.bottom <= height &&
+      !taken.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
+    for (const [{ label, radius = 4 }, x, y] of visible) {
+      const length = Math.min(g.measureText(label).width, width / 2);
+      const box = [-0.5, 0.5, -1.5, 1.5, -2.5, 2.5, -3.5, 3.5].flatMap((row) => [x + radius + 3, x - radius - 3 - length].map((left) => (
+        { label, row, left, right: left + length, top: y + (row - 0.5) * line, bottom: y + (row + 0.5) * line - 0.01 }))).find(free);
+      if (!box) continue;
+      taken.push(box);
+      this.labels.push(box);
+      const middle = box.top + line / 2;
+      if (Math.abs(box.row) > 1) {
+        Object.assign(g, { strokeStyle: this.ink, lineWidth: 0.5 });
+        g.beginPath();
+        [[x, y], [box.left > x ? box.left - 1 : box.right + 1, middle]].forEach((p) => g.lineTo(...p));
+        g.stroke();
+      }
+      Object.assign(g, { fillStyle: this.ink, strokeStyle: getComputedStyle(this.element).backgroundColor, lineWidth: 3 });
+      g.strokeText(label, box.left, middle, length);
+      g.fillText(label, box.left, middle, length);
     }
   }
 

@@ -7,8 +7,10 @@ import (
 	"encoding/json"
 	"io"
 	"net/http"
+	"time"
 
 	"terminode/internal/ops/planview"
+	"terminode/internal/ops/tiles"
 	"terminode/internal/status"
 )
 
@@ -20,8 +22,11 @@ type Config struct {
 	ShowPositions bool
 
 	Snapshot func(ctx context.Context) (status.Snapshot, error)
-	Traces   func() []status.Trace // the latest ones, newest last
-	Metrics  http.Handler
+	// Team lists the nodes, each with the last stretch of its track.
+	Team    func(ctx context.Context, tracks time.Duration) (status.Team, error)
+	Tiles   tiles.Set             // the background, if any
+	Traces  func() []status.Trace // the latest ones, newest last
+	Metrics http.Handler
 }
 
 //go:embed page
@@ -33,12 +38,16 @@ func New(cfg Config) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /{$}", file("index.html", "text/html"))
 	mux.Handle("GET /map.css", file("map.css", "text/css"))
-	mux.Handle("GET /map.js", file("map.js", "text/javascript"))
+	for _, script := range []string{"earth.js", "words.js", "map.js"} {
+		mux.Handle("GET /"+script, file(script, "text/javascript"))
+	}
 	mux.HandleFunc("GET /planview.js", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/javascript; charset=utf-8")
 		_, _ = io.WriteString(w, planview.Script) // fails only if the client has left
 	})
 	mux.HandleFunc("GET /map.geojson", cfg.serveGeoJSON)
+	mux.HandleFunc("GET /tiles.json", cfg.serveTileInfo)
+	mux.HandleFunc("GET /tiles/{z}/{x}/{y}", cfg.serveTile)
 	mux.Handle("GET /metrics", cfg.Metrics)
 	return newGuard(cfg.Listen, mux)
 }
@@ -51,11 +60,15 @@ func file(name, mediaType string) http.HandlerFunc {
 }
 
 func (cfg Config) serveGeoJSON(w http.ResponseWriter, r *http.Request) {
+	var team status.Team
 	snapshot, err := cfg.Snapshot(r.Context())
+	if err == nil {
+		team, err = cfg.Team(r.Context(), trailTime)
+	}
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		return
 	}
 	w.Header().Set("Content-Type", "application/geo+json")
-	_ = json.NewEncoder(w).Encode(collect(snapshot, cfg.Traces(), cfg.ShowPositions)) // fails only if the client has left
+	_ = json.NewEncoder(w).Encode(collect(snapshot, team, cfg.Traces(), cfg.ShowPositions)) // fails only if the client has left
 }

@@ -8,19 +8,23 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"os"
 	"strings"
 	"testing"
+	"testing/fstest"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
 	"terminode/internal/base/geo"
 	"terminode/internal/drop"
+	"terminode/internal/ops/tiles"
 	"terminode/internal/ops/web"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
-var paths = []string{"/", "/map.css", "/map.js", "/planview.js", "/map.geojson", "/metrics"}
+var paths = []string{"/", "/map.css", "/map.js", "/planview.js", "/earth.js", "/words.js", "/map.geojson", "/tiles.json", "/metrics"}
 
 func nodeAt(number byte, name string, lat, lon float64) status.Node {
 	id, at := wire.ID{2, 0, 0, 0, 0, number}, geo.Point{Lat: int32(lat * 1e7), Lon: int32(lon * 1e7)}
@@ -42,6 +46,7 @@ func config() web.Config {
 	return web.Config{
 		Listen: "base.example.org:9770", ShowPositions: true,
 		Snapshot: func(context.Context) (status.Snapshot, error) { return snapshot, nil },
+		Team:     func(context.Context, time.Duration) (status.Team, error) { return status.Team{}, nil },
 		Traces:   func() []status.Trace { return []status.Trace{trace} },
 		Metrics:  http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "up 1\n") }),
 	}
@@ -89,16 +94,17 @@ func TestChecksMethodHostAndOriginOnEveryPath(t *testing.T) {
 }
 
 func TestGeoJSON(t *testing.T) {
-	const want = `{"type": "FeatureCollection", "forwarding": "auto", "positions_hidden": false, "features": [
+	const want = `{"type": "FeatureCollection", "forwarding": "auto", "positions_hidden": false, "watching": false, "features": [
 	{"type": "Feature", "geometry": {"type": "Point", "coordinates": [179.5, -16]},
-	 "properties": {"kind": "self", "node": "02:00:00:00:00:01", "name": "self", "ipv6": "fdb7:8f3e:51c4::ff:fe00:1"}},
+	 "properties": {"kind": "self", "node": "02:00:00:00:00:01", "name": "self", "ipv6": "fdb7:8f3e:51c4::ff:fe00:1", "mgrs": "60L YH 67551 29454"}},
 	{"type": "Feature", "geometry": {"type": "Point", "coordinates": [-179.5, -17]},
-	 "properties": {"kind": "neighbor", "node": "02:00:00:00:00:02", "name": "<b>near", "ipv6": "fdb7:8f3e:51c4::ff:fe00:2", "hops": 1, "age_s": 1}},
+	 "properties": {"kind": "neighbor", "node": "02:00:00:00:00:02", "name": "<b>near", "ipv6": "fdb7:8f3e:51c4::ff:fe00:2", "hops": 1, "age_s": 1,
+	                "position_age_s": 1, "mgrs": "01K BB 33821 18746", "distance_m": 153765, "bearing_deg": 136}},
 	{"type": "Feature", "geometry": {"type": "MultiLineString", "coordinates": [[[179.5, -16], [180, -16.5]], [[-180, -16.5], [-179.5, -17]]]},
 	 "properties": {"kind": "link", "node": "02:00:00:00:00:02", "quality": 0.5, "distance_m": 1234}},
 	{"type": "Feature", "geometry": {"type": "Point", "coordinates": [178.5, -16]},
 	 "properties": {"kind": "peer", "node": "02:00:00:00:00:03", "name": "far", "ipv6": "fdb7:8f3e:51c4::ff:fe00:3", "hops": 3, "age_s": 2,
-	                "prefixes": ["192.0.2.0/24"]}},
+	                "position_age_s": 2, "mgrs": "60L XH 60503 30485", "distance_m": 107033, "bearing_deg": 270, "prefixes": ["192.0.2.0/24"]}},
 	{"type": "Feature", "geometry": {"type": "Point", "coordinates": [179, -15.5]},
 	 "properties": {"kind": "anchor", "node": "02:00:00:00:00:03", "origin": "fapd", "in_use": true}},
 	{"type": "Feature", "geometry": {"type": "LineString", "coordinates": [[179.5, -16], [179, -15.5], [178.5, -16]]},
@@ -107,7 +113,7 @@ func TestGeoJSON(t *testing.T) {
 	 "properties": {"kind": "peer", "node": "02:00:00:00:00:04", "ipv6": "fdb7:8f3e:51c4::ff:fe00:4", "hops": 1}},
 	{"type": "Feature", "geometry": {"type": "LineString", "coordinates": [[179.5, -16], [178.5, -16]]},
 	 "properties": {"kind": "trace", "target": "x", "nodes": ["02:00:00:00:00:01", "02:00:00:00:00:04", "02:00:00:00:00:03"],
-	                "reached": false, "reason": "dead_end"}}]}`
+	                "reached": false, "reason": "dead_end", "meaning": "every way on was tried", "qualities": [null, null, null]}}]}`
 	var wanted, got map[string]any
 	if err := errors.Join(json.Unmarshal([]byte(want), &wanted), json.Unmarshal(geoJSON(config()).Body.Bytes(), &got)); err != nil {
 		t.Fatal(err)
@@ -132,7 +138,7 @@ func TestHidesPositionsAndDistances(t *testing.T) {
 	cfg := config()
 	cfg.ShowPositions = false
 	body := geoJSON(cfg).Body.String()
-	for _, secret := range []string{"coordinates", "179", "178", "1234"} {
+	for _, secret := range []string{"coordinates", "179", "178", "1234", "mgrs", "distance", "bearing"} {
 		if strings.Contains(body, secret) {
 			t.Errorf("%q shows in %s", secret, body)
 		}
@@ -147,5 +153,52 @@ func TestSaysWhyItHasNoData(t *testing.T) {
 	cfg.Snapshot = func(context.Context) (status.Snapshot, error) { return status.Snapshot{}, errors.New("stopping") }
 	if w := geoJSON(cfg); w.Code != http.StatusServiceUnavailable || w.Body.String() != "stopping\n" {
 		t.Errorf("%d %s", w.Code, w.Body)
+	}
+}
+
+func TestAWatcherShowsWhatNodesReport(t *testing.T) {
+	cfg := config()
+	shy, gone := nodeAt(2, "shy", 0, 0), nodeAt(5, "gone", 3, 4)
+	shy.Position = nil
+	track := []status.TrackPoint{{Position: geo.Point{Lat: 1e7, Lon: 2e7}}, {Position: *gone.Position}}
+	cfg.Team = func(context.Context, time.Duration) (status.Team, error) {
+		return status.Team{Watching: true, Nodes: []status.Member{{Node: shy, Withheld: true}, {Node: gone, Lost: true, Speed: 3, Track: track}}}, nil
+	}
+	body := geoJSON(cfg).Body.String()
+	for part, shown := range map[string]bool{`"lost":true`: true, `[[2,1],[4,3]`: true, `"position_withheld":true`: true, "-179.5": false, "1234": false} {
+		if strings.Contains(body, part) != shown {
+			t.Errorf("want %s to show: %t, in %s", part, shown, body)
+		}
+	}
+	cfg.ShowPositions = false
+	if body := geoJSON(cfg).Body.String(); strings.Contains(body, "coordinates") || strings.Contains(body, "speed") || !strings.Contains(body, `"lost":true`) {
+		t.Errorf("without positions: %s", body)
+	}
+}
+
+func TestServesOnlyPicturesAsTilesAndOnlyWithPositions(t *testing.T) {
+	dir, cfg := t.TempDir(), config()
+	err := os.CopyFS(dir, fstest.MapFS{
+		"3/1/2.png": {Data: []byte("\x89PNG\r\n\x1a\n")}, "3/1/3.png": {Data: []byte("<html>")}, "attribution.txt": {Data: []byte("\ufeffMappers\r\n")},
+	})
+	if err == nil {
+		cfg.Tiles, err = tiles.Open(dir)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	get := func(path string) *httptest.ResponseRecorder {
+		return request(cfg, http.MethodGet, "localhost", "", path)
+	}
+	for path, want := range map[string]int{"/tiles/3/1/2": 200, "/tiles/3/1/4": 204, "/tiles/3/1/3": 500, "/tiles/3/1/x": 404} {
+		if got := get(path).Code; got != want {
+			t.Errorf("%s gives %d, want %d", path, got, want)
+		}
+	}
+	if info := get("/tiles.json").Body.String(); info != `{"min_zoom":3,"max_zoom":3,"attribution":"Mappers"}`+"\n" {
+		t.Error(info)
+	}
+	if cfg.ShowPositions = false; get("/tiles/3/1/2").Code != 404 || get("/tiles.json").Body.String() != "{}\n" {
+		t.Error("the background shows while positions are hidden")
 	}
 }

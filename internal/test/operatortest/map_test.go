@@ -1,11 +1,18 @@
 package operatortest_test
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
+	"image"
+	"image/color"
+	"image/png"
+	"math"
 	"os"
+	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 
@@ -13,7 +20,7 @@ import (
 	"terminode/testbed"
 )
 
-var picture = flag.String("picture", "", "write the manual's picture of the map to this `file`")
+var picture = flag.String("picture", "", "write the manual's picture of the map to this `file`, and a phone's beside it")
 
 // A page is a node's map in Chromium.
 type page struct {
@@ -50,31 +57,71 @@ func (p page) drawsAt(name string, at testbed.Point) {
 	})`, name, at.X, at.Y)
 }
 
-func TestMapInAPhonesBrowser(t *testing.T) {
+// quadrants writes tiles of zoom 16 round a position, red to the west of the date line and blue to the east.
+func quadrants(t *testing.T, at testbed.LatLon) string {
+	const zoom, count = 16, 1 << 16
+	dir := t.TempDir()
+	row := int((1 - math.Asinh(math.Tan(at.Lat*math.Pi/180))/math.Pi) / 2 * count)
+	for x, paint := range map[int]color.RGBA{count - 1: {255, 225, 225, 255}, 0: {225, 225, 255, 255}} {
+		var picture bytes.Buffer
+		must(t, png.Encode(&picture, image.NewPaletted(image.Rect(0, 0, 256, 256), color.Palette{paint})))
+		must(t, os.MkdirAll(fmt.Sprintf("%s/%d/%d", dir, zoom, x), 0o755))
+		for y := row - 1; y <= row+1; y++ {
+			must(t, os.WriteFile(fmt.Sprintf("%s/%d/%d/%d.png", dir, zoom, x, y), picture.Bytes(), 0o644))
+		}
+	}
+	must(t, os.WriteFile(dir+"/attribution.txt", []byte("© The Mappers"), 0o644))
+	return dir
+}
+
+func TestMapOnAPhoneAndALaptop(t *testing.T) {
 	t.Parallel()
 	const markup = `<img src=x onerror="document.title='run'"><b>rover`
-	nodes := testbed.Chain(3, 200)
+	// The date line runs 107 m east of the first node. The last three stand together.
+	origin := testbed.LatLon{Lat: -16.8, Lon: 179.999}
+	nodes := testbed.At(testbed.Point{}, testbed.Point{X: 200}, testbed.Point{X: 400}, testbed.Point{X: 400, Y: 3}, testbed.Point{X: 398})
+	nodes[0].Flags = []string{"--watch", "--tiles", quadrants(t, origin)}
 	nodes[1].Flags = []string{"--name", markup}
-	// The date line runs between the first two nodes.
-	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Origin: &testbed.LatLon{Lat: -16.8, Lon: 179.999}})
-	p := openMap(t, mesh.Nodes[0], 375, 667)
+	nodes[4].GPS.NoFix = true
+	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Origin: &origin})
+	p := openMap(t, mesh.Nodes[0], 390, 844)
 
+	p.drawsAt("n2", testbed.Point{X: 400})
 	p.drawsAt(markup, testbed.Point{X: 200})
+	p.Do(chromedp.Click(`li[data-node="02:00:00:00:00:02"] button`))
+	p.shows(`/200 m at 090° E · \d+ s ago\n16.80000° S, 179.99912° W\nMGRS 01K AB \d{5} \d{5}$/.test(view.tip.innerText)`)
+	p.shows(`/link \d+%% · .* Mbit.s · wlan0 \d+%% busy/.test(byId("nodes").innerText)`)
 	mesh.Nodes[1].Move(testbed.Point{X: 180, Y: 90})
 	p.drawsAt(markup, testbed.Point{X: 180, Y: 90})
+	p.shows(`view.tip.innerText.includes("201 m at 063° NE") && byId("nodes").innerText.includes("16.79919° S") && mesh.trails.length === 1`)
+	p.Do(chromedp.Click(`li[data-node="02:00:00:00:00:02"] button`))
 
 	eventually(t, func() error {
 		_, err := mesh.Nodes[0].Terminoded(t.Context(), "trace", "n2")
 		return err
 	})
-	p.drawsAt("n2", testbed.Point{X: 400})
-	p.shows(`byId("traces").innerText.includes(%q)`, "n0 → "+markup+" → n2")
+	p.shows(`byId("traces").innerText.includes(%q) && / s ago · 2 hops · [\d.]+ ms/.test(byId("traces").innerText)`, "n0 → "+markup+" → n2")
 	p.shows(`byId("nodes").innerText.includes(%q) && !document.querySelector("img, b b") && document.title !== "run"`, markup)
-	p.shows(`document.documentElement.scrollWidth <= innerWidth && view.size[1] > 300`)
+	p.shows(`/n4\s+about \d00 m N?E · no fix, estimated/.test(byId("nodes").innerText) && view.scene.nodes.some((n) => n.spread && n.label === "≈ n4")`)
+	for _, width := range []int64{390, 1280} {
+		p.Do(chromedp.EmulateViewport(width, 844))
+		p.shows(`innerWidth === %d && document.documentElement.scrollWidth <= innerWidth && view.size[0] > innerWidth / 2 && view.size[1] > 300`, width)
+		p.shows(`view.labels.length === 5 && view.labels.every((a) => view.labels.every((b) =>
+			a === b || a.right <= b.left || b.right <= a.left || a.bottom <= b.top || b.bottom <= a.top))`)
+		p.shows(`[100, 114].map((east) => view.canvas.getContext("2d").getImageData(...view.toScreen([east, -30]), 1, 1).data)
+			.map(([red, , blue]) => Math.sign(red - blue)).join() === "1,-1"`)
+	}
+	p.shows(`byId("attribution").innerText === "© The Mappers" && performance.getEntriesByType("resource").every((r) => r.name.startsWith(origin))`)
 
 	// A node that hangs, unlike one that is off, puts no error in the console.
 	must(t, mesh.Nodes[0].Signal(syscall.SIGSTOP))
-	p.shows(`byId("notice").innerText.includes("does not answer")`)
+	p.shows(`/^The node does not answer. What you see is from \d+ s ago/.test(byId("notice").innerText)`)
+
+	// A loss takes 40 s and a poor link is chance, so the page is handed both while it waits.
+	p.Do(chromedp.Evaluate[chromedp.Void](`Object.assign(mesh.nodes.get("02:00:00:00:00:04"), {lost: true, age_s: 300, position_age_s: 300});
+		Object.assign(mesh.traces[0], {qualities: [null, 0.9, 0.3], reached: false, meaning: "every way on was tried"}); show()`))
+	p.shows(`/n3\s+LOST 5 min ago, at /.test(byId("nodes").children[1].innerText) && byId("lost").innerText === "1 lost"`)
+	p.shows(`/Poor link from .* to n2: 30%%.\nStopped at n2: every way/.test(byId("traces").innerText)`)
 	must(t, mesh.Nodes[0].Signal(syscall.SIGCONT))
 	p.shows(`byId("notice").hidden`)
 }
@@ -84,9 +131,9 @@ func TestPictureOfTheMap(t *testing.T) {
 		t.Skip("run with -picture FILE to make it")
 	}
 	nodes := []testbed.NodeConfig{
-		{Name: "base-camp"},
+		{Name: "base-camp", Flags: []string{"--watch"}},
 		{Name: "kitchen", At: testbed.Point{X: -130, Y: -90}},
-		{Name: "truck", At: testbed.Point{X: -215, Y: 45}, Flags: []string{"--announce", "0.0.0.0/0"}},
+		{Name: "truck", At: testbed.Point{X: -150, Y: 100}, GPS: testbed.GPS{NoFix: true}},
 		{Name: "medic", At: testbed.Point{X: 40, Y: -225}},
 		{Name: "bridge", At: testbed.Point{X: 45, Y: 160}},
 		{Name: "ridge", At: testbed.Point{X: 175, Y: 290}},
@@ -99,12 +146,22 @@ func TestPictureOfTheMap(t *testing.T) {
 	base := mesh.Nodes[0]
 	mesh.SetLinkFault(base, mesh.Nodes[2], testbed.Fault{UnicastLoss: 0.1, BroadcastLoss: 0.1})
 	mesh.SetLinkFault(base, mesh.Nodes[3], testbed.Fault{UnicastLoss: 0.25, BroadcastLoss: 0.25})
-	p := openMap(t, base, 1100, 620)
-	p.shows(`mesh?.links.size === 4 && [...mesh.nodes.values()].every((node) => node.kind === "peer" || node.name) &&
-		new Set([...mesh.links.values()].map(gradeOf)).size > 1 && performance.now() > 40e3`)
+	p := openMap(t, base, 1280, 720)
+	scout := mesh.Nodes[1]
+	for _, velocity := range []testbed.Point{{X: 3, Y: -6}, {X: 7, Y: -2}, {X: 4, Y: -6}} {
+		scout.Travel(scout.Position(), velocity)
+		time.Sleep(8 * time.Second)
+	}
+	must(t, scout.Kill())
+	p.shows(`byId("lost").innerText`)
 	must(t, base.Reach(t.Context(), mesh.Nodes[9].IPv4))
 	_, err := base.Terminoded(t.Context(), "trace", "search-team")
 	must(t, err)
 	p.drawsAt("search-team", nodes[9].At)
+	p.shows(`mesh.traces.length > 0`)
+	p.Do(chromedp.Click(`li[data-node="02:00:00:00:00:05"] button`))
 	must(t, os.WriteFile(*picture, p.Screenshot(), 0o644))
+	p.Do(chromedp.EmulateViewport(390, 844))
+	p.shows(`view.size[0] === 390`)
+	must(t, os.WriteFile(strings.TrimSuffix(*picture, ".png")+"-phone.png", p.Screenshot(), 0o644))
 }

@@ -117,36 +117,39 @@ func reachable(nodes []*testbed.Node) []*testbed.Node {
 	return found[1:]
 }
 
-func TestWatchingFiftyMovingNodes(t *testing.T) {
-	if *watchFor == 0 {
-		t.Skip("make watch runs it")
-	}
+// airOfFifty runs 50 moving nodes and a base on ns-3, the same way each time. It switches the
+// last node off, calls sample twice a second, and returns the percentage of the time that frames took.
+func airOfFifty(t *testing.T, flags []string, sample func(mesh *testbed.Mesh, since time.Duration)) float64 {
 	nodes, random := make([]testbed.NodeConfig, 51), rand.New(rand.NewPCG(1, 1))
 	for i := range nodes {
 		nodes[i].At = anywhere(random)
 	}
-	nodes[0] = testbed.NodeConfig{At: testbed.Point{X: 300, Y: 212}, Flags: []string{"--watch"}, Off: true}
+	nodes[0] = testbed.NodeConfig{At: testbed.Point{X: 300, Y: 212}, Flags: flags}
 	mesh := testbed.New(t, testbed.Config{Nodes: nodes, NS3: &testbed.NS3{}})
-	base, victim := mesh.Nodes[0], mesh.Nodes[50]
 	roam(t, mesh.Nodes[1:])
-	share := func(during func()) float64 {
-		start, before := time.Now(), mesh.Airtime()
-		during()
-		return 100 * (mesh.Airtime() - before).Seconds() / time.Since(start).Seconds()
+	time.Sleep(15 * time.Second)
+	must(t, mesh.Nodes[50].Kill())
+	start, before := time.Now(), mesh.Airtime()
+	for ; time.Since(start) < *watchFor; time.Sleep(500 * time.Millisecond) {
+		sample(mesh, time.Since(start))
 	}
-	time.Sleep(10 * time.Second)
-	idle := share(func() { time.Sleep(*watchFor / 4) })
-	must(t, base.Start(t.Context()))
-	time.Sleep(12 * time.Second)
+	lag, _ := mesh.Lag()
+	t.Logf("the medium's lag is %v", lag)
+	return 100 * (mesh.Airtime() - before).Seconds() / time.Since(start).Seconds()
+}
 
-	must(t, victim.Kill())
-	var right, all float64
+func TestWatchingFiftyMovingNodes(t *testing.T) {
+	if *watchFor == 0 {
+		t.Skip("make watch runs it")
+	}
+	var unwatched, watched, right, all float64
 	var lostAfter time.Duration
-	watching := share(func() {
-		for start := time.Now(); time.Since(start) < *watchFor; time.Sleep(500 * time.Millisecond) {
-			team := teamOf(t, base)
-			if lostAfter == 0 && named(team, victim.Name).Lost {
-				lostAfter = time.Since(start)
+	t.Run("unwatched", func(t *testing.T) { unwatched = airOfFifty(t, nil, func(*testbed.Mesh, time.Duration) {}) })
+	t.Run("watched", func(t *testing.T) {
+		watched = airOfFifty(t, []string{"--watch"}, func(mesh *testbed.Mesh, since time.Duration) {
+			team := teamOf(t, mesh.Nodes[0])
+			if lostAfter == 0 && named(team, "n50").Lost {
+				lostAfter = since
 			}
 			for _, n := range reachable(mesh.Nodes[:50]) {
 				at := mesh.LatLon(n.Position())
@@ -156,12 +159,10 @@ func TestWatchingFiftyMovingNodes(t *testing.T) {
 				}
 				all++
 			}
-		}
+		})
 	})
-	lag, _ := mesh.Lag()
-	t.Logf("%.2f%% of %.0f samples right; airtime %.2f%%, and %.2f%% unwatched; lost after %v; the medium's lag %v",
-		100*right/all, all, watching, idle, lostAfter.Round(time.Second), lag)
-	if right/all < 0.99 || watching-idle >= 2 || lostAfter == 0 || lostAfter > time.Minute {
+	t.Logf("%.2f%% of %.0f samples right; airtime %.2f%%, and %.2f%% unwatched; lost after %v", 100*right/all, all, watched, unwatched, lostAfter.Round(time.Second))
+	if right/all < 0.99 || watched-unwatched >= 2 || lostAfter == 0 || lostAfter > time.Minute {
 		t.Error("want 99% right, under 2% of the air for watching, and lost within a minute")
 	}
 }

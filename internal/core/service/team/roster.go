@@ -164,17 +164,14 @@ func (r *roster) describe(id wire.ID, m *member) status.Member {
 	}
 	at, age := m.place.Point, n.Since(m.placed)
 	if v := m.place.Velocity; v.Len() >= slowest && age <= horizon(r.interval) {
-		at, s.Speed, s.Course = m.place.After(age.Seconds()), round(v.Len(), 10), new(bearing(v))
+		at, s.Speed, s.Course = m.place.After(age.Seconds()), round(v.Len(), 10), new(v.Bearing())
 	}
 	s.Position, s.PositionAge = &at, new(round(age.Seconds(), 10))
 	if n.Place.Known && !s.Self {
 		v := n.Plane.Project(at).Sub(n.Coasted())
-		s.Distance, s.Bearing = new(math.Round(v.Len())), new(bearing(v))
+		s.Distance, s.Bearing = new(math.Round(v.Len())), new(v.Bearing())
 	}
 	return s
 }
-
-// bearing returns whole degrees clockwise from north.
-func bearing(v geo.Vec) float64 { return math.Mod(math.Round(450-v.Angle()*180/math.Pi), 360) }
 
 func round(x, parts float64) float64 { return math.Round(x*parts) / parts }

@@ -72,7 +72,7 @@ func (s *Service) Receive(p *wire.Packet) error {
 	return nil
 }
 
-// Team lists the nodes known, each with its track back to an age.
+// Team lists the nodes known, each with the last stretch of its track.
 func (s *Service) Team(tracks time.Duration) status.Team {
 	r := newRoster(s)
 	if s.watcher != nil {

@@ -40,10 +40,10 @@ func (t track) add(p geo.Point, at clock.Time) track {
 	return append(t, trackPoint{p, at})
 }
 
-// since returns the points up to an age, and the one before them, where the node then was.
-func (t track) since(now clock.Time, age time.Duration) (points []status.TrackPoint) {
+// since returns the last stretch of some duration, so a lost node keeps its own.
+func (t track) since(now clock.Time, stretch time.Duration) (points []status.TrackPoint) {
 	for i, p := range t {
-		if i == len(t)-1 || now.Sub(t[i+1].at) <= age {
+		if i == len(t)-1 || t[len(t)-1].at.Sub(t[i+1].at) <= stretch {
 			points = append(points, status.TrackPoint{Position: p.Point, Age: round(now.Sub(p.at).Seconds(), 10)})
 		}
 	}

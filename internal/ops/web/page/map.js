@@ -3,32 +3,16 @@
 // Names come from other nodes, so they reach the page only through textContent and the canvas.
 
 const REFRESH_MS = 1000, TIMEOUT_MS = 5000;
-const EARTH_RADIUS = 6378137, ECCENTRICITY_SQUARED = 0.00669438;
 const REPROJECT_METRES = 50e3; // from the plane's origin, where north begins to lean
+const ESTIMATE_METRES = 250; // how far off a place that is guessed from neighbours may well be
 
 const byId = (id) => document.getElementById(id);
 const color = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
-const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
-const join = (separator, ...parts) => parts.filter(Boolean).join(separator);
+const checked = (name) => byId(`show-${name}`).checked;
 
-const view = new PlanView(byId("plan"));
-let mesh = null, project = null;
-
-// tangentPlane returns a function from [longitude, latitude] to metres east and
-// north of the origin. It works at the date line and the poles.
-function tangentPlane(origin) {
-  const { sin, cos } = Math;
-  const radians = (position) => position.map((degrees) => degrees * Math.PI / 180);
-  const inSpace = ([lon, lat]) => {
-    const r = EARTH_RADIUS / Math.sqrt(1 - ECCENTRICITY_SQUARED * sin(lat) ** 2);
-    return [r * cos(lat) * cos(lon), r * cos(lat) * sin(lon), r * (1 - ECCENTRICITY_SQUARED) * sin(lat)];
-  };
-  const [lon, lat] = radians(origin), centre = inSpace([lon, lat]);
-  return (position) => {
-    const [x, y, z] = inSpace(radians(position)).map((v, axis) => v - centre[axis]);
-    return [y * cos(lon) - x * sin(lon), z * cos(lat) - sin(lat) * (x * cos(lon) + y * sin(lon))];
-  };
-}
+const view = new PlanView(byId("plan"), { onSelect: (mark) => select(mark?.id) });
+let mesh = null, plane = null, selected = null, answered = null;
+let background = null, backgroundProblem = "";
 
 // read sorts the features by kind, each with a flat list of its positions.
 function read(collection) {
@@ -39,73 +23,64 @@ function read(collection) {
   const of = (...kinds) => all.filter((feature) => kinds.includes(feature.kind));
   const byNode = (features) => new Map(features.map((feature) => [feature.node, feature]));
   return {
-    forwarding: collection.forwarding, hidden: collection.positions_hidden,
-    self: of("self")[0], nodes: byNode(of("self", "neighbor", "peer")), links: byNode(of("link")),
-    paths: of("path"), anchors: of("anchor"), traces: of("trace"),
+    forwarding: collection.forwarding, hidden: collection.positions_hidden, watching: collection.watching,
+    self: of("self")[0], nodes: byNode(of("self", "neighbor", "peer")), links: byNode(of("link")), farLinks: of("far_link"),
+    trails: of("trail"), paths: of("path"), anchors: of("anchor"), traces: of("trace"),
   };
 }
 
-const nameOf = (node) => node.name ?? node.ipv4 ?? node.node;
-const roleOf = (node) => (node.prefixes ? "gateway" : node.kind);
-const gradeOf = ({ quality }) => (quality >= 0.8 ? "good" : quality >= 0.5 ? "fair" : "poor");
-const lastHopOf = (trace) => mesh.nodes.get(trace.nodes.at(-1));
-
-function describeNode(node) {
-  const link = mesh.links.get(node.node), [position] = node.positions;
-  const place = position ? `${position[1].toFixed(5)}, ${position[0].toFixed(5)}` : !mesh.hidden && "no position";
-  return join("\n",
-    join(" · ",
-      node.kind === "self" && "this node",
-      link ? `link ${Math.round(100 * link.quality)}%` : node.hops && plural(node.hops, "hop"),
-      link?.medium && (link.medium === "cable" ? "cable" : `${link.medium} ${+link.rate_mbps.toPrecision(2)} Mbit/s`),
-      link?.air_share !== undefined && `air ${Math.round(100 * link.air_share)}% in use`,
-      link?.distance_m !== undefined && `${Math.round(link.distance_m)} m`,
-      place && join(" ", place, node.position_estimated && "(estimated)")),
-    join(" · ", node.ipv4, node.ipv6),
-    node.prefixes && `gateway to ${node.prefixes.join(", ")}`);
-}
-
-function describeTrace(trace) {
-  const way = trace.nodes.map((id) => nameOf(mesh.nodes.get(id))).join(" → ");
-  return `${trace.reached ? plural(trace.nodes.length - 1, "hop") : `stopped, ${trace.reason}`}: ${way}`;
-}
+const roleOf = (node) => (node.lost ? "lost" : node.prefixes ? "gateway" : node.kind);
 
 function scene() {
   const lines = [], nodes = [];
-  const line = (feature, style) => lines.push({ points: feature.positions.map(project), ...style });
-  const mark = (positions, style) => positions.map(project).forEach(([x, y]) => nodes.push({ x, y, ...style }));
-  for (const link of mesh.links.values()) {
-    line(link, { color: color(gradeOf(link)), width: 2 + 4 * link.quality, opacity: 0.6, dashed: gradeOf(link) === "poor" });
+  const line = ({ positions }, style) => lines.push({ points: positions.map(plane.place), ...style });
+  const mark = (positions, style) => positions.map(plane.place).forEach(([x, y]) => nodes.push({ x, y, ...style }));
+  if (checked("trails")) {
+    for (const trail of mesh.trails) {
+      line(trail, { color: color("trail"), width: trail.node === selected ? 4 : 2, opacity: 0.6 });
+    }
+  }
+  if (checked("links")) {
+    for (const link of [...mesh.farLinks, ...mesh.links.values()]) {
+      const [width, opacity] = link.kind === "link" ? [2 + 4 * link.quality, 0.6] : [1, 0.45];
+      line(link, { color: color(gradeOf(link)), width, opacity, dashed: gradeOf(link) === "poor" });
+    }
   }
   for (const node of mesh.nodes.values()) {
-    const shape = node.position_estimated ? "ring" : { self: "square", gateway: "diamond" }[roleOf(node)];
-    mark(node.positions, { label: nameOf(node), detail: describeNode(node), color: color(roleOf(node)), radius: 6, shape });
+    mark(node.positions, {
+      id: node.node, label: join(" ", node.position_estimated && "≈", nameOf(node), node.lost && "(lost)"),
+      detail: join("\n", summarizeNode(node, mesh.hidden), readOut(node)), color: color(roleOf(node)), radius: 6,
+      shape: node.lost ? "cross" : node.position_estimated ? "ring" : { self: "square", gateway: "diamond" }[roleOf(node)],
+      spread: node.position_estimated && ESTIMATE_METRES,
+    });
   }
-  if (byId("show-anchors").checked) {
+  if (checked("anchors")) {
     mesh.paths.forEach((path) => line(path, { color: color("anchor"), width: 1.5, opacity: path.in_use ? 1 : 0.4, dashed: true }));
     for (const anchor of mesh.anchors) {
-      const detail = `anchor on the way to ${nameOf(mesh.nodes.get(anchor.node))}, from ${anchor.origin}`;
+      const detail = `anchor on the way to ${nameOf(mesh.nodes.get(anchor.node))}`;
       mark(anchor.positions, { detail, color: color("anchor"), radius: 3, shape: "diamond" });
     }
   }
-  if (byId("show-traces").checked) {
-    mesh.traces.forEach((trace, i) => line(trace, { color: color("trace"), width: 2, opacity: i === 0 ? 1 : 0.35, arrows: true }));
-    const [latest] = mesh.traces;
-    if (latest && !latest.reached) mark(lastHopOf(latest).positions, { color: color("poor"), radius: 9, shape: "cross" });
+  const [latest] = mesh.traces;
+  if (checked("traces") && latest) {
+    mesh.traces.forEach((trace) => line(trace, { color: color("trace"), width: 2, opacity: trace === latest ? 1 : 0.35, arrows: true }));
+    for (const i of latest.positions.length === latest.nodes.length ? poorLegs(latest) : []) {
+      line({ positions: latest.positions.slice(i - 1, i + 1) }, { color: color("poor"), width: 4, dashed: true });
+    }
+    if (!latest.reached) mark(latest.positions.slice(-1), { color: color("poor"), radius: 11, shape: "ring" });
   }
-  return { lines, nodes };
+  return { lines, nodes, background: background && ((g) => background.paint(g, view, plane)) };
 }
 
 function drawPlan() {
-  const [first] = [...mesh.nodes.values()].flatMap((node) => node.positions);
+  const [first] = [...mesh?.nodes.values() ?? []].flatMap((node) => node.positions);
   if (!first) return view.draw({});
-  const moved = !project || Math.hypot(...project(first)) > REPROJECT_METRES;
-  if (moved) project = tangentPlane(first);
+  const moved = !plane || Math.hypot(...plane.place(first)) > REPROJECT_METRES;
+  if (moved) plane = new Plane(first);
   const shown = scene();
   view.draw(shown);
   // The view holds still, so that movement shows, until a node would be lost from it.
-  const outside = ({ x, y }) => view.toScreen([x, y]).some((pixels, axis) => pixels < 10 || pixels > view.size[axis] - 10);
-  if (moved || !view.steered && shown.nodes.some(outside)) view.fit();
+  if (moved || !view.steered && shown.nodes.some((mark) => !view.shows(mark))) view.fit();
 }
 
 // setText leaves text alone that has not changed, so that it can be selected.
@@ -113,14 +88,15 @@ function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-function fillList(list, rows) {
+// fillList keeps the items that are there, each a copy of the template with a text for each of its parts.
+function fillList(list, template, rows) {
   while (list.children.length > rows.length) list.lastChild.remove();
-  rows.forEach(([style, title, detail], i) => {
-    const item = list.children[i] ?? list.appendChild(document.createElement("li"));
-    if (!item.firstChild) item.append(document.createElement("b"), document.createElement("small"));
+  rows.forEach(({ style, id = "", texts }, i) => {
+    const item = list.children[i] ?? list.appendChild(byId(template).content.firstElementChild.cloneNode(true));
     item.className = style;
-    setText(item.firstChild, title);
-    setText(item.lastChild, detail);
+    item.dataset.node = id;
+    item.querySelector("button")?.setAttribute("aria-expanded", id === selected);
+    item.querySelectorAll("b, small").forEach((part, j) => setText(part, texts[j]));
   });
 }
 
@@ -129,37 +105,86 @@ function notify(text) {
   setText(byId("notice"), text);
 }
 
+function showLists() {
+  const rank = (node) => (node.kind === "self" ? 0 : node.lost ? 1 : 2);
+  const nodes = [...mesh.nodes.values()].sort((a, b) => rank(a) - rank(b) || nameOf(a).localeCompare(nameOf(b), [], { numeric: true }));
+  fillList(byId("nodes"), "node-row", nodes.map((node) => ({
+    style: roleOf(node), id: node.node,
+    texts: [
+      nameOf(node), join("\n", summarizeNode(node, mesh.hidden), describeLink(mesh.links.get(node.node))),
+      node.node === selected ? detailNode(node) : "",
+    ],
+  })));
+  fillList(byId("traces"), "trace-row", mesh.traces.map((trace) => ({
+    style: trace.reached && poorLegs(trace).length === 0 ? "trace" : "poor", texts: [trace.target, describeTrace(trace, mesh.nodes)],
+  })));
+}
+
 function show() {
-  if (!mesh) return;
-  const nodes = [...mesh.nodes.values()];
-  document.title = `${nameOf(mesh.self)} · terminoded`;
+  const lost = [...mesh.nodes.values()].filter((node) => node.lost).length;
+  document.title = join(" · ", lost && `${lost} lost`, nameOf(mesh.self), "terminoded");
   setText(byId("name"), nameOf(mesh.self));
+  setText(byId("lost"), lost ? `${lost} lost` : "");
   setText(byId("summary"), join(" · ",
-    `${mesh.forwarding} mode`,
+    `${plural(mesh.nodes.size - 1, "node")} known`,
     mesh.forwarding !== "cbf" && plural(mesh.links.size, "neighbour"), // cbf keeps no table of them
-    `${plural(nodes.length - 1, "node")} known`));
-  fillList(byId("nodes"), nodes.map((node) => [roleOf(node), nameOf(node), describeNode(node)]));
-  fillList(byId("traces"), mesh.traces.map((trace) => [trace.reached ? "trace" : "poor", trace.target, describeTrace(trace)]));
+    `${mesh.forwarding} mode`));
+  byId("unwatched").hidden = mesh.watching;
+  showLists();
   drawPlan();
   if (mesh.hidden) notify("Positions are private off loopback. Run terminoded with --expose-positions to show them here.");
-  else notify(mesh.self.positions.length === 0 ? "This node does not know its position." : "");
+  else notify(mesh.self.positions.length === 0 ? "This node does not know its position." : backgroundProblem);
+}
+
+// select opens a node's details in the list and on the plan, or closes them.
+function select(id = null) {
+  selected = id;
+  showLists();
+  drawPlan();
+  view.pin(id);
+  byId("nodes").querySelector("[aria-expanded=true]")?.parentElement.scrollIntoView({ block: "nearest" });
+}
+
+async function ask(path, timeout) {
+  const response = await fetch(path, { signal: AbortSignal.timeout(timeout) });
+  if (!response.ok) throw new Error(response.status);
+  return response.json();
 }
 
 async function refresh() {
-  if (!document.hidden) {
-    try {
-      const response = await fetch("map.geojson", { signal: AbortSignal.timeout(TIMEOUT_MS) });
-      if (!response.ok) throw new Error(await response.text());
-      mesh = read(await response.json());
-      document.body.classList.remove("stale");
-      show();
-    } catch (error) {
-      document.body.classList.add("stale");
-      notify(`The node does not answer (${error.message}). Trying again.`);
-    }
-  }
   setTimeout(refresh, REFRESH_MS);
+  if (document.hidden || refresh.waiting) return;
+  refresh.waiting = true;
+  const collection = await ask("map.geojson", TIMEOUT_MS).catch(() => null);
+  refresh.waiting = false;
+  document.body.classList.toggle("stale", !collection);
+  if (!collection) {
+    return notify(join(" ", "The node does not answer.", answered && `What you see is from ${ago((Date.now() - answered) / 1000)}.`, "Trying again."));
+  }
+  [mesh, answered] = [read(collection), Date.now()];
+  show();
 }
 
-byId("legend").addEventListener("change", () => mesh && drawPlan());
+// loadBackground may wait long, while the daemon reads a large file through.
+async function loadBackground() {
+  const info = await ask("tiles.json", 6 * TIMEOUT_MS).catch(() => null);
+  if (!info) return setTimeout(loadBackground, TIMEOUT_MS);
+  if (info.problem) backgroundProblem = `There is no background: ${info.problem}.`;
+  if (info.max_zoom === undefined) return;
+  let painting = 0;
+  background = new Background(info, () => {
+    cancelAnimationFrame(painting);
+    painting = requestAnimationFrame(drawPlan);
+  });
+  document.documentElement.classList.add("on-tiles");
+  setText(byId("attribution"), info.attribution ?? "");
+  drawPlan();
+}
+
+byId("legend").addEventListener("change", drawPlan);
+byId("nodes").addEventListener("click", ({ target }) => {
+  const id = target.closest("button")?.parentElement.dataset.node;
+  if (id) select(id === selected ? null : id);
+});
 refresh();
+loadBackground();
