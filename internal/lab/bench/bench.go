@@ -97,7 +97,7 @@ func (p *Plan) seeds(r *row, d testbed.Daemon) int {
 	switch {
 	case r.oneSeed:
 		return 1
-	case d == testbed.Terminoded || d == testbed.Babeld1s || r.ns3 > 0 && p.OtherSeeds == 0:
+	case d == testbed.Terminoded || d == testbed.Babeld1s || r.ns3 && p.OtherSeeds == 0:
 		return p.Seeds
 	}
 	return min(p.Seeds, max(1, p.OtherSeeds))
@@ -159,8 +159,11 @@ func (k key) world(more ...scenario.Setting) (*world.World, error) {
 }
 
 // weight is a run's load in nodes. A peer's chatter takes about three times the CPU of
-// terminoded's, and babeld's fastest hellos twice that again.
+// terminoded's, and babeld's fastest hellos twice that again. ns-3 needs a core to itself.
 func (k key) weight(nodes int) int64 {
+	if findRow(k.Row).ns3 {
+		return nodesPerJob
+	}
 	switch k.Daemon {
 	case testbed.Terminoded:
 		return int64(nodes+2) / 3
@@ -185,7 +188,7 @@ func (p *Plan) Run(ctx context.Context, results *Results, log io.Writer) error {
 			group.Go(func() error { return err })
 			break
 		}
-		weight := min(k.weight(len(w.Nodes))+findRow(k.Row).ns3, room)
+		weight := min(k.weight(len(w.Nodes)), room)
 		if findRow(k.Row).alone {
 			weight = room
 		}

@@ -20,9 +20,8 @@ type row struct {
 	daemons []testbed.Daemon
 	oneSeed bool // the seed changes little, and the run is large
 	alone   bool // it measures speed, and needs the whole machine
-	// ns3 is what ns-3 takes of the machine, in nodes. Such a row is noisy, so every peer gets every seed.
-	ns3   int64
-	lines []line
+	ns3     bool // it is noisy, so every peer gets every seed
+	lines   []line
 }
 
 type line struct {
@@ -63,14 +62,14 @@ var (
 	idlers   = []testbed.Daemon{testbed.Terminoded, testbed.Babeld}
 )
 
-func wifiTCP(name string, load int64, times float64) row {
-	return row{name: name, daemons: onWiFi, ns3: load, lines: []line{
+func wifiTCP(name string, times float64) row {
+	return row{name: name, daemons: onWiFi, ns3: true, lines: []line{
 		{scenario.TCPGoodput, "TCP, Mbit/s", false, atLeast(times).times(testbed.Babeld1s)},
 	}}
 }
 
 func wifiVideo(name string) row {
-	return row{name: name, daemons: onWiFi, ns3: 20, lines: []line{
+	return row{name: name, daemons: onWiFi, ns3: true, lines: []line{
 		delivery(target{relation: ">=", value: 1, of: testbed.Babeld1s, eachSeed: true}),
 		{scenario.Delivery, "lost, %", false, target{relation: "<=", value: 0.5, of: testbed.Babeld1s, ofLosses: true}},
 		{scenario.DelayP99, "delay at p99, ms", true, atMost(500)},
@@ -78,13 +77,13 @@ func wifiVideo(name string) row {
 }
 
 var rows = []row{
-	wifiTCP("wifi-1-hop", 20, 0.96),
-	wifiTCP("wifi-chain-160", 6, 0.96),
-	wifiTCP("wifi-chain-80", 8, 1.1),
-	wifiTCP("wifi-chain-50", 10, 1.2),
+	wifiTCP("wifi-1-hop", 0.96),
+	wifiTCP("wifi-chain-160", 0.96),
+	wifiTCP("wifi-chain-80", 1.1),
+	wifiTCP("wifi-chain-50", 1.2),
 	wifiVideo("wifi-video"),
 	wifiVideo("wifi-video-moving"),
-	{name: "wifi-moving", daemons: onWiFi, ns3: 8, lines: []line{
+	{name: "wifi-moving", daemons: onWiFi, ns3: true, lines: []line{
 		delivery(atLeast(99.9)),
 		{scenario.Airtime, "airtime a datagram, µs", false, atMost(0.333).times(testbed.Babeld1s)},
 	}},

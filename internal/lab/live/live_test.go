@@ -119,3 +119,18 @@ func TestTCPIsShaped(t *testing.T) {
 		check(t, live.Options{Binary: terminoded})
 	})
 }
+
+func TestTrafficCrossesACableAndATunnelUntilACut(t *testing.T) {
+	t.Parallel()
+	play(t, worldtest.Load(t, `
+		warmup = 4
+		duration = 6
+		drain = 1
+		count-all = true
+		nodes = {count = 3, spacing = 20000}
+		cables = {between = ["n1", "n2"]}
+		tunnels = {between = ["n2", "n3"], delay = "30ms"}
+		traffic = {from = "n1", to = "n3", rate = 10}
+		events = {at = 4, action = "cut", link = "n1-n2"}
+		expect = {arrived = "> 10", delivery = "< 75", delay_ms_p50 = ">= 30"}`), live.Options{})
+}

@@ -222,6 +222,7 @@ void hurry() {
 int main() {
     readWorld();
     fcntl(STDOUT_FILENO, F_SETFL, O_NONBLOCK);
+    fcntl(STDOUT_FILENO, F_SETPIPE_SZ, 1 << 20); // a busy link fills the usual size in two reports, and a late reader would never catch up
     pace::watch(control, controlTag);
     pace::onReadable = [](uint32_t tag) { tag == controlTag ? takeCommands() : take(PeekPointer(radios[tag])); };
     // Setting ns-3 up takes a while, so the clock starts after the events of time zero.
