@@ -12,9 +12,12 @@ import (
 )
 
 const (
-	// A node with fewNeighbors or more meets new ones by muster.
-	fewNeighbors = 16
-	crowdMemory  = 30 * time.Second
+	// A node meets new neighbours by muster if it has manyNeighbors, or if fewNeighbors have come within
+	// arrivalMemory. One by one they are better met by unicast, which the MAC retries.
+	manyNeighbors = 48
+	arrivalMemory = 2 * time.Second
+	fewNeighbors  = 16
+	crowdMemory   = 30 * time.Second
 
 	maxCallSize = 1000
 	maxCalled   = maxPeers / 2 // peers that are being called
@@ -42,9 +45,9 @@ type muster struct {
 	calls              []call
 	singles, fallbacks allowance
 
-	crowd   int
-	counted clock.Time
-	heard   wire.Muster // scratch
+	crowd, newcomers int
+	counted          clock.Time
+	heard            wire.Muster // scratch
 }
 
 // A call is the question of one muster.
@@ -69,17 +72,22 @@ func (l *Link) Fit(mode wire.Mode, mtu int) {
 // crowd returns how many nodes were heard lately, verified or not. Between counts, add keeps it up.
 func (l *Link) crowd() int {
 	if r := &l.muster; l.clock.Since(r.counted) > time.Second {
-		r.crowd, r.counted = 0, l.clock.Now()
+		r.crowd, r.newcomers, r.counted = 0, 0, l.clock.Now()
 		for _, p := range l.peers {
 			if p.heardWithin(l.clock, crowdMemory) || p.claim != 0 && l.clock.Since(p.claimed) < crowdMemory {
 				r.crowd++
+			}
+			if p.claim != 0 && l.clock.Since(p.claimed) < arrivalMemory {
+				r.newcomers++
 			}
 		}
 	}
 	return l.muster.crowd
 }
 
-func (l *Link) crowded() bool { return l.crowd() >= fewNeighbors }
+func (l *Link) crowded() bool {
+	return l.crowd() >= manyNeighbors || l.muster.newcomers >= fewNeighbors
+}
 
 // callGap is how long after a muster of some size the next may leave.
 func (l *Link) callGap(size int) time.Duration { return budget.Handshakes.Gap(size, l.crowd()+1) }

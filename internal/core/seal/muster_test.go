@@ -12,7 +12,7 @@ import (
 )
 
 // feelCrowded has the node meet others by muster until it restarts.
-func (n *node) feelCrowded() { n.muster.crowd, n.muster.counted = fewNeighbors, clock.Never }
+func (n *node) feelCrowded() { n.muster.crowd, n.muster.counted = manyNeighbors, clock.Never }
 
 func (a *air) allHaveMet() bool {
 	for _, n := range a.nodes {

@@ -149,6 +149,7 @@ func (l *Link) add(id wire.ID) *peer {
 	p := &peer{id: id, rested: l.clock.Now().Add(-maxRest)}
 	l.peers[id] = p
 	l.muster.crowd++
+	l.muster.newcomers++
 	return p
 }
 
