@@ -291,6 +291,7 @@ func TestTheReferenceFileIsTrue(t *testing.T) {
 func FuzzSettings(f *testing.F) {
 	f.Add(minimal + "ssid = '0'\nposition = '46N 6E'\naddress = '10.0.0.1/8'\nannounce = ['::/0', '1.2.3.4']\nrange = 99.5")
 	f.Add(minimal + "home-area = '1.5,2.5 to 3.5,4.5'\n[experiment]\nwithout = 'rlf'\nhello-hold = '2s'")
+	f.Add(minimal + "peer = ['a.example:1', '[::1]:2']\npeer-listen = ':3'\n[[link]]\ninterface = 'b'\nssid = 'm'\nmedium = 'cable'")
 	path := filepath.Join(f.TempDir(), "t.toml")
 	f.Fuzz(func(t *testing.T, text string) {
 		write(t, path, text)

@@ -12,6 +12,7 @@ import (
 
 	"terminode/config"
 	"terminode/internal/core/link"
+	"terminode/internal/host/firewall"
 	"terminode/internal/host/radio"
 	"terminode/internal/host/rtwatch"
 	"terminode/internal/ops/control"
@@ -73,6 +74,7 @@ func (k *linkKeeper) start(ctx context.Context, undo *cleanups) (task, error) {
 		k.restored(keeper.Restore())
 		k.restored(k.keeper.Release(k.settings.Interface)) // once the radio has left its cell
 	})
+	keeper.Abandoned = (&firewall.Isolation{Interface: k.settings.Interface}).Exists()
 	if err := k.isolate(keeper); err != nil {
 		return nil, err
 	}

@@ -13,6 +13,7 @@ import (
 	"terminode/internal/ops/control"
 	"terminode/internal/test/need"
 	"terminode/testbed"
+	"terminode/tun"
 )
 
 func sh(t *testing.T, h *testbed.Host, script string) string {
@@ -249,4 +250,33 @@ func TestDoctorIsGreenOnlyIfTrafficPasses(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestTheTUNPackageSetsAddressesAndRoutes(t *testing.T) {
+	t.Parallel()
+	cfg := testbed.Config{Nodes: testbed.Chain(1, 0)}
+	cfg.Nodes[0].Off = true
+	n := testbed.New(t, cfg).Nodes[0]
+	addLAN(t, n, "lan", "192.168.1.1/24")
+	addUplink(t, n)
+	own := []netip.Prefix{netip.MustParsePrefix("10.77.0.1/16")}
+	var offers, refused []netip.Prefix
+	for _, p := range strings.Fields("0.0.0.0/0 192.168.1.0/24 192.168.1.7/32 192.168.0.0/16 44.0.0.0/8 10.0.0.0/7 169.254.0.0/16 fd00::/8") {
+		offers = append(offers, netip.MustParsePrefix(p))
+	}
+	var device *tun.Device
+	check(t, n.Do(func() (err error) {
+		if device, err = tun.Open("mesh", 1400); err != nil {
+			return err
+		}
+		t.Cleanup(func() { device.Close() })
+		if err = device.SetAddresses(own, nil); err == nil {
+			refused, err = device.SetRoutes(offers, own)
+		}
+		return err
+	}))
+	if got := fmt.Sprint(refused); got != "[192.168.1.0/24 192.168.1.7/32 10.0.0.0/7 169.254.0.0/16 fd00::/8]" {
+		t.Errorf("refused %s", got)
+	}
+	until(t, `^default .*\n10.77.0.0/16 .*\n44.0.0.0/8 .*\n192.168.0.0/16 .*\n$`, prints(t, n, "ip route show dev mesh"))
 }

@@ -80,6 +80,9 @@ a_killed_daemon_takes_up_the_cell_as_it_is() {
 	start 1
 	crosses
 	prints '"joins": 0' terminoded status --json --socket sock1
+	stop 1 # which ends the isolation, so it must leave the cell
+	prints 'Not connected' on 1 iw dev wlan1 link
+	start 1
 }
 
 sigterm_puts_the_radio_back() {

@@ -39,9 +39,7 @@ broadcasts_and_basic_rates_start_at_6_mbit() {
 	ip link set hwsim0 down
 }
 
-ibss_has_no_blackout_after_a_halt() { [[ ! -e pid$1 ]] || ended "$(<"pid$1")" || stop "$1"; }
-# restart FLAG... NODE
-restart() { halt "${*: -1}"; start "${*: -1}" "${@:1:$#-1}"; }
+ibss_has_no_blackout_after_a_restart() { no_blackout_after 'ip link set wlan1 down; ip link set wlan1 up'; }
 
 release_1_shares_the_cell() {
 	start 0; program=terminoded-1 start 1; start 2
@@ -61,9 +59,7 @@ mesh_carries_two_hops_without_its_own_forwarding() {
 	prints 'ok +ibss +the driver has 802.11s' doctor 1
 }
 
-mesh_has_no_blackout_after_a_halt() { [[ ! -e pid$1 ]] || ended "$(<"pid$1")" || stop "$1"; }
-# restart FLAG... NODE
-restart() { halt "${*: -1}"; start "${*: -1}" "${@:1:$#-1}"; }
+mesh_has_no_blackout_after_a_restart() { no_blackout_after 'ip link set wlan1 down; ip link set wlan1 up'; }
 
 an_open_mesh_radio_is_warned_about() {
 	restart --cell mesh --isolate off 2

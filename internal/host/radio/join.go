@@ -19,7 +19,7 @@ const (
 
 // typeFor returns the mode in which the radio can follow a plan.
 func (w Wireless) typeFor(kind Kind) wifi.InterfaceType {
-	if kind == Mesh || kind == AnyKind && !w.has(wifi.InterfaceTypeAdHoc) && w.has(wifi.InterfaceTypeMeshPoint) {
+	if kind == Mesh || kind == AnyKind && w.Kind() != IBSS && !w.has(wifi.InterfaceTypeAdHoc) && w.has(wifi.InterfaceTypeMeshPoint) {
 		return wifi.InterfaceTypeMeshPoint
 	}
 	return wifi.InterfaceTypeAdHoc

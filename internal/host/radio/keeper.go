@@ -48,6 +48,8 @@ func (s State) Problem() error { return cmp.Or(s.Fault, s.Waiting) }
 type Keeper struct {
 	// Taken is called when the radio has become the Keeper's, before it joins.
 	Taken func()
+	// Abandoned says that a killed daemon left the radio in its cell, so that is nothing to restore.
+	Abandoned bool
 
 	name string
 	plan Plan
@@ -94,6 +96,10 @@ func (k *Keeper) enter(s *State) error {
 	w, err := FindWireless(s.Link)
 	if err != nil {
 		return err
+	}
+	if k.Abandoned && k.found.Index == 0 {
+		k.found = w
+		k.found.Cell = Cell{}
 	}
 	t := w.typeFor(k.plan.Kind)
 	if w.Type == t && w.Carrier {
