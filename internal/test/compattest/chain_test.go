@@ -68,6 +68,21 @@ func TestOldAndNewDaemonsRouteTogether(t *testing.T) {
 	}
 }
 
+// Release 1 uses only the last interface that it is given, here the cable, and takes the address at the other end for a node.
+func TestAnOldDaemonRoutesWithAFurtherInterfaceOfANewOne(t *testing.T) {
+	t.Parallel()
+	nodes := testbed.Chain(3, 200)
+	nodes[2].Prepare = RunRelease1(t)
+	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Cables: []testbed.CableConfig{{A: 1, B: 2}}})
+	var ends []end
+	for i, n := range mesh.Nodes {
+		if ends = append(ends, end{n.Name, n.Host, []netip.Addr{n.IPv4}}); i < 2 {
+			ends[i].addresses = append(ends[i].addresses, n.IPv6)
+		}
+	}
+	must(t, allTalk(t.Context(), ends))
+}
+
 func program(t *testing.T, n *testbed.Node) string {
 	usage, err := n.Usage()
 	must(t, err)
