@@ -23,9 +23,10 @@ const (
 type receiver struct {
 	receiptTimer   *clock.Timer
 	receiptsUrgent bool
-	receiptsAsked  bool       // and they wait a moment for a packet to ride with
-	arrived        clock.Time // the latest segment
-	streak         int        // of large packets that came in quick succession
+	receiptsAsked  bool          // and they wait a moment for a packet to ride with
+	arrived        clock.Time    // the latest large packet
+	gap            time.Duration // between those: about the median
+	streak         int           // of large packets that came in quick succession
 }
 
 type incoming struct {
@@ -68,8 +69,8 @@ func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch)
 		hold = 0
 	}
 	// Where packets go both ways, as TCP's do, one will soon leave.
-	if seg.Ask && seg.Form != wire.Empty && seg.Lane != wire.Control && l.Streaming() && l.node.Since(l.sent) < streamGap {
-		hold, l.receiptsAsked = rideWait, true
+	if seg.Ask && seg.Form != wire.Empty && seg.Lane != wire.Control && l.Company() > 0 && l.node.Since(l.sent) < streamGap {
+		hold, l.receiptsAsked = l.Company(), true
 		l.owner.Wake()
 	}
 	switch follows := seg.Number == in.receipt.Last.Next(); {
@@ -94,23 +95,36 @@ func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch)
 const (
 	// streamGap is the longest pause in a stream.
 	streamGap = 60 * time.Millisecond
-	// rideWait is how long a receipt that a stream has asked for waits for a packet to ride with.
-	rideWait = 8 * time.Millisecond
+	// In a stream, what goes back waits for company as long as waitGaps of its packets usually take, and up to maxWait.
+	// Any longer, and a TCP that has sent its whole window would stand idle.
+	waitGaps = 4
+	maxWait  = 12 * time.Millisecond
 )
 
 func (l *Link) noteStream(a Arrival) {
-	if a.At.Sub(l.arrived) > streamGap {
+	if a.Size < timedSize {
+		return
+	}
+	switch gap := a.At.Sub(l.arrived); {
+	case gap > streamGap:
 		l.streak = 0
+	case gap > l.gap:
+		l.gap += l.gap/8 + time.Microsecond
+	default:
+		l.gap -= l.gap / 8
 	}
-	if l.arrived = a.At; a.Size >= timedSize {
-		l.streak++
-	}
+	l.arrived = a.At
+	l.streak++
 }
 
-// Streaming reports whether the neighbour is sending so much that it will soon ask for a receipt.
-func (l *Link) Streaming() bool {
+// Company returns how long a small packet or a receipt may wait for another to share its frame. That
+// is zero unless the neighbour is sending so much that both kinds are soon due.
+func (l *Link) Company() time.Duration {
 	const settled = 32 // by then TCP has left slow start, or can afford the wait
-	return l.Rich && l.streak >= settled && l.node.Since(l.arrived) < streamGap
+	if !l.Rich || l.streak < settled || l.node.Since(l.arrived) >= streamGap {
+		return 0
+	}
+	return min(waitGaps*l.gap, maxWait)
 }
 
 // Backlogged tells that the packet just received has joined others of its flow, which have waited so long.

@@ -14,12 +14,8 @@ import (
 	"time"
 )
 
-const (
-	// headerRoom is what a packet's headers are reckoned at, when it is to share a frame.
-	headerRoom = 80
-	// A TCP acknowledgement waits up to ackWait for a receipt to ride with, if one is soon due.
-	ackWait = 12 * time.Millisecond
-)
+// headerRoom is what a packet's headers are reckoned at, when it is to share a frame.
+const headerRoom = 80
 
 // A Mode is a forwarding mode that has its hops confirmed. It must not keep the packets that it is given.
 type Mode interface {
@@ -68,8 +64,8 @@ func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 	e.Packet.Set(p)
 	e.HasPacket, e.Class, e.Hop, e.Tries, e.Headers = true, node.ClassOf(p.Kind), h, tries, flow.Headers
 	e.Gate, e.Relayed, e.Cost = state.Gate(flow.Priority), p.Src != n.ID, wire.Airtime(headerRoom+len(p.Payload), link.Mbits)
-	if flow.BareAck && tries == 0 && state.Streaming() && !state.Asked() {
-		e.NotBefore = n.Now().Add(ackWait)
+	if flow.BareAck && tries == 0 && !state.Asked() {
+		e.NotBefore = n.Now().Add(state.Company())
 	}
 	if wait := out.queue.Push(e); l.upstream != nil && flow.Priority != wire.Control {
 		l.upstream.Backlogged(l.upstreamLane, wait)
