@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// leastPeriod is T on a quiet medium. docs/modes.md has the measurement that it follows from.
+	// leastPeriod is T on a quiet medium. docs/design/modes.md has the measurement that it follows from.
 	leastPeriod = 20 * time.Millisecond
 	// On a busy one answers queue for the radio, suppress nobody and add to the
 	// queues. So T grows, to keep the suppression delay a fraction of it (section IV-B).

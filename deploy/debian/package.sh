@@ -22,7 +22,9 @@ mkdir "$stage/doc"
 install -m 755 "$binary" "$stage/terminoded"
 ln -s "$root/deploy" "$stage/deploy"
 $go run ./deploy/manual "$stage" "$VERSION" "$(date -u -d "@$SOURCE_DATE_EPOCH" +%F)"
-install -m 644 docs/*.md "$stage/doc"
+for page in docs/*.md docs/*/*.md; do
+	install -D -m 644 "$page" "$stage/doc/${page#docs/}"
+done
 
 {
 	echo "Copyright the terminoded authors, under the Apache License 2.0:"

@@ -1,4 +1,4 @@
-# The long runs behind docs/claims-anchors.md.
+# The long runs behind docs/lab/claims-anchors.md.
 # The slides' setting. TOWNS= (empty) gives the paper's.
 TOWNS ?= --set aids.location-age=5s --set nodes.ordinary.stay=10
 
@@ -12,4 +12,4 @@ claims-towns: build ## compare GPSR, FAPD and GMPD on towns-500
 	done
 
 claims-home: ## plot the cost of floods and home regions from 100 to 10,000 nodes
-	$(GO) test ./internal/core/service/home -v -count=1 -timeout 0 -run '^TestSectionVID' -scaling docs/plots/home-scaling.svg
+	$(GO) test ./internal/core/service/home -v -count=1 -timeout 0 -run '^TestSectionVID' -scaling docs/lab/plots/home-scaling.svg

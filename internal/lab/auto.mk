@@ -1,4 +1,4 @@
-# The simulator's runs behind docs/auto.md, and the long run of the fault test.
+# The simulator's runs behind docs/design/auto.md, and the long run of the fault test.
 UNAIDED := --set aids.overhear=false --set aids.link-failures=false --set aids.location-age=0s
 SHORT   := $(UNAIDED) --set duration=40s --set drain=2s
 MODES   := --sweep routing.forwarding=auto,terminode,gpsr,cbf,lgf --figures delivery,delay_ms_p99

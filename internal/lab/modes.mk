@@ -1,4 +1,4 @@
-# The runs behind docs/claims-cbf-lgf.md and docs/modes.md. The papers have
+# The runs behind docs/lab/claims-cbf-lgf.md and docs/design/modes.md. The papers have
 # CBF_SEEDS=50 and, for both LGF scenarios, --seeds 5 of 900 s.
 CBF_SEEDS ?= 10
 LGF_50    ?= --seeds 3 --set duration=300s
@@ -10,8 +10,8 @@ claims: claims-cbf claims-greedy claims-lgf claims-cbf-defaults
 
 CBF := cbf-300 --seeds $(CBF_SEEDS) --figures delivery,air_bytes_delivered,delay_ms_mean,hops_mean
 CBF_SPEEDS := --sweep nodes.max-speed=1,10,30,50
-cbf_plots = --plot delivery=docs/plots/$(1)-delivery.svg --plot air_bytes_delivered=docs/plots/$(1)-cost.svg \
-	--plot delay_ms_mean=docs/plots/$(1)-delay.svg
+cbf_plots = --plot delivery=docs/lab/plots/$(1)-delivery.svg --plot air_bytes_delivered=docs/lab/plots/$(1)-cost.svg \
+	--plot delay_ms_mean=docs/lab/plots/$(1)-delay.svg
 
 claims-cbf: build
 	$(LAB) sim $(CBF) $(CBF_SPEEDS) --without recovery --without retries --contention-period 45ms \
@@ -23,8 +23,8 @@ claims-greedy: build
 
 LGF := --figures delivery,delay_ms_mean,routing_load,air_bytes_delivered,shortest_paths
 LGF_PAPER := $(LGF) --without retries --hello-interval 3s --hello-hold 13.5s
-lgf_plots = --sweep routing.forwarding=lgf,gpsr --plot delivery=docs/plots/$(1)-delivery.svg \
-	--plot delay_ms_mean=docs/plots/$(1)-delay.svg --plot routing_load=docs/plots/$(1)-load.svg
+lgf_plots = --sweep routing.forwarding=lgf,gpsr --plot delivery=docs/lab/plots/$(1)-delivery.svg \
+	--plot delay_ms_mean=docs/lab/plots/$(1)-delay.svg --plot routing_load=docs/lab/plots/$(1)-load.svg
 
 claims-lgf: build
 	$(LAB) sim lgf-50 $(LGF_50) $(LGF_PAPER) --sweep nodes.pause=0s,120s,900s $(call lgf_plots,lgf-50)

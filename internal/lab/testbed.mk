@@ -1,4 +1,4 @@
-# Long runs with real daemons. See docs/benchmarks.md.
+# Long runs with real daemons. See docs/lab/benchmarks.md.
 SOAK ?= 30m
 
 .PHONY: bench scenarios slow-link soak watch

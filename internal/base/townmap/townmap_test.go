@@ -53,7 +53,7 @@ func TestAMapAsItIsDrawn(t *testing.T) {
 }
 
 func TestTheManualsMapLoads(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/anchors.md")
+	page, err := os.ReadFile("../../../docs/design/anchors.md")
 	if err != nil {
 		t.Fatal(err)
 	}

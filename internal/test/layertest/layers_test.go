@@ -64,7 +64,7 @@ func TestImportsFollowTheLayers(t *testing.T) {
 	for _, name := range slices.Sorted(maps.Keys(files)) {
 		file := files[name]
 		if !all.hold(file.pkg) {
-			t.Errorf("%s lies in no group: see docs/architecture.md for where it belongs", name)
+			t.Errorf("%s lies in no group: see docs/design/architecture.md for where it belongs", name)
 		}
 		for _, path := range file.imports {
 			imported, ours := strings.CutPrefix(path, module)
