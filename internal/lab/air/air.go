@@ -93,8 +93,10 @@ func (e *ether) bystandersHear(f *Frame) bool { return f.To == Broadcast || e.w.
 // set makes f a copy of from, in the memory that f has.
 func (f *Frame) set(from *Frame) {
 	payload, cargo := f.Payload[:0], f.Cargo[:0]
+	payload = append(payload, from.Payload...)
+	cargo = append(cargo, from.Cargo...)
 	*f = *from
-	f.Payload, f.Cargo = append(payload, from.Payload...), append(cargo, from.Cargo...)
+	f.Payload, f.Cargo = payload, cargo
 }
 
 // A pool keeps values for reuse, so that a steady run allocates nothing.

@@ -122,39 +122,39 @@ func (g *generator) base() {
 		g.table("nodes")
 		g.line("name = \"absent\"\ncount = %d\nspacing = 10", absent)
 		g.event(-1, scenario.Kill, "node", "absent")
-		g.traffic("n", "absent", 2*absent, 1, 64, 0)
+		g.traffic("absent", 2*absent, 1, 64, 0)
 		g.note("%d absent nodes", absent)
 	}
 }
 
 // traffic adds flows that send for so many seconds, or with zero to the end.
-func (g *generator) traffic(from, to string, flows int, rate float64, size, seconds int) {
+func (g *generator) traffic(to string, flows int, rate float64, size, seconds int) {
 	g.table("traffic")
-	g.line("from = %q\nto = %q\nflows = %d\nrate = %g\nsize = %d\nipv6 = %t", from, to, flows, rate, size, g.sometimes())
+	g.line("from = \"n\"\nto = %q\nflows = %d\nrate = %g\nsize = %d\nipv6 = %t", to, flows, rate, size, g.sometimes())
 	if seconds > 0 {
 		g.line("datagrams = %.0f", rate*float64(seconds))
 	}
 }
 
 func (g *generator) lightTraffic() {
-	g.traffic("n", "n", 6, 2, 64, 0)
-	g.traffic("n", "base", 3, 2, 64, 0)
-	g.traffic("n", "n", 3, 2, 64, 0)
+	g.traffic("n", 6, 2, 64, 0)
+	g.traffic("base", 3, 2, 64, 0)
+	g.traffic("n", 3, 2, 64, 0)
 	g.line("start = %d", g.storm+recoverySeconds) // these pairs have yet to find each other
 }
 
 func (g *generator) stormTraffic() {
 	storms := []func(){
 		func() {
-			g.traffic("n", "n", min(10*g.nodes, 600), 1, 64, g.storm)
+			g.traffic("n", min(10*g.nodes, 600), 1, 64, g.storm)
 			g.note("many pairs")
 		},
 		func() {
-			g.traffic("n", "base", g.nodes, float64(1+g.IntN(10)), oneOf(g, 64, 500), g.storm)
+			g.traffic("base", g.nodes, float64(1+g.IntN(10)), oneOf(g, 64, 500), g.storm)
 			g.note("all to the base")
 		},
 		func() {
-			g.traffic("n", "n", 1+g.IntN(6), oneOf(g, 100.0, 400), 1200, g.storm)
+			g.traffic("n", 1+g.IntN(6), oneOf(g, 100.0, 400), 1200, g.storm)
 			g.note("video")
 		},
 	}
