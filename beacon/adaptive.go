@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"terminode/internal/base/geo"
+	"terminode/internal/core/budget"
 	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
@@ -22,6 +23,8 @@ const (
 	stray = 40
 	// startSolicits is how many of a starting node's HELLOs ask for answers, since some are lost.
 	startSolicits = 2
+	// The bytes of a sealed HELLO, and of each link in it.
+	helloSize, linkSize = 60, 5
 )
 
 // An Adaptive sender doubles its interval while nothing changes, as Trickle
@@ -56,9 +59,11 @@ func (a Adaptive) Greet() {
 	a.solicits = startSolicits
 }
 
-// stretch makes an interval grow with the crowd, so that HELLOs take no more than a fixed share of the channel.
+// stretch makes an interval grow with the crowd, so that HELLOs keep to their part of the air.
 func (a Adaptive) stretch(d time.Duration) time.Duration {
-	return min(longestInterval, d*time.Duration(max(crowd, a.air.Crowd()))/crowd)
+	neighbors := a.air.Crowd()
+	least := budget.Hellos.Gap(helloSize+linkSize*len(a.hello.Links), neighbors+1)
+	return min(longestInterval, max(least, d*time.Duration(max(crowd, neighbors))/crowd))
 }
 
 // busy is the interval while things change.
