@@ -56,7 +56,8 @@ func New(n *node.Node, locator *locate.Service, floods *flood.Service) *Service 
 		waiting: table.New[wire.Lookup, struct{}](&n.Clock, maxWaiting, leastWait),
 		work:    table.Bucket{Every: 5 * time.Millisecond, Burst: 256},
 	}
-	s.refresh = n.NewTimer(s.register)
+	turn := floods.NewTurn(s.register) // each registration floods a region
+	s.refresh = n.NewTimer(func() { turn.Ask(flood.Likely) })
 	return s
 }
 

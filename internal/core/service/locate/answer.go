@@ -61,7 +61,7 @@ func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
 	wanted := s.isSelf(r.Wanted.Addr) || slices.ContainsFunc(r.Also, s.isSelf) ||
 		!r.Wanted.Addr.IsValid() && wire.GoesBy(n.Name, n.ID, r.Wanted.Name)
 	if wanted || s.tuning.Shared || s.isSelf(r.IPv4) {
-		s.identify(f.Origin, wire.Identity{IPv4: r.IPv4})
+		n.Identify(f.Origin, wire.Identity{IPv4: r.IPv4})
 	}
 	switch {
 	case wanted:
@@ -178,8 +178,8 @@ func (s *Service) announce() {
 
 // recall takes back an announcement that this node is at rest, once it has left that place.
 func (s *Service) recall() {
-	n, was := s.node, s.announcedPlace
-	if s.atRest(was) && s.sinceAnnounced() < s.tuning.Lease && n.Place.Known && n.DistanceTo(was.Point) > 2*s.tuning.Drift {
+	n, was, since := s.node, s.announcedPlace, s.sinceAnnounced()
+	if s.atRest(was) && since >= s.tuning.Update && since < s.tuning.Lease && n.Place.Known && n.DistanceTo(was.Point) > 2*s.tuning.Drift {
 		s.announceTo(int(s.announcedTTL) / 2)
 	}
 }
