@@ -48,8 +48,8 @@ func findings(t *testing.T, n *testbed.Node) func() string {
 var lanHost4, lanHost6 = netip.MustParsePrefix("192.168.7.100/24"), netip.MustParsePrefix("fd00:7::100/64")
 
 // withLAN returns a client, and a gateway with a host behind it.
-func withLAN(t *testing.T, flags ...string) (client, gateway *testbed.Node, host *testbed.Host) {
-	cfg := testbed.Config{Nodes: testbed.Chain(2, 100), Flags: flags}
+func withLAN(t *testing.T) (client, gateway *testbed.Node, host *testbed.Host) {
+	cfg := testbed.Config{Nodes: testbed.Chain(2, 100)}
 	cfg.Nodes[1].Flags = []string{"--announce", "192.168.7.0/24,fd00:7::/64"}
 	mesh := testbed.New(t, cfg)
 	host = must(mesh.AddHost(mesh.Nodes[1:], lanHost4, lanHost6))(t)

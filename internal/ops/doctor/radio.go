@@ -152,12 +152,13 @@ func (e linkExam) checkWireless(w radio.Wireless) {
 	default:
 		e.verdict("ibss", err, "the driver has ad hoc mode")
 	}
-	if want.Frequency == 0 {
+	switch {
+	case want.Frequency == 0:
 		e.add("channel", Skip, "no cell is set; add --ssid and --channel")
-	} else if e.daemon != nil && e.running.Up && max(w.Width, 20) < e.settings.Width {
+	case e.daemon != nil && e.running.Up && max(w.Width, 20) < e.settings.Width:
 		e.add("channel", Warn, "%s uses %d MHz of channel %d, not %d, as its driver or the regulatory domain allows no more; set your country (sudo iw reg set CC), or lower --width",
 			w.Name, max(w.Width, 20), channel, e.settings.Width)
-	} else {
+	default:
 		e.verdict("channel", w.CheckChannel(want.Frequency), "channel %d is allowed", channel)
 	}
 	e.checkHolders(w)
