@@ -23,7 +23,7 @@ types[30] = "muster"
 types[22], types[23], types[24] = "group", "digest", "pull"
 local lanes = enum "best_effort control background video voice"
 local segment_forms = enum "empty plain defining shortened"
-local option_types = enum "end origin anchors perimeter path dead track wired"
+local option_types = enum "end origin anchors perimeter path dead track wired step"
 local calls = enum "ahead reuleaux left right chosen back"
 local choices = enum "local greedy anchor recovery trail"
 local reasons = enum [[none malformed version wrong_key forged replayed unverified wrong_mode incomplete
@@ -424,7 +424,7 @@ local options = {}
 function options.origin(r) r:under("Place", place) end
 function options.anchors(r) r:add("anchors.passed"); r:repeated("Anchor", point) end
 function options.path(r) r:repeated("Node", tag) end
-options.dead = options.path
+options.dead, options.step = options.path, options.path
 function options.track(r) r:repeated("Corner", point) end
 
 function options.perimeter(r)

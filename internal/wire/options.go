@@ -24,6 +24,8 @@ type Options struct {
 
 	// Wired says that the packet has crossed a cable or a tunnel, so positions do not explain its way.
 	Wired bool
+	// Step is the node on a trail that the packet is being relayed to, or zero.
+	Step Tag
 
 	unknown []byte // options of later releases, passed on as they came
 }
@@ -45,6 +47,7 @@ const (
 	optionDead
 	optionTrack
 	optionWired
+	optionStep
 )
 
 // MaxTrack is the most points in Track.
@@ -70,6 +73,9 @@ func (o *Options) appendOptions(b []byte) []byte {
 	b = appendTags(appendTags(b, optionPath, o.Path), optionDead, o.Dead)
 	if o.Wired {
 		b = append(b, optionWired, 0)
+	}
+	if o.Step != 0 {
+		b = AppendTag(append(b, optionStep, tagSize), o.Step)
 	}
 
 	// The rest is only advice, and is left out rather than lose the packet.
@@ -125,6 +131,8 @@ func (o *Options) parseOptions(r *Reader) {
 			o.Dead = v.tags(o.Dead[:0])
 		case optionTrack:
 			o.Track = v.Points(o.Track[:0], MaxTrack)
+		case optionStep:
+			o.Step = v.Tag()
 		case optionWired:
 			o.Wired = true
 		default:

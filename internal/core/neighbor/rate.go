@@ -18,7 +18,7 @@ const (
 	mostMbits        = 400 // of any other link: beyond that timings say nothing, and a cable is still better
 	tunnelMbits      = 8
 	slowest, fastest = 6, 54 // of 802.11a and g
-	blindMbits       = 12    // a radio link of unknown length
+	blindMbits       = 24    // a radio link of unknown length: enough to be tried in place of a slow one
 
 	maxTimings = 16
 	// A few timings prove a link fast. It takes more to prove it slow, since rate control starts low.

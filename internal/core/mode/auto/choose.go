@@ -38,7 +38,8 @@ type way struct {
 // table unless more hops would take less air, the trail if the packet asks for
 // it, progress towards the goal, the trail, and a search.
 func (f *forwarder) choose(p *wire.Packet, g gauge) way {
-	local := f.local(p.Dst, p, g)
+	local, step := f.local(p.Dst, p, g), f.table.ByTag(p.Step)
+	p.Step = 0
 	if local.tries <= fairLocal {
 		if g.size >= bulky && !p.Has(wire.FollowTrail|wire.Searched) {
 			if w := f.greedy(p, g); w.next != nil && w.choice == status.Greedy && w.cost*surer < local.cost {
@@ -46,6 +47,9 @@ func (f *forwarder) choose(p *wire.Packet, g gauge) way {
 			}
 		}
 		return local
+	}
+	if step != nil && step.Quality >= neighbor.Fair && !visited(p, step.Tag) {
+		return way{next: f.stepTo(step, p, g), choice: status.Trail}
 	}
 	if p.Has(wire.FollowTrail) {
 		if next := f.alongTrail(p, g); next != nil {
