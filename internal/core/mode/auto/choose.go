@@ -34,19 +34,17 @@ type way struct {
 	cost, tries float64
 }
 
-// choose picks the next hop, by the first of these that offers one: the two-hop
-// table unless more hops would take less air, the trail if the packet asks for
+// choose picks the next hop, by the first of these that offers one: the way
+// of the stream that the packet answers, the two-hop table unless more hops would take less air, the trail if the packet asks for
 // it, progress towards the goal, the trail, and a search.
 func (f *forwarder) choose(p *wire.Packet, g gauge) way {
 	local, step := f.local(p.Dst, p, g), f.table.ByTag(p.Step)
 	p.Step = 0
+	if back := f.table.ByTag(g.retrace); back != nil && back.Quality >= neighbor.Good && !visited(p, back.Tag) {
+		return way{next: back, choice: status.Trail}
+	}
 	if local.tries <= fairLocal {
-		if g.size >= bulky && !p.Has(wire.FollowTrail|wire.Searched) {
-			if w := f.greedy(p, g); w.next != nil && w.choice == status.Greedy && w.cost*surer < local.cost {
-				return w
-			}
-		}
-		return local
+		return f.hasten(local, p, g)
 	}
 	if step != nil && step.Quality >= neighbor.Fair && !visited(p, step.Tag) {
 		return way{next: f.stepTo(step, p, g), choice: status.Trail}
@@ -70,6 +68,25 @@ func (f *forwarder) choose(p *wire.Packet, g gauge) way {
 		if next := f.explore(p); next != nil {
 			return way{next: next, choice: status.Recovery}
 		}
+	}
+	return local
+}
+
+// hasten returns a way for a stream that takes less air than the best of two hops, or else that one.
+func (f *forwarder) hasten(local way, p *wire.Packet, g gauge) way {
+	if g.size < bulky {
+		return local
+	}
+	if !p.Has(wire.FollowTrail | wire.Searched) {
+		if w := f.greedy(p, g); w.choice == status.Greedy && w.next != nil {
+			if w.cost*surer < local.cost {
+				return w
+			}
+			return local
+		}
+	}
+	if local.next.ID != p.Dst {
+		local.next = f.stepTo(local.next, p, g)
 	}
 	return local
 }

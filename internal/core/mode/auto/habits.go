@@ -11,9 +11,8 @@ const (
 	habitSlots = 256
 	// Packets that follow each other within habitGap could overtake each other on
 	// different ways. For them the usual next hop counts as loyalty times its cost.
-	habitGap      = 100 * time.Millisecond
-	loyalty       = 0.75
-	answerLoyalty = 0.4
+	habitGap = 100 * time.Millisecond
+	loyalty  = 0.75
 	// sizeMemory is how long the sizes of a pair's packets are remembered.
 	sizeMemory = 2 * time.Second
 	// headers is about what the mesh adds to a packet.
@@ -59,9 +58,8 @@ func (h *habits) of(p *wire.Packet, now clock.Time) (forth, back *direction) {
 
 // A gauge prices hops for one packet, in microseconds of air.
 type gauge struct {
-	size    int
-	usual   wire.Tag // or zero
-	loyalty float64
+	size           int
+	usual, retrace wire.Tag // or zero
 }
 
 // gaugeFor has the answers to a stream retrace its way. Long hops would suit their
@@ -69,9 +67,9 @@ type gauge struct {
 func gaugeFor(forth, back *direction, now clock.Time) gauge {
 	switch {
 	case now.Sub(back.used) <= habitGap && back.size >= bulky && back.size > 2*forth.size:
-		return gauge{int(back.size), back.previous, answerLoyalty}
+		return gauge{size: int(back.size), retrace: back.previous}
 	case now.Sub(forth.used) <= habitGap:
-		return gauge{int(forth.size), forth.next, loyalty}
+		return gauge{size: int(forth.size), usual: forth.next}
 	}
 	return gauge{size: int(forth.size)}
 }
@@ -84,7 +82,7 @@ func (g gauge) costVia(nb *neighbor.Node, onward wire.Link) float64 {
 
 func (g gauge) favour(nb *neighbor.Node) float64 {
 	if nb.Tag == g.usual {
-		return g.loyalty
+		return loyalty
 	}
 	return 1
 }
