@@ -9,10 +9,10 @@ import (
 
 const (
 	habitSlots = 256
-	// Packets that follow each other within habitGap could overtake each other on
-	// different ways. For them the usual next hop counts as loyalty times its cost.
-	habitGap = 100 * time.Millisecond
-	loyalty  = 0.75
+	// A change of way reorders a stream, and sets the new link's rate control back to its
+	// start. So while bulky packets follow each other within habitGap, the usual next hop counts as loyalty times its cost.
+	habitGap = 500 * time.Millisecond
+	loyalty  = 0.6
 	// sizeMemory is how long the sizes of a pair's packets are remembered.
 	sizeMemory = 2 * time.Second
 	// headers is about what the mesh adds to a packet.
@@ -68,7 +68,7 @@ func gaugeFor(forth, back *direction, now clock.Time) gauge {
 	switch {
 	case now.Sub(back.used) <= habitGap && back.size >= bulky && back.size > 2*forth.size:
 		return gauge{size: int(back.size), retrace: back.previous}
-	case now.Sub(forth.used) <= habitGap:
+	case now.Sub(forth.used) <= habitGap && forth.size >= bulky:
 		return gauge{size: int(forth.size), usual: forth.next}
 	}
 	return gauge{size: int(forth.size)}
