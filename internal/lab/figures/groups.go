@@ -41,6 +41,7 @@ func (t *Tally) receptions(r *Result) (c groupCount) {
 	for _, d := range order {
 		f := &t.fates[d.Flow][d.Seq]
 		c.sent++
+		f.reached, f.missed = 0, nil
 		for _, at := range f.receptions {
 			if at != 0 {
 				c.arrived++
@@ -53,10 +54,33 @@ func (t *Tally) receptions(r *Result) (c groupCount) {
 		for _, node := range view.Audience(&t.w.Flows[d.Flow], f.sentAt, t.w.Scenario.CountAll) {
 			if c.counted++; f.receptions != nil && f.receptions[node] != 0 {
 				c.delivered++
+				f.reached++
 			} else {
+				f.missed = append(f.missed, node)
 				r.Losses["not_received"]++
 			}
 		}
 	}
 	return c
+}
+
+// A Spread is what became of one datagram to a group.
+type Spread struct {
+	world.Datagram
+	SentAt     time.Duration
+	Copies     []Hop           // empty if the driver cannot see them
+	Receptions []time.Duration // by node; zero where there was none
+	Missed     []int           // nodes that count for delivery and did not get it
+}
+
+// Spreads returns, after Result and by flow and sequence number, the even sample of the datagrams to groups.
+func (t *Tally) Spreads() (spreads []Spread) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.eachOf(true, func(d world.Datagram, f *fate) {
+		if t.sampled(d) {
+			spreads = append(spreads, Spread{d, f.sentAt, t.hops[d], f.receptions, f.missed})
+		}
+	})
+	return spreads
 }

@@ -45,7 +45,9 @@ const (
 	maxLosses      = 5000
 	maxFollowed    = 200_000 // datagrams that are sampled, lost or under way
 	maxJourneyHops = 300
-	maxUses        = 200_000
+	// A page holds so many receptions of a datagram to a group in the room of one journey.
+	receptionsPerJourney = 10
+	maxUses              = 200_000
 )
 
 // KeepJourneys makes the Tally remember the way of datagrams: of an even
@@ -54,8 +56,10 @@ func (t *Tally) KeepJourneys() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	total := 0
-	for _, fates := range t.fates {
-		total += len(fates)
+	for flow, fates := range t.fates {
+		if total += len(fates); t.w.Flows[flow].To == world.Everyone {
+			total += len(fates) * len(t.w.Nodes) / receptionsPerJourney
+		}
 	}
 	t.uses = map[Use]int{}
 	t.hops, t.sample = map[world.Datagram][]Hop{}, 1+total/maxJourneys
@@ -75,7 +79,7 @@ func (t *Tally) Hopped(d world.Datagram, hop Hop) {
 		f.endAt(hop.Spot, drop.None) // it outlived the failure of a link
 	}
 	hops := t.hops[d]
-	if (t.sampled(d) || t.hops != nil && !f.arrived && (hops != nil || len(t.hops) < maxFollowed)) && len(hops) < maxJourneyHops {
+	if (t.sampled(d) || t.hops != nil && !f.arrived && t.w.Flows[d.Flow].To != world.Everyone && (hops != nil || len(t.hops) < maxFollowed)) && len(hops) < maxJourneyHops {
 		t.hops[d] = append(hops, hop)
 	}
 }
@@ -148,11 +152,16 @@ func (t *Tally) untangle(hops []Hop, end Spot) (way, copies []Hop) {
 	return way, copies
 }
 
-// Outcomes visits every datagram that was sent.
+// Outcomes visits every datagram that was sent, and one to a group for each node that counts.
 func (t *Tally) Outcomes(visit func(sentAt time.Duration, arrived bool)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.each(func(_ world.Datagram, f *fate) { visit(f.sentAt, f.arrived) })
+	t.eachOf(true, func(_ world.Datagram, f *fate) {
+		for i := range f.reached + len(f.missed) {
+			visit(f.sentAt, i < f.reached)
+		}
+	})
 }
 
 // A Use is a link in one second of the run.

@@ -47,6 +47,9 @@ type fate struct {
 	holder                    uint16 // the last node to send it on
 	// receptions holds when each node got a datagram to a group, or zero.
 	receptions []time.Duration
+	// Of the nodes that count for its delivery, Result finds how many it reached and which it missed.
+	reached int
+	missed  []int
 }
 
 func (f *fate) endAt(s Spot, reason drop.Reason) {

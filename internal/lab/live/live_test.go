@@ -134,3 +134,15 @@ func TestTrafficCrossesACableAndATunnelUntilACut(t *testing.T) {
 		events = {at = 4, action = "cut", link = "n1-n2"}
 		expect = {arrived = "> 10", delivery = "< 75", delay_ms_p50 = ">= 30"}`), live.Options{})
 }
+
+func TestRealDaemonsCountReceptions(t *testing.T) {
+	t.Parallel()
+	play(t, worldtest.Load(t, `
+		warmup = "4s"
+		duration = "2s"
+		drain = "2s"
+		nodes = [{count = 4, spacing = 200}]
+		traffic = [{from = "n1", group = "ff05::1", dscp = 46}, {from = "n1", group = "239.2.3.1", scope = 250, scope-at = [600, 0]}]
+		expect = {counted = "== 40", arrived = "<= 40", delivery = "> 65", duplicates = "== 0", airtime_us_sent = "> 500"}
+	`), live.Options{})
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -54,9 +55,10 @@ type town struct {
 }
 
 type flow struct {
-	From     int       `json:"from"`
-	To       int       `json:"to"`
-	Journeys []journey `json:"journeys"`
+	From     int        `json:"from"`
+	To       int        `json:"to"`
+	Group    netip.Addr `json:"group,omitzero"`
+	Journeys []journey  `json:"journeys"`
 }
 
 type journey struct {
@@ -69,6 +71,9 @@ type journey struct {
 	End       *[2]int `json:"end,omitempty"`   // the node and the hops to it, if the driver saw them
 	Way       []hop   `json:"way,omitempty"`
 	Copies    []hop   `json:"copies,omitempty"`
+	// Of a datagram to a group. Its delay is that of the last node.
+	Reached []int `json:"reached,omitempty"`
+	Missed  []int `json:"missed,omitempty"`
 }
 
 // A hop is the milliseconds since sending, two nodes, and the choice. A broadcast that nobody took goes to -1.
@@ -102,6 +107,7 @@ func newFilm(w *world.World, t *figures.Tally) *film {
 	f.addNodes(w)
 	f.addWires(w)
 	f.addFlows(w, t.Journeys())
+	f.addSpreads(t.Spreads())
 	f.addUses(s, t.Uses())
 	if s.Radio.Model == scenario.Rough {
 		f.addPairs(w)
@@ -153,7 +159,7 @@ func (f *film) power(t time.Duration, on bool) [2]float64 {
 func (f *film) addFlows(w *world.World, journeys []figures.Journey) {
 	f.Flows = make([]flow, len(w.Flows))
 	for i, fl := range w.Flows {
-		f.Flows[i] = flow{From: fl.From, To: fl.To, Journeys: []journey{}}
+		f.Flows[i] = flow{From: fl.From, To: fl.To, Group: fl.Group, Journeys: []journey{}}
 	}
 	for _, j := range journeys {
 		out := journey{
@@ -170,6 +176,19 @@ func (f *film) addFlows(w *world.World, journeys []figures.Journey) {
 			f.losses++
 		}
 		f.Flows[j.Flow].Journeys = append(f.Flows[j.Flow].Journeys, out)
+	}
+}
+
+func (f *film) addSpreads(spreads []figures.Spread) {
+	for _, s := range spreads {
+		out, last := journey{At: f.time(s.SentAt), Copies: hopsOf(s.Copies, s.SentAt), Missed: s.Missed}, s.SentAt
+		for node, at := range s.Receptions {
+			if at != 0 {
+				out.Reached, last = append(out.Reached, node), max(last, at)
+			}
+		}
+		out.Ended, out.Delay = f.time(last), tenths((last-s.SentAt).Seconds()*1000)
+		f.Flows[s.Flow].Journeys = append(f.Flows[s.Flow].Journeys, out)
 	}
 }
 

@@ -103,7 +103,26 @@ function addJourney(scene, flow, journey) {
   scene.nodes.push({ x, y, shape, radius, color: journey.uncounted ? COLORS.uncounted : COLORS.lost, detail: story(flow, journey), journey });
 }
 
+// addSpread marks whom a datagram to a group reached and missed, who broadcast it, and the unicasts that mended it.
+function addSpread(scene, flow, journey) {
+  const mark = (node, shape, radius, color) => {
+    const [x, y] = position(film.nodes[node], state.t);
+    scene.nodes.push({ index: node, x, y, shape, radius, color, detail: story(flow, journey) });
+  };
+  for (const node of journey.reached ?? []) mark(node, "dot", 3.5, COLORS.local);
+  for (const node of journey.missed ?? []) mark(node, "cross", 7, COLORS.lost);
+  for (const [, from, to] of journey.copies ?? []) {
+    if (to < 0) mark(from, "ring", 10, COLORS.recovery);
+    else scene.lines.push({ points: [from, to].map((node) => position(film.nodes[node], state.t)), color: COLORS.recovery, arrows: true });
+  }
+}
+
+function spread({ reached = [], missed = [], copies, ms = 0 }) {
+  return `reached ${several(reached.length, "node")} in ${ms} ms${copies ? ` with ${several(copies.length, "copy", "copies")}` : ""}, and missed ${missed.length}`;
+}
+
 function flowName(flow) {
+  if (film.flows[flow].group) return `${film.nodes[film.flows[flow].from].name} → ${film.flows[flow].group}`;
   return [film.flows[flow].from, film.flows[flow].to].map((node) => film.nodes[node].name).join(" → ");
 }
 
@@ -121,6 +140,7 @@ function fate({ lost, end, ended, ms = 0 }) {
 
 function story(flow, journey) {
   if (!journey) return `${flowName(flow)}: not sending.`;
+  if (film.flows[flow].group) return `${flowName(flow)}: sent at ${journey.at.toFixed(2)} s, ${spread(journey)}.`;
   return [
     `${flowName(flow)}: sent at ${journey.at.toFixed(2)} s, ${fate(journey)}.`,
     journey.copies && `Beside that way: ${several(journey.copies.length, "attempt or copy", "attempts or copies")}.`,
@@ -155,8 +175,11 @@ function draw(datagrams) {
     scene.lines.push({ points: [places[from], places[to]], color: COLORS.used, width: Math.max(0.5, Math.log10(bytes) - 1.5), opacity: 0.7 });
   }
   for (const { flow, journey } of datagrams) {
-    if (journey) addJourney(scene, flow, journey);
+    if (journey && !film.flows[flow].group) addJourney(scene, flow, journey);
   }
+  // Each covers the whole mesh, so only the newest is shown.
+  const [newest] = datagrams.filter(({ flow, journey }) => journey && film.flows[flow].group).sort((a, b) => b.journey.at - a.journey.at);
+  if (newest) addSpread(scene, newest.flow, newest.journey);
   view.draw(scene);
 }
 
@@ -257,6 +280,11 @@ if (seesHops && film.nodes.some((node) => node.track.length > 1)) addLegend("to 
 if (seesHops) addMark("✕", "lost here", COLORS.lost);
 if (losses.some(({ journey }) => !journey.end)) addMark("◯", "source of a datagram whose end was not seen", COLORS.lost);
 if (losses.some(({ journey }) => journey.uncounted)) addMark(seesHops ? "✕" : "◯", "lost with no path: not counted", COLORS.uncounted);
+if (film.flows.some((flow) => flow.group)) {
+  addMark("●", "got the latest datagram to a group", COLORS.local);
+  addMark("✕", "missed it", COLORS.lost);
+  if (film.flows.some((flow) => flow.group && flow.journeys[0]?.copies)) addMark("◯", "broadcast it", COLORS.recovery);
+}
 if (film.nodes.some((node) => node.noFix)) addMark("○", "no fix", COLORS.node);
 if (film.nodes.some((node) => node.power)) addMark("■", "node is down", COLORS.link);
 

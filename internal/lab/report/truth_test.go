@@ -185,3 +185,22 @@ func lossesAgree(t *testing.T, p *browsertest.Page, w *world.World, journeys []f
 		pictures = slices.Delete(pictures, i, i+1)
 	}
 }
+
+func TestTheFilmShowsHowADatagramSpreadsToAGroup(t *testing.T) {
+	t.Parallel()
+	s := runText(t, `
+		warmup = 5
+		duration = 3
+		count-all = true
+		nodes = [{count = 4, spacing = 200}, {name = "far", at = [0, 900]}]
+		traffic = {from = "n1", group = "239.2.3.1", rate = 1}`, 1)
+	path := filepath.Join(t.TempDir(), "report.html")
+	if err := os.WriteFile(path, write(t, s), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	p := browsertest.Open(t, "file://"+path+"#t=2&flow=0")
+	story := browsertest.Eval[string](p, `document.getElementById("story").textContent`)
+	if !regexp.MustCompile(`^n1 → 239.2.3.1: sent at \S+ s, reached 3 nodes in \S+ ms with 3 copies, and missed 1.$`).MatchString(story) {
+		t.Errorf("the story is %q", story)
+	}
+}

@@ -143,3 +143,32 @@ func resolves(socket, family, name string, want netip.Addr) error {
 	}
 	return err
 }
+
+func TestGroupsOfNoNamedInterfaceStayOnAMachinesOwnNetwork(t *testing.T) {
+	t.Parallel()
+	n := testbed.New(t, testbed.Config{Nodes: testbed.Chain(1, 0)}).Nodes[0]
+	ip := func(args string) {
+		_, err := n.Run(t.Context(), need.Program(t, "ip"), strings.Fields(args)...)
+		must(t, err)
+	}
+	toMesh := func(want bool) {
+		for _, group := range []string{"224.0.0.251", "255.255.255.255", "ff05::1"} {
+			eventually(t, func() error {
+				if route, err := n.Run(t.Context(), "ip", "route", "get", group); err != nil || strings.Contains(route, "terminode0") != want {
+					return fmt.Errorf("the route is %s (%w)", route, err)
+				}
+				return nil
+			})
+		}
+	}
+	toMesh(true)
+	for _, step := range []string{
+		"link add lan0 type veth peer name lan1", "link set lan1 up", "link set lan0 up",
+		"address add 192.168.1.2/24 dev lan0", "route add default via 192.168.1.1",
+	} {
+		ip(step)
+	}
+	toMesh(false)
+	ip("link del lan0")
+	toMesh(true)
+}

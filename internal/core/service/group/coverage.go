@@ -2,137 +2,134 @@ package group
 
 import (
 	"math"
-	"math/bits"
 	"slices"
 
 	"terminode/internal/base/geo"
 	"terminode/internal/core/neighbor"
-	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 
 // A coverage judges which neighbours a packet has reached.
 type coverage interface {
-	// gain returns how many neighbours a broadcast of the packet would reach for the first time.
+	// gain returns what a broadcast of the packet would add. From 1 on it is worth its airtime.
 	gain(p *packet) float64
-	// news returns how many would first hear of it from a digest.
+	// news is gain for naming the packet in a digest.
 	news(p *packet) float64
 	// sign leaves in a copy what the next nodes need to judge alike.
 	sign(g *wire.Group)
-	// quality returns the chance that a frame gets to a neighbour and one comes back.
-	quality(id wire.ID) float64
+
+	// promise rates a neighbour as one to pull from. A sure link at the lowest rate has 1.
+	promise(id wire.ID) float64
+	// nearest returns the neighbour with the most promise among those that hear a holder.
+	nearest(holder wire.ID) (wire.ID, bool)
+	// slow reports whether a unicast to a neighbour, with its retries, would cost more than a broadcast.
+	slow(id wire.ID) bool
 }
 
 // twoHop judges by what each neighbour's HELLOs say that it hears. That holds
 // without positions, through walls, and on links that work one way.
-type twoHop struct {
-	node  *node.Node
-	table *neighbor.Table
-}
+type twoHop struct{ table *neighbor.Table }
 
+// The values were found in the simulator, on the team scenarios and on chains.
 const (
-	// No broadcast is taken to arrive more surely than this when a digest could make sure: frames collide.
+	// A frame must be expected to serve some neighbours, since a few are cheaper
+	// served by pulls: leastServed, and perNeighbor more for each, up to mostServed.
+	leastServed = 0.4
+	perNeighbor = 0.2
+	mostServed = 3.4
+	// A neighbour that hears none of the others counts for onlyWay more, as nodes beyond it wait too.
+	onlyWay = 2
+	// One whose HELLO has yet to come seems to hear nobody. That is believed only among fewNeighbors.
+	fewNeighbors = 5
+	// Many small chances of a miss add up to more than they are worth, because
+	// copies that this node has not heard of cover most. These powers discount them, where there are other ways.
+	gainPower = 2
+	newsPower = 1.5
+	// Frames collide, so when a digest could make sure, no broadcast is trusted further than this.
 	surest = 0.85
-	heldW  = 0.7
+	// A neighbour that hears a holder has had the packet by now, or will pull it, with this chance.
+	nearHolder = 0.5
+
+	// A link below either of these is slow.
+	fastMbits    = 36
+	sureReach    = 0.7
+	slowestMbits = 6
+	// leastPromise is that of a link which has carried a frame, and of which no more is known.
+	leastPromise = 0.05
 )
 
-func (t twoHop) gain(p *packet) float64 { return t.sum(p, 1, heldW) }
-func (t twoHop) news(p *packet) float64 { return t.sum(p, surest, surest) }
+func (t twoHop) gain(p *packet) float64 {
+	served, needed := t.served(p, 1, nearHolder, gainPower)
+	return served / needed
+}
 
-// sum adds up each neighbour's chance to hear this node and to have missed all
-// others. What senders and holders reach counts by a weight for each.
-func (t twoHop) sum(p *packet, sent, told float64) (sum float64) {
+// news counts for more where nodes are few, since fewer others will tell.
+func (t twoHop) news(p *packet) float64 {
+	served, needed := t.served(p, surest, surest, newsPower)
+	return served / needed * mostServed / needed
+}
+
+// served adds up each neighbour's chance to hear this node and to have missed all
+// others. What senders and holders reach counts by a weight for each. It also returns the sum that is worth a frame here.
+func (t twoHop) served(p *packet, sent, held, power float64) (sum, needed float64) {
+	const negligible = 0.01
 	var centre geo.Space
 	if p.Circle.Bounded() {
 		centre = p.Circle.Centre.Space()
 	}
 	t.table.Survey()
+	listeners := 0.0
 	for _, nb := range t.table.Nodes() {
-		if !nb.Can(wire.Groups) || nb.ID == p.Origin || slices.Contains(p.Senders, nb.Tag) || slices.Contains(p.holders, nb.Tag) ||
-			p.Circle.Bounded() && nb.Place.Known && nb.At.Distance(centre) > float64(p.Circle.Radius) {
+		if nb.Lacks(wire.Groups) || p.Circle.Bounded() && nb.Place.Known && nb.At.Distance(centre) > float64(p.Circle.Radius) {
 			continue
 		}
-		chance := t.table.Reaches(nb)
-		for _, sender := range p.Senders {
-			chance *= 1 - sent*nb.Hears(sender)
+		if nb.Heard == 0 && len(t.table.Nodes()) > fewNeighbors {
+			continue
 		}
-		for _, holder := range p.holders {
-			chance *= 1 - told*nb.Hears(holder)
+		listeners++
+		if nb.ID == p.Origin || slices.Contains(p.Senders, nb.Tag) || slices.Contains(p.holders, nb.Tag) {
+			continue
 		}
-		sum += chance
+		missed := 1.0
+		for i := 0; i < len(p.Senders) && missed > negligible; i++ {
+			missed *= 1 - sent*t.table.Carries(p.Senders[i], nb)
+		}
+		for i := 0; i < len(p.holders) && missed > negligible; i++ {
+			missed *= 1 - held*t.table.Carries(p.holders[i], nb)
+		}
+		if missed > negligible {
+			reach, others := t.table.Reaches(nb), t.table.OtherWays(nb)
+			sum += math.Pow(missed, 1+(power-1)*min(others, 1)) * reach * (reach + onlyWay/max(reach+others, negligible))
+		}
 	}
-	return sum
+	return sum, min(leastServed+perNeighbor*listeners, mostServed)
 }
 
 // sign has nothing to add to the packet's senders.
-func (t twoHop) sign(*wire.Group) {}
+func (twoHop) sign(*wire.Group) {}
 
-func (t twoHop) quality(id wire.ID) float64 {
+func (t twoHop) promise(id wire.ID) float64 {
 	if nb := t.table.Get(id); nb != nil {
-		return max(nb.Best.RoundTrip(), strangerQuality)
+		return max(t.promiseOf(nb), leastPromise)
 	}
-	return strangerQuality
+	return leastPromise
 }
 
-// strangerQuality is that of a link which has carried a frame, and of which no more is known.
-const strangerQuality = 0.05
+func (t twoHop) promiseOf(nb *neighbor.Node) float64 {
+	return t.table.Reaches(nb) * nb.Best.RoundTrip() * nb.Best.Mbits / slowestMbits
+}
 
-// disks judges as the papers' modes see the world: each radio covers a disk. A
-// sender with no position counts as covering a fixed share of this node's, which
-// makes it the counter-based scheme. Walls would fool both, so every node also
-// names every packet in a digest.
-type disks struct{ node *node.Node }
-
-const (
-	// usualNeighbors turns a share of the disk into nodes.
-	usualNeighbors = 6
-	blindOverlap   = 0.6
-	// The disk is sampled at this many points on a spiral that fills it evenly.
-	samples     = 24
-	goldenAngle = 2.399963229728653
-)
-
-var unitDisk = func() (points [samples]geo.Vec) {
-	for i := range points {
-		points[i] = geo.Polar(math.Sqrt((float64(i)+0.5)/samples), float64(i)*goldenAngle)
-	}
-	return points
-}()
-
-func (d disks) gain(p *packet) float64 {
-	n := d.node
-	open, weight := uint32(1)<<samples-1, float64(usualNeighbors)/samples
-	// shut closes the samples that lie on one side of a circle's edge.
-	shut := func(centre geo.Point, radius float64, inside bool) {
-		at := n.Plane.Project(centre)
-		for i, v := range unitDisk {
-			if v.Scale(n.Range).Distance(at) <= radius == inside {
-				open &^= 1 << i
-			}
+func (t twoHop) nearest(holder wire.ID) (id wire.ID, ok bool) {
+	most := 0.0
+	for _, nb := range t.table.Nodes() {
+		if promise := t.promiseOf(nb); promise > most && nb.Hears(holder.Tag()) > 0 && !nb.Lacks(wire.Groups) {
+			id, most = nb.ID, promise
 		}
 	}
-	if p.Circle.Bounded() && n.Place.Known {
-		shut(p.Circle.Centre, float64(p.Circle.Radius), false)
-	}
-	for _, place := range p.places {
-		if place.Known && n.Place.Known {
-			shut(place.Point, n.Range, true)
-		} else {
-			weight *= 1 - blindOverlap
-		}
-	}
-	return weight * float64(bits.OnesCount32(open))
+	return id, most > 0
 }
 
-func (d disks) news(p *packet) float64 {
-	if p.told > 0 && (p.sent || p.told > 1 || len(p.places)+len(p.holders) > 2) {
-		return 0
-	}
-	return 1
+func (t twoHop) slow(id wire.ID) bool {
+	nb := t.table.Get(id)
+	return nb == nil || nb.Best.Mbits < fastMbits || t.table.Reaches(nb) < sureReach
 }
-
-func (d disks) sign(g *wire.Group) {
-	g.Senders, g.Place = nil, wire.Place{Fix: geo.Fix{Point: d.node.Place.Point}, Known: d.node.Place.Known}
-}
-
-func (disks) quality(wire.ID) float64 { return 1 }

@@ -11,25 +11,29 @@ import (
 
 const (
 	// maxTellings bounds the digests that name one packet.
-	maxTellings = 3
+	maxTellings = 4
 	// tellTime is how long a packet is news. It leaves time to pull within holdTime.
 	tellTime = time.Second
 	maxRuns  = 48
 	runSize  = 5 + 10 // at most
 
 	// A packet is not named before it is ripe, since broadcasts may still bring it.
-	ripe = 25 * time.Millisecond
-	// A node thinks about a digest of its own each tellEvery to twice that.
-	tellEvery = 60 * time.Millisecond
-	// It sends one if it expects that to be news this many times, and names each packet that is news a little.
-	newsworthy  = 0.1
-	mentionable = 0.02
-	maxRiding   = 4
+	ripe = 40 * time.Millisecond
+	// A node thinks about a digest of its own each tellEvery to twice that, and sends it if its news add up to 1.
+	tellEvery = 100 * time.Millisecond
+	// After a lull no broadcast is likely to carry a digest along, and lastCall is enough.
+	lull     = 250 * time.Millisecond
+	lastCall = 0.1
+	// A packet is named while its news is mentionable.
+	mentionable = 0.12
+	// maxRiding bounds the runs of a digest that rides on a packet.
+	maxRiding = 4
 )
 
 // A teller tells the neighbours which packets this node has.
 type teller struct {
-	fresh   []*packet // may still be news to someone, oldest first
+	fresh   []*packet  // may still be news to someone, oldest first
+	lastNew clock.Time // when the latest of them came
 	telling *clock.Timer
 	digest  wire.Digest // scratch
 	named   []*packet   // in digest
@@ -41,12 +45,14 @@ func (s *Service) tellOf(p *packet) {
 	if len(s.fresh) < maxHeld {
 		s.fresh = append(s.fresh, p)
 	}
+	s.lastNew = s.node.Now()
 	s.tellLater()
 }
 
+// tellLater goes by the pace of the oldest packet.
 func (s *Service) tellLater() {
 	if len(s.fresh) > 0 && !s.telling.Pending() {
-		s.telling.After(tellEvery + s.node.Jitter(tellEvery))
+		s.telling.After(s.fresh[0].pace(tellEvery + s.node.Jitter(tellEvery)))
 	}
 }
 
@@ -56,7 +62,7 @@ func (s *Service) compose(limit int) (total float64) {
 	s.digest, s.named = s.digest[:0], s.named[:0]
 	s.fresh = slices.DeleteFunc(s.fresh, func(p *packet) bool {
 		age := s.node.Since(p.got)
-		if age < ripe || p.turn != nil && p.turn.Pending() {
+		if age < p.pace(ripe) || p.contending() {
 			return false
 		}
 		if age > tellTime || p.told >= maxTellings {
@@ -90,7 +96,11 @@ func (s *Service) piggyback(f wire.Frame) wire.Frame {
 }
 
 func (s *Service) tell() {
-	if s.compose(maxRuns) >= newsworthy {
+	least := 1.0
+	if s.node.Since(s.lastNew) > lull {
+		least = lastCall
+	}
+	if s.compose(maxRuns) >= least {
 		s.link.TransmitFlow(wire.Broadcast, s.appendDigest(s.link.NewFrame()), status.Repair, wire.BestEffort, queueFlow)
 	}
 	s.tellLater()

@@ -52,7 +52,7 @@ func (s *Service) Intercept(carrier *wire.Packet) bool {
 	if s.node.Groups.Off || !s.surelyInside(g.Circle) {
 		return false
 	}
-	if p := s.take(&g, f); p != nil && p.offered() && p.turn != nil && p.turn.Pending() && len(p.Senders) == 0 {
+	if p := s.take(&g, f); p != nil && p.contending() && len(p.Senders) == 0 {
 		p.first = true
 		p.turn.After(0) // not now: a frame may be in hand
 	}

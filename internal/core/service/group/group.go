@@ -74,21 +74,25 @@ type name struct {
 type packet struct {
 	wire.Group
 	flow
-	got clock.Time
+	got    clock.Time
+	stream bool // it is marked as voice, or one of many in quick succession
 	// holders have named it in a digest, some more than once.
 	holders []wire.Tag
 	// places are those of its senders, for a mode without a two-hop table.
-	places []wire.Place
-	turn   *clock.Timer // pending while this node contends
-	first  bool         // in its circle, so this node broadcasts it whatever the gain
-	sent   bool
-	told   int        // digests of ours that have named it
-	asker  wire.ID    // the last to pull it
-	served clock.Time // when it was broadcast for many that pulled it, or zero
+	places  []wire.Place
+	turn    *clock.Timer // pending while this node contends
+	first   bool         // in its circle, so this node broadcasts it whatever the gain
+	sent    bool
+	told    int        // digests of ours that have named it
+	asker   wire.ID    // the last to pull it
+	shouts  int        // broadcasts for pulls
+	shouted clock.Time // the last of them
 }
 
 // offered reports whether this node passes the packet on. It keeps no others' bytes.
 func (p *packet) offered() bool { return p.IP != nil }
+
+func (p *packet) contending() bool { return p.turn != nil && p.turn.Pending() }
 
 // New returns the group service of a node. Neighbors is nil in a mode that does not measure its links.
 func New(n *node.Node, link Link, mode node.Carrier, neighbors *neighbor.Table, host Host) *Service {
@@ -98,7 +102,7 @@ func New(n *node.Node, link Link, mode node.Carrier, neighbors *neighbor.Table, 
 		held: table.New[uint32, *packet](&n.Clock, maxHeld, holdTime),
 	}
 	if neighbors != nil {
-		s.coverage = twoHop{n, neighbors}
+		s.coverage = twoHop{neighbors}
 	} else {
 		s.coverage = disks{n}
 	}
@@ -218,7 +222,7 @@ func (s *Service) take(g *wire.Group, f flow) *packet {
 // hold remembers a new packet.
 func (s *Service) hold(g *wire.Group, f flow) *packet {
 	p := &packet{Group: wire.Group{TTL: g.TTL, Origin: g.Origin, Seq: g.Seq, Circle: g.Circle}, flow: f, got: s.node.Now()}
-	p.holders = s.satisfy(g.Seq)
+	p.holders, p.stream = s.satisfy(g.Seq), s.share.streams(f)
 	s.seen.Put(name{g.Origin, g.Seq}, struct{}{})
 	slot, _ := s.held.Touch(g.Seq)
 	*slot = p
@@ -228,7 +232,7 @@ func (s *Service) hold(g *wire.Group, f flow) *packet {
 // offer keeps a packet's bytes for the neighbours.
 func (s *Service) offer(p *packet, data []byte) {
 	p.IP = slices.Clone(data)
-	if !s.classic {
+	if !s.classic && !s.share.heavy(p.flow) {
 		s.tellOf(p)
 	}
 }

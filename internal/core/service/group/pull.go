@@ -16,12 +16,17 @@ const (
 	maxPulls  = 5 // for one packet
 	// A pull is sent again after pullPatience times the pulls so far.
 	pullPatience = 30 * time.Millisecond
-	// After a broadcast for many, pulls that crossed it are left unanswered for this long.
+	// After a broadcast for a pull, those that crossed it are left unanswered for this long.
 	crossing = 15 * time.Millisecond
+	// pullJitter spreads the pulls of neighbours that missed one broadcast, so that one answer can serve them all.
+	pullJitter = 15 * time.Millisecond
+	// A poor link costs retries, so a node waits up to poorWait for a better offer.
+	poorWait = 120 * time.Millisecond
+	// likely is the chance that the nearest neighbour has a packet which it has not named.
+	likely = 0.5
+	// maxShouts is how many pulls of one packet are answered by broadcast, at most.
+	maxShouts = 2
 )
-
-// pullJitter spreads the pulls of neighbours that missed one broadcast, so that one answer can serve them all.
-const pullJitter = 15 * time.Millisecond
 
 // A puller asks for the packets that digests have named and this node lacks.
 type puller struct {
@@ -40,6 +45,7 @@ type want struct {
 type offer struct {
 	from    wire.ID
 	promise float64
+	guessed bool // it has not named the packet, and is asked once
 }
 
 func (s *Service) startPuller() {
@@ -49,12 +55,22 @@ func (s *Service) startPuller() {
 
 func (s *Service) want(seq uint32, from wire.ID) {
 	w, added := s.wanted.Touch(seq)
-	if len(w.offers) < maxOffers && !slices.ContainsFunc(w.offers, func(o offer) bool { return o.from == from }) {
-		w.offers = append(w.offers, offer{from, s.coverage.quality(from)})
+	if len(w.offers) < maxOffers && !slices.ContainsFunc(w.offers, func(o offer) bool { return o.from == from && !o.guessed }) {
+		w.offers = append(w.offers, offer{from, s.coverage.promise(from), false})
 	}
 	if added {
-		w.due = s.node.Now()
-		s.pulling.Within(s.node.Jitter(pullJitter))
+		w.due = clock.Never
+		if near, ok := s.coverage.nearest(from); ok {
+			w.offers = append(w.offers, offer{near, likely * s.coverage.promise(near), true})
+		}
+	}
+	if w.pulls == 0 {
+		wait := time.Duration(float64(poorWait) * max(0, 1-w.best().promise))
+		if before := s.held.Get(seq - 1); before != nil {
+			wait = (*before).pace(wait)
+		}
+		w.due = min(w.due, s.node.Now().Add(wait))
+		s.pulling.By(w.due.Add(s.node.Jitter(pullJitter)))
 	}
 }
 
@@ -62,7 +78,9 @@ func (s *Service) want(seq uint32, from wire.ID) {
 func (s *Service) satisfy(seq uint32) (holders []wire.Tag) {
 	if w := s.wanted.Get(seq); w != nil {
 		for _, o := range w.offers {
-			holders = append(holders, o.from.Tag())
+			if !o.guessed {
+				holders = append(holders, o.from.Tag())
+			}
 		}
 		s.wanted.Delete(seq)
 	}
@@ -87,7 +105,9 @@ func (s *Service) pullDue() {
 	for seq, w := range s.wanted.All() {
 		if o := w.best(); w.pulls < maxPulls && w.due <= now && (len(s.pull) == 0 || o.from == from && len(s.pull) < wire.MaxPulled) {
 			from, s.pull = o.from, append(s.pull, seq)
-			o.promise /= 2
+			if o.promise /= 2; o.guessed {
+				o.promise = 0
+			}
 			w.pulls++
 			w.due = now.Add(time.Duration(w.pulls) * pullPatience)
 		}
@@ -101,29 +121,31 @@ func (s *Service) pullDue() {
 	}
 }
 
-// receivePull answers by unicast, which 802.11 retries. A second pull for a
-// packet says that many lack it, and gets a broadcast.
 func (s *Service) receivePull(from wire.ID, body []byte) error {
 	if err := s.pull.Parse(body); err != nil {
 		return err
 	}
-	n := s.node
 	for _, seq := range s.pull {
-		slot := s.held.Get(seq)
-		if slot == nil || !(*slot).offered() || !s.share.repair((*slot).flow) {
-			continue
-		}
-		switch p := *slot; {
-		case p.served != 0 && n.Since(p.served) < crossing:
-		case p.served == 0 && p.asker != (wire.ID{}) && p.asker != from:
-			p.served = n.Now()
-			n.Counters.Groups.Repaired++
-			s.broadcast(p)
-		default:
-			p.asker = from
-			n.Counters.Groups.Repaired++
-			s.transmit(from, p)
+		if p := s.held.Get(seq); p != nil && (*p).offered() && s.share.mends((*p).flow) {
+			s.answer(from, *p)
 		}
 	}
 	return nil
+}
+
+// answer sends a unicast over a fast link, and a broadcast over a slow one or when
+// several have asked. Where broadcasts have not helped, 802.11's retries must.
+func (s *Service) answer(to wire.ID, p *packet) {
+	n := s.node
+	if p.shouts > 0 && n.Since(p.shouted) < crossing {
+		return
+	}
+	n.Counters.Groups.Repaired++
+	several := p.asker != wire.ID{} && p.asker != to
+	if p.asker = to; p.shouts < maxShouts && (several || s.coverage.slow(to)) {
+		p.shouts, p.shouted = p.shouts+1, n.Now()
+		s.broadcast(p)
+	} else {
+		s.transmit(to, p)
+	}
 }

@@ -1,6 +1,7 @@
 package group
 
 import (
+	"math"
 	"time"
 
 	"terminode/internal/status"
@@ -12,35 +13,52 @@ const (
 	classicJitter = 10 * time.Millisecond
 	// queueFlow makes all groups one flow in the link layer's fair queue, and keeps a digest behind what it names.
 	queueFlow = uint32(wire.TypeGroup)
-	// maxPeriod bounds the contention for a large packet.
-	maxPeriod = 40 * time.Millisecond
 
-	// worthwhile is how many new nodes a broadcast must be expected to reach. Fewer are cheaper served by pulls.
-	worthwhile = 1
-	// A node that would reach nobody new waits this many of the packet's airtimes.
-	periodAirtimes = 50
-	turnJitter     = 0.3
+	// A contention lasts periodAirtimes times the packet's airtime, up to longestPeriod. A node
+	// with a gain of 1 waits all of it, and one with topGain none. Ties are parted by turnJitter of it.
+	periodAirtimes = 70
+	longestPeriod  = 60 * time.Millisecond
+	topGain        = 12
+	turnJitter     = 0.05
+
+	// To a stream late is as bad as lost. Its waits are haste times as long, and relays count its gain eager times.
+	haste = 0.4
+	eager = 2
 )
+
+// pace shortens a wait for a packet of a stream.
+func (p *packet) pace(wait time.Duration) time.Duration {
+	if p.stream {
+		return time.Duration(haste * float64(wait))
+	}
+	return wait
+}
+
+func (s *Service) gain(p *packet) float64 {
+	if p.stream {
+		return eager * s.coverage.gain(p)
+	}
+	return s.coverage.gain(p)
+}
 
 // contend sets this node's turn by what its broadcast would add, as CBF does by
 // progress ("Contention-Based Forwarding for Mobile Ad-Hoc Networks", section III).
 // Each copy starts the race again among those who heard it.
 func (s *Service) contend(p *packet) {
-	if p.turn == nil || !p.turn.Pending() {
+	if !p.contending() || p.first {
 		return
 	}
-	gain := s.coverage.gain(p)
-	if gain < worthwhile {
+	gain := s.gain(p)
+	if gain < 1 {
 		p.turn.Stop()
 		return
 	}
-	period := min(maxPeriod, time.Duration(periodAirtimes*float64(airtime(len(p.IP)))))
-	wait := time.Duration(float64(period) / (1 + gain))
-	p.turn.After(wait + s.node.Jitter(time.Duration(float64(wait)*turnJitter)))
+	period := float64(p.pace(min(longestPeriod, time.Duration(periodAirtimes*float64(airtime(len(p.IP)))))))
+	p.turn.After(time.Duration(period * (max(0, 1-math.Log(gain)/math.Log(topGain)) + turnJitter*s.node.Rand.Float64())))
 }
 
 func (s *Service) takeTurn(p *packet) {
-	if p.first || s.classic && s.inside(p.Circle) || !s.classic && s.coverage.gain(p) >= worthwhile {
+	if p.first || s.classic && s.inside(p.Circle) || !s.classic && s.gain(p) >= 1 {
 		s.node.Counters.Groups.Relayed++
 		s.broadcast(p)
 	}

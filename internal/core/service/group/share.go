@@ -15,9 +15,11 @@ import (
 )
 
 // airShare is the part of the time that the copies which a node sends and hears may take.
-const airShare = 0.33
+const airShare = 1.0 / 3
 
 const (
+	// A flow is heavy if it takes more than this part of that.
+	heavyPart = 0.4
 	// voiceShare is the part of that which marked voice may take before the rest is served.
 	voiceShare = 0.8
 	// A source may run ahead of its share by burst of airtime, or by its part of
@@ -70,6 +72,8 @@ type usage struct {
 	packets uint64
 	drops   uint64
 	dropped clock.Time
+	gap     time.Duration // between its packets, smoothed
+	last    clock.Time
 	// Whether the first fragment of this node's last datagram went. The others follow it.
 	datagram uint32
 	admitted bool
@@ -143,6 +147,17 @@ func (s *share) charge(f flow, size int) {
 	u.load, u.loaded = u.loadAt(s.node.Now())+airtime(size).Seconds()/loadMemory.Seconds(), s.node.Now()
 }
 
+// streams notes a new packet, and reports whether its flow is like speech.
+func (s *share) streams(f flow) bool {
+	const streamGap, longGap = 80 * time.Millisecond, 200 * time.Millisecond
+	u, _ := s.flows.Touch(f)
+	if u.last == 0 {
+		u.gap = longGap
+	}
+	u.gap, u.last = u.gap+(min(s.node.Since(u.last), longGap)-u.gap)/4, s.node.Now()
+	return f.voice() || u.gap < streamGap && !s.heavy(f)
+}
+
 // within reports whether a flow's source owes less than so many limits. A quiet
 // flow gets more, so that a talkative program does not silence others on its node.
 func (s *share) within(f flow, limits time.Duration) bool {
@@ -169,8 +184,14 @@ func (s *share) pass(f flow) bool {
 	return s.count(u, s.within(f, 2))
 }
 
-// repair decides whether a pull is answered.
-func (s *share) repair(f flow) bool { return s.within(f, 2) }
+// mends reports whether a flow's losses are mended. Those of one that fills the share
+// are not: they come of crowding, and others cannot hear and count unicasts.
+func (s *share) mends(f flow) bool { return !s.heavy(f) && s.within(f, 2) }
+
+func (s *share) heavy(f flow) bool {
+	u := s.flows.Get(f)
+	return u != nil && u.loadAt(s.node.Now()) > heavyPart*airShare
+}
 
 func (s *share) count(u *usage, ok bool) bool {
 	if u.packets++; !ok {

@@ -57,7 +57,7 @@ func (s *Service) cuts(table *neighbor.Table) (cuts []status.GroupCut) {
 	for _, nb := range table.Nodes() {
 		reached[nb.Tag] = true
 		for _, link := range nb.Sees {
-			reached[link.Tag] = reached[link.Tag] || nb.Can(wire.Groups)
+			reached[link.Tag] = reached[link.Tag] || !nb.Lacks(wire.Groups)
 		}
 	}
 	for _, nb := range table.Nodes() {
