@@ -163,6 +163,11 @@ func (l *Link) retry(p *peer) {
 		l.enrol(p)
 		return
 	}
+	// The MAC has retried already. Where nothing waits and others are about, more tries only cost air.
+	if !c.called && c.patient && c.sent > 0 && l.clock.Now() < c.deadline && l.crowd() >= fewNeighbors/2 {
+		c.timer.At(c.deadline)
+		return
+	}
 	if !c.called && (c.deadline == 0 || l.clock.Now() < c.deadline) {
 		l.ask(p, handshake{})
 		return
