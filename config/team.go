@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"terminode/internal/core/ip"
-
 	"github.com/spf13/pflag"
+
+	"terminode/internal/core/ip"
 )
 
 // Team holds the settings for a team in the field.

@@ -3,14 +3,14 @@ package daemon
 import (
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/link"
 	"terminode/internal/drop"
 	"terminode/internal/host/radio"
 	"terminode/internal/host/tunnel"
 	"terminode/internal/wire"
-
-	"golang.org/x/sys/unix"
 )
 
 // A carrier moves a port's frames: a radio.Conn or a tunnel.Conn.

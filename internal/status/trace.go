@@ -2,6 +2,7 @@ package status
 
 import (
 	"cmp"
+
 	"terminode/internal/drop"
 )
 

@@ -131,7 +131,9 @@ func (p *Packet) Clone() *Packet {
 func (p *Packet) Set(from *Packet) {
 	room := *p
 	*p = *from
-	p.Anchors, p.Track = append(room.Anchors[:0], from.Anchors...), append(room.Track[:0], from.Track...)
-	p.Path, p.Dead = append(room.Path[:0], from.Path...), append(room.Dead[:0], from.Dead...)
-	p.unknown, p.Payload = append(room.unknown[:0], from.unknown...), append(room.Payload[:0], from.Payload...)
+	p.Anchors, p.Track = copyInto(room.Anchors, from.Anchors), copyInto(room.Track, from.Track)
+	p.Path, p.Dead = copyInto(room.Path, from.Path), copyInto(room.Dead, from.Dead)
+	p.unknown, p.Payload = copyInto(room.unknown, from.unknown), copyInto(room.Payload, from.Payload)
 }
+
+func copyInto[T any](room, from []T) []T { return append(room[:0], from...) }

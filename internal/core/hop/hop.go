@@ -6,10 +6,11 @@
 package hop
 
 import (
+	"time"
+
 	"terminode/internal/core/node"
 	"terminode/internal/core/queue"
 	"terminode/internal/wire"
-	"time"
 )
 
 // An Owner is the link layer, as one link sees it.

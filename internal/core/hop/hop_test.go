@@ -5,6 +5,9 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"testing"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/hop"
 	"terminode/internal/core/ip"
@@ -12,8 +15,6 @@ import (
 	"terminode/internal/core/queue"
 	"terminode/internal/test/meshtest"
 	"terminode/internal/wire"
-	"testing"
-	"time"
 )
 
 // An end is one side of a link, with all that it has been told.

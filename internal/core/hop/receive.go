@@ -1,9 +1,10 @@
 package hop
 
 import (
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/wire"
-	"time"
 )
 
 const (

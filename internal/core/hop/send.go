@@ -1,10 +1,11 @@
 package hop
 
 import (
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/queue"
 	"terminode/internal/wire"
-	"time"
 )
 
 const (

@@ -4,11 +4,12 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/ip"
 	"terminode/internal/core/queue"
 	"terminode/internal/wire"
-	"time"
 )
 
 // The headers of a flow's packets, the mesh's and IP's, differ in a few bytes. So once a

@@ -1,8 +1,9 @@
 package hop
 
 import (
-	"terminode/internal/base/clock"
 	"time"
+
+	"terminode/internal/base/clock"
 )
 
 const (

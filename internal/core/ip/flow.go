@@ -3,6 +3,7 @@ package ip
 import (
 	"encoding/binary"
 	"math/bits"
+
 	"terminode/internal/wire"
 )
 

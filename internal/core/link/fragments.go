@@ -3,11 +3,12 @@ package link
 import (
 	"cmp"
 	"hash/crc32"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/base/table"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
-	"time"
 )
 
 const (

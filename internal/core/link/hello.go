@@ -2,6 +2,7 @@ package link
 
 import (
 	"math"
+
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"

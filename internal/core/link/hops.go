@@ -3,6 +3,8 @@ package link
 import (
 	"math"
 	"slices"
+	"time"
+
 	"terminode/internal/core/hop"
 	"terminode/internal/core/ip"
 	"terminode/internal/core/neighbor"
@@ -11,7 +13,6 @@ import (
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
-	"time"
 )
 
 // headerRoom is what a packet's headers are reckoned at, when it is to share a frame.

@@ -7,12 +7,13 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"time"
+
 	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/core/seal"
 	"terminode/internal/status"
 	"terminode/internal/wire"
-	"time"
 )
 
 // MinMTU keeps the parts of a frame few.

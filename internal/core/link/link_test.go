@@ -5,6 +5,9 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"testing"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/core/link"
@@ -12,8 +15,6 @@ import (
 	"terminode/internal/status"
 	"terminode/internal/test/meshtest"
 	"terminode/internal/wire"
-	"testing"
-	"time"
 )
 
 const settle = 10 * time.Second
@@ -33,8 +34,8 @@ func talking(mode wire.Mode, nodes, mtu int) (m *meshtest.Mesh, from, to *meshte
 
 const expedited = 46
 
-func marked(from, to *meshtest.Node, dscp byte, size int) []byte {
-	packet := meshtest.Datagram(from.IPv4, to.IPv4, from.Counters().Originated, size)
+func marked(from, to *meshtest.Node, dscp byte) []byte {
+	packet := meshtest.Datagram(from.IPv4, to.IPv4, from.Counters().Originated, 1000)
 	packet[1] = dscp << 2
 	from.Post(packet)
 	return packet
@@ -45,10 +46,10 @@ func TestVoicePassesABacklogAtARelayInEveryMode(t *testing.T) {
 		m, from, to := talking(mode, 3, 1500)
 		resume := m.Nodes[1].Stall()
 		for range 4 {
-			marked(from, to, 0, 1000)
+			marked(from, to, 0)
 		}
 		m.Run(time.Millisecond)
-		voice := marked(from, to, expedited, 1000)
+		voice := marked(from, to, expedited)
 		m.Run(time.Millisecond)
 		voiced := 0
 		m.Tap = func(_ *meshtest.Node, f meshtest.Frame) {
@@ -116,8 +117,8 @@ func TestPartsOfTwoPrioritiesMayOvertakeEachOther(t *testing.T) {
 		}
 		return meshtest.Disk(a, b, f)
 	}
-	marked(from, to, 0, 1000)
-	marked(from, to, expedited, 1000)
+	marked(from, to, 0)
+	marked(from, to, expedited)
 	for _, i := range []int{0, 2, 3, 1} {
 		to.Hear(from.ID, parts[i])
 	}

@@ -2,6 +2,8 @@ package link
 
 import (
 	"math"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/hop"
 	"terminode/internal/core/neighbor"
@@ -10,7 +12,6 @@ import (
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
-	"time"
 )
 
 const (

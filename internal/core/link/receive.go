@@ -2,6 +2,7 @@ package link
 
 import (
 	"slices"
+
 	"terminode/internal/core/neighbor"
 	"terminode/internal/drop"
 	"terminode/internal/wire"

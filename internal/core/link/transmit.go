@@ -3,6 +3,7 @@ package link
 import (
 	"math"
 	"slices"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/ip"
 	"terminode/internal/core/node"

@@ -2,6 +2,7 @@ package neighbor
 
 import (
 	"slices"
+
 	"terminode/internal/base/geo"
 	"terminode/internal/wire"
 )

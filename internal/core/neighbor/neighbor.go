@@ -4,6 +4,7 @@ package neighbor
 
 import (
 	"cmp"
+
 	"terminode/beacon"
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"

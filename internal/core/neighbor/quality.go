@@ -3,9 +3,10 @@ package neighbor
 import (
 	"cmp"
 	"math"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/wire"
-	"time"
 )
 
 // Link qualities.

@@ -3,11 +3,12 @@ package neighbor
 import (
 	"math"
 	"slices"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
-	"time"
 )
 
 // A link's bit rate is what its own timed frames show. Until it has had some, it is the

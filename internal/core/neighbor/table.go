@@ -2,6 +2,8 @@ package neighbor
 
 import (
 	"slices"
+	"time"
+
 	"terminode/beacon"
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
@@ -9,7 +11,6 @@ import (
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
-	"time"
 )
 
 const (

@@ -2,8 +2,9 @@ package queue
 
 import (
 	"math"
-	"terminode/internal/base/clock"
 	"time"
+
+	"terminode/internal/base/clock"
 )
 
 const codelInterval = 100 * time.Millisecond

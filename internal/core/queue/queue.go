@@ -4,9 +4,10 @@ package queue
 
 import (
 	"slices"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/wire"
-	"time"
 )
 
 const (

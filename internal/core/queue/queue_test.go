@@ -2,11 +2,12 @@ package queue_test
 
 import (
 	"math"
+	"testing"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/queue"
 	"terminode/internal/wire"
-	"testing"
-	"time"
 )
 
 // A rig is a link that sends one item each turn.

@@ -3,9 +3,10 @@ package router
 import (
 	"net/netip"
 	"slices"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/status"
-	"time"
 )
 
 // Team lists every node known, each with the last stretch of its track.

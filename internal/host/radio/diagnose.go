@@ -9,10 +9,10 @@ import (
 	"strconv"
 	"strings"
 
-	"terminode/internal/wire"
-
 	"github.com/mdlayher/wifi"
 	"golang.org/x/sys/unix"
+
+	"terminode/internal/wire"
 )
 
 // CheckKind returns the kind of cell that the radio would join, or an error if its driver has not got that.

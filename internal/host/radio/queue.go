@@ -4,11 +4,11 @@ import (
 	"encoding/binary"
 	"unsafe"
 
+	"golang.org/x/sys/unix"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
-
-	"golang.org/x/sys/unix"
 )
 
 const (

@@ -15,6 +15,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+
 	"terminode/internal/base/dot11"
 )
 

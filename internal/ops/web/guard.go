@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+
 	"terminode/internal/wire"
 )
 

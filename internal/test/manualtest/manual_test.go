@@ -12,8 +12,9 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"terminode/internal/test/need"
 	"testing"
+
+	"terminode/internal/test/need"
 )
 
 var (

@@ -2,6 +2,7 @@ package meshtest
 
 import (
 	"slices"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/link"
 	"terminode/internal/status"

@@ -2,6 +2,9 @@ package auto_test
 
 import (
 	"math"
+	"testing"
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/core/node"
@@ -9,8 +12,6 @@ import (
 	"terminode/internal/status"
 	"terminode/internal/test/meshtest"
 	"terminode/internal/wire"
-	"testing"
-	"time"
 )
 
 // withRates has each node send one frame at a time, at a rate that depends on the link.

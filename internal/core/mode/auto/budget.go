@@ -1,9 +1,10 @@
 package auto
 
 import (
+	"time"
+
 	"terminode/internal/base/table"
 	"terminode/internal/wire"
-	"time"
 )
 
 const (

@@ -1,11 +1,12 @@
 package auto_test
 
 import (
+	"testing"
+	"time"
+
 	"terminode/internal/base/geo"
 	"terminode/internal/status"
 	"terminode/internal/test/meshtest"
-	"testing"
-	"time"
 )
 
 func floods(m *meshtest.Mesh) (started uint64) {

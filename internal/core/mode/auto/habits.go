@@ -1,10 +1,11 @@
 package auto
 
 import (
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/neighbor"
 	"terminode/internal/wire"
-	"time"
 )
 
 const (

@@ -2,6 +2,7 @@ package lgf
 
 import (
 	"math"
+
 	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/status"
