@@ -187,10 +187,11 @@ func (s *storm) calm() {
 }
 
 func (s *storm) checkNothingCirculates() {
-	s.Run(90 * time.Second)
+	// A clock that was set back stands still for up to a minute, and a search can then take as long again.
+	s.Run(150 * time.Second)
 	s.Tap = func(n *meshtest.Node, f meshtest.Frame) {
 		if f.Class == status.Data || f.Class == status.Location && !s.friends {
-			s.t.Fatalf("node %d still sends %v frames 90 s after the last packet", n.Index, f.Class)
+			s.t.Fatalf("node %d still sends %v frames 150 s after the last packet", n.Index, f.Class)
 		}
 	}
 	s.Run(10 * time.Second)
