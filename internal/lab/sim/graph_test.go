@@ -37,7 +37,7 @@ func TestAGraphAloneSaysWhoHearsWhom(t *testing.T) {
 
 func TestAutoDeliversInACommunitysNetwork(t *testing.T) {
 	t.Parallel()
-	r := run(t, worldtest.Load(t, need.Shared(t, "networks/leipzig.json"), "duration=20", "traffic.flows=40", "traffic.rate=2"))
+	r := run(t, worldtest.Load(t, need.Shared(t, "networks/leipzig.json"), "duration=40"))
 	if r.Nodes != 210 || r.Values[scenario.Delivery] < 99.9 || r.Values[scenario.WayCost] > 1.3 {
 		t.Errorf("got %s", marshal(t, r))
 	}

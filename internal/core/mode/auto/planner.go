@@ -88,6 +88,9 @@ func (pl *planner) Paths(id wire.ID) []status.Path {
 func (pl *planner) Arrived(p *wire.Packet) {
 	n := pl.node
 	recorded := p.Has(wire.Record) && p.HasOrigin
+	if p.Wired && p.Kind.IsIP() && p.Has(wire.Searched) { // anchors cannot lead to a cable, but the report lays a trail
+		pl.report(p.Src)
+	}
 	if p.Wired || !recorded && !p.Kind.IsIP() {
 		return
 	}
@@ -106,8 +109,16 @@ func (pl *planner) Arrived(p *wire.Packet) {
 		c.anchors, c.learnt = append(c.anchors[:0], p.Anchors...), n.Now()
 		slices.Reverse(c.anchors)
 	}
-	if peer := pl.locator.Peer(p.Src); peer != nil && p.Has(wire.Searched) && n.Since(c.reported) >= reportGap {
-		c.reported = n.Now()
+	if p.Has(wire.Searched) {
+		pl.report(p.Src)
+	}
+}
+
+// report tells a source that its packets have to search.
+func (pl *planner) report(source wire.ID) {
+	c, _ := pl.courses.Touch(source)
+	if peer := pl.locator.Peer(source); peer != nil && pl.node.Since(c.reported) >= reportGap {
+		c.reported = pl.node.Now()
 		pl.locator.Update(peer, wire.Record|wire.Searched)
 	}
 }
