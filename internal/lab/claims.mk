@@ -1,15 +1,26 @@
 # The simulator's long runs. See docs/lab/claims.md and docs/lab/running.md.
 SEED ?= 1
 
-.PHONY: claims claims-uniform claims-tlr claims-rlf bench-sim agreement
+.PHONY: claims claims-uniform claims-rivals claims-tlr claims-rlf bench-sim agreement
 
-claims: claims-uniform claims-tlr claims-rlf ## redo the plots of the papers' claims
+claims: claims-uniform claims-rivals claims-tlr claims-rlf ## redo the plots of the papers' claims
 
 claims-uniform: build
 	$(LAB) sim uniform-100 --seeds 6 --sweep nodes.pause=0s,100s,300s,900s \
 		--figures delivery,delay_ms_mean,delay_ms_p50,routing_load \
 		--plot delivery=docs/lab/plots/uniform-delivery.svg --plot delay_ms_mean=docs/lab/plots/uniform-delay.svg \
 		--plot routing_load=docs/lab/plots/uniform-load.svg
+
+RIVALS  := --set traffic.spread=30s --sweep nodes.pause=0s,900s --figures delivery,delay_ms_mean,routing_load,shortest_paths
+UNAIDED := --forwarding auto --set aids.location-age=0 --set aids.overhear=false --set aids.link-failures=false
+
+claims-rivals: build ## compare with ns-3's AODV, DSDV and OLSR, in about 20 minutes of CPU
+	set -e; for scenario in 'uniform-100 --set warmup=30s --set duration=90s' 'lgf-50 --set duration=120s --without retries'; do \
+		$(LAB) sim $$scenario $(RIVALS); \
+		for routing in '$(UNAIDED)' '--rival aodv' '--rival dsdv' '--rival olsr'; do \
+			$(LAB) sim $${scenario% --without*} $$routing $(RIVALS); \
+		done; \
+	done
 
 STALE := stale-600 --seeds 3 --set duration=180s --sweep aids.location-age=5s,20s,60s,120s --figures delivery,air_bytes_delivered
 

@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"encoding/json"
 	"math"
 	"strings"
 	"testing"
@@ -9,6 +10,9 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"terminode/internal/base/geo"
+	"terminode/internal/ops/export"
+	"terminode/internal/status"
+	"terminode/internal/wire"
 )
 
 // One network in each format: a poor radio link, and a tunnel to a server without a position.
@@ -20,6 +24,7 @@ var formsOfOneNetwork = map[string]string{
 			{"id": "hub", "properties": {"location": "in the cellar"}}],
 		"links": [
 			{"source": "10.0.1.2", "target": "10.0.0.1", "cost": 2.5, "properties": {"link_quality": 0.8, "neighbor_link_quality": 0.5}},
+			{"source": "10.0.0.1", "target": "hub", "cost": 1, "properties": {"status": "down"}},
 			{"source": "10.0.0.2", "target": "hub", "cost": 1, "properties": {"type": "vpn"}}]}`,
 	"NetJSON with a cost for each direction": `{"type": "NetworkCollection", "collection": [{"type": "DeviceMonitoring"},
 		{"links": [{"source": "mill", "target": "barn", "cost": 1600}, {"source": "barn", "target": "mill", "cost": 4096},
@@ -54,6 +59,21 @@ func TestEveryFormatGivesTheSameGraph(t *testing.T) {
 		if diff := cmp.Diff(want, got, cmpopts.EquateApprox(0, 1e-9)); err != nil || diff != "" {
 			t.Errorf("%s: %v %s", form, err, diff)
 		}
+	}
+}
+
+func TestWhatAWatcherWritesCanBePlayed(t *testing.T) {
+	at, mill, barn := geo.Point{Lat: 46_5000000, Lon: 6_5000000}, wire.ID{2, 0, 0, 0, 0, 1}, wire.ID{2, 0, 0, 0, 0, 2}
+	text, err := json.Marshal(export.NetJSON(status.Team{Nodes: []status.Member{
+		{Node: status.Node{ID: mill, Name: "mill", Position: &at}, Links: []status.MemberLink{{To: barn, Quality: 0.25}}},
+		{Node: status.Node{ID: barn, Name: "barn"}},
+	}}))
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := &Graph{Nodes: []Node{{Name: "mill", Placed: true, Point: at}, {Name: "barn"}}, Links: []Link{{[2]int{0, 1}, Radio, [2]float64{0.5, 0.5}}}}
+	if got, err := Parse("g.json", text); err != nil || !cmp.Equal(want, got) {
+		t.Errorf("%s gives %+v, %v", text, got, err)
 	}
 }
 

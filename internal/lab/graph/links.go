@@ -15,7 +15,7 @@ type rawLink struct {
 	TargetTQ       *float64 `json:"target_tq"`
 	Cost           *float64
 	Properties     struct {
-		Type string
+		Type, Status string
 		// OLSR's link quality is how well the source hears the target, and the neighbour's is the reverse.
 		LQ, NLQ             *float64
 		LinkQuality         *float64 `json:"link_quality"`
@@ -39,7 +39,7 @@ func (b *builder) addLink(raw *rawLink) error {
 		return err
 	}
 	to, err := b.end(raw, "target", raw.Target)
-	if err != nil || from == offline || to == offline || from == to {
+	if err != nil || from == offline || to == offline || from == to || raw.Properties.Status == "down" { // OpenWISP keeps links that are gone
 		return err
 	}
 	kind := kindOf(cmp.Or(raw.Type, raw.Properties.Type))
