@@ -22,6 +22,8 @@ const (
 	minLost    = 40 * time.Second
 	// A node that routing has known for silentRounds and that has not reported never will.
 	silentRounds = 3
+	// Such a node is not lost when it falls silent, unless it was a neighbour, and is forgotten after strangerMemory.
+	strangerMemory = 5 * time.Minute
 )
 
 // A roster is what is known of each node.
@@ -51,7 +53,7 @@ func newRoster(s *Service) *roster {
 func (r *roster) pace(interval time.Duration) { r.interval = max(interval, r.interval*7/8) }
 
 func (r *roster) lost(m *member) bool {
-	return r.watcher != nil && r.node.Since(m.seen) > max(minLost, lostRounds*r.interval)
+	return r.watcher != nil && m.expected() && r.node.Since(m.seen) > max(minLost, lostRounds*r.interval)
 }
 
 // see notes a word from a node, and returns its member. It is news unless a later one came first.
@@ -66,6 +68,9 @@ func (r *roster) see(id wire.ID, age time.Duration, hops int) (m *member, news b
 	m.seen, m.hops = at, hops
 	return m, true
 }
+
+// expected reports whether the node would be heard from if it were there.
+func (m *member) expected() bool { return m.reports || m.hops == 1 }
 
 func (m *member) move(place wire.Place) {
 	if !place.Known {
@@ -104,6 +109,11 @@ func (r *roster) lookAround() {
 	}
 	for _, nb := range r.tables.Neighbors() {
 		r.overhear(nb.Node, nb.Age, 1)
+	}
+	for id, m := range r.members.All() {
+		if !m.expected() && n.Since(m.seen) > strangerMemory {
+			r.members.Delete(id)
+		}
 	}
 }
 
