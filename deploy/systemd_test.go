@@ -12,9 +12,18 @@ import (
 	"terminode/internal/test/need"
 )
 
-// The real systemd and udev run the package in a virtual machine that has
+func TestTheUnitLeavesTUNRadioAndSerialPortUsable(t *testing.T) { boot(t, "testdata/check.sh", "3") }
+
+func TestAPhoneJoinsTheAccessPointOfATeamsNode(t *testing.T) {
+	if *givenDeb == "" {
+		t.Skip("make test-package runs it")
+	}
+	boot(t, "testdata/team.sh", "5")
+}
+
+// boot has the real systemd run the package and a check, in a virtual machine that has
 // 802.11 radios and a USB serial adapter.
-func TestTheUnitLeavesTUNRadioAndSerialPortUsable(t *testing.T) {
+func boot(t *testing.T, check, radios string) {
 	need.Time(t)
 	path := deb(t)
 	vm := need.Shared(t, "tools/hwsim-vm")
@@ -22,9 +31,9 @@ func TestTheUnitLeavesTUNRadioAndSerialPortUsable(t *testing.T) {
 		need.Program(t, program)
 	}
 	dir := t.TempDir()
-	output(t, exec.Command("testdata/rootfs.sh", path, dir))
+	output(t, exec.Command("testdata/rootfs.sh", path, dir, check))
 
-	socket := os.TempDir() + "/receiver"
+	socket := os.TempDir() + "/receiver" + radios
 	l, err := net.Listen("unix", socket)
 	must(t, err)
 	defer l.Close()
@@ -35,7 +44,7 @@ func TestTheUnitLeavesTUNRadioAndSerialPortUsable(t *testing.T) {
 		}
 	}()
 
-	cmd := exec.Command(vm, "5", "testdata/boot.sh", dir+"/root.tar")
+	cmd := exec.Command(vm, radios, "testdata/boot.sh", dir+"/root.tar")
 	cmd.Env = append(os.Environ(), "HWSIM_SERIAL=socket,path="+socket, "HWSIM_TIMEOUT=540")
 	if out := output(t, cmd); !strings.Contains(out, "all is well") {
 		t.Error(out)

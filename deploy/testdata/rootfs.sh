@@ -1,6 +1,6 @@
 #!/bin/bash
 # Packs this machine's systemd and udev, and the files of a package, into DIR/root.tar.
-# usage: rootfs.sh DEB DIR
+# usage: rootfs.sh DEB DIR CHECK
 set -euo pipefail
 root=$2/root
 dpkg-deb -x "$1" "$root"
@@ -12,5 +12,6 @@ for file in "${programs[@]}" $(ldd "${programs[@]}" | awk '/^\t/' | grep -o '/[^
 	/usr/lib/systemd/system/{systemd-journald.{service,socket},systemd-journald-dev-log.socket}; do
 	install -D "$file" "$root$file"
 done
-install "$(dirname "$0")/check.sh" "$root/check.sh"
+install "$3" "$root/check.sh"
+install "$(dirname "$0")/common.sh" "$root/common.sh"
 tar -C "$root" -cf "$2/root.tar" .
