@@ -15,7 +15,7 @@ func (d *daemon) followSettings(ctx context.Context, hangups <-chan os.Signal, l
 	stopPositions := d.startPositions(ctx)
 	defer func() { stopPositions() }()
 	for {
-		notifyReady()
+		notifyReady(ctx)
 		select {
 		case <-ctx.Done():
 			return

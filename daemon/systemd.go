@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net"
 	"os"
@@ -11,19 +12,30 @@ import (
 )
 
 // notify tells the service manager, if there is one, and gives up on one that does not listen. See sd_notify(3).
-func notify(state string) {
+func notify(state string) (late bool) {
 	conn, err := net.Dial("unixgram", os.Getenv("NOTIFY_SOCKET"))
 	if err != nil {
-		return
+		return false
 	}
 	defer conn.Close()
 	_ = conn.SetDeadline(time.Now().Add(notifyTimeout))
-	_, _ = io.WriteString(conn, state)
+	_, err = io.WriteString(conn, state)
+	return errors.Is(err, os.ErrDeadlineExceeded)
 }
 
 const notifyTimeout = 500 * time.Millisecond
 
-func notifyReady()             { notify(systemd.SdNotifyReady) }
+// notifyReady tries again in the background: a manager that was merely busy would otherwise wait for ever.
+func notifyReady(ctx context.Context) {
+	if notify(systemd.SdNotifyReady) {
+		go func() {
+			for late := true; late && ctx.Err() == nil; {
+				late = notify(systemd.SdNotifyReady)
+			}
+		}()
+	}
+}
+
 func notifyStopping()          { notify(systemd.SdNotifyStopping) }
 func notifyStatus(line string) { notify("STATUS=" + line) }
 
