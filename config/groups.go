@@ -151,7 +151,8 @@ func (s *Settings) checkAreGroups(key string, groups []Group) *Problem {
 	}
 	for i, g := range groups {
 		multicast := g.Addr().IsMulticast() && (g.Bits() >= 8 || g.Addr().Is4() && g.Bits() >= 4)
-		if !multicast && !(g.IsSingleIP() && ip.IsBroadcast(g.Addr(), s.Address.Prefix)) {
+		broadcast := g.IsSingleIP() && ip.IsBroadcast(g.Addr(), s.Address.Prefix)
+		if !multicast && !broadcast {
 			return problem(key+"."+strconv.Itoa(i),
 				"%s is no group; name a multicast address (224.0.0.0/4 or ff00::/8), 255.255.255.255 or the last address of the mesh's network", text(&g))
 		}

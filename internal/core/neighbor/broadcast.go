@@ -59,6 +59,8 @@ func (t *Table) Reaches(nb *Node) (chance float64) {
 const (
 	// A measured share is a mean of the past, and about this many seconds old.
 	shareAge = 5
+	// At rest HELLOs are rare. A share that is better than usual for its length is in part luck.
+	restDoubt = 0.5
 	// A usual link delivers half at edge times Reach, and fades over edgeWidth times Reach.
 	edge      = 0.85
 	edgeWidth = 0.12
@@ -66,11 +68,14 @@ const (
 
 // drift corrects a measured share by what moving has done to a usual link since.
 func (t *Table) drift(share float64, nb *Node, at, velocity geo.Space) float64 {
-	if velocity == nb.velocity || !nb.Place.Exact() {
+	if !nb.Place.Exact() {
 		return share
 	}
 	usual := func(apart geo.Space) float64 { return 1 / (1 + math.Exp((apart.Len()/t.Reach-edge)/edgeWidth)) }
 	now := at.Sub(nb.At)
+	if velocity == nb.velocity {
+		return share - restDoubt*max(0, share-usual(now))
+	}
 	then := now.Sub(velocity.Sub(nb.velocity).Scale(shareAge))
 	return max(0, min(share+usual(now)-usual(then), 1))
 }

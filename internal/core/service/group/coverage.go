@@ -36,7 +36,7 @@ const (
 	// served by pulls: leastServed, and perNeighbor more for each, up to mostServed.
 	leastServed = 0.4
 	perNeighbor = 0.2
-	mostServed = 3.4
+	mostServed  = 3.4
 	// A neighbour that hears none of the others counts for onlyWay more, as nodes beyond it wait too.
 	onlyWay = 2
 	// One whose HELLO has yet to come seems to hear nobody. That is believed only among fewNeighbors.

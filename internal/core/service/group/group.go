@@ -52,7 +52,7 @@ type Service struct {
 	mode     node.Carrier
 	host     Host
 	coverage coverage
-	// classic has every node repeat every packet once, and nothing more (RFC 6621, section 7.1). It is the lab's baseline.
+	// classic has every node repeat every packet once, and nothing more (RFC 6621). It is the lab's baseline.
 	classic bool
 
 	seq   uint32 // zero until the first packet
@@ -89,7 +89,7 @@ type packet struct {
 	shouted clock.Time // the last of them
 }
 
-// offered reports whether this node passes the packet on. It keeps no others' bytes.
+// offered reports whether this node passes the packet on. It keeps the bytes of no other.
 func (p *packet) offered() bool { return p.IP != nil }
 
 func (p *packet) contending() bool { return p.turn != nil && p.turn.Pending() }

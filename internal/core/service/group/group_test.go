@@ -70,9 +70,9 @@ func expect(t interface{ Errorf(string, ...any) }, what any, got, want []int) {
 	}
 }
 
-func frames(m *meshtest.Mesh, class status.Class) (sum uint64) {
+func frames(m *meshtest.Mesh) (sum uint64) {
 	for _, n := range m.Nodes {
-		sum += n.Counters().FramesSent[class]
+		sum += n.Counters().FramesSent[status.Data]
 	}
 	return sum
 }
@@ -120,7 +120,7 @@ func TestFewRelaysSpeak(t *testing.T) {
 	cost := func(at []geo.Vec, mode wire.Mode, without ...node.Mechanism) uint64 {
 		m := settled(at, func(_ int, cfg *router.Config) { cfg.Forwarding, cfg.Experiment.Without, cfg.Keys = mode, without, nil })
 		expect(t, mode, reached(m, post(m, 0, team, 300)), allBut(m, 0))
-		return frames(m, status.Data)
+		return frames(m)
 	}
 	field, crowd := meshtest.Grid(10, 4, 80), meshtest.Grid(5, 4, 20)
 	if flooding, auto, cbf := cost(field, wire.Auto, node.GroupRelays), cost(field, wire.Auto), cost(field, wire.CBF); flooding != 40 || auto > 10 || cbf > 16 {
@@ -153,7 +153,7 @@ func TestOneBroadcastMendsACollisionInACrowd(t *testing.T) {
 	m.Run(time.Millisecond)
 	m.Carry = meshtest.Disk
 	expect(t, team, reached(m, packet), allBut(m, 0))
-	if copies := frames(m, status.Data); copies > 4 {
+	if copies := frames(m); copies > 4 {
 		t.Errorf("it took %d copies", copies)
 	}
 }
@@ -196,8 +196,8 @@ func TestTheKernelsChatterStaysOffTheAir(t *testing.T) {
 	for _, p := range [][]byte{igmp, icmp(0, 58, 0, 5, 2, 0, 0, 1, 0, 143), icmp(0, 58, 0, 5, 2, 0, 0, 1, 0, 131), icmp(58, 133)} {
 		n.Post(p)
 	}
-	if m.Run(time.Second); m.Drops()[drop.Multicast] != 4 || frames(m, status.Data) != 0 {
-		t.Errorf("drops %v, and %d frames", m.Drops(), frames(m, status.Data))
+	if m.Run(time.Second); m.Drops()[drop.Multicast] != 4 || frames(m) != 0 {
+		t.Errorf("drops %v, and %d frames", m.Drops(), frames(m))
 	}
 	ping := icmp(58, 128)
 	n.Post(ping)
@@ -241,9 +241,9 @@ func TestGeocastInEveryMode(t *testing.T) {
 		expect(t, []any{mode, "unscoped"}, reached(m, post(m, 4, team.Next(), 300)), allBut(m, 4))
 		far := wire.Circle{Centre: m.Plane.Point(geo.Vec{X: 1400, Y: 30}), Radius: 300}
 		scope(m.Nodes[0], far, true)
-		before := frames(m, status.Data)
+		before := frames(m)
 		expect(t, []any{mode, "far"}, reached(m, post(m, 0, team, wire.MTU)), []int{6, 7, 8})
-		if copies := frames(m, status.Data) - before; copies > 2*(6+2) { // a hop may take two frames at this size
+		if copies := frames(m) - before; copies > 2*(6+2) { // a hop may take two frames at this size
 			t.Errorf("%v: %d frames for six hops and a circle of three", mode, copies)
 		}
 		scope(m.Nodes[7], far, true)
