@@ -1,10 +1,17 @@
 # Long runs with real daemons. See docs/lab/benchmarks.md.
 SOAK ?= 30m
 
-.PHONY: bench scenarios slow-link soak watch
+.PHONY: bench bench-batman scenarios slow-link soak watch
 
 bench: build ## measure terminoded beside its peers; BENCH="ROW... --FLAG..." picks a part
 	$(LAB) bench $(BENCH)
+
+HWSIM_VM ?= ../shared/tools/hwsim-vm
+SIDE     ?= 3
+
+bench-batman: ## measure terminoded and batman-adv on SIDE × SIDE simulated radios in a virtual machine
+	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/terminoded
+	internal/lab/bench/batman/run.sh $(HWSIM_VM) bin/terminoded $(SIDE) terminoded BATMAN_IV
 
 scenarios: build ## play horseshoe-16 and grid-100 in Lausanne, across the date line and at 80° north
 	set -e; for scenario in horseshoe-16 grid-100; do \
