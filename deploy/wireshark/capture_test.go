@@ -131,7 +131,7 @@ func rareFrames() (frames [][]byte) {
 	frames = append(frames,
 		open(packet(wire.KindMeshIPv6, compressed)), open(packet(wire.KindBounce, bounce)), open(message(wire.TypeFlood, regional.Append(nil))))
 
-	muster := wire.Muster{Nonce: 1, Age: time.Second, Called: []wire.CallSign{bob.CallSign()}, Echoes: []uint64{2, 3}}
+	muster := wire.Muster{Nonce: 1, Age: time.Second, Called: []wire.CallSign{wire.Addr(bob).CallSign()}, Echoes: []uint64{2, 3}}
 	frames = append(frames, open(message(wire.TypeMuster, muster.Append(nil))))
 
 	circle := wire.Circle{Centre: santiago, Radius: 300}

@@ -26,7 +26,7 @@ type Muster struct {
 type CallSign uint16
 
 // CallSign returns the top 16 bits of the tag.
-func (id ID) CallSign() CallSign { return CallSign(id.Tag() >> 8) }
+func (a Addr) CallSign() CallSign { return CallSign(ID(a).Tag() >> 8) }
 
 // The sizes of an empty Muster, and of what each entry adds.
 const (

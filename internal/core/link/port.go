@@ -54,7 +54,7 @@ func (l *Layer) newPort(index int) *port {
 func (l *Layer) SetInterface(index int, in Interface) error {
 	p := l.ports[index]
 	if p.seal == nil || in.Addr != p.Addr {
-		s, err := seal.New(&l.node.Clock, wire.ID(in.Addr), l.keys, l.entropy, p)
+		s, err := seal.New(&l.node.Clock, in.Addr, l.keys, l.entropy, p)
 		if err != nil {
 			return err
 		}
@@ -79,7 +79,7 @@ func (l *Layer) SetInterface(index int, in Interface) error {
 
 // room returns the size of the largest frame that needs no splitting.
 func (p *port) room(to wire.Addr) int {
-	room := p.mtu - p.seal.Overhead(wire.ID(to))
+	room := p.mtu - p.seal.Overhead(to)
 	if p.aliased {
 		room -= wire.SenderSize
 	}

@@ -40,7 +40,7 @@ func (l *Layer) Receive(in *Inbound) Verdict {
 		return Unreadable
 	}
 	p.arrived, p.fresh = n.Now().Add(-in.Age), false
-	switch readable := p.seal.Open(wire.ID(in.From), wire.ID(in.To), in.Bytes); {
+	switch readable := p.seal.Open(in.From, in.To, in.Bytes); {
 	case readable && p.fresh:
 		return Fresh
 	case readable:
@@ -55,34 +55,37 @@ func (l *Layer) isOtherPort(p *port, from wire.Addr) bool {
 }
 
 // Reject implements seal.Host.
-func (p *port) Reject(from wire.ID, reason drop.Reason) {
+func (p *port) Reject(from wire.Addr, reason drop.Reason) {
 	l := p.layer
 	l.node.Count(reason)
 	if reason == drop.WrongKey || reason == drop.Version {
-		l.strangers.meet(from, reason, 0)
+		l.strangers.meet(wire.ID(from), reason, 0)
 	}
 }
 
 // Twins implements seal.Host.
-func (p *port) Twins(id wire.ID) { p.layer.node.Clash(id.IPv6(), id, id) }
+func (p *port) Twins(addr wire.Addr) {
+	id := wire.ID(addr)
+	p.layer.node.Clash(id.IPv6(), id, id)
+}
 
 // Accept implements seal.Host.
-func (p *port) Accept(from, to wire.ID, plain []byte) {
+func (p *port) Accept(from, to wire.Addr, plain []byte) {
 	l, n := p.layer, p.layer.node
 	mode, messages := wire.Frame(plain).Open()
 	if messages.Err() == nil && !n.Forwarding.WorksWith(mode) {
 		n.Count(drop.WrongMode)
-		l.strangers.meet(from, drop.WrongMode, mode)
+		l.strangers.meet(wire.ID(from), drop.WrongMode, mode)
 		return
 	}
-	l.strangers.forget(from)
-	a := arrival{port: p, addr: wire.Addr(from), from: senderOf(messages, from), to: to, size: len(plain) + p.seal.Overhead(from)}
-	if wire.Addr(to) == p.Addr {
+	l.strangers.forget(wire.ID(from))
+	a := arrival{port: p, addr: from, from: senderOf(messages, from), to: wire.ID(to), size: len(plain) + p.seal.Overhead(from)}
+	if to == p.Addr {
 		a.to = n.ID
 	}
 	if a.from == n.ID {
 		n.Count(drop.Duplicate)
-		p.Twins(n.ID)
+		p.Twins(wire.Addr(n.ID))
 		return
 	}
 	p.fresh = true
@@ -95,12 +98,12 @@ func (p *port) Accept(from, to wire.ID, plain []byte) {
 	}
 }
 
-func senderOf(messages wire.Messages, addr wire.ID) wire.ID {
+func senderOf(messages wire.Messages, addr wire.Addr) wire.ID {
 	var s wire.Sender
 	if t, body, ok := messages.Next(); ok && t == wire.TypeSender && s.Parse(body) == nil {
 		return s.ID
 	}
-	return addr
+	return wire.ID(addr)
 }
 
 func (l *Layer) dispatch(a *arrival, messages wire.Messages) error {

@@ -172,7 +172,7 @@ func (p *port) sendWhole(f wire.Frame) {
 		l.signed = append(appendSender(wire.NewFrame(l.signed, l.node.Forwarding), wire.Sender{ID: l.node.ID}), f[1:]...)
 		f = l.signed
 	}
-	l.sealed = p.seal.Seal(l.sealed[:0], wire.ID(l.out.To), f)
+	l.sealed = p.seal.Seal(l.sealed[:0], l.out.To, f)
 	p.emit(l.sealed)
 }
 
@@ -198,16 +198,16 @@ func (p *port) emit(frame []byte) {
 }
 
 // Handshake implements seal.Host.
-func (p *port) Handshake(to wire.ID, frame []byte) {
+func (p *port) Handshake(to wire.Addr, frame []byte) {
 	env := envelope{class: status.Handshake, priority: wire.Control, flow: uint32(status.Handshake)}
-	if !p.submit(wire.Addr(to), frame, env) {
+	if !p.submit(to, frame, env) {
 		p.layer.node.Count(drop.RadioDown)
 	}
 }
 
 // Failed tells that the MAC gave up on a frame: one of the papers' aids.
 func (l *Layer) Failed(port int, to wire.Addr, frame []byte) {
-	plain, ok := l.ports[port].seal.Peek(nil, wire.ID(to), frame)
+	plain, ok := l.ports[port].seal.Peek(nil, to, frame)
 	if !ok {
 		return
 	}

@@ -28,7 +28,7 @@ type air struct {
 }
 
 type sent struct {
-	from, to wire.ID
+	from, to wire.Addr
 	data     []byte
 }
 
@@ -37,12 +37,12 @@ func (s sent) isHandshake() bool { return form(s.data[0]&formMask) == formHandsh
 type node struct {
 	*Link
 	air        *air
-	id         wire.ID
+	id         wire.Addr
 	got        []string
 	dropped    map[drop.Reason]int
 	handshakes int
-	twins      []wire.ID
-	onAccept   func(from wire.ID)
+	twins      []wire.Addr
+	onAccept   func(from wire.Addr)
 }
 
 // A life is the Host of one run of a node. It falls silent at the next restart.
@@ -51,27 +51,27 @@ type life struct {
 	link *Link
 }
 
-func (l *life) Handshake(to wire.ID, frame []byte) {
+func (l *life) Handshake(to wire.Addr, frame []byte) {
 	if l.link == l.node.Link {
 		l.node.handshakes++
 		l.node.air.transmit(sent{l.node.id, to, slices.Clone(frame)})
 	}
 }
 
-func (l *life) Accept(from, _ wire.ID, plain []byte) {
+func (l *life) Accept(from, _ wire.Addr, plain []byte) {
 	l.node.got = append(l.node.got, string(plain))
 	if l.node.onAccept != nil {
 		l.node.onAccept(from)
 	}
 }
 
-func (l *life) Reject(_ wire.ID, reason drop.Reason) { l.node.dropped[reason]++ }
+func (l *life) Reject(_ wire.Addr, reason drop.Reason) { l.node.dropped[reason]++ }
 
-func (l *life) Twins(id wire.ID) { l.node.twins = append(l.node.twins, id) }
+func (l *life) Twins(id wire.Addr) { l.node.twins = append(l.node.twins, id) }
 
 func newAir(t testing.TB) *air { return &air{t: t, entropy: rand.NewChaCha8([32]byte{})} }
 
-func idOf(i int) wire.ID { return wire.ID{2, 0, 0, byte(i >> 16), byte(i >> 8), byte(i)} }
+func idOf(i int) wire.Addr { return wire.Addr{2, 0, 0, byte(i >> 16), byte(i >> 8), byte(i)} }
 
 func (a *air) add(keys ...Key) *node {
 	n := &node{air: a, id: idOf(len(a.nodes) + 1), dropped: map[drop.Reason]int{}}
@@ -91,7 +91,7 @@ func pair(t testing.TB) (*air, *node, *node) {
 // friends returns two nodes that have verified each other.
 func friends(t testing.TB) (*air, *node, *node) {
 	air, a, b := pair(t)
-	a.say(wire.Broadcast, "hello")
+	a.say(wire.BroadcastAddr, "hello")
 	air.run(time.Second)
 	b.expect("hello")
 	return air, a, b
@@ -106,11 +106,11 @@ func (n *node) restart(keys ...Key) {
 	n.Link, host.link = link, link
 }
 
-func (n *node) frame(to wire.ID, text string) sent {
+func (n *node) frame(to wire.Addr, text string) sent {
 	return sent{n.id, to, n.Seal(nil, to, []byte(text))}
 }
 
-func (n *node) say(to wire.ID, text string) sent {
+func (n *node) say(to wire.Addr, text string) sent {
 	s := n.frame(to, text)
 	n.air.transmit(s)
 	return s
@@ -138,7 +138,7 @@ func (a *air) transmit(s sent) {
 	a.tape = append(a.tape, s)
 	a.clock.NewTimer(func() {
 		for _, n := range a.nodes {
-			if (n.id != s.from || a.twinsHear) && (s.to == n.id || s.to == wire.Broadcast) && (a.lose == nil || !a.lose(s)) {
+			if (n.id != s.from || a.twinsHear) && (s.to == n.id || s.to == wire.BroadcastAddr) && (a.lose == nil || !a.lose(s)) {
 				n.hear(s)
 			}
 		}

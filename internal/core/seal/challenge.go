@@ -50,7 +50,7 @@ type challenge struct {
 }
 
 type heldFrame struct {
-	to    wire.ID
+	to    wire.Addr
 	blind bool
 	data  []byte
 }
@@ -62,7 +62,7 @@ func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
 	now := l.clock.Now()
 	start := now
 	if p != nil {
-		if p.claim != f.session || f.to != wire.Broadcast {
+		if p.claim != f.session || f.to != wire.BroadcastAddr {
 			p.failures = 0 // it has restarted, or it hears us
 		}
 		p.claim, p.claimed = f.session, now
@@ -103,7 +103,7 @@ func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
 // probe challenges the sender of a short frame that did not open, in case it
 // takes us to know a session that we lost in a restart. Anybody can send such
 // a frame, so each try is paid for from a small ration.
-func (l *Link) probe(p *peer, from wire.ID) *challenge {
+func (l *Link) probe(p *peer, from wire.Addr) *challenge {
 	if p != nil && p.challenge != nil {
 		c := p.challenge
 		if !c.called && c.sent == c.tries && c.tries < maxTries && l.probes.take(blindChallenges, l.clock.Now()) {

@@ -45,7 +45,7 @@ type sessionID uint64
 
 // A frame is a parsed sealed frame. Its slices are borrowed.
 type frame struct {
-	from, to     wire.ID
+	from, to     wire.Addr
 	form         form
 	session      sessionID // not on the wire in formShort
 	counter      uint32
@@ -69,7 +69,7 @@ func (f *frame) parse(data []byte) drop.Reason {
 		return drop.WrongKey
 	case f.form > formHandshake:
 		return drop.Unsupported
-	case f.form != formLong && f.to == wire.Broadcast:
+	case f.form != formLong && f.to == wire.BroadcastAddr:
 		return drop.Malformed
 	}
 	at := 1

@@ -154,7 +154,7 @@ func (l *Link) replyTo(h *handshake) handshake {
 	return handshake{replies: true, echo: h.nonce, floor: l.history.floor(horizon, l.next)}
 }
 
-func (l *Link) send(to wire.ID, h handshake) {
+func (l *Link) send(to wire.Addr, h handshake) {
 	plain := h.append(make([]byte, 0, 1+replySize+challengeSize))
 	l.host.Handshake(to, l.seal(make([]byte, 0, len(plain)+MaxOverhead), formHandshake, to, plain))
 }

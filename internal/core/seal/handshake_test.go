@@ -20,8 +20,8 @@ const roundTrips = 10 * flightTime
 
 func TestStrangersMeetInThreeFramesAndLoseNone(t *testing.T) {
 	air, a, b := pair(t)
-	b.onAccept = func(from wire.ID) { b.say(from, "answer") }
-	a.say(wire.Broadcast, "first")
+	b.onAccept = func(from wire.Addr) { b.say(from, "answer") }
+	a.say(wire.BroadcastAddr, "first")
 	a.say(b.id, "second")
 	air.run(roundTrips)
 	b.expect("first", "second")
@@ -41,7 +41,7 @@ func TestACrowdMeetsOneSender(t *testing.T) {
 		air.add(keyA)
 	}
 	air.run(time.Second)
-	air.nodes[0].say(wire.Broadcast, "flood")
+	air.nodes[0].say(wire.BroadcastAddr, "flood")
 	air.run(time.Second)
 	for _, n := range air.nodes[1:] {
 		n.expect("flood")
@@ -56,7 +56,7 @@ func TestFirstFramesSurviveHeavyLoss(t *testing.T) {
 	for range 200 {
 		air, a, b := pair(t)
 		air.lose = func(s sent) bool { return s.isHandshake() && random.IntN(2) == 0 }
-		a.say(wire.Broadcast, "first")
+		a.say(wire.BroadcastAddr, "first")
 		air.run(time.Minute)
 		if len(b.got)+b.dropped[drop.Unverified] < 1 || b.held != 0 {
 			t.Fatalf("the frame is unaccounted for: %v, %d bytes held", b.dropped, b.held)
@@ -72,7 +72,7 @@ func TestAOneWayLinkCostsLittleAndHeals(t *testing.T) {
 	air, a, b := pair(t)
 	air.lose = func(s sent) bool { return s.from == b.id }
 	for range 120 {
-		a.say(wire.Broadcast, "hello")
+		a.say(wire.BroadcastAddr, "hello")
 		air.run(time.Second)
 	}
 	b.expect()
@@ -80,10 +80,10 @@ func TestAOneWayLinkCostsLittleAndHeals(t *testing.T) {
 		t.Errorf("%d challenges in two minutes", b.handshakes)
 	}
 	air.lose = nil
-	b.say(wire.Broadcast, "back")
+	b.say(wire.BroadcastAddr, "back")
 	air.run(time.Second)
 	b.got = nil
-	a.say(wire.Broadcast, "healed")
+	a.say(wire.BroadcastAddr, "healed")
 	air.run(roundTrips)
 	b.expect("healed")
 }
@@ -93,7 +93,7 @@ func TestNothingReplaysAcrossRestarts(t *testing.T) {
 		t.Run(who, func(t *testing.T) {
 			air, a, b := friends(t)
 			a.say(b.id, "old")
-			a.say(wire.Broadcast, "old")
+			a.say(wire.BroadcastAddr, "old")
 			air.run(flightTime)
 			b.expect("old", "old")
 			tape := slices.Clone(air.tape)
@@ -123,7 +123,7 @@ func TestARestartedNodeIsLetInAtOnce(t *testing.T) {
 	air, a, b := friends(t)
 	for range 3 {
 		a.restart(keyA)
-		a.say(wire.Broadcast, "up again")
+		a.say(wire.BroadcastAddr, "up again")
 		air.run(roundTrips)
 		b.expect("up again")
 	}
@@ -142,10 +142,10 @@ func TestShortFramesReachANodeThatRestartedInSilence(t *testing.T) {
 
 func TestAFrameThatWasKeptBackIsRefused(t *testing.T) {
 	air, a, b := pair(t)
-	old := a.frame(wire.Broadcast, "old")
+	old := a.frame(wire.BroadcastAddr, "old")
 	air.run(maxFrameAge + time.Millisecond)
 	b.hear(old)
-	a.say(wire.Broadcast, "new")
+	a.say(wire.BroadcastAddr, "new")
 	air.run(roundTrips)
 	b.expect("new")
 	b.expectDrops(drop.Replayed, 1)
@@ -155,19 +155,19 @@ func TestAFrameThatWasKeptBackIsRefused(t *testing.T) {
 // talks, restarts and talks on, and another arrives.
 func TestNoiseNeitherStarvesPeersNorFloodsTheAir(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
-	junk := func(from, to wire.ID) sent {
+	junk := func(from, to wire.Addr) sent {
 		return sent{from, to, append([]byte{firstByte(form(1 + random.IntN(3)))}, long...)}
 	}
-	for name, noise := range map[string]func(old []sent, a, b wire.ID) sent{
-		"random addresses":      func(_ []sent, _, b wire.ID) sent { return junk(idOf(100+random.IntN(1e6)), b) },
-		"a neighbour's address": func(_ []sent, a, b wire.ID) sent { return junk(a, b) },
-		"old sessions":          func(old []sent, _, _ wire.ID) sent { return old[random.IntN(len(old))] },
+	for name, noise := range map[string]func(old []sent, a, b wire.Addr) sent{
+		"random addresses":      func(_ []sent, _, b wire.Addr) sent { return junk(idOf(100+random.IntN(1e6)), b) },
+		"a neighbour's address": func(_ []sent, a, b wire.Addr) sent { return junk(a, b) },
+		"old sessions":          func(old []sent, _, _ wire.Addr) sent { return old[random.IntN(len(old))] },
 	} {
 		t.Run(name, func(t *testing.T) {
 			air, a, b := friends(t)
 			for range 5 {
 				a.restart(keyA)
-				b.say(wire.Broadcast, "old")
+				b.say(wire.BroadcastAddr, "old")
 				air.run(time.Second)
 			}
 			old, before := slices.Clone(air.tape), b.handshakes
@@ -200,7 +200,7 @@ func TestAHeldFrameIsReadableOnlyIfAKeyOpensIt(t *testing.T) {
 	if b.Open(idOf(9), b.id, append([]byte{firstByte(formShort)}, long...)) {
 		t.Error("junk is readable")
 	}
-	if s := a.frame(wire.Broadcast, "hello"); !b.Open(s.from, s.to, s.data) {
+	if s := a.frame(wire.BroadcastAddr, "hello"); !b.Open(s.from, s.to, s.data) {
 		t.Error("a newcomer's first frame is not readable")
 	}
 	if len(b.got)+len(b.dropped) > 0 {
@@ -220,7 +220,7 @@ func TestHeldFramesAreBounded(t *testing.T) {
 
 func TestAnEvictedPeerCannotBeReplayed(t *testing.T) {
 	air, a, b := pair(t)
-	s := a.say(wire.Broadcast, "once")
+	s := a.say(wire.BroadcastAddr, "once")
 	air.run(roundTrips)
 	for i := range maxPeers {
 		b.install(b.add(idOf(100+i)), 1, counters{})
@@ -258,7 +258,7 @@ func TestNoScheduleGetsAFrameAcceptedTwice(t *testing.T) {
 			}
 			switch step := random.IntN(100); {
 			case step < 30:
-				n.say([]wire.ID{other.id, wire.Broadcast}[i%2], fmt.Sprint(i))
+				n.say([]wire.Addr{other.id, wire.BroadcastAddr}[i%2], fmt.Sprint(i))
 			case step < 70 && len(air.tape) > 0:
 				n.hear(air.tape[len(air.tape)-1-random.IntN(min(len(air.tape), 1<<random.IntN(9)))])
 			case step < 74:

@@ -31,21 +31,21 @@ const (
 // A Host takes what a Link puts out, during Open or from a timer. Slices are
 // borrowed until the call returns. It may call any method of the Link but Open.
 type Host interface {
-	// Handshake transmits a frame that is ready for the link, to a neighbour or to wire.Broadcast.
-	Handshake(to wire.ID, frame []byte)
+	// Handshake transmits a frame that is ready for the link, to a neighbour or to wire.BroadcastAddr.
+	Handshake(to wire.Addr, frame []byte)
 	// Accept takes the text of an authentic, fresh frame. In an open mesh the
 	// text may end in Ethernet's padding, and is part of the frame given to Open.
-	Accept(from, to wire.ID, plain []byte)
+	Accept(from, to wire.Addr, plain []byte)
 	// Reject counts a dropped frame.
-	Reject(from wire.ID, reason drop.Reason)
+	Reject(from wire.Addr, reason drop.Reason)
 	// Twins tells that two running nodes have one address, which may be ours.
-	Twins(id wire.ID)
+	Twins(id wire.Addr)
 }
 
 // A Link is one node's end of the radio.
 type Link struct {
 	clock  *clock.Clock
-	self   wire.ID
+	self   wire.Addr
 	host   Host
 	keys   keyring
 	random *rand.ChaCha8
@@ -54,7 +54,7 @@ type Link struct {
 	next    counters
 	history history
 
-	peers   map[wire.ID]*peer
+	peers   map[wire.Addr]*peer
 	swept   clock.Time
 	amnesia clock.Time // frames sealed up to this time may have been accepted and forgotten
 	plain   []byte
@@ -68,7 +68,7 @@ type Link struct {
 
 // New starts a session at the clock's present time. With no keys the mesh is
 // open: frames get a one-byte header and no protection.
-func New(c *clock.Clock, self wire.ID, keys []Key, entropy io.Reader, h Host) (*Link, error) {
+func New(c *clock.Clock, self wire.Addr, keys []Key, entropy io.Reader, h Host) (*Link, error) {
 	if entropy == nil {
 		return nil, errors.New("seal: no source of entropy")
 	}
@@ -76,7 +76,7 @@ func New(c *clock.Clock, self wire.ID, keys []Key, entropy io.Reader, h Host) (*
 	if _, err := io.ReadFull(entropy, seed[:]); err != nil {
 		return nil, fmt.Errorf("draw a session id: %w", err)
 	}
-	l := &Link{clock: c, self: self, host: h, random: rand.NewChaCha8(seed), peers: map[wire.ID]*peer{}, amnesia: c.Now()}
+	l := &Link{clock: c, self: self, host: h, random: rand.NewChaCha8(seed), peers: map[wire.Addr]*peer{}, amnesia: c.Now()}
 	l.session = sessionID(l.random.Uint64())
 	l.muster = muster{size: maxCallSize, timer: c.NewTimer(l.sendMuster)}
 	l.SetKeys(keys)
@@ -95,14 +95,14 @@ func (l *Link) open() bool { return len(l.keys.ciphers) == 0 }
 
 // Overhead returns what Seal would add now. A frame that stays below 46 bytes
 // gets one more.
-func (l *Link) Overhead(to wire.ID) int {
+func (l *Link) Overhead(to wire.Addr) int {
 	if l.open() {
 		return openOverhead
 	}
 	return l.formFor(to).overhead()
 }
 
-func (l *Link) formFor(to wire.ID) form {
+func (l *Link) formFor(to wire.Addr) form {
 	// A peer that answered our challenge has seen our session.
 	if p := l.peers[to]; p.heardWithin(l.clock, shortFormFor) && p.challenge == nil {
 		return formShort
@@ -111,14 +111,14 @@ func (l *Link) formFor(to wire.ID) form {
 }
 
 // Seal appends a frame to dst, whose spare room must not overlap plain.
-func (l *Link) Seal(dst []byte, to wire.ID, plain []byte) []byte {
+func (l *Link) Seal(dst []byte, to wire.Addr, plain []byte) []byte {
 	if l.open() {
 		return append(append(dst, firstByte(formOpen)), plain...)
 	}
 	return l.seal(dst, l.formFor(to), to, plain)
 }
 
-func (l *Link) seal(dst []byte, form form, to wire.ID, plain []byte) []byte {
+func (l *Link) seal(dst []byte, form form, to wire.Addr, plain []byte) []byte {
 	l.rollOver()
 	l.history.note(l.clock.Now(), l.next)
 	counter := &l.next[castOf(to)]
@@ -136,7 +136,7 @@ func (l *Link) rollOver() {
 }
 
 // Peek appends the text of a frame that Seal made. It refuses handshakes.
-func (l *Link) Peek(dst []byte, to wire.ID, data []byte) ([]byte, bool) {
+func (l *Link) Peek(dst []byte, to wire.Addr, data []byte) ([]byte, bool) {
 	if len(data) == 0 {
 		return dst, false
 	}
@@ -157,9 +157,9 @@ func (l *Link) Peek(dst []byte, to wire.ID, data []byte) ([]byte, bool) {
 //
 // Open reports whether it could read a frame for this node. The lack of a Reject
 // does not tell that, because frames that anybody could have made are held too.
-func (l *Link) Open(from, to wire.ID, data []byte) (readable bool) {
+func (l *Link) Open(from, to wire.Addr, data []byte) (readable bool) {
 	switch {
-	case to != l.self && to != wire.Broadcast:
+	case to != l.self && to != wire.BroadcastAddr:
 		l.overhear(from, to, data)
 	case len(data) == 0 || !from.Unicast():
 		l.host.Reject(from, drop.Malformed)
@@ -181,7 +181,7 @@ func (l *Link) Open(from, to wire.ID, data []byte) (readable bool) {
 
 // overhear serves the papers' promiscuous radios. All of a sender's unicasts
 // share one counter, so one window covers them whoever they are for.
-func (l *Link) overhear(from, to wire.ID, data []byte) {
+func (l *Link) overhear(from, to wire.Addr, data []byte) {
 	if len(data) == 0 || data[0]>>4 != version || from == l.self || !from.Unicast() {
 		return
 	}
@@ -203,7 +203,7 @@ func (l *Link) overhear(from, to wire.ID, data []byte) {
 }
 
 // receive reads a sealed frame. One that has waited for a proof is not held again.
-func (l *Link) receive(from, to wire.ID, data []byte, waited bool) (readable bool) {
+func (l *Link) receive(from, to wire.Addr, data []byte, waited bool) (readable bool) {
 	f := frame{from: from, to: to}
 	if reason := f.parse(data); reason != drop.None {
 		l.host.Reject(from, reason)
@@ -231,7 +231,7 @@ func (l *Link) receive(from, to wire.ID, data []byte, waited bool) (readable boo
 		case s != nil || waited:
 			l.host.Reject(from, drop.Replayed)
 		default:
-			l.hold(l.suspect(p, &f, to != wire.Broadcast), &f, data, false)
+			l.hold(l.suspect(p, &f, to != wire.BroadcastAddr), &f, data, false)
 		}
 	}
 	return ok

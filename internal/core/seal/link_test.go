@@ -19,7 +19,7 @@ var long = strings.Repeat("where we are ", 8)
 
 func TestOverhead(t *testing.T) {
 	air, a, b := friends(t)
-	check := func(to wire.ID, want int) {
+	check := func(to wire.Addr, want int) {
 		t.Helper()
 		promised, s := a.Overhead(to), a.frame(to, long)
 		if got := len(s.data) - len(long); got != want || promised != want || bytes.Contains(s.data, []byte("where")) {
@@ -27,7 +27,7 @@ func TestOverhead(t *testing.T) {
 		}
 	}
 	check(b.id, 21)
-	check(wire.Broadcast, 29)
+	check(wire.BroadcastAddr, 29)
 	check(idOf(99), 29)
 	air.run(shortFormFor)
 	check(b.id, 29)
@@ -36,7 +36,7 @@ func TestOverhead(t *testing.T) {
 func TestEthernetPadding(t *testing.T) {
 	_, a, b := friends(t)
 	for size := range 50 {
-		for _, to := range []wire.ID{b.id, wire.Broadcast} {
+		for _, to := range []wire.Addr{b.id, wire.BroadcastAddr} {
 			s := a.frame(to, long[:size])
 			if len(s.data) > size+MaxOverhead {
 				t.Errorf("%d bytes became %d", size, len(s.data))
@@ -53,7 +53,7 @@ func TestOtherKeysAndOpenMeshes(t *testing.T) {
 	a, b, open1, open2 := air.add(keyA), air.add(keyB), air.add(), air.add()
 	a.SetKeys(nil)
 	for _, n := range []*node{a, b, open1} {
-		n.say(wire.Broadcast, "hello")
+		n.say(wire.BroadcastAddr, "hello")
 	}
 	air.run(time.Minute)
 	for _, n := range air.nodes {
@@ -69,11 +69,11 @@ func TestEveryChangedBitIsDroppedAndCounted(t *testing.T) {
 	air, a, b := friends(t)
 	c := air.add(keyA)
 	air.run(time.Second)
-	c.say(wire.Broadcast, "c")
+	c.say(wire.BroadcastAddr, "c")
 	air.run(time.Second)
 	b.expect("c")
 	for _, text := range []string{"tiny", long} {
-		for _, to := range []wire.ID{b.id, wire.Broadcast} {
+		for _, to := range []wire.Addr{b.id, wire.BroadcastAddr} {
 			s := a.frame(to, text)
 			clear(b.dropped)
 			for bit := range 8 * len(s.data) {
@@ -90,7 +90,7 @@ func TestEveryChangedBitIsDroppedAndCounted(t *testing.T) {
 				t.Errorf("%d changes gave %v", 8*len(s.data), b.dropped)
 			}
 			b.Open(c.id, s.to, s.data)
-			b.Open(s.from, map[bool]wire.ID{true: b.id, false: wire.Broadcast}[to == wire.Broadcast], s.data)
+			b.Open(s.from, map[bool]wire.Addr{true: b.id, false: wire.BroadcastAddr}[to == wire.BroadcastAddr], s.data)
 			b.expect()
 			intact := slices.Clone(s.data)
 			b.hear(s)
@@ -104,7 +104,7 @@ func TestEveryChangedBitIsDroppedAndCounted(t *testing.T) {
 
 func TestABroadcastMayArriveAfterThousandsOfUnicasts(t *testing.T) {
 	_, a, b := friends(t)
-	late, tooLate := a.frame(wire.Broadcast, "late"), a.frame(b.id, "too late")
+	late, tooLate := a.frame(wire.BroadcastAddr, "late"), a.frame(b.id, "too late")
 	var frames []sent
 	for range 5000 {
 		frames = append(frames, a.frame(b.id, ""))
@@ -133,7 +133,7 @@ func TestKeyChangeLosesAndReplaysNothing(t *testing.T) {
 		step.n.SetKeys(step.keys)
 		text := fmt.Sprint(i)
 		a.say(b.id, text)
-		b.say(wire.Broadcast, text)
+		b.say(wire.BroadcastAddr, text)
 		air.run(time.Second)
 		if a.handshakes+b.handshakes != 3 {
 			t.Errorf("step %d took a handshake", i)
@@ -151,10 +151,10 @@ func TestKeyChangeLosesAndReplaysNothing(t *testing.T) {
 func TestANeighbourThatMovesToAnotherKeyIsToldFromAForger(t *testing.T) {
 	air, a, b := friends(t)
 	a.SetKeys([]Key{keyB})
-	b.hear(a.frame(wire.Broadcast, ""))
+	b.hear(a.frame(wire.BroadcastAddr, ""))
 	b.expectDrops(drop.Forged, 1)
 	air.run(forgedFor)
-	b.hear(a.frame(wire.Broadcast, ""))
+	b.hear(a.frame(wire.BroadcastAddr, ""))
 	b.expectDrops(drop.WrongKey, 1)
 }
 
@@ -163,8 +163,8 @@ func TestCountersRollOverWithoutLossOrHandshake(t *testing.T) {
 		air, a, b := friends(t)
 		first := a.session
 		a.next[cast] = math.MaxUint32 - 2
-		to := []wire.ID{b.id, wire.Broadcast}[cast]
-		frames := []sent{a.frame(to, "0"), a.frame(to, "1"), a.frame(to, "2"), a.frame(b.id, "3"), a.frame(wire.Broadcast, "4")}
+		to := []wire.Addr{b.id, wire.BroadcastAddr}[cast]
+		frames := []sent{a.frame(to, "0"), a.frame(to, "1"), a.frame(to, "2"), a.frame(b.id, "3"), a.frame(wire.BroadcastAddr, "4")}
 		for _, i := range []int{0, 2, 1, 3, 4, 0, 1, 2, 3, 4} {
 			b.hear(frames[i])
 		}
@@ -185,8 +185,8 @@ func TestAnotherNodeWithOurID(t *testing.T) {
 	air, a, twin := pair(t)
 	twin.id = a.id
 	twin.restart(keyA)
-	a.hear(twin.frame(wire.Broadcast, "twin"))
-	a.hear(a.frame(wire.Broadcast, "echo"))
+	a.hear(twin.frame(wire.BroadcastAddr, "twin"))
+	a.hear(a.frame(wire.BroadcastAddr, "echo"))
 	air.run(time.Minute)
 	a.expect()
 	a.expectDrops(drop.Duplicate, 1)
@@ -211,7 +211,7 @@ func TestOverhearing(t *testing.T) {
 func TestPeek(t *testing.T) {
 	air, a, b := friends(t)
 	for _, n := range []*node{a, air.add()} {
-		for _, to := range []wire.ID{b.id, idOf(99), wire.Broadcast} {
+		for _, to := range []wire.Addr{b.id, idOf(99), wire.BroadcastAddr} {
 			if got, ok := n.Peek([]byte("<"), to, n.frame(to, "text").data); !ok || string(got) != "<text" {
 				t.Errorf("to %v: %q, %v", to, got, ok)
 			}
@@ -224,10 +224,10 @@ func TestPeek(t *testing.T) {
 
 type quietHost struct{ accepted int }
 
-func (*quietHost) Handshake(wire.ID, []byte)         {}
-func (h *quietHost) Accept(wire.ID, wire.ID, []byte) { h.accepted++ }
-func (*quietHost) Twins(wire.ID)                     {}
-func (*quietHost) Reject(wire.ID, drop.Reason)       {}
+func (*quietHost) Handshake(wire.Addr, []byte)         {}
+func (h *quietHost) Accept(wire.Addr, wire.Addr, []byte) { h.accepted++ }
+func (*quietHost) Twins(wire.Addr)                     {}
+func (*quietHost) Reject(wire.Addr, drop.Reason)       {}
 
 func TestNeitherTrafficNorJunkAllocates(t *testing.T) {
 	_, a, b := friends(t)
@@ -236,8 +236,8 @@ func TestNeitherTrafficNorJunkAllocates(t *testing.T) {
 	plain, buf := make([]byte, 1400), make([]byte, 0, 1500)
 	allocs := testing.AllocsPerRun(99, func() {
 		b.Open(a.id, b.id, a.Seal(buf, b.id, plain))
-		b.Open(a.id, wire.Broadcast, a.Seal(buf, wire.Broadcast, plain))
-		b.Open(idOf(99), wire.Broadcast, a.Seal(buf, wire.Broadcast, plain))
+		b.Open(a.id, wire.BroadcastAddr, a.Seal(buf, wire.BroadcastAddr, plain))
+		b.Open(idOf(99), wire.BroadcastAddr, a.Seal(buf, wire.BroadcastAddr, plain))
 	})
 	if allocs != 0 || host.accepted != 200 {
 		t.Errorf("%v allocations, %d accepted", allocs, host.accepted)
@@ -273,7 +273,7 @@ func TestFramesOfTheFirstRelease(t *testing.T) {
 		if len(fields) == 0 || fields[0] == "#" {
 			continue
 		}
-		var to wire.ID
+		var to wire.Addr
 		data, err := hex.DecodeString(fields[1])
 		if err != nil || to.UnmarshalText([]byte(fields[0])) != nil {
 			t.Fatalf("bad line %q", line)
@@ -311,11 +311,11 @@ func FuzzOpen(f *testing.F) {
 		air, a, b := map[bool]func(testing.TB) (*air, *node, *node){true: friends, false: pair}[known](t)
 		air.run(time.Minute)
 		b.Open(a.id, b.id, data)
-		b.Open(a.id, wire.Broadcast, data)
+		b.Open(a.id, wire.BroadcastAddr, data)
 		b.Peek(nil, a.id, data)
 		b.Open(a.id, b.id, a.seal(nil, formHandshake, b.id, data))
 		open, start := wire.NewFrame(nil, wire.Auto).Begin()
-		b.Open(a.id, wire.Broadcast, a.Seal(nil, wire.Broadcast, wire.End(append(open, data...), start, wire.TypeMuster)))
+		b.Open(a.id, wire.BroadcastAddr, a.Seal(nil, wire.BroadcastAddr, wire.End(append(open, data...), start, wire.TypeMuster)))
 		air.run(time.Minute)
 		b.got = slices.DeleteFunc(b.got, func(s string) bool { return s == "hello" })
 		a.say(b.id, "still there")

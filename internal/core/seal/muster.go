@@ -150,12 +150,12 @@ func (l *Link) sendMuster() {
 		return
 	}
 	b, start := wire.NewFrame(nil, r.mode).Begin()
-	frame := l.seal(nil, formLong, wire.Broadcast, wire.End(m.Append(b), start, wire.TypeMuster))
+	frame := l.seal(nil, formLong, wire.BroadcastAddr, wire.End(m.Append(b), start, wire.TypeMuster))
 	r.last, r.lastSize = now, len(frame)
 	if len(r.toCall)+len(r.toAnswer) > 0 {
 		l.wakeMuster()
 	}
-	l.host.Handshake(wire.Broadcast, frame)
+	l.host.Handshake(wire.BroadcastAddr, frame)
 }
 
 func (l *Link) addCalls(m *wire.Muster, most int) {
@@ -191,7 +191,7 @@ func (l *Link) addEchoes(m *wire.Muster, most int) {
 
 // musterIn returns the body of the muster that a text holds, if it does.
 func musterIn(f *frame, plain []byte) ([]byte, bool) {
-	if f.to != wire.Broadcast {
+	if f.to != wire.BroadcastAddr {
 		return nil, false
 	}
 	_, messages := wire.Frame(plain).Open()

@@ -32,7 +32,7 @@ func (a *air) gather(limit time.Duration) time.Duration {
 		if a.clock.Since(start) > limit {
 			a.t.Fatalf("not all have met after %v", limit)
 		}
-		a.nodes[i%len(a.nodes)].say(wire.Broadcast, "hello")
+		a.nodes[i%len(a.nodes)].say(wire.BroadcastAddr, "hello")
 		a.run(2 * time.Second / time.Duration(len(a.nodes)))
 	}
 	return a.clock.Since(start)
@@ -57,7 +57,7 @@ func TestACrowdMeetsInFewFramesAndWithinItsPart(t *testing.T) {
 	air.lose = nil
 	air.run(10 * time.Second)
 	late := air.add(keyA)
-	late.say(wire.Broadcast, "late")
+	late.say(wire.BroadcastAddr, "late")
 	air.run(2 * time.Second)
 	if !air.allHaveMet() || late.handshakes > size/4 || !slices.Contains(air.nodes[0].got, "late") {
 		t.Errorf("a newcomer sent %d frames; all have met: %v", late.handshakes, air.allHaveMet())
@@ -67,8 +67,8 @@ func TestACrowdMeetsInFewFramesAndWithinItsPart(t *testing.T) {
 func TestANodeThatIgnoresMustersIsChallengedAlone(t *testing.T) {
 	air, a, old := pair(t)
 	a.feelCrowded()
-	air.lose = func(s sent) bool { return s.from == a.id && s.to == wire.Broadcast }
-	old.say(wire.Broadcast, "hello")
+	air.lose = func(s sent) bool { return s.from == a.id && s.to == wire.BroadcastAddr }
+	old.say(wire.BroadcastAddr, "hello")
 	air.run(time.Second)
 	a.expect("hello")
 }
@@ -77,7 +77,7 @@ func TestARecordedMusterDisplacesNoLiveSession(t *testing.T) {
 	air, a, b := pair(t)
 	b.feelCrowded()
 	a.feelCrowded()
-	a.say(wire.Broadcast, "old")
+	a.say(wire.BroadcastAddr, "old")
 	air.run(flightTime)
 	air.lose = func(s sent) bool { return s.from == a.id }
 	air.run(retryAfter) // b calls, and the answer is kept from it

@@ -43,7 +43,7 @@ func (s *session) accept(f *frame, now clock.Time) bool {
 
 // A peer is a node that is verified, or that has been challenged.
 type peer struct {
-	id                wire.ID
+	id                wire.Addr
 	failures          uint8 // challenges in a row that claim did not answer
 	current, previous *session
 	replaced          clock.Time // when current was installed
@@ -76,7 +76,7 @@ func (p *peer) lastUse() clock.Time {
 }
 
 // find returns the peer, without its expired sessions, or nil.
-func (l *Link) find(id wire.ID) *peer {
+func (l *Link) find(id wire.Addr) *peer {
 	p := l.peers[id]
 	if p == nil {
 		return nil
@@ -129,7 +129,7 @@ func (l *Link) forget(p *peer, s **session) {
 
 // add makes room for a new peer. Challenges are rationed so that they cannot
 // fill the table, and nothing here depends on the order of the map.
-func (l *Link) add(id wire.ID) *peer {
+func (l *Link) add(id wire.Addr) *peer {
 	if l.clock.Since(l.swept) >= sweepInterval || len(l.peers) >= maxPeers {
 		l.swept = l.clock.Now()
 		var oldest *peer

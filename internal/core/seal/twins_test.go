@@ -18,7 +18,7 @@ func (a *air) addTwin(of *node) *node {
 func chat(air *air, seconds int, nodes ...*node) {
 	for range seconds {
 		for _, n := range nodes {
-			n.say(wire.Broadcast, "hello")
+			n.say(wire.BroadcastAddr, "hello")
 		}
 		air.run(time.Second)
 	}
@@ -37,7 +37,7 @@ func TestTwinsInRangeNoticeEachOther(t *testing.T) {
 	twin := air.addTwin(a)
 	air.twinsHear = true
 	chat(air, 1, a)
-	if want := []wire.ID{a.id}; !slices.Equal(a.twins, want) || !slices.Equal(twin.twins, want) {
+	if want := []wire.Addr{a.id}; !slices.Equal(a.twins, want) || !slices.Equal(twin.twins, want) {
 		t.Errorf("twins: %v and %v, want %v for both", a.twins, twin.twins, want)
 	}
 }

@@ -17,8 +17,8 @@ const (
 // counters has a value for unicast and one for broadcast.
 type counters [2]uint32
 
-func castOf(to wire.ID) int {
-	if to == wire.Broadcast {
+func castOf(to wire.Addr) int {
+	if to == wire.BroadcastAddr {
 		return broadcast
 	}
 	return unicast
