@@ -23,6 +23,7 @@ const MaxFloodPayload = 512
 const (
 	floodRegion = 1 << iota
 	floodInsistent
+	floodWired
 )
 
 // A Flood is a message to every node, or to those in a region.
@@ -33,6 +34,7 @@ type Flood struct {
 	Seq       uint16
 	Cost      uint16 // expected transmissions from the origin, in sixteenths, where a mode measures them
 	Insistent bool   // a later try, which nodes are more willing to repeat
+	Wired     bool   // this copy has crossed a cable or a tunnel
 	Region    Region
 	Payload   []byte
 }
@@ -55,7 +57,7 @@ func (g Region) Contains(p geo.Point) bool {
 
 // Append appends the body of a TypeFlood message.
 func (f *Flood) Append(b []byte) []byte {
-	flags := bit(f.Region.Radius > 0, floodRegion) | bit(f.Insistent, floodInsistent)
+	flags := bit(f.Region.Radius > 0, floodRegion) | bit(f.Insistent, floodInsistent) | bit(f.Wired, floodWired)
 	b = append(append(b, byte(f.Topic), flags, f.TTL, f.Hops), f.Origin[:]...)
 	b = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(b, f.Seq), f.Cost)
 	if g := f.Region; g.Radius > 0 {
@@ -69,7 +71,7 @@ func (f *Flood) Parse(body []byte) error {
 	r := NewReader(body)
 	topic, flags := Topic(r.Byte()), r.Byte()
 	*f = Flood{
-		Topic: topic, Insistent: flags&floodInsistent != 0,
+		Topic: topic, Insistent: flags&floodInsistent != 0, Wired: flags&floodWired != 0,
 		TTL: r.Byte(), Hops: r.Byte(), Origin: r.ID(), Seq: r.Uint16(), Cost: r.Uint16(),
 	}
 	if flags&floodRegion != 0 {

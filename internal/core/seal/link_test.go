@@ -224,10 +224,10 @@ func TestPeek(t *testing.T) {
 
 type quietHost struct{ accepted int }
 
-func (*quietHost) Handshake(wire.Addr, []byte)         {}
+func (*quietHost) Handshake(wire.Addr, []byte)           {}
 func (h *quietHost) Accept(wire.Addr, wire.Addr, []byte) { h.accepted++ }
-func (*quietHost) Twins(wire.Addr)                     {}
-func (*quietHost) Reject(wire.Addr, drop.Reason)       {}
+func (*quietHost) Twins(wire.Addr)                       {}
+func (*quietHost) Reject(wire.Addr, drop.Reason)         {}
 
 func TestNeitherTrafficNorJunkAllocates(t *testing.T) {
 	_, a, b := friends(t)

@@ -86,7 +86,7 @@ func TestMistakesGetOneLine(t *testing.T) {
 		"run grid-25 --set nodes.count=1001":           "use terminode-lab sim",
 		"run grid-25 --binary /nowhere/terminoded":     "/nowhere/terminoded",
 		"run tcp-3-hops --pcap x":                      "cannot be captured",
-		"bench moving-5":                               "they are moving-50,",
+		"bench moving-5":                               "they are wifi-1-hop,",
 		"bench --daemons olsrd":                        "use terminoded, babeld,",
 	} {
 		_, errs, status := invokeIsolated(t, strings.Fields(args)...)

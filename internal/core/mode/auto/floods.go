@@ -36,10 +36,11 @@ func (f *forwarder) Heard(from wire.ID, flood *wire.Flood, first bool) time.Dura
 		if cost = min(cost, 1/max(nb.Best.RoundTrip(), neighbor.Hopeless)); nb.Best.Port.Medium == status.Cable {
 			cost *= cableCost
 		}
+		flood.Wired = flood.Wired || nb.Best.Wired()
 	}
 	flood.Cost = uint16(min(float64(flood.Cost)+cost*costUnit, math.MaxUint16))
 	if t, _ := f.trails.Touch(flood.Origin); first || t.laid == 0 || t.floodSeq == flood.Seq && flood.Cost < t.floodCost {
-		*t = trail{via: from, from: from, wired: t.wired, hops: int(flood.Hops), laid: n.Now(), floodSeq: flood.Seq, floodCost: flood.Cost}
+		*t = trail{via: from, from: from, wired: flood.Wired, hops: int(flood.Hops), laid: n.Now(), floodSeq: flood.Seq, floodCost: flood.Cost}
 	}
 	return n.Jitter(floodJitter+rivalJitter*time.Duration(len(f.table.Nodes()))) + time.Duration(max(0, cost-1)*float64(poorLinkWait))
 }

@@ -165,7 +165,7 @@ func (r *repeat) heardAgain(from wire.ID, f *wire.Flood) {
 		r.senders = append(r.senders, from)
 	}
 	if f.Cost < r.flood.Cost {
-		r.flood.Cost, r.flood.Hops = f.Cost, f.Hops
+		r.flood.Cost, r.flood.Hops, r.flood.Wired = f.Cost, f.Hops, f.Wired
 	}
 }
 
