@@ -55,7 +55,7 @@ const (
 
 // trust is what unicasts have shown of a link. HELLOs go at a lower rate and prove nothing.
 type trust struct {
-	misses   int     // failed hops since it spoke
+	misses   float64 // failed hops since it spoke, each by its surprise
 	doubt    float64 // 1 - trust, as of doubted
 	doubted  clock.Time
 	credit   float64 // packets confirmed lately, as of credited
@@ -97,19 +97,22 @@ func (t *Table) quality(l *Link, distance float64) float64 {
 	if l.misses >= maxMisses || !l.Port.Up {
 		return 0
 	}
-	q := 1.0
-	if t.measures {
-		inbound := unheard
-		if l.reception.Heard() {
-			inbound = l.reception.Cautious()
-		}
-		q = math.Pow(inbound*cmp.Or(l.outbound, unheard), retryDiscount)
-	}
-	q *= l.reception.Presence(t.node.Now(), l.spoke) * t.trust(l)
+	q := t.byHellos(l) * l.reception.Presence(t.node.Now(), l.spoke) * t.trust(l)
 	if over := distance - max(l.distance, t.Reach); l.distance > 0 && over > 0 {
 		q *= max(Weak, math.Exp(-over/(fade*t.Reach)))
 	}
 	return q
+}
+
+func (t *Table) byHellos(l *Link) float64 {
+	if !t.measures {
+		return 1
+	}
+	inbound := unheard
+	if l.reception.Heard() {
+		inbound = l.reception.Cautious()
+	}
+	return math.Pow(inbound*cmp.Or(l.outbound, unheard), retryDiscount)
 }
 
 func (t *Table) trust(l *Link) float64 {
@@ -147,10 +150,18 @@ func (t *Table) Lost(l *Link, packets int) {
 	t.blame(l, float64(packets)/(float64(packets)+t.credit(l)/halfBlame))
 }
 
+// surprise weighs a failure. On a link that is known to lose most frames it is no news, and that may be the only way.
+func (t *Table) surprise(l *Link) float64 {
+	if !l.reception.Heard() {
+		return 1
+	}
+	return min(1, t.byHellos(l)/Excellent)
+}
+
 // Silent records that some calls in a row had no answer.
 func (t *Table) Silent(l *Link, calls int) {
-	l.misses += calls
-	t.blame(l, 1)
+	l.misses += float64(calls) * t.surprise(l)
+	t.blame(l, t.surprise(l))
 }
 
 func (t *Table) blame(l *Link, share float64) {

@@ -111,15 +111,16 @@ func TestAWayCostsItsExpectedTransmissions(t *testing.T) {
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	tally := NewTally(worldtest.Load(t, path, "traffic.from=a", "traffic.to=b"))
+	w := worldtest.Load(t, path, "traffic.from=a", "traffic.to=b")
+	tally := NewTally(w)
 	for seq, way := range [][]int{{0, 1}, {0, 2, 1}} { // they cost 4 and 2
 		d := world.Datagram{Seq: seq}
-		tally.Sent(d, 0)
+		tally.Sent(d, w.Scenario.Start())
 		for i := range len(way) - 1 {
 			tally.Hopped(d, Hop{Spot: Spot{Node: way[i], Hops: i}, To: way[i+1]})
 		}
 		tally.Took(d, len(way)-1)
-		tally.Arrived(d, time.Second)
+		tally.Arrived(d, w.Scenario.Start()+time.Second)
 	}
 	if got := tally.Result("sim").Values[scenario.WayCost]; got != 1.5 {
 		t.Errorf("got %v, want 1.5", got)

@@ -78,7 +78,7 @@ func (f *forwarder) alongTrail(p *wire.Packet, g gauge) *neighbor.Node {
 	if nb := f.table.Get(t.via); nb != nil && nb.Quality >= sureStep {
 		return f.stepTo(nb, p, g)
 	}
-	if w := f.local(t.via, p, g); w.tries <= fairLocal || !byPlace && w.tries <= poorLocal {
+	if w := f.local(t.via, p, g); w.tries <= fairLocal || (!byPlace || t.wired) && w.tries <= poorLocal {
 		return w.next
 	}
 	return nil
