@@ -116,7 +116,7 @@ func (s sink) tables(t *status.Snapshot) {
 	for _, n := range best[:min(len(best), maxNeighborSeries)] {
 		s.gauge("neighbor_quality_ratio", "The chance that a frame gets to a neighbour and back.", n.Quality, "neighbor", n.ID.String())
 		if l, ok := n.LinkInUse(); ok {
-			s.gauge("neighbor_rate_bits_per_second", "The bit rate of the link in use to a neighbour.", l.Rate*1e6, "neighbor", n.ID.String(), "interface", l.Interface)
+			s.gauge("neighbor_rate_bytes_per_second", "The rate of the link in use to a neighbour.", l.Rate*1e6/8, "neighbor", n.ID.String(), "interface", l.Interface)
 		}
 	}
 	paths := 0

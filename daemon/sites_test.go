@@ -59,7 +59,7 @@ func TestTwoSitesJoinedByACable(t *testing.T) {
 	until(t, `Node +n1 \(02:00:00:00:00:02\)(?s).*Radio +wlan0 is up; .*Cable +eth0 is up\n`, says(t, nodes[1], "status"))
 	until(t, `"medium": ?"cable"`, func() string { return scrape(t, nodes[1], "/map.geojson") })
 	if m := must(nodes[1].Metrics(t.Context()))(t); m.Sum("terminoded_interface_up", `medium="cable"`) != 1 ||
-		m.Sum("terminoded_interface_air_ratio", `interface="wlan0"`) == 0 || m.Sum("terminoded_neighbor_rate_bits_per_second", `interface="wlan0"`) < 1e6 {
+		m.Sum("terminoded_interface_air_ratio", `interface="wlan0"`) == 0 || m.Sum("terminoded_neighbor_rate_bytes_per_second", `interface="wlan0"`) < 1e6/8 {
 		t.Errorf("the metrics are %v", m)
 	}
 

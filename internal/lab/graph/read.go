@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"reflect"
+	"slices"
 	"strings"
 )
 
@@ -121,6 +122,9 @@ func (r reader) document(top bool) (*document, error) {
 		case key == "links":
 			doc.hasGraph = true
 			err = r.array("link", maxLinks, func(s spot) error {
+				if len(doc.links) == cap(doc.links) { // append's small steps would allocate five times the list
+					doc.links = slices.Grow(doc.links, len(doc.links))
+				}
 				doc.links = append(doc.links, rawLink{spot: s})
 				return r.value(&doc.links[len(doc.links)-1], s)
 			})

@@ -24,7 +24,7 @@ func TestWiresharkReadsTheTestbedsCapture(t *testing.T) {
 	dissector, _ := deployed(t, "wireshark/terminode.lua")
 	filter := fmt.Sprintf(`terminode.kind == "mesh_ipv6" && terminode.src == %v && terminode.hops == 1`, from.MAC)
 	cmd := exec.CommandContext(t.Context(), tshark, "-n", "-X", "lua_script:"+dissector, "-r", pcap, "-Y", filter,
-		"-T", "fields", "-e", "ipv6.dst", "-e", "icmpv6.checksum.status")
+		"-T", "fields", "-E", "occurrence=f", "-e", "ipv6.dst", "-e", "icmpv6.checksum.status")
 	cmd.Env = append(os.Environ(), "HOME="+dir) // not the user's own copy of the dissector
 	out, err := cmd.Output()
 	must(t, err)
