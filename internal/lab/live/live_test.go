@@ -85,9 +85,12 @@ func eventsHappen(t *testing.T, medium string) {
 		# More than the two seconds before the kill, and nothing from the last four.
 		expect = {arrived = "> 30", delivery = "< 75", duplicates = "== 0", rss_mib = "> 1", air_bytes_delivered = "> 200", airtime_us_delivered = "> 200"}
 	`, "radio.medium="+medium)
-	if r := play(t, w, live.Options{}); r.Frames["data"] < 2*uint64(r.Values[scenario.Arrived]) {
-		t.Errorf("%d data frames were counted for %v datagrams over two hops; those of the killed relay must count too",
-			r.Frames["data"], r.Values[scenario.Arrived])
+	r, hops := play(t, w, live.Options{}), uint64(0)
+	for _, count := range r.Forwarded {
+		hops += count
+	}
+	if hops < 2*uint64(r.Values[scenario.Arrived]) {
+		t.Errorf("%d hops were counted for %v datagrams over two; those of the killed relay must count too", hops, r.Values[scenario.Arrived])
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 	"terminode/internal/lab/graph"
 	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
+	"terminode/internal/test/need"
 )
 
 // A shape is a way in which a file grows: a head, numbered parts and a tail.
@@ -109,8 +110,9 @@ func taken(work func()) (mib uint64) {
 }
 
 func TestAFilePastALimitIsRefusedInLittleMemory(t *testing.T) {
+	need.Time(t) // the race detector's build also allocates more
 	for _, s := range shapes {
-		if s.tooMany == 0 || testing.Short() && s.name == "scenario-turns" {
+		if s.tooMany == 0 {
 			continue
 		}
 		var err error
