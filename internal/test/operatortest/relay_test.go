@@ -3,6 +3,7 @@ package operatortest_test
 import (
 	"encoding/json"
 	"flag"
+	"net"
 	"regexp"
 	"strconv"
 	"sync"
@@ -43,6 +44,39 @@ func TestPingsPassAFlood(t *testing.T) {
 			all.Go(func() { pingBeside(t, n[0], n[2], "EF", 46<<2, 30) })
 			all.Wait()
 		})
+	}
+}
+
+func TestPingsPassATalkativeGroup(t *testing.T) {
+	if *slowLink == 0 {
+		t.Skip("a measurement of speed: run make groups")
+	}
+	need.Program(t, "ping")
+	need.NS3(t)
+	n := testbed.New(t, testbed.Config{Nodes: testbed.Chain(5, 120), NS3: &testbed.NS3{}}).Nodes
+	must(t, n[0].Reach(t.Context(), n[4].IPv4))
+	var group net.Conn
+	must(t, n[1].Do(func() (err error) {
+		group, err = net.Dial("udp4", "239.2.3.1:6969")
+		return err
+	}))
+	defer group.Close()
+	var all sync.WaitGroup
+	all.Go(func() { pingBeside(t, n[0], n[4], "plain", 0, 100) })
+	const datagramsPerTick, tick = 10, 10 * time.Millisecond // 10 Mbit/s
+	ticker, payload := time.NewTicker(tick), make([]byte, 1250)
+	defer ticker.Stop()
+	for range *slowLink / tick {
+		<-ticker.C
+		for range datagramsPerTick {
+			_, err := group.Write(payload)
+			must(t, err)
+		}
+	}
+	all.Wait()
+	metrics, err := n[1].Metrics(t.Context())
+	if must(t, err); metrics.Sum("terminoded_drops_total", `reason="group_share"`) == 0 {
+		t.Error("the group never reached its share")
 	}
 }
 
