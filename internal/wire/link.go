@@ -6,9 +6,6 @@ import "encoding/binary"
 // parity was sent before them and is still unconfirmed was lost.
 type Ack struct{ Last, Run uint16 }
 
-// AckSize is the size of a TypeAck message with its header.
-const AckSize = MessageHeader + 4
-
 // Append appends the body of a TypeAck message.
 func (a Ack) Append(b []byte) []byte {
 	return binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(b, a.Last), a.Run)

@@ -91,9 +91,7 @@ func (p *port) sendPacket(e *queue.Item) {
 	}
 	timed := p.Medium != status.Cable && link.Hop.DueForTiming(len(e.Packet.Payload))
 	if timed {
-		lead := link.Hop.Lead(e.Priority)
-		p.address(link.Addr, lead.Lane, status.Ack)
-		p.send(p.appendReceipts(p.appendSegment(p.newBundle(), link, &lead), link), math.MaxInt)
+		p.sendEmpty(link, link.Hop.Lead(e.Priority))
 	}
 	p.sendBundle(link, e, timed)
 }
@@ -112,14 +110,19 @@ func (p *port) sendReceipts(link *neighbor.Link) {
 	if !link.Hop.Urgent() {
 		return
 	}
-	for poll := range link.Hop.Polls { // each in its lane, so that it overtakes none of the packets that it asks after
-		p.address(link.Addr, poll.Lane, status.Ack)
-		p.send(p.appendReceipts(p.appendSegment(p.newBundle(), link, &poll), link), math.MaxInt)
+	for poll := range link.Hop.Polls {
+		p.sendEmpty(link, poll)
 	}
 	if link.Hop.Owes() > 0 {
 		p.address(link.Addr, wire.Control, status.Ack)
 		p.send(p.appendReceipts(p.newBundle(), link), math.MaxInt)
 	}
+}
+
+// sendEmpty sends a lead or a poll in its own lane, so that it overtakes none of that lane's packets.
+func (p *port) sendEmpty(link *neighbor.Link, seg wire.Segment) {
+	p.address(link.Addr, seg.Lane, status.Ack)
+	p.send(p.appendReceipts(p.appendSegment(p.newBundle(), link, &seg), link), math.MaxInt)
 }
 
 func (p *port) newBundle() wire.Frame { return wire.NewFrame(p.layer.bundle, p.layer.node.Forwarding) }

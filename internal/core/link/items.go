@@ -46,10 +46,6 @@ func (l *Layer) release(e *queue.Item) {
 }
 
 func (l *Layer) discard(e *queue.Item, reason drop.Reason) {
-	if e.HasPacket {
-		l.node.Drop(&e.Packet, reason)
-	} else {
-		l.node.Count(reason)
-	}
+	l.refuse(e.Carried(), reason)
 	l.release(e)
 }

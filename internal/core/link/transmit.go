@@ -129,11 +129,7 @@ func (p *port) pump() {
 		case len(e.Frame) == 0:
 			p.sendPacket(e)
 		default:
-			env := envelope{class: e.Class, priority: e.Priority, limit: e.Limit}
-			if e.HasPacket {
-				env.packet = &e.Packet
-			}
-			p.sendFrame(e.To, e.Frame, env)
+			p.sendFrame(e.To, e.Frame, envelope{class: e.Class, priority: e.Priority, limit: e.Limit, packet: e.Carried()})
 			l.release(e)
 		}
 	}

@@ -51,6 +51,14 @@ type Cargo struct {
 	Template uint16     // that it defines or relies on, or zero
 }
 
+// Carried returns the packet, or nil if there is none.
+func (c *Cargo) Carried() *wire.Packet {
+	if !c.HasPacket {
+		return nil
+	}
+	return &c.Packet
+}
+
 // Reset empties e but keeps its memory.
 func (e *Item) Reset() { *e = Item{Cargo: Cargo{Frame: e.Frame[:0], Packet: e.Packet}} }
 

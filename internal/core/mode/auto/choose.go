@@ -35,14 +35,16 @@ type way struct {
 }
 
 // choose picks the next hop, by the first of these that offers one: the way
-// of the stream that the packet answers, the two-hop table unless more hops would take less air, the trail if the packet asks for
-// it, progress towards the goal, the trail, and a search.
+// of the stream that the packet answers, the two-hop table unless more hops would
+// take less air, the trail if the packet asks for it,
+// progress towards the goal, the trail, and a search.
 func (f *forwarder) choose(p *wire.Packet, g gauge) way {
-	local, step := f.local(p.Dst, p, g), f.table.ByTag(p.Step)
+	step := f.table.ByTag(p.Step)
 	p.Step = 0
 	if back := f.table.ByTag(g.retrace); back != nil && back.Quality >= neighbor.Good && !visited(p, back.Tag) {
 		return way{next: back, choice: status.Trail}
 	}
+	local := f.local(p.Dst, p, g)
 	if local.tries <= fairLocal {
 		return f.hasten(local, p, g)
 	}
