@@ -1,4 +1,4 @@
-// Package manualtest checks that the manual leads where it says.
+// Package manualtest checks that the manual leads where it says, and that its examples work.
 package manualtest
 
 import (
