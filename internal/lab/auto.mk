@@ -45,7 +45,7 @@ no-collapse: build ## run the scenarios behind the measured limits of docs/limit
 	$(LAB) sim local-500 --set nodes.count=5000 --set traffic.flows=500
 
 .PHONY: groups
-groups: build ## repeat the simulations and the pings behind the figures of docs/groups.md
+groups: build ## repeat the simulations and the pings behind the figures on groups in docs/design/performance.md
 	for s in team-moving team-moving-no-fix team-crowd team-voice; do $(LAB) sim $$s && $(LAB) sim $$s --without group-relays || exit; done
 	$(LAB) sim team-crowd --set nodes.count=500 --set nodes.width=2000 --set nodes.height=2000 --set traffic.flows=500 \
 		--set traffic.rate=0.0333333 --set warmup=30s --set duration=30s --set 'expect.delivery=>= 99'

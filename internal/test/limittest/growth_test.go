@@ -20,7 +20,7 @@ import (
 // A load brings a router to some size, and returns it with the work to time.
 type load func(tb testing.TB, size int) (r *rig, work func())
 
-// BenchmarkGrowth runs each load at its usual size and at ten times that, for docs/limits.md.
+// BenchmarkGrowth runs each load at its usual size and at ten times that, for docs/design/performance.md.
 func BenchmarkGrowth(b *testing.B) {
 	for _, c := range []struct {
 		name  string
