@@ -153,6 +153,7 @@ void readFlows(NodeContainer& nodes, Ipv4InterfaceContainer& addresses) {
 
 int main() {
     std::ios::sync_with_stdio(false);
+    Simulator::SetScheduler(ObjectFactory("ns3::PriorityQueueScheduler")); // the same order as the default, faster
     auto protocol = next<std::string>();
     RngSeedManager::SetRun(next<uint64_t>());
     Simulator::Stop(NanoSeconds(next<int64_t>()));

@@ -4,11 +4,13 @@
 #include <ns3/config.h>
 #include <ns3/double.h>
 #include <ns3/mobility-model.h>
-#include <ns3/propagation-delay-model.h>
-#include <ns3/propagation-loss-model.h>
 #include <ns3/string.h>
+#include <ns3/wifi-net-device.h>
+#include <ns3/wifi-ppdu.h>
+#include <ns3/wifi-utils.h>
 #include <ns3/yans-wifi-channel.h>
 #include <ns3/yans-wifi-helper.h>
+#include <ns3/yans-wifi-phy.h>
 
 namespace rival {
 
@@ -50,33 +52,58 @@ private:
 // Power falls with the fourth power of distance, as in the two-ray model.
 inline double powerDbm(double ranges) { return edgeDbm - 40 * std::log10(ranges); }
 
-struct Loss : PropagationLossModel {
-    double range;
-
-private:
-    double DoCalcRxPower(double, Ptr<MobilityModel> a, Ptr<MobilityModel> b) const override {
-        return powerDbm(std::max(a->GetDistanceFrom(b), 1.0) / range);
-    }
-
-    int64_t DoAssignStreams(int64_t) override { return 0; }
-};
-
 struct Radio {
     std::string standard, unicastMode, broadcastMode;
     double range, sense;
     int queue;
 };
 
+// A Phy hands its frames only to the radios that sense them. ns-3's own channel makes a copy and an
+// event for every node, and discards the weak ones when they arrive: the same result, more slowly.
+struct Phy : YansWifiPhy {
+    struct Station {
+        Phy* phy;
+        Track* track;
+    };
+    static inline std::vector<Station> stations; // by node
+    static inline Radio radio;
+
+    static TypeId GetTypeId() {
+        static TypeId id = TypeId("rival::Phy").SetParent<YansWifiPhy>().AddConstructor<Phy>();
+        return id;
+    }
+
+    void StartTx(Ptr<const WifiPpdu> ppdu, const WifiTxVector&) override {
+        constexpr double lightSpeed = 299792458;
+        double weakestDbm = GetRxSensitivity() + RatioToDb(ppdu->GetTransmissionChannelWidth() / 20.0);
+        Vector from = GetMobility()->GetPosition();
+        Time duration = ppdu->GetTxDuration();
+        for (uint32_t node = 0; node < stations.size(); node++) {
+            auto [phy, track] = stations[node];
+            double distance = CalculateDistance(from, track->GetPosition());
+            if (phy == this || distance > radio.range * radio.sense) {
+                continue;
+            }
+            if (double dbm = powerDbm(std::max(distance, 1.0) / radio.range); dbm >= weakestDbm) {
+                Simulator::ScheduleWithContext(node, Seconds(distance / lightSpeed), arrive, phy, ppdu, dbm, duration);
+            }
+        }
+    }
+
+    static void arrive(Phy* phy, Ptr<const WifiPpdu> ppdu, double dbm, Time duration) {
+        RxPowerWattPerChannelBand power{{{0, 0}, DbmToW(dbm)}}; // Yans has one band
+        phy->StartReceivePreamble(ppdu, power, duration);
+    }
+};
+
+struct PhyHelper : YansWifiPhyHelper {
+    PhyHelper() { m_phy.front().SetTypeId(Phy::GetTypeId()); }
+};
+
 inline NetDeviceContainer install(NodeContainer& nodes, const Radio& radio) {
     Config::SetDefault("ns3::WifiMacQueue::MaxSize", StringValue(std::to_string(radio.queue) + "p"));
-    auto loss = CreateObject<Loss>();
-    loss->range = radio.range;
-    auto channel = CreateObject<YansWifiChannel>();
-    channel->SetPropagationLossModel(loss);
-    channel->SetPropagationDelayModel(CreateObject<ConstantSpeedPropagationDelayModel>());
-
-    YansWifiPhyHelper phy;
-    phy.SetChannel(channel);
+    PhyHelper phy;
+    phy.SetChannel(CreateObject<YansWifiChannel>());
     for (auto threshold : {"RxSensitivity", "CcaSensitivity", "CcaEdThreshold"}) {
         phy.Set(threshold, DoubleValue(powerDbm(radio.sense)));
     }
@@ -87,7 +114,13 @@ inline NetDeviceContainer install(NodeContainer& nodes, const Radio& radio) {
     wifi.SetStandard(radio.standard == "802.11b" ? WIFI_STANDARD_80211b : WIFI_STANDARD_80211g);
     wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager", "DataMode", StringValue(radio.unicastMode), "NonUnicastMode",
                                  StringValue(radio.broadcastMode));
-    return wifi.Install(phy, mac, nodes);
+    auto devices = wifi.Install(phy, mac, nodes);
+    Phy::radio = radio;
+    for (uint32_t i = 0; i < nodes.GetN(); i++) {
+        auto own = DynamicCast<Phy>(DynamicCast<WifiNetDevice>(devices.Get(i))->GetPhy());
+        Phy::stations.push_back({PeekPointer(own), PeekPointer(nodes.Get(i)->GetObject<Track>())});
+    }
+    return devices;
 }
 
 } // namespace rival
