@@ -24,12 +24,11 @@ func (t *Tally) Result(driver string) *Result {
 		Counts: Counts{Losses: Count{}},
 		expect: s.Expect,
 	}
-	shortest := t.shortestPaths()
-	t.shortest = shortest
+	t.shortest = t.shortestPaths()
 	t.delivery(r)
 	t.delays(r)
-	t.pauses(r, shortest)
-	t.paths(r, shortest)
+	t.pauses(r)
+	t.paths(r)
 	if s.Graph != nil {
 		t.wayCost(r)
 	}
@@ -68,22 +67,26 @@ func (t *Tally) eachOf(groups bool, visit func(world.Datagram, *fate)) {
 	}
 }
 
+// bySending returns the datagrams to groups, or the others, in order of time, as a world.View needs them.
+func (t *Tally) bySending(groups bool) (order []world.Datagram) {
+	t.eachOf(groups, func(d world.Datagram, _ *fate) { order = append(order, d) })
+	slices.SortFunc(order, func(a, b world.Datagram) int {
+		return cmp.Compare(t.fates[a.Flow][a.Seq].sentAt, t.fates[b.Flow][b.Seq].sentAt)
+	})
+	return order
+}
+
 // shortestPaths returns the fewest hops that each datagram could have taken
 // when it was sent, or 0 if no path existed.
 func (t *Tally) shortestPaths() [][]uint16 {
-	var order []world.Datagram
-	t.each(func(d world.Datagram, _ *fate) { order = append(order, d) })
-	sentAt := func(d world.Datagram) time.Duration { return t.fates[d.Flow][d.Seq].sentAt }
-	slices.SortFunc(order, func(a, b world.Datagram) int { return cmp.Compare(sentAt(a), sentAt(b)) })
-
 	hops := make([][]uint16, len(t.fates))
 	for i := range hops {
 		hops[i] = make([]uint16, len(t.fates[i]))
 	}
 	view := t.w.NewView()
-	for _, d := range order {
+	for _, d := range t.bySending(false) {
 		f := &t.w.Flows[d.Flow]
-		hops[d.Flow][d.Seq] = uint16(view.Hops(f.From, f.To, sentAt(d)))
+		hops[d.Flow][d.Seq] = uint16(view.Hops(f.From, f.To, t.fates[d.Flow][d.Seq].sentAt))
 	}
 	return hops
 }
@@ -94,30 +97,32 @@ func (t *Tally) counts(d world.Datagram) bool {
 }
 
 func (t *Tally) delivery(r *Result) {
-	var sent, arrived, counted, delivered float64
+	u, g := &r.Unicast, &r.Groups
 	t.each(func(d world.Datagram, f *fate) {
-		sent++
+		u.Sent++
 		if f.arrived {
-			arrived++
+			u.Arrived++
 		}
 		if !t.counts(d) {
 			return
 		}
-		counted++
+		u.Counted++
 		if f.arrived {
-			delivered++
+			u.Delivered++
 		} else {
 			r.Losses[LossName(f.dropped)]++
 		}
 	})
-	g := t.receptions(r)
-	r.Values[scenario.Sent], r.Values[scenario.Arrived], r.Values[scenario.Counted] = sent+g.sent, arrived+g.arrived, counted+g.counted
-	r.ratio(scenario.Delivery, 100*(delivered+g.delivered), counted+g.counted)
-	if g.sent > 0 {
-		r.ratio(scenario.UnicastDelivery, 100*delivered, counted)
+	*g = t.receptions(r)
+	r.Values[scenario.Sent] = float64(u.Sent + g.Sent)
+	r.Values[scenario.Arrived] = float64(u.Arrived + g.Arrived)
+	r.Values[scenario.Counted] = float64(u.Counted + g.Counted)
+	r.ratio(scenario.Delivery, 100*float64(u.Delivered+g.Delivered), r.Values[scenario.Counted])
+	if g.Sent > 0 {
+		r.ratio(scenario.UnicastDelivery, 100*float64(u.Delivered), float64(u.Counted))
 	}
-	if g.sent > 0 && t.busy.airtime > 0 {
-		r.ratio(scenario.AirtimeSent, float64(t.busy.airtime)/float64(time.Microsecond), sent+g.sent)
+	if g.Sent > 0 && t.busy.airtime > 0 {
+		r.ratio(scenario.AirtimeSent, float64(t.busy.airtime)/float64(time.Microsecond), r.Values[scenario.Sent])
 	}
 }
 
@@ -152,7 +157,7 @@ func (t *Tally) delays(r *Result) {
 
 // pauses finds the longest that a flow stood still while a path existed: from
 // the sending of a datagram until it or a later one arrived.
-func (t *Tally) pauses(r *Result, shortest [][]uint16) {
+func (t *Tally) pauses(r *Result) {
 	for flow, fates := range t.fates {
 		var resumed time.Duration // zero until the flow's last datagram is seen
 		for seq, f := range slices.Backward(fates) {
@@ -160,7 +165,8 @@ func (t *Tally) pauses(r *Result, shortest [][]uint16) {
 				resumed = 0
 				continue
 			}
-			switch reachable := shortest[flow][seq] > 0; {
+			reachable := t.shortest[flow][seq] > 0
+			switch {
 			case f.arrived && (resumed == 0 || f.endedAt < resumed):
 				resumed = f.endedAt
 			case !f.arrived && !reachable:
@@ -168,14 +174,14 @@ func (t *Tally) pauses(r *Result, shortest [][]uint16) {
 			case resumed == 0:
 				resumed = f.sentAt + t.w.Flows[flow].Interval
 			}
-			if shortest[flow][seq] > 0 {
+			if reachable {
 				r.Values[scenario.LongestPause] = max(r.Values[scenario.LongestPause], milliseconds(resumed-f.sentAt))
 			}
 		}
 	}
 }
 
-func (t *Tally) paths(r *Result, shortest [][]uint16) {
+func (t *Tally) paths(r *Result) {
 	var known, hops, compared, stretch, best float64
 	t.each(func(d world.Datagram, f *fate) {
 		if !f.arrived || !f.took {
@@ -183,7 +189,7 @@ func (t *Tally) paths(r *Result, shortest [][]uint16) {
 		}
 		known++
 		hops += float64(f.hops)
-		if least := shortest[d.Flow][d.Seq]; least > 0 {
+		if least := t.shortest[d.Flow][d.Seq]; least > 0 {
 			compared++
 			stretch += float64(f.hops) / float64(least)
 			if f.hops <= least {

@@ -1,8 +1,6 @@
 package figures
 
 import (
-	"cmp"
-	"slices"
 	"time"
 
 	"terminode/internal/lab/world"
@@ -27,24 +25,19 @@ func (t *Tally) Received(d world.Datagram, node int, at time.Duration) {
 	f.receptions[node] = max(at, 1)
 }
 
-// A groupCount counts datagrams as sent, and receptions for the rest.
-type groupCount struct{ sent, arrived, counted, delivered float64 }
+// NotReceived names the loss of a datagram to a group at one node.
+const NotReceived = "not_received"
 
 // receptions counts the datagrams to groups, and adds their delays and losses to r.
-func (t *Tally) receptions(r *Result) (c groupCount) {
-	var order []world.Datagram
-	t.eachOf(true, func(d world.Datagram, _ *fate) { order = append(order, d) })
-	slices.SortFunc(order, func(a, b world.Datagram) int {
-		return cmp.Compare(t.fates[a.Flow][a.Seq].sentAt, t.fates[b.Flow][b.Seq].sentAt)
-	})
+func (t *Tally) receptions(r *Result) (c Totals) {
 	view := t.w.NewView()
-	for _, d := range order {
+	for _, d := range t.bySending(true) {
 		f := &t.fates[d.Flow][d.Seq]
-		c.sent++
+		c.Sent++
 		f.reached, f.missed = 0, nil
 		for _, at := range f.receptions {
 			if at != 0 {
-				c.arrived++
+				c.Arrived++
 				r.Delays = append(r.Delays, milliseconds(at-f.sentAt))
 			}
 		}
@@ -52,12 +45,12 @@ func (t *Tally) receptions(r *Result) (c groupCount) {
 			continue
 		}
 		for _, node := range view.Audience(&t.w.Flows[d.Flow], f.sentAt, t.w.Scenario.CountAll) {
-			if c.counted++; f.receptions != nil && f.receptions[node] != 0 {
-				c.delivered++
+			if c.Counted++; f.receptions != nil && f.receptions[node] != 0 {
+				c.Delivered++
 				f.reached++
 			} else {
 				f.missed = append(f.missed, node)
-				r.Losses["not_received"]++
+				r.Losses[NotReceived]++
 			}
 		}
 	}

@@ -78,10 +78,20 @@ func (t *Tally) Hopped(d world.Datagram, hop Hop) {
 	if f.holder = uint16(hop.Node); !f.arrived && (f.dropped == drop.None || f.dropped == drop.LinkFailed) {
 		f.endAt(hop.Spot, drop.None) // it outlived the failure of a link
 	}
-	hops := t.hops[d]
-	if (t.sampled(d) || t.hops != nil && !f.arrived && t.w.Flows[d.Flow].To != world.Everyone && (hops != nil || len(t.hops) < maxFollowed)) && len(hops) < maxJourneyHops {
+	if hops := t.hops[d]; len(hops) < maxJourneyHops && t.follows(d, f) {
 		t.hops[d] = append(hops, hop)
 	}
+}
+
+// follows reports whether a datagram's hops are kept: it is in the sample, or may yet be lost and there is room.
+func (t *Tally) follows(d world.Datagram, f *fate) bool {
+	switch {
+	case t.sampled(d):
+		return true
+	case t.hops == nil || f.arrived || t.w.Flows[d.Flow].To == world.Everyone:
+		return false
+	}
+	return t.hops[d] != nil || len(t.hops) < maxFollowed
 }
 
 // Journeys returns, after Result and by flow and sequence number, the even sample

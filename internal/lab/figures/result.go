@@ -15,9 +15,18 @@ type Result struct {
 	// Values lacks the figures that the run could not measure. A driver may add its own.
 	Values map[scenario.Figure]float64
 	Counts
-	Delays []float64 // of every datagram that arrived, in milliseconds, sorted
+	// Unicast and Groups are the two parts of the figures from sent to delivery.
+	Unicast, Groups Totals
+	Delays          []float64 // of every datagram that arrived, in milliseconds, sorted
 
 	expect map[scenario.Figure]scenario.Bound
+}
+
+// Totals count datagrams. Of those to groups, all but Sent count receptions.
+type Totals struct {
+	Sent, Arrived int
+	// Counted is those that count for delivery, and Delivered those of them that arrived.
+	Counted, Delivered int
 }
 
 // Setup says what was run.
@@ -52,14 +61,6 @@ func (c Count) Add(name string, n uint64) {
 	if n > 0 {
 		c[name] += n
 	}
-}
-
-// Sum returns how often any name occurred.
-func (c Count) Sum() (sum uint64) {
-	for _, n := range c {
-		sum += n
-	}
-	return sum
 }
 
 // A Breakdown is one of the Counts with its JSON key.

@@ -40,7 +40,7 @@ func countBars(label string, count figures.Count) barChart {
 
 func runLosses(r *figures.Result) barChart {
 	all := countedLosses(r)
-	all.Add("no path (not counted)", uint64(r.Values[scenario.Sent]-r.Values[scenario.Arrived])-all.Sum())
+	all.Add("not counted", uint64(uncountedLosses(r)))
 	return countBars("datagrams lost, by reason", all)
 }
 

@@ -17,18 +17,19 @@ import (
 
 // A film is what the page's script plays. Times are seconds from the start of traffic.
 type film struct {
-	From    float64  `json:"from"`
-	To      float64  `json:"to"`
-	Bounds  []place  `json:"bounds"`
-	Range   float64  `json:"range"`
-	Pairs   [][4]int `json:"pairs"` // on a rough radio: two nodes and their shorter and longer range
-	Wires   []wire   `json:"wires"`
-	Nodes   []actor  `json:"nodes"`
-	Towns   []town   `json:"towns"`
-	Roads   [][2]int `json:"highways"`
-	Flows   []flow   `json:"flows"`
-	Uses    [][4]int `json:"uses"` // a second, two nodes, and the bytes between them
-	Choices []string `json:"choices"`
+	From      float64  `json:"from"`
+	To        float64  `json:"to"`
+	CountFrom float64  `json:"countFrom"`
+	Bounds    []place  `json:"bounds"`
+	Range     float64  `json:"range"`
+	Pairs     [][4]int `json:"pairs"` // on a rough radio: two nodes and their shorter and longer range
+	Wires     []wire   `json:"wires"`
+	Nodes     []actor  `json:"nodes"`
+	Towns     []town   `json:"towns"`
+	Roads     [][2]int `json:"highways"`
+	Flows     []flow   `json:"flows"`
+	Uses      [][4]int `json:"uses"` // a second, two nodes, and the bytes between them
+	Choices   []string `json:"choices"`
 
 	losses  int  // among the journeys
 	thinned bool // tracks have fewer turns than the nodes made
@@ -93,7 +94,7 @@ func newFilm(w *world.World, t *figures.Tally) *film {
 	s := w.Scenario
 	southWest, northEast := w.Bounds()
 	f := &film{
-		From: -s.Start().Seconds(), To: (s.End() - s.Start()).Seconds(), Range: s.Radio.Range,
+		From: -s.Start().Seconds(), To: (s.End() - s.Start()).Seconds(), CountFrom: s.CountFrom.Seconds(), Range: s.Radio.Range,
 		Bounds: []place{placeOf(southWest), placeOf(northEast)}, Roads: s.Highways(),
 	}
 	for c := range status.Choice(status.Choices) {

@@ -12,7 +12,7 @@ const usesBySecond = new Map();
 for (const use of film.uses ?? []) append(usesBySecond, use[0], use);
 
 const losses = film.flows
-  .flatMap(({ journeys }, flow) => journeys.filter((journey) => journey.lost).map((journey) => ({ flow, journey })))
+  .flatMap(({ journeys }, flow) => journeys.filter((journey) => journey.lost || journey.missed).map((journey) => ({ flow, journey })))
   .sort((a, b) => a.journey.ended - b.journey.ended);
 const samples = film.flows.map(({ journeys }) => journeys.filter((journey) => !journey.extra));
 
@@ -144,7 +144,7 @@ function story(flow, journey) {
   return [
     `${flowName(flow)}: sent at ${journey.at.toFixed(2)} s, ${fate(journey)}.`,
     journey.copies && `Beside that way: ${several(journey.copies.length, "attempt or copy", "attempts or copies")}.`,
-    journey.uncounted && "It does not count for delivery: no path existed when it was sent.",
+    journey.uncounted && `It does not count for delivery: ${journey.at < film.countFrom ? "it was sent before count-from" : "no path existed when it was sent"}.`,
   ].filter(Boolean).join(" ");
 }
 
@@ -278,8 +278,8 @@ if (film.uses) addLegend("unicasts in this second", COLORS.used);
 if (seesHops) addLegend("attempt or copy beside the way", COLORS.greedy, "dashed");
 if (seesHops && film.nodes.some((node) => node.track.length > 1)) addLegend("to where that node is now", COLORS.node, "dotted");
 if (seesHops) addMark("✕", "lost here", COLORS.lost);
-if (losses.some(({ journey }) => !journey.end)) addMark("◯", "source of a datagram whose end was not seen", COLORS.lost);
-if (losses.some(({ journey }) => journey.uncounted)) addMark(seesHops ? "✕" : "◯", "lost with no path: not counted", COLORS.uncounted);
+if (losses.some(({ journey }) => journey.lost && !journey.end)) addMark("◯", "source of a datagram whose end was not seen", COLORS.lost);
+if (losses.some(({ journey }) => journey.uncounted)) addMark(seesHops ? "✕" : "◯", "lost, but not counted", COLORS.uncounted);
 if (film.flows.some((flow) => flow.group)) {
   addMark("●", "got the latest datagram to a group", COLORS.local);
   addMark("✕", "missed it", COLORS.lost);

@@ -36,7 +36,7 @@ func SweepChart(s *sweep.Sweep, f scenario.Figure) Chart {
 	for _, line := range c.Series {
 		slices.SortStableFunc(line.Points, func(a, b Point) int { return cmp.Compare(a.X, b.X) })
 	}
-	c.Percent = f == scenario.Delivery || f == scenario.Shortest
+	c.Percent = f == scenario.Delivery || f == scenario.UnicastDelivery || f == scenario.Shortest
 	c.LogX, c.LogY = wide(xs), wide(ys) && !c.Percent
 	return c
 }

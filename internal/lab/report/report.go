@@ -49,7 +49,7 @@ func Write(out io.Writer, s *sweep.Sweep) error {
 		Run:  strings.TrimSpace(fmt.Sprintf("%d nodes, %s, seed %d %s", first.Nodes, first.Routing(), first.Seed, point.Label())),
 		Film: newFilm(w, tally), Script: template.JS(planview.Script + playerScript),
 	}
-	p.Counting, p.Sampling = counting(first), sampling(p.Film, first, tally.Sample())
+	p.Counting, p.Sampling = counting(w.Scenario, first), sampling(p.Film, first, tally.Sample())
 	for _, b := range first.Breakdowns() {
 		if len(b.Count) > 0 {
 			p.Counts = append(p.Counts, b)

@@ -78,6 +78,32 @@ func TestASampleSaysSoAndKeepsItsLosses(t *testing.T) {
 	}
 }
 
+func TestTheWordsAndBarsCountGroupsAndEarlyLosses(t *testing.T) {
+	t.Parallel()
+	s := runText(t, `
+		warmup = 5
+		duration = 4
+		count-all = true
+		count-from = 1
+		nodes = [{count = 4, spacing = 200}, {name = "far", at = [0, 900]}]
+		traffic = [{from = "n1", group = "239.2.3.1", rate = 1}, {from = "n1", to = "far", rate = 1}]`, 1)
+	w, _ := s.First()
+	r := s.Points[0].Runs[0]
+	const want = "Of 4 datagrams sent to one node, 4 never arrived. " +
+		"Delivery counts only the 3 that were sent from 1 s on, with 3 of the losses, and leaves out the other 1. " +
+		"The 4 datagrams to groups count once for each node that they should reach: 12 times, with 3 misses. That makes a delivery of 60%."
+	if got := counting(w.Scenario, r); got != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+	var lost float64
+	for _, n := range runLosses(r).parts[0].values {
+		lost += n
+	}
+	if lost != 4+3 {
+		t.Errorf("the bars are %+v", runLosses(r))
+	}
+}
+
 func TestAPercentageEndsAt100(t *testing.T) {
 	svg, err := Chart{Percent: true, Series: []Series{{Points: []Point{{1, 95, 30}, {2, 60, 70}}}}}.Render("svg")
 	if err != nil || !bytes.Contains(svg, []byte(">100<")) || bytes.Contains(svg, []byte(">120<")) {
@@ -104,7 +130,10 @@ func TestASweepShowsWhyItLost(t *testing.T) {
 	if b.rows[0] != "range 200 m, gpsr" {
 		t.Errorf("the rows are %q", b.rows)
 	}
-	for key, want := range map[string]string{"nodes.cars.pause": "s", "warmup": "s", "traffic.size": "bytes", "towns.size": "m", "nodes.count": "", "x.y": ""} {
+	for key, want := range map[string]string{
+		"nodes.cars.pause": "s", "warmup": "s", "traffic.size": "bytes", "towns.size": "m", "nodes.count": "", "x.y": "",
+		"tunnels.delay": "s", "cables.rate": "Mbit/s", "routing.experiment.hello-interval": "s",
+	} {
 		if got := scenario.Unit(key); got != want {
 			t.Errorf("%s is in %q, want %q", key, got, want)
 		}
@@ -202,5 +231,9 @@ func TestTheFilmShowsHowADatagramSpreadsToAGroup(t *testing.T) {
 	story := browsertest.Eval[string](p, `document.getElementById("story").textContent`)
 	if !regexp.MustCompile(`^n1 → 239.2.3.1: sent at \S+ s, reached 3 nodes in \S+ ms with 3 copies, and missed 1.$`).MatchString(story) {
 		t.Errorf("the story is %q", story)
+	}
+	story = browsertest.Eval[string](p, `choose({t: -1}), $("next").click(), $("story").textContent`)
+	if !regexp.MustCompile(`^Loss 1 of 3\. .* missed 1\.$`).MatchString(story) {
+		t.Errorf("the first miss is told as %q", story)
 	}
 }

@@ -3,7 +3,7 @@ package report
 import (
 	"fmt"
 	"maps"
-	"math"
+	"strings"
 
 	"terminode/internal/drop"
 	"terminode/internal/lab/figures"
@@ -12,36 +12,73 @@ import (
 
 // countedLosses are the run's losses, which a driver that sees no drops leaves out.
 func countedLosses(r *figures.Result) figures.Count {
-	losses := figures.Count{}
-	if maps.Copy(losses, r.Losses); r.Losses == nil {
-		losses.Add(figures.LossName(drop.None), uint64(math.Round(r.Values[scenario.Counted]*(1-r.Values[scenario.Delivery]/100))))
+	if r.Losses != nil {
+		return maps.Clone(r.Losses)
 	}
+	losses := figures.Count{}
+	losses.Add(figures.LossName(drop.None), uint64(r.Unicast.Counted-r.Unicast.Delivered))
+	losses.Add(figures.NotReceived, uint64(r.Groups.Counted-r.Groups.Delivered))
 	return losses
 }
 
-// counting says which of a run's losses its delivery counts.
-func counting(r *figures.Result) string {
-	sent, counted := int(r.Values[scenario.Sent]), int(r.Values[scenario.Counted])
-	lost, held := sent-int(r.Values[scenario.Arrived]), int(countedLosses(r).Sum())
-	text := fmt.Sprintf("Of %d datagrams sent, %d never arrived.", sent, lost)
-	delivery := figures.Brief(r.Values[scenario.Delivery])
-	switch {
-	case sent == 0:
-		return "No datagram was sent."
-	case counted == 0:
-		return text + " None was sent while a path existed, so there is no figure for delivery."
-	case counted == sent:
-		return fmt.Sprintf("%s Delivery is %s%%, and counts them all.", text, delivery)
+// uncountedLosses returns how many datagrams to one node were lost, and do not count for delivery.
+func uncountedLosses(r *figures.Result) int {
+	u := r.Unicast
+	return u.Sent - u.Arrived - (u.Counted - u.Delivered)
+}
+
+// whichCount ends the phrase "the datagrams that were sent".
+func whichCount(s *scenario.Scenario) string {
+	var conditions []string
+	if s.CountFrom.Duration > 0 {
+		conditions = append(conditions, fmt.Sprintf("from %v s on", s.CountFrom.Seconds()))
 	}
-	return fmt.Sprintf("%s Delivery is %s%%: it counts only the %d that were sent while a path existed, with %d of the losses, and leaves out the other %d.",
-		text, delivery, counted, held, lost-held)
+	if !s.CountAll {
+		conditions = append(conditions, "while a path existed")
+	}
+	return strings.Join(conditions, " and ")
+}
+
+// counting says which of a run's losses its delivery counts.
+func counting(s *scenario.Scenario, r *figures.Result) string {
+	u, g := r.Unicast, r.Groups
+	var sentences []string
+	say := func(format string, args ...any) { sentences = append(sentences, fmt.Sprintf(format, args...)) }
+	if u.Sent+g.Sent == 0 {
+		return "No datagram was sent."
+	}
+	if u.Sent > 0 {
+		say("Of %d datagrams sent to one node, %d never arrived.", u.Sent, u.Sent-u.Arrived)
+	}
+	if u.Counted < u.Sent {
+		say("Delivery counts only the %d that were sent %s, with %d of the losses, and leaves out the other %d.",
+			u.Counted, whichCount(s), u.Counted-u.Delivered, uncountedLosses(r))
+	}
+	if g.Sent > 0 {
+		say("The %d datagrams to groups count once for each node that they should reach: %d times, with %d misses.", g.Sent, g.Counted, g.Counted-g.Delivered)
+	}
+	switch delivery, measured := r.Values[scenario.Delivery]; {
+	case !measured:
+		say("So there is no figure for delivery.")
+	case u.Counted == u.Sent && g.Sent == 0:
+		say("Delivery is %s%%, and counts them all.", figures.Brief(delivery))
+	default:
+		say("That makes a delivery of %s%%.", figures.Brief(delivery))
+	}
+	return strings.Join(sentences, " ")
 }
 
 // sampling says what a film leaves out.
 func sampling(f *film, r *figures.Result, sample int) string {
 	text := "The film has every datagram."
-	if lost := int(r.Values[scenario.Sent] - r.Values[scenario.Arrived]); sample > 1 {
-		text = fmt.Sprintf("The film is a sample: it plays one datagram in %d. The buttons step through %d of the %d losses.", sample, f.losses, lost)
+	if sample > 1 {
+		text = fmt.Sprintf("The film is a sample: it plays one datagram in %d.", sample)
+	}
+	if lost := r.Unicast.Sent - r.Unicast.Arrived; lost > 0 && sample > 1 {
+		text += fmt.Sprintf(" The buttons step through %d of the %d losses.", f.losses, lost)
+	}
+	if r.Groups.Delivered < r.Groups.Counted && sample > 1 {
+		text += " Of the groups' misses it has only those in the sample."
 	}
 	if f.thinned {
 		text += " The nodes turn too often for it, so their places are approximate."
