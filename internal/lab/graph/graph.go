@@ -96,12 +96,13 @@ type builder struct {
 	Graph
 	doc     *document
 	perfect float64    // the ETX of a link without loss
-	index   map[id]int // of the node with an ID or an address, or offline
+	index   map[id]int // of the node with an ID or an address, or leftOut
 	joined  map[linkKey]int
 	listed  map[[2]int]bool // the directions that have an entry of their own
 }
 
-const offline = -1
+// leftOut stands for a node that is offline, hidden or no router. Its links are left out too.
+const leftOut = -1
 
 type linkKey struct {
 	ends [2]int

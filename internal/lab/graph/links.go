@@ -11,15 +11,15 @@ type rawLink struct {
 
 	Source, Target id
 	Type           string
-	SourceTQ       *float64 `json:"source_tq"`
-	TargetTQ       *float64 `json:"target_tq"`
-	Cost           *float64
+	SourceTQ       *number `json:"source_tq"`
+	TargetTQ       *number `json:"target_tq"`
+	Cost           *number
 	Properties     struct {
 		Type, Status string
 		// OLSR's link quality is how well the source hears the target, and the neighbour's is the reverse.
-		LQ, NLQ             *float64
-		LinkQuality         *float64 `json:"link_quality"`
-		NeighborLinkQuality *float64 `json:"neighbor_link_quality"`
+		LQ, NLQ             *number
+		LinkQuality         *number `json:"link_quality"`
+		NeighborLinkQuality *number `json:"neighbor_link_quality"`
 	}
 }
 
@@ -39,7 +39,7 @@ func (b *builder) addLink(raw *rawLink) error {
 		return err
 	}
 	to, err := b.end(raw, "target", raw.Target)
-	if err != nil || from == offline || to == offline || from == to || raw.Properties.Status == "down" { // OpenWISP keeps links that are gone
+	if err != nil || from == leftOut || to == leftOut || from == to || raw.Properties.Status == "down" { // OpenWISP keeps links that are gone
 		return err
 	}
 	kind := kindOf(cmp.Or(raw.Type, raw.Properties.Type))
@@ -73,7 +73,7 @@ func (b *builder) end(raw *rawLink, which string, name id) (int, error) {
 	case known:
 		return i, nil
 	case b.doc.format() == meshviewer: // maps hide some nodes, and keep their links
-		return offline, nil
+		return leftOut, nil
 	case b.doc.format() == netJSON:
 		return 0, raw.errorf(`its %s %q is not among the "nodes"`, which, name)
 	case len(b.Nodes) == maxNodes:
@@ -91,7 +91,7 @@ func (b *builder) quality(raw *rawLink, kind Kind) ([2]float64, error) {
 		q, err := b.qualityOfCost(raw)
 		return [2]float64{q, q}, err
 	}
-	quality := [2]float64{*cmp.Or(there, back), *cmp.Or(back, there)}
+	quality := [2]float64{float64(*cmp.Or(there, back)), float64(*cmp.Or(back, there))}
 	for _, q := range quality {
 		if q < 0 || q > 1 {
 			return quality, raw.errorf("its quality is %v, but must be from 0 to 1", q)
@@ -108,7 +108,7 @@ func (b *builder) qualityOfCost(raw *rawLink) (float64, error) {
 	if raw.Cost == nil {
 		return 1, nil
 	}
-	switch cost, metric := *raw.Cost, strings.ToLower(b.doc.metric); {
+	switch cost, metric := float64(*raw.Cost), strings.ToLower(b.doc.metric); {
 	case cost < 0:
 		return 0, raw.errorf("its cost is %v, but cannot be negative", cost)
 	case strings.Contains(metric, "etx"):
@@ -123,7 +123,9 @@ func (b *builder) qualityOfCost(raw *rawLink) (float64, error) {
 func perfectETX(links []rawLink) float64 {
 	least := math.Inf(1)
 	for i := range links {
-		least = min(least, *cmp.Or(links[i].Cost, &least))
+		if cost := links[i].Cost; cost != nil {
+			least = min(least, float64(*cost))
+		}
 	}
 	switch {
 	case least >= 1024:

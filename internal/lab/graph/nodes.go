@@ -15,10 +15,11 @@ type rawNode struct {
 	NodeID                    id    `json:"node_id"`
 	Addresses                 []id  `json:"local_addresses"`
 	Online                    *bool `json:"is_online"`
-	X, Y                      *float64
+	X, Y                      *number
 	Location                  location
 	Properties                struct {
 		Hostname, Name id
+		Type           id
 		Location       location
 		degrees
 	}
@@ -27,7 +28,7 @@ type rawNode struct {
 }
 
 // degrees are under the names that different tools give them. NetJSON itself has none.
-type degrees struct{ Lat, Latitude, Lng, Lon, Longitude *float64 }
+type degrees struct{ Lat, Latitude, Lng, Lon, Longitude *number }
 
 // A location that is no object, such as the name of a street, says nothing.
 type location struct{ degrees }
@@ -45,14 +46,16 @@ func (b *builder) addNode(raw *rawNode) error {
 	switch _, repeated := b.index[key]; {
 	case raw.Nodeinfo != nil:
 		return raw.errorf("this is a map's nodes.json, which has no links; take its meshviewer.json")
+	case key == "" && b.doc.format() == meshviewer: // Yanic lists a node before it has heard who that is
+		return nil
 	case key == "":
 		return raw.errorf(`it has neither "id" nor "node_id"`)
 	case repeated && b.doc.format() == meshnetLab: // its random trees repeat nodes
 		return nil
 	case repeated:
 		return raw.errorf("%q is the ID of an earlier node too", key)
-	case raw.Online != nil && !*raw.Online:
-		b.index[key] = offline
+	case raw.Online != nil && !*raw.Online, raw.Properties.Type == "lan", raw.Properties.Type == "attached": // OLSRv2 lists networks as nodes
+		b.index[key] = leftOut
 		return nil
 	}
 	p := &raw.Properties
@@ -61,12 +64,12 @@ func (b *builder) addNode(raw *rawNode) error {
 	lat, lon := cmp.Or(d.Lat, d.Latitude), cmp.Or(d.Lng, d.Lon, d.Longitude)
 	switch {
 	case b.doc.format() == meshnetLab && raw.X != nil && raw.Y != nil:
-		if n.Drawn, n.Placed = (geo.Vec{X: *raw.X, Y: *raw.Y}), true; n.Drawn.Len() > 1e9 {
+		if n.Drawn, n.Placed = (geo.Vec{X: float64(*raw.X), Y: float64(*raw.Y)}), true; n.Drawn.Len() > 1e9 {
 			return raw.errorf("x and y are too large for any unit")
 		}
 	case lat != nil && lon != nil && (*lat != 0 || *lon != 0): // 0,0 stands for none
 		var err error
-		if n.Point, err = geo.FromDegrees(*lat, *lon); err != nil {
+		if n.Point, err = geo.FromDegrees(float64(*lat), float64(*lon)); err != nil {
 			return raw.errorf("%v", err)
 		}
 		n.Placed = true

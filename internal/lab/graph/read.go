@@ -18,6 +18,7 @@ type document struct {
 	nodes        []rawNode
 	links        []rawLink
 	hasGraph     bool // it has "nodes" or "links", if empty
+	hasNodeIDs   bool
 }
 
 type format uint8
@@ -32,7 +33,7 @@ func (d *document) format() format {
 	switch {
 	case d.kind != "":
 		return netJSON
-	case len(d.nodes) > 0 && d.nodes[0].NodeID != "":
+	case d.hasNodeIDs:
 		return meshviewer
 	}
 	return meshnetLab
@@ -50,6 +51,17 @@ func (i *id) UnmarshalJSON(raw []byte) error {
 	return json.Unmarshal(raw, (*string)(i))
 }
 
+// A number may stand in quotes, as the costs of netdiff's batman-adv parser do.
+type number float64
+
+// UnmarshalJSON reads either form.
+func (n *number) UnmarshalJSON(raw []byte) error {
+	if bare := bytes.Trim(raw, `" `); string(bare) != "null" && json.Unmarshal(bare, (*float64)(n)) == nil {
+		return nil
+	}
+	return json.Unmarshal(raw, (*float64)(n)) // for its error
+}
+
 // A reader walks a text one node or link at a time, so that limits apply early and each has a line.
 type reader struct {
 	*json.Decoder
@@ -59,10 +71,10 @@ type reader struct {
 const formats = "a graph is NetJSON's NetworkGraph, meshviewer.json or meshnet-lab's JSON"
 
 func read(text []byte) (*document, error) {
-	if !bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
-		return nil, errors.New("it does not start with {; " + formats)
-	}
 	r := reader{json.NewDecoder(bytes.NewReader(text)), text}
+	if !bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
+		return nil, &fault{r.next(), "it does not start with {; " + formats}
+	}
 	doc, err := r.document(true)
 	if err == nil && len(bytes.TrimSpace(text[r.InputOffset():])) > 0 {
 		err = &fault{r.next(), "more follows the graph; a file holds one"}
@@ -116,8 +128,10 @@ func (r reader) document(top bool) (*document, error) {
 		case key == "nodes":
 			doc.hasGraph = true
 			err = r.array("node", maxNodes, func(s spot) error {
-				doc.nodes = append(doc.nodes, rawNode{spot: s})
-				return r.value(&doc.nodes[len(doc.nodes)-1], s)
+				node := rawNode{spot: s}
+				err := r.value(&node, s)
+				doc.nodes, doc.hasNodeIDs = append(doc.nodes, node), doc.hasNodeIDs || node.NodeID != ""
+				return err
 			})
 		case key == "links":
 			doc.hasGraph = true
@@ -163,11 +177,11 @@ func (r reader) array(what string, limit int, element func(spot) error) error {
 	if err := r.open('[', "the "+what+"s must be an array"); err != nil {
 		return err
 	}
-	for number := 1; r.More(); number++ {
-		if number > limit {
+	for i := 1; r.More(); i++ {
+		if i > limit {
 			return &fault{r.next(), fmt.Sprintf("there are more %ss than the limit of %d", what, limit)}
 		}
-		if err := element(spot{r.next(), what, number}); err != nil {
+		if err := element(spot{r.next(), what, i}); err != nil {
 			return err
 		}
 	}

@@ -22,8 +22,12 @@ const drawnSpacing = 170
 // ofGraph returns the scenario that a graph's file stands for.
 func ofGraph(path string) (*Source, error) {
 	// Read first, so that a mistake is not reported on a line of a text that nobody wrote.
-	if _, err := graph.Load(path); err != nil {
+	g, err := graph.Load(path)
+	if err != nil {
 		return nil, err
+	}
+	if len(g.Nodes) == 1 {
+		return nil, fmt.Errorf("%s: has only the node %q, and traffic needs two", path, g.Nodes[0].Name)
 	}
 	const text = `[radio]
 contention = false
