@@ -57,7 +57,7 @@ func (o *outputs) prepare(s *sweep.Sweep) error {
 	if o.report == "" {
 		return nil
 	}
-	if ext := strings.ToLower(filepath.Ext(o.report)); ext == ".toml" {
+	if ext := strings.ToLower(filepath.Ext(o.report)); ext == ".toml" || ext == ".json" {
 		return fmt.Errorf("--report %s would overwrite a scenario; name an .html file", o.report)
 	}
 	s.KeepJourneys = true

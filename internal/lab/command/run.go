@@ -6,9 +6,7 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
-	"terminode/config"
 	"terminode/internal/lab/figures"
 	"terminode/internal/lab/live"
 	"terminode/internal/lab/scenario"
@@ -44,18 +42,14 @@ func runCommand() *cobra.Command {
 	return cmd
 }
 
-func checkRunFlags(cmd *cobra.Command, st *study, opts live.Options) (err error) {
+func checkRunFlags(cmd *cobra.Command, st *study, opts live.Options) error {
 	if opts.Pcap != "" && (st.seeds > 1 || len(st.axes) > 0) {
 		return errors.New("--pcap holds one run; leave out --seeds and --sweep")
 	}
-	routing := pflag.NewFlagSet("", pflag.ContinueOnError)
-	new(config.Routing).AddFlags(routing)
-	cmd.Flags().Visit(func(f *pflag.Flag) {
-		if opts.Daemon != testbed.Terminoded && routing.Lookup(f.Name) != nil {
-			err = fmt.Errorf("--%s is terminoded's, and means nothing to %s; leave it out", f.Name, opts.Daemon)
-		}
-	})
-	return errors.Join(opts.Daemon.Check(), err)
+	if err := opts.Daemon.Check(); err != nil || opts.Daemon == testbed.Terminoded {
+		return err
+	}
+	return refuseRoutingFlags(cmd, string(opts.Daemon))
 }
 
 func play(ctx context.Context, cmd *cobra.Command, opts live.Options, w *world.World, t *figures.Tally) (_ *figures.Result, err error) {

@@ -22,10 +22,13 @@ func simCommand() *cobra.Command {
 	st := newStudy(cmd, runtime.GOMAXPROCS(0))
 	protocol := cmd.Flags().String("rival", "", "route with ns-3's `PROTOCOL` instead: aodv, dsdv or olsr")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if *protocol != "" {
-			return st.run(cmd, args[0], rival.Protocol(strings.ToLower(*protocol)).Play)
+		if *protocol == "" {
+			return st.run(cmd, args[0], sim.Run)
 		}
-		return st.run(cmd, args[0], sim.Run)
+		if err := refuseRoutingFlags(cmd, *protocol); err != nil {
+			return err
+		}
+		return st.run(cmd, args[0], rival.Protocol(strings.ToLower(*protocol)).Play)
 	}
 	return cmd
 }

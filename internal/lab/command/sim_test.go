@@ -67,11 +67,24 @@ func TestMistakesGetOneLineBeforeAnythingRuns(t *testing.T) {
 		"sim towns-500 --plot delivery=d.svg":     "--plot needs a --sweep",
 		"sim towns-500 --report absent/r.html":    "cannot write absent/r.html: no such file or directory",
 		"sim towns-500 --report mine.toml":        "would overwrite a scenario",
+		"sim towns-500 --report mesh.json":        "would overwrite a scenario",
+
+		"sim towns-500 --rival aodv --anchors gmpd": "--anchors is terminoded's, and means nothing to aodv",
 	} {
 		stdout, stderr, status := invoke(strings.Fields(args)...)
 		if status != exitFailed || stdout != "" || !strings.Contains(stderr, want) || strings.Count(stderr, "\n") != 1 {
 			t.Errorf("%s: status %d, want %q in\n%s%s", args, status, want, stdout, stderr)
 		}
+	}
+}
+
+func TestAGraphOfOneNodeIsRefusedInItsOwnTerms(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "mesh.json")
+	if err := os.WriteFile(path, []byte(`{"nodes": [{"id": "mill"}]}`), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if _, stderr, status := invoke("sim", path); status != exitFailed || !strings.Contains(stderr, `mesh.json: has only the node "mill"`) {
+		t.Errorf("status %d: %s", status, stderr)
 	}
 }
 

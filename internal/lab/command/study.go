@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"terminode/config"
 	"terminode/internal/lab/figures"
@@ -78,6 +79,18 @@ func newStudy(cmd *cobra.Command, jobs int) *study {
 	return st
 }
 
+// refuseRoutingFlags is for a study in which something other than terminoded routes.
+func refuseRoutingFlags(cmd *cobra.Command, router string) (err error) {
+	routing := pflag.NewFlagSet("", pflag.ContinueOnError)
+	new(config.Routing).AddFlags(routing)
+	cmd.Flags().Visit(func(f *pflag.Flag) {
+		if routing.Lookup(f.Name) != nil {
+			err = fmt.Errorf("--%s is terminoded's, and means nothing to %s; leave it out", f.Name, router)
+		}
+	})
+	return err
+}
+
 // run plays the scenario out with a driver, as the flags say, and prints the results.
 func (st *study) run(cmd *cobra.Command, name string, drive sweep.Driver) error {
 	s, err := st.plan(cmd, name)
@@ -99,7 +112,8 @@ func (st *study) run(cmd *cobra.Command, name string, drive sweep.Driver) error 
 	if bar.close(); err != nil {
 		return err
 	}
-	if err := errors.Join(st.print(cmd, s, columns), st.write(s)); err != nil {
+	// Files first: a pipe that closes early, as head does, ends the program.
+	if err := errors.Join(st.write(s), st.print(cmd, s, columns)); err != nil {
 		return err
 	}
 	if missed := s.Missed(); len(missed) > 0 {

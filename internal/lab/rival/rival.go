@@ -32,8 +32,7 @@ var program = ns3.Program{
 // A Protocol is one of ns-3's.
 type Protocol string
 
-// Protocols lists them.
-var Protocols = []Protocol{"aodv", "dsdv", "olsr"}
+var protocols = []Protocol{"aodv", "dsdv", "olsr"}
 
 // Play is a sweep.Driver.
 func (p Protocol) Play(ctx context.Context, w *world.World, t *figures.Tally) (*figures.Result, error) {
@@ -48,18 +47,19 @@ func (p Protocol) Play(ctx context.Context, w *world.World, t *figures.Tally) (*
 	if err != nil {
 		return nil, err
 	}
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
 	var complaints bytes.Buffer
 	cmd := exec.CommandContext(ctx, path)
 	cmd.Stdin, cmd.Stderr = input, &complaints
 	events, err := cmd.StdoutPipe()
-	if err = cmp.Or(err, cmd.Start()); err != nil {
+	if err == nil {
+		err = cmd.Start()
+	}
+	if err != nil {
 		return nil, fmt.Errorf("start ns-3: %w", err)
 	}
 	control, err := tell(t, w.Scenario, events)
 	if err != nil {
-		stop()
+		_ = cmd.Process.Kill() // it may just have ended
 	}
 	if err = cmp.Or(err, cmd.Wait()); err != nil {
 		return nil, fmt.Errorf("ns-3's %s: %w %.2000s", p, cmp.Or(context.Cause(ctx), err), bytes.TrimSpace(complaints.Bytes()))
@@ -76,14 +76,14 @@ func (p Protocol) Play(ctx context.Context, w *world.World, t *figures.Tally) (*
 func (p Protocol) check(w *world.World) error {
 	var needs string
 	switch s := w.Scenario; {
-	case !slices.Contains(Protocols, p):
+	case !slices.Contains(protocols, p):
 		return fmt.Errorf("%q is no rival; they are aodv, dsdv and olsr", p)
 	case s.Graph != nil || s.Radio.Model != scenario.Disk || s.Radio.RateControl != scenario.Fixed || !s.Radio.Contention:
 		needs = "a disk radio with fixed rates and contention"
 	case len(w.Events) > 0 || len(w.Wires) > 0:
 		needs = "nodes without cables or tunnels that are never killed or restarted"
-	case slices.ContainsFunc(w.Flows, func(f world.Flow) bool { return f.IPv6 || f.Protocol != scenario.UDP }):
-		needs = "flows of UDP over IPv4"
+	case slices.ContainsFunc(w.Flows, func(f world.Flow) bool { return f.IPv6 || f.Protocol != scenario.UDP || f.Group.IsValid() }):
+		needs = "flows of UDP over IPv4, each to one node"
 	default:
 		return nil
 	}

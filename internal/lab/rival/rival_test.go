@@ -25,7 +25,7 @@ func TestEachRivalRoutesOverTheSameDisksAndMovement(t *testing.T) {
 	need.Time(t)
 	need.NS3(t)
 	w := worldtest.Load(t, chain)
-	for _, p := range Protocols {
+	for _, p := range protocols {
 		r, err := p.Play(t.Context(), w, figures.NewTally(w))
 		if err != nil {
 			t.Fatal(err)
@@ -39,9 +39,10 @@ func TestEachRivalRoutesOverTheSameDisksAndMovement(t *testing.T) {
 func TestARivalRefusesWhatItCannotPlayAlike(t *testing.T) {
 	for setting, want := range map[string]string{
 		"radio.model=rough": "disk radio", "traffic.protocol=tcp": "UDP", "radio.rate=3": "no rate of 3", "radio.rate=54": "802.11b has",
+		"traffic.group=239.2.3.1": "each to one node",
 	} {
-		w := worldtest.Load(t, chain, setting)
-		if _, err := Protocols[0].Play(t.Context(), w, figures.NewTally(w)); err == nil || !strings.Contains(err.Error(), want) {
+		w := worldtest.Load(t, strings.Replace(chain, `, to = "n4"}`, "}", 1), setting)
+		if _, err := protocols[0].Play(t.Context(), w, figures.NewTally(w)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v", setting, err)
 		}
 	}

@@ -27,8 +27,7 @@ func Check(ctx context.Context, seed uint64, settings ...scenario.Setting) (find
 	}
 	// Chance may leave no flow with a path, and so nothing to judge.
 	if missed := r.Missed(); len(missed) > 0 && r.Values[scenario.Counted] > 0 {
-		losses := strings.TrimPrefix(fmt.Sprint(map[string]uint64(r.Losses)), "map")
-		return fmt.Sprintf("seed %d: %s; losses %s (%s)", seed, strings.Join(missed, "; "), losses, s.Description), nil
+		return fmt.Sprintf("seed %d: %s; losses [%v] (%s)", seed, strings.Join(missed, "; "), r.Losses, s.Description), nil
 	}
 	return "", nil
 }
