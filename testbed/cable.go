@@ -23,10 +23,8 @@ type CableConfig struct {
 	Mbit  float64
 	Delay time.Duration // one way
 	Loss  float64       // from 0 to 1
-	// Routed makes it an IP network, such as LTE or a VPN, in place of a link of the mesh:
-	// the interfaces are wan0 and so on, and have IPv4 addresses.
-	Routed bool
-	// Tunnel is Routed, with B as a UDP peer of A.
+	// Tunnel makes it an IP network, such as LTE or a VPN, over which B is a UDP peer of A.
+	// The interfaces are then wan0 and so on, and have IPv4 addresses.
 	Tunnel bool
 }
 
@@ -41,7 +39,7 @@ type Cable struct {
 type CableEnd struct {
 	Node      *Node
 	Interface string
-	Addr      netip.Addr // if Routed
+	Addr      netip.Addr // of a Tunnel
 }
 
 // Cut makes the cable fail silently: frames vanish, and both ends stay up.
@@ -55,14 +53,15 @@ func (m *Mesh) buildCables() error {
 		if min(cfg.A, cfg.B) < 0 || max(cfg.A, cfg.B) >= len(m.Nodes) || cfg.A == cfg.B {
 			return fmt.Errorf("cable %d joins nodes %d and %d, but needs two different ones from 0 to %d", i, cfg.A, cfg.B, len(m.Nodes)-1)
 		}
+		if !(cfg.Mbit >= 0 && cfg.Delay >= 0 && 0 <= cfg.Loss && cfg.Loss <= 1) {
+			return fmt.Errorf("cable %d has Mbit %v, Delay %v and Loss %v, but none may be negative, nor Loss above 1", i, cfg.Mbit, cfg.Delay, cfg.Loss)
+		}
 		c := &Cable{wire: &medium.Wire{Mbit: cfg.Mbit, Delay: cfg.Delay, Loss: cfg.Loss, Seed: m.cfg.Seed + uint64(i)}}
 		m.atClose(c.wire.Close)
 		c.A.Node, c.B.Node = m.Nodes[cfg.A], m.Nodes[cfg.B]
-		if cfg.Routed || cfg.Tunnel { // a /31 of the addresses that RFC 2544 keeps for benchmarks
+		if cfg.Tunnel { // a /31 of the addresses that RFC 2544 keeps for benchmarks
 			c.A.Addr = netip.AddrFrom4([4]byte{198, 18, byte(i >> 7), byte(i << 1)})
 			c.B.Addr = c.A.Addr.Next()
-		}
-		if cfg.Tunnel {
 			c.A.Node.peers, c.B.Node.listens = append(c.A.Node.peers, netip.AddrPortFrom(c.B.Addr, peerPort)), true
 		}
 		if err := errors.Join(c.plug(&c.A), c.plug(&c.B)); err != nil {

@@ -12,7 +12,7 @@ func TestACableDelaysAndFailsSilently(t *testing.T) {
 	t.Parallel()
 	const delay = 15 * time.Millisecond
 	cfg := bare(testbed.Chain(2, 20_000))
-	cfg.Cables = []testbed.CableConfig{{A: 0, B: 1}, {A: 1, B: 0, Delay: delay, Mbit: 10, Routed: true}}
+	cfg.Cables = []testbed.CableConfig{{A: 0, B: 1}, {A: 1, B: 0, Delay: delay, Mbit: 10, Tunnel: true}}
 	cables := testbed.New(t, cfg).Cables
 	c := cables[1]
 	if cables[0].B.Interface != "eth0" || c.A.Interface != "wan0" {
@@ -35,7 +35,7 @@ func TestBabeldUsesCables(t *testing.T) {
 	need.Program(t, "babeld")
 	n := testbed.New(t, testbed.Config{
 		Daemon: testbed.Babeld250ms, Nodes: testbed.Chain(3, 20_000),
-		Cables: []testbed.CableConfig{{A: 0, B: 1}, {A: 1, B: 2, Routed: true}},
+		Cables: []testbed.CableConfig{{A: 0, B: 1}, {A: 1, B: 2, Tunnel: true}},
 	}).Nodes
 	must(t, n[0].Reach(t.Context(), n[2].IPv6))
 }

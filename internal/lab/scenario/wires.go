@@ -10,9 +10,8 @@ import (
 )
 
 const (
-	maxWires = 30_000
-	// MaxCables is how many one node may have.
-	MaxCables = 250
+	maxWires  = 30_000
+	maxCables = 250 // of one node
 )
 
 // A Wire is a cable or a tunnel, which joins two nodes wherever they are.
@@ -41,8 +40,8 @@ func (c *checker) wires() {
 	cables, tunnels := map[string]int{}, map[[2]string]bool{}
 	c.eachWire("cables", c.s.Cables, func(key string, a, b string) {
 		cables[a]++
-		if cables[b]++; max(cables[a], cables[b]) > MaxCables {
-			c.fail(key+"between", "gives a node more than the limit of %d cables", MaxCables)
+		if cables[b]++; max(cables[a], cables[b]) > maxCables {
+			c.fail(key+"between", "gives a node more than the limit of %d cables", maxCables)
 		}
 	})
 	c.eachWire("tunnels", c.s.Tunnels, func(key string, a, b string) {

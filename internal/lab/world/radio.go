@@ -75,8 +75,8 @@ func (w *World) Range(from, to int) float64 {
 	return w.Scenario.Radio.Range
 }
 
-// Sound returns the distance up to which two nodes count as linked.
-func (w *World) Sound(i, j int) float64 {
+// linkedWithin returns the distance up to which two nodes count as linked.
+func (w *World) linkedWithin(i, j int) float64 {
 	r := min(w.Range(i, j), w.Range(j, i))
 	if w.Scenario.Radio.RateControl == scenario.Minstrel {
 		return soundShare * r

@@ -134,7 +134,7 @@ func (v *View) linked(i, j int, t time.Duration) bool {
 	if l := v.w.links; l != nil {
 		return min(l.chance(i, j), l.chance(j, i)) >= 0.5
 	}
-	r := v.w.Sound(i, j)
+	r := v.w.linkedWithin(i, j)
 	return r > 0 && v.Position(i, t).Distance(v.Position(j, t)) <= r
 }
 
