@@ -12,13 +12,15 @@ load() { on 0 ping -fq -l8 -c300 -w60 10.77.0.12 >/dev/null || true; }
 # The relay loses its state, as in a power cut, and its neighbours keep theirs.
 no_blackout_after() {
 	load
-	on 1 bash -ec "$1"
+	"$@"
 	# Stale agreements end after as many frames as were sent before, so count those and not seconds.
 	local tries=0
 	until on 0 ping -c1 -W1 10.77.0.12 >/dev/null; do ((++tries < 10)); done
 	prints ' (4[89]|50) received' on 0 ping -q -i0.05 -c50 -W3 10.77.0.12
 	echo "$tries pings were lost"
 }
+flap() { on 1 bash -ec 'ip link set wlan1 down; ip link set wlan1 up'; }
+downgrade() { stop 1; rm log1; program=terminoded-1 start 1; logged 1 'the radio is up'; }
 
 ibss_uses_ht_and_no_power_saving() {
 	all halt
@@ -39,16 +41,14 @@ broadcasts_and_basic_rates_start_at_6_mbit() {
 	ip link set hwsim0 down
 }
 
-ibss_has_no_blackout_after_a_restart() { no_blackout_after 'ip link set wlan1 down; ip link set wlan1 up'; }
+ibss_has_no_blackout_after_a_restart() { no_blackout_after flap; }
 
-release_1_shares_the_cell() {
-	start 0; program=terminoded-1 start 1; start 2
-	crosses
-	load
-	on 1 bash -ec 'ip link set wlan1 down; ip link set wlan1 up'
-	crosses
+a_relay_goes_back_to_release_1() {
+	no_blackout_after downgrade
 	prints 'width: 20 MHz \(no HT' on 1 iw dev wlan1 info
 }
+
+release_1_restarts_in_the_cell() { load; flap; crosses; }
 
 mesh_carries_two_hops_without_its_own_forwarding() {
 	all restart --cell mesh
@@ -59,7 +59,7 @@ mesh_carries_two_hops_without_its_own_forwarding() {
 	prints 'ok +ibss +the driver has 802.11s' doctor 1
 }
 
-mesh_has_no_blackout_after_a_restart() { no_blackout_after 'ip link set wlan1 down; ip link set wlan1 up'; }
+mesh_has_no_blackout_after_a_restart() { no_blackout_after flap; }
 
 an_open_mesh_radio_is_warned_about() {
 	restart --cell mesh --isolate off 2
@@ -88,10 +88,11 @@ a_relay_joins_two_channels() {
 	[[ -z $(on 1 nft list ruleset) ]]
 }
 
-step release_1_shares_the_cell
 step ibss_uses_ht_and_no_power_saving
 step broadcasts_and_basic_rates_start_at_6_mbit
 step ibss_has_no_blackout_after_a_restart
+step a_relay_goes_back_to_release_1
+step release_1_restarts_in_the_cell
 step mesh_carries_two_hops_without_its_own_forwarding
 step mesh_has_no_blackout_after_a_restart
 step an_open_mesh_radio_is_warned_about

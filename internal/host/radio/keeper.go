@@ -234,6 +234,9 @@ func (k *Keeper) Restore() error {
 	}
 	w, err := FindWireless(link)
 	if err == nil && w.Kind() != AnyKind && w.Up {
+		if w.Kind() == IBSS && w.Carrier {
+			w.sayFarewell()
+		}
 		err = w.leave()
 	}
 	if err == nil {

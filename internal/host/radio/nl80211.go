@@ -1,6 +1,7 @@
 package radio
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -93,6 +94,23 @@ func (w Wireless) cellsNearby() (cells []Cell) {
 	return cells
 }
 
+// stations returns those that the driver knows, or none if it does not say.
+func (l Link) stations() map[wire.ID]*wifi.StationInfo {
+	client, err := dialWiFi()
+	if err != nil {
+		return nil
+	}
+	defer client.Close()
+	all, _ := client.StationInfo(&wifi.Interface{Index: l.Index})
+	stations := map[wire.ID]*wifi.StationInfo{}
+	for _, s := range all {
+		if len(s.HardwareAddr) == len(wire.ID{}) {
+			stations[wire.ID(s.HardwareAddr)] = s
+		}
+	}
+	return stations
+}
+
 func (w Wireless) device() (*wifi.PHY, error) {
 	client, err := dialWiFi()
 	if err != nil {
@@ -162,6 +180,30 @@ func dial() (*genetlink.Conn, genetlink.Family, error) {
 		conn.Close()
 	}
 	return conn, family, err
+}
+
+// dialEvents subscribes to news of stations and management frames, on all radios.
+func dialEvents() (*genetlink.Conn, error) {
+	conn, family, err := dial()
+	if err != nil {
+		return nil, err
+	}
+	for _, group := range family.Groups {
+		if group.Name != unix.NL80211_MULTICAST_GROUP_MLME {
+			continue
+		}
+		if err := conn.JoinGroup(group.ID); err != nil {
+			conn.Close()
+			return nil, err
+		}
+	}
+	return conn, nil
+}
+
+// concerns reports whether an event is of a kind, and about this interface.
+func (l Link) concerns(event genetlink.Message, command uint8) bool {
+	index := binary.NativeEndian.AppendUint32(nil, uint32(l.Index))
+	return event.Header.Command == command && slices.Equal(attribute(event.Data, unix.NL80211_ATTR_IFINDEX), index)
 }
 
 // attribute follows a path of nested attributes, and returns nil if one is missing.

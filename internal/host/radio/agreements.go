@@ -22,6 +22,8 @@ const (
 	peeringTime = 10 * time.Second
 	// tids is how many traffic identifiers there are for priorities.
 	tids = 8
+	// farewellTime bounds the wait for the last frames to leave.
+	farewellTime = 300 * time.Millisecond
 )
 
 // A greeter ends the blackout after a radio joins again. With 802.11n its
@@ -36,17 +38,8 @@ type greeter struct {
 
 // greet starts before the join, so that it misses no station.
 func (w Wireless) greet() (*greeter, error) {
-	conn, family, err := dial()
+	conn, err := dialEvents()
 	if err != nil {
-		return nil, err
-	}
-	for _, group := range family.Groups {
-		if group.Name == unix.NL80211_MULTICAST_GROUP_MLME {
-			err = conn.JoinGroup(group.ID)
-		}
-	}
-	if err != nil {
-		conn.Close()
 		return nil, err
 	}
 	g := &greeter{w, conn, make(chan struct{})}
@@ -76,9 +69,8 @@ func (g *greeter) run() {
 			return
 		}
 		for _, m := range messages {
-			index, mac := attribute(m.Data, unix.NL80211_ATTR_IFINDEX), attribute(m.Data, unix.NL80211_ATTR_MAC)
-			ours := slices.Equal(index, binary.NativeEndian.AppendUint32(nil, uint32(w.Index)))
-			if m.Header.Command == unix.NL80211_CMD_NEW_STATION && ours && len(mac) == len(wire.ID{}) && len(waiting) < meshPeers {
+			mac := attribute(m.Data, unix.NL80211_ATTR_MAC)
+			if w.concerns(m, unix.NL80211_CMD_NEW_STATION) && len(mac) == len(wire.ID{}) && len(waiting) < meshPeers {
 				waiting[wire.ID(mac)] = time.Now()
 			}
 		}
@@ -111,9 +103,50 @@ func (w Wireless) endAgreements(station wire.ID) bool {
 	return true
 }
 
+// sayFarewell has the stations of an IBSS forget this radio, and with it their agreements. Whatever joins
+// next with this address, such as release 1, may not greet them. A peer of 802.11s is told by the kernel.
+func (w Wireless) sayFarewell() {
+	events, err := dialEvents()
+	if err != nil {
+		return
+	}
+	defer events.Close()
+	pending := 0
+	for station := range w.stations() {
+		if w.command(unix.NL80211_CMD_FRAME, func(e *netlink.AttributeEncoder) {
+			e.Bytes(unix.NL80211_ATTR_FRAME, deauthentication(station, w.ID, w.Cell.BSSID))
+		}) == nil {
+			pending++
+		}
+	}
+	// Leaving the cell discards what is still queued.
+	_ = events.SetReadDeadline(time.Now().Add(farewellTime))
+	for pending > 0 {
+		messages, _, err := events.Receive()
+		if err != nil {
+			return
+		}
+		for _, m := range messages {
+			if w.concerns(m, unix.NL80211_CMD_FRAME_TX_STATUS) {
+				pending--
+			}
+		}
+	}
+}
+
+// managementHeader leaves the duration and the sequence number to the driver.
+func managementHeader(subtype byte, to, from, bssid wire.ID) []byte {
+	return slices.Concat([]byte{subtype << 4, 0, 0, 0}, to[:], from[:], bssid[:], []byte{0, 0})
+}
+
+func deauthentication(to, from, bssid wire.ID) []byte {
+	const subtype, reasonLeaving = 12, 3
+	return binary.LittleEndian.AppendUint16(managementHeader(subtype, to, from, bssid), reasonLeaving)
+}
+
 func delba(to, from, bssid wire.ID, tid int, originator bool) []byte {
 	const (
-		action                 = 0xd0 // the type and subtype of the frame
+		action                 = 13 // the subtype of the frame
 		blockAck, deleteAction = 3, 2
 		reasonEnd              = 37 // the sender no longer uses the agreement
 	)
@@ -121,32 +154,6 @@ func delba(to, from, bssid wire.ID, tid int, originator bool) []byte {
 	if originator {
 		parameters |= 1 << 11
 	}
-	frame := slices.Concat([]byte{action, 0, 0, 0}, to[:], from[:], bssid[:], []byte{0, 0, blockAck, deleteAction})
+	frame := append(managementHeader(action, to, from, bssid), blockAck, deleteAction)
 	return binary.LittleEndian.AppendUint16(binary.LittleEndian.AppendUint16(frame, parameters), reasonEnd)
-}
-
-// A RateReader asks the driver at which bit rates it sends.
-type RateReader struct{ sent map[wire.ID]int }
-
-// Read returns the Mbit/s to each station that was sent frames since the last call. To others the figure means nothing.
-func (r *RateReader) Read(link Link) map[wire.ID]float64 {
-	const fewFrames = 8
-	client, err := dialWiFi()
-	if err != nil {
-		return nil
-	}
-	defer client.Close()
-	stations, _ := client.StationInfo(&wifi.Interface{Index: link.Index}) // rates are only hints
-	rates, sent := map[wire.ID]float64{}, map[wire.ID]int{}
-	for _, s := range stations {
-		if len(s.HardwareAddr) != len(wire.ID{}) {
-			continue
-		}
-		station := wire.ID(s.HardwareAddr)
-		if sent[station] = s.TransmittedPackets; s.TransmittedPackets >= r.sent[station]+fewFrames && s.TransmitBitrate > 0 {
-			rates[station] = float64(s.TransmitBitrate) / 1e6
-		}
-	}
-	r.sent = sent
-	return rates
 }
