@@ -79,6 +79,7 @@ func followGPSD(ctx context.Context, address string, opened func(), hear func(re
 	_, _ = io.WriteString(conn, `?WATCH={"enable":true,"json":true};`+"\n")
 
 	var c chooser
+	satellites := 0 // of the chosen receiver, which gpsd tells apart from its positions
 	greeted := false
 	lines := bufio.NewScanner(conn)
 	lines.Buffer(nil, maxGPSDMessage)
@@ -92,14 +93,22 @@ func followGPSD(ctx context.Context, address string, opened func(), hear func(re
 		case m.Class == "DEVICES":
 			opened()
 		case m.Class == "SKY" && m.Device == c.device && m.USat != nil:
-			c.satellites = max(0, *m.USat)
+			satellites = max(0, *m.USat)
 		case m.Class == "TPV" && m.Mode >= 2 && math.IsNaN(m.Lat+m.Lon):
 			// An epoch may come in several reports. One without the position does not take the fix back.
 		case m.Class == "TPV":
 			_ = conn.SetDeadline(time.Now().Add(maxSilence))
-			if r := m.report(); c.choose(m.Device, &r, time.Now()) {
-				hear(r)
+			r, last := m.report(), c.device
+			if !c.takes(m.Device, time.Now()) {
+				continue
 			}
+			if m.Device != last {
+				satellites = 0
+			}
+			if r.valid = r.valid && !placeholder(r.fix.Point, satellites); r.valid {
+				c.fixed, r.satellites = time.Now(), satellites
+			}
+			hear(r)
 		}
 	}
 	switch {
@@ -109,26 +118,6 @@ func followGPSD(ctx context.Context, address string, opened func(), hear func(re
 		return silent(name)
 	}
 	return fault{noReceiver, name + " closed the connection", "see gpsd's log"}
-}
-
-// A chooser keeps to one of gpsd's receivers for as long as that has a fix.
-type chooser struct {
-	device     string
-	fixed      time.Time
-	satellites int
-}
-
-func (c *chooser) choose(device string, r *report, now time.Time) bool {
-	if device != c.device {
-		if now.Sub(c.fixed) < 2*voidGrace {
-			return false
-		}
-		c.device, c.satellites = device, 0
-	}
-	if r.valid = r.valid && !placeholder(r.fix.Point, c.satellites); r.valid {
-		c.fixed, r.satellites = now, c.satellites
-	}
-	return true
 }
 
 // rootCause leaves out the wrappers, which repeat the address or the path.

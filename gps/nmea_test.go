@@ -183,3 +183,18 @@ func FuzzGPSDMessage(f *testing.F) {
 		}
 	})
 }
+
+func FuzzSource(f *testing.F) {
+	for _, seed := range []string{"udp://:10110", "UDP://[fe80::1%25eth0]:1/", "gpsd://[::1]", "ttyACM0"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		first, err := ParseSource(text)
+		if err != nil {
+			return
+		}
+		if second, err := ParseSource(first.String()); second != first {
+			t.Errorf("%q is shown as %q, which reads as %#v: %v", text, first, second, err)
+		}
+	})
+}

@@ -81,7 +81,7 @@ func (s Source) String() string {
 	case s.gpsd != "":
 		return (&url.URL{Scheme: "gpsd", Host: s.gpsd}).String()
 	case s.udp != "":
-		return "udp://" + s.udp
+		return (&url.URL{Scheme: "udp", Host: s.udp}).String()
 	case s.device != "":
 		return s.device
 	}

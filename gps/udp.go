@@ -51,7 +51,10 @@ func (w *watcher) readUDP(ctx context.Context) error {
 		}
 		s.feed(buf[:n], func(sentence []byte) {
 			_ = conn.SetReadDeadline(time.Now().Add(maxSilence))
-			if r, ok := parseSentence(sentence); ok && c.choose(last.String(), &r, time.Now()) {
+			if r, ok := parseSentence(sentence); ok && c.takes(last.String(), time.Now()) {
+				if r.valid {
+					c.fixed = time.Now()
+				}
 				w.hear(name, 0, r)
 			}
 		})
