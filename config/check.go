@@ -28,7 +28,7 @@ func (s *Settings) check() *Problem {
 
 func (s *Settings) checkNames() *Problem {
 	return cmp.Or(
-		checkName("tun", s.TUN, maxInterfaceName),
+		checkName("tun", s.TUN, maxInterfaceName), checkName("lan", s.LAN, maxInterfaceName),
 		checkName("ssid", s.SSID, maxSSID), checkName("name", s.Name, wire.MaxName),
 	)
 }

@@ -292,6 +292,8 @@ func FuzzSettings(f *testing.F) {
 	f.Add(minimal + "ssid = '0'\nposition = '46N 6E'\naddress = '10.0.0.1/8'\nannounce = ['::/0', '1.2.3.4']\nrange = 99.5")
 	f.Add(minimal + "home-area = '1.5,2.5 to 3.5,4.5'\n[experiment]\nwithout = 'rlf'\nhello-hold = '2s'")
 	f.Add(minimal + "peer = ['a.example:1', '[::1]:2']\npeer-listen = ':3'\n[[link]]\ninterface = 'b'\nssid = 'm'\nmedium = 'cable'")
+	f.Add(minimal + "lan = 'ap0'\nlan-range = '10.64.0.0/10'\naddress = 'auto:10.80.0.0/20'\ncot = '239.2.3.1:6969'\nshare-position = false\ngps = 'udp://:10110'")
+	f.Add(minimal + "multicast = 'off'\nblock = ['ff02::fb', '239.0.0.0/8']\nscope = ['239.2.3.1=46.5,6.5,1.5km']\nuplink-check = 'a.example'\ncell = 'mesh'\nwidth = 40")
 	path := filepath.Join(f.TempDir(), "t.toml")
 	f.Fuzz(func(t *testing.T, text string) {
 		write(t, path, text)

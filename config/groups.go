@@ -10,7 +10,6 @@ import (
 	"strconv"
 	"strings"
 
-	"terminode/internal/base/enum"
 	"terminode/internal/base/geo"
 	"terminode/internal/core/ip"
 	"terminode/internal/core/node"
@@ -19,23 +18,6 @@ import (
 
 // maxGroupRules bounds block, and scope: each group packet is held against them.
 const maxGroupRules = 64
-
-// Multicast says whether a node takes part in multicast and broadcast.
-type Multicast uint8
-
-// The choices.
-const (
-	MulticastOn Multicast = iota
-	MulticastOff
-)
-
-var multicastNames = enum.Names[Multicast]{"on", Off}
-
-// MarshalText returns the name.
-func (m Multicast) MarshalText() ([]byte, error) { return []byte(multicastNames.Of(m)), nil }
-
-// UnmarshalText reads the name.
-func (m *Multicast) UnmarshalText(text []byte) error { return multicastNames.Parse(text, m) }
 
 // A Group is a multicast address, a prefix of such, or an IPv4 broadcast address.
 type Group struct{ netip.Prefix }
@@ -123,7 +105,7 @@ func splitScopes(s string) []string {
 
 // Groups returns the settings for groups as the core takes them.
 func (s *Settings) Groups() node.Groups {
-	groups := node.Groups{Off: s.Multicast == MulticastOff}
+	groups := node.Groups{Off: s.Multicast.Off}
 	for _, g := range s.Block {
 		groups.Blocked = append(groups.Blocked, g.Prefix)
 	}

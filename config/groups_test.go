@@ -46,7 +46,7 @@ func TestGroupSettingsSurviveTheFile(t *testing.T) {
 
 func TestMistakesInGroupSettings(t *testing.T) {
 	for flag, want := range map[string]string{
-		"--multicast=maybe":                 "not one of on, off",
+		"--multicast=maybe":                 "is not on or off",
 		"--block=239.2.3.1:6969":            "name the group alone, as 239.2.3.1",
 		"--block=10.77.0.9":                 "10.77.0.9 is no group",
 		"--block=224.0.0.0/3":               "is no group",

@@ -55,6 +55,7 @@ func TestMistakesInLinksAndPeers(t *testing.T) {
 		"peer = '192.0.2.1'":                                   "is not HOST:PORT",
 		"peer = ['2001:db8::1:9771']":                          "[2001:db8::1]:9771",
 		"peer = 'host:70000'":                                  "is not HOST:PORT",
+		"lan = 'a-name-that-is-too-long'":                      "the limit is 15",
 		"peer-listen = '9771'":                                 "write :9771",
 	} {
 		if _, err := load(t, minimal+text); err == nil || !strings.Contains(err.Error(), want) {

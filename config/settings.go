@@ -44,9 +44,9 @@ type Settings struct {
 	AcceptDefault bool      `toml:"accept-default"`
 	UplinkCheck   string    `toml:"uplink-check"`
 
-	Multicast Multicast `toml:"multicast"`
-	Block     []Group   `toml:"block"`
-	Scope     []Scope   `toml:"scope"`
+	Multicast Switch  `toml:"multicast"`
+	Block     []Group `toml:"block"`
+	Scope     []Scope `toml:"scope"`
 
 	TUN             string    `toml:"tun"`
 	Socket          string    `toml:"socket"`

@@ -1,10 +1,8 @@
 package config
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -16,7 +14,7 @@ type Team struct {
 	LAN           string  `toml:"lan"`
 	LANRange      Network `toml:"lan-range"`
 	Watch         bool    `toml:"watch"`
-	SharePosition Sharing `toml:"share-position"`
+	SharePosition Switch  `toml:"share-position"`
 	CoT           string  `toml:"cot"`
 	Tiles         string  `toml:"tiles"`
 }
@@ -53,30 +51,6 @@ func (s *Settings) checkTeam() *Problem {
 	}
 	if to, err := netip.ParseAddrPort(s.CoT); s.CoT != "" && (err != nil || to.Port() == 0 || to.Addr().IsUnspecified()) {
 		return problem("cot", "%q is not an IP address and a port; TAK listens on 239.2.3.1:6969", s.CoT)
-	}
-	return nil
-}
-
-// Sharing is on or off. The zero value is on.
-type Sharing struct{ Off bool }
-
-// MarshalText writes on or off.
-func (s Sharing) MarshalText() ([]byte, error) {
-	if s.Off {
-		return []byte(Off), nil
-	}
-	return []byte("on"), nil
-}
-
-// UnmarshalText also takes true and false.
-func (s *Sharing) UnmarshalText(text []byte) error {
-	switch strings.ToLower(strings.TrimSpace(string(text))) {
-	case "on", "true":
-		s.Off = false
-	case Off, "false":
-		s.Off = true
-	default:
-		return fmt.Errorf("%q is not on or off", text)
 	}
 	return nil
 }

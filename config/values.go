@@ -195,3 +195,27 @@ func (i Isolation) MarshalText() ([]byte, error) { return []byte(isolations.Of(i
 
 // UnmarshalText reads the name.
 func (i *Isolation) UnmarshalText(text []byte) error { return isolations.Parse(text, i) }
+
+// A Switch is on or off. The zero value is on.
+type Switch struct{ Off bool }
+
+// MarshalText writes on or off.
+func (s Switch) MarshalText() ([]byte, error) {
+	if s.Off {
+		return []byte(Off), nil
+	}
+	return []byte("on"), nil
+}
+
+// UnmarshalText also takes true and false.
+func (s *Switch) UnmarshalText(text []byte) error {
+	switch strings.ToLower(strings.TrimSpace(string(text))) {
+	case "on", "true":
+		s.Off = false
+	case Off, "false":
+		s.Off = true
+	default:
+		return fmt.Errorf("%q is not on or off", text)
+	}
+	return nil
+}
