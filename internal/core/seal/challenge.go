@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
@@ -29,10 +30,10 @@ const (
 // Each kind of handshake frame has its own ration, so that using up one leaves
 // the others. Together they keep far fewer than maxPeers challenges open.
 var (
-	blindChallenges = ration{16, 500 * time.Millisecond} // set off by frames that did not open
-	allChallenges   = ration{256, 40 * time.Millisecond} // set off by authentic frames
-	allAnswers      = ration{256, 40 * time.Millisecond} // to unverified challengers
-	peerAnswers     = ration{maxTries, time.Second}
+	blindChallenges = table.Bucket{Burst: 16, Every: 500 * time.Millisecond} // set off by frames that did not open
+	allChallenges   = table.Bucket{Burst: 256, Every: 40 * time.Millisecond} // set off by authentic frames
+	allAnswers      = table.Bucket{Burst: 256, Every: 40 * time.Millisecond} // to unverified challengers
+	peerAnswers     = table.Bucket{Burst: maxTries, Every: time.Second}
 )
 
 // A challenge asks a peer, not a session, to prove itself. Whichever session
@@ -79,7 +80,7 @@ func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
 		}
 		start = max(now, p.rested.Add(min(minRest<<p.failures, maxRest)))
 	}
-	if start.Sub(now) > minRest || !urgent && l.muster.called >= maxCalled || !l.challenges.take(allChallenges, now) {
+	if start.Sub(now) > minRest || !urgent && l.muster.called >= maxCalled || !l.challenges.Take(now) {
 		return nil
 	}
 	if p == nil {
@@ -90,7 +91,7 @@ func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
 	c.tries = max(1, maxTries>>p.failures)
 	c.patient = !urgent
 	switch {
-	case !urgent && (l.crowded() || !l.muster.singles.take(singleChallenges, now)):
+	case !urgent && (l.crowded() || !l.muster.singles.Take(now)):
 		l.enrol(p)
 	case start > now:
 		c.timer.At(start)
@@ -106,13 +107,13 @@ func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
 func (l *Link) probe(p *peer, from wire.Addr) *challenge {
 	if p != nil && p.challenge != nil {
 		c := p.challenge
-		if !c.called && c.sent == c.tries && c.tries < maxTries && l.probes.take(blindChallenges, l.clock.Now()) {
+		if !c.called && c.sent == c.tries && c.tries < maxTries && l.probes.Take(l.clock.Now()) {
 			c.tries++
 			c.timer.Within(retryAfter)
 		}
 		return c
 	}
-	if p != nil && l.clock.Since(p.rested) < minRest || !l.probes.take(blindChallenges, l.clock.Now()) {
+	if p != nil && l.clock.Since(p.rested) < minRest || !l.probes.Take(l.clock.Now()) {
 		return nil
 	}
 	if p == nil {

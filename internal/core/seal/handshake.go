@@ -131,7 +131,7 @@ func (l *Link) onUnverifiedHandshake(p *peer, f *frame, h *handshake) {
 		l.owe(l.peers[f.from], h.nonce, h.age, false)
 		return
 	}
-	if !h.asks || p != nil && !p.answers.take(peerAnswers, now) || !l.answers.take(allAnswers, now) {
+	if !h.asks || p != nil && !p.answers.Take(now) || !l.answers.Take(now) {
 		l.suspect(p, f, h.asks)
 		l.host.Reject(f.from, drop.Unverified)
 		return

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
@@ -63,7 +64,7 @@ type Link struct {
 	muster   muster
 
 	held, heldBlind             int // bytes
-	challenges, probes, answers allowance
+	challenges, probes, answers table.Bucket
 }
 
 // New starts a session at the clock's present time. With no keys the mesh is
@@ -78,7 +79,9 @@ func New(c *clock.Clock, self wire.Addr, keys []Key, entropy io.Reader, h Host) 
 	}
 	l := &Link{clock: c, self: self, host: h, random: rand.NewChaCha8(seed), peers: map[wire.Addr]*peer{}, amnesia: c.Now()}
 	l.session = sessionID(l.random.Uint64())
-	l.muster = muster{size: maxCallSize, timer: c.NewTimer(l.sendMuster)}
+	l.muster = muster{size: maxCallSize, singles: singleChallenges, timer: c.NewTimer(l.sendMuster)}
+	l.namesake = namesake{challenges: twinChallenges, answers: twinAnswers}
+	l.challenges, l.probes, l.answers = allChallenges, blindChallenges, allAnswers
 	l.SetKeys(keys)
 	return l, nil
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
 	"terminode/internal/core/budget"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
@@ -28,7 +29,7 @@ const (
 )
 
 // singleChallenges are those that a broadcast sets off. The rest wait for a muster.
-var singleChallenges = ration{6, 250 * time.Millisecond}
+var singleChallenges = table.Bucket{Burst: 6, Every: 250 * time.Millisecond}
 
 // A muster meets many neighbours in few frames: one broadcast challenges all that
 // are unverified, and answers all that have challenged.
@@ -43,7 +44,7 @@ type muster struct {
 	toCall, toAnswer   []*peer // the longest waiting first
 	called             int     // challenges that go by muster
 	calls              []call
-	singles, fallbacks allowance
+	singles, fallbacks table.Bucket
 
 	crowd, newcomers int
 	counted          clock.Time
@@ -122,10 +123,16 @@ func (l *Link) setCalled(c *challenge, called bool) {
 	}
 }
 
+// mayFallBack rations the challenges that go singly after a muster, by the crowd.
+func (l *Link) mayFallBack() bool {
+	l.muster.fallbacks.Burst, l.muster.fallbacks.Every = 2, l.callGap(maxCallSize)
+	return l.muster.fallbacks.Take(l.clock.Now())
+}
+
 // callAgain follows a muster that p left unanswered, and reports whether there is a try left.
 func (l *Link) callAgain(p *peer) bool {
 	switch c := p.challenge; {
-	case !p.callable && c.sent > 1 && l.muster.fallbacks.take(ration{2, l.callGap(maxCallSize)}, l.clock.Now()):
+	case !p.knowsMusters && c.sent > 1 && l.mayFallBack():
 		l.ask(p, handshake{}) // it may run release 1
 	case c.sent < min(c.tries, callTries):
 		l.enrol(p)
@@ -221,7 +228,7 @@ func (l *Link) onMuster(p *peer, f *frame, body []byte) {
 		return
 	}
 	if p = l.peers[f.from]; p != nil {
-		p.callable = true
+		p.knowsMusters = true
 	}
 	if slices.Contains(m.Called, l.self.CallSign()) {
 		l.owe(p, m.Nonce, m.Age, s != nil)
@@ -239,7 +246,7 @@ func (l *Link) owe(p *peer, nonce uint64, age time.Duration, fresh bool) {
 		}
 		l.muster.toAnswer = append(l.muster.toAnswer, p)
 	}
-	p.callable, p.debt = true, &debt{nonce, l.clock.Now().Add(-age), fresh}
+	p.knowsMusters, p.debt = true, &debt{nonce, l.clock.Now().Add(-age), fresh}
 	l.wakeMuster()
 }
 

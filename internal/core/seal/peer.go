@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
 	"terminode/internal/wire"
 )
 
@@ -49,14 +50,14 @@ type peer struct {
 	replaced          clock.Time // when current was installed
 	challenge         *challenge
 
-	claim   sessionID  // of the latest authentic frame that was not verified
-	claimed clock.Time // when that came
-	rested  clock.Time // when the last challenge failed or proved needless
-	answers allowance  // of replies to challenges that may be replays
+	claim   sessionID    // of the latest authentic frame that was not verified
+	claimed clock.Time   // when that came
+	rested  clock.Time   // when the last challenge failed or proved needless
+	answers table.Bucket // of replies to challenges that may be replays
 
-	callable bool  // it knows musters
-	enrolled bool  // in muster.toCall
-	debt     *debt // while in muster.toAnswer
+	knowsMusters bool
+	enrolled     bool  // in muster.toCall
+	debt         *debt // while in muster.toAnswer
 
 	lastAsked question // of the challenge that ended last
 	lives     []lifespan
@@ -146,7 +147,7 @@ func (l *Link) add(id wire.Addr) *peer {
 			l.remove(oldest)
 		}
 	}
-	p := &peer{id: id, rested: l.clock.Now().Add(-maxRest)}
+	p := &peer{id: id, answers: peerAnswers, rested: l.clock.Now().Add(-maxRest)}
 	l.peers[id] = p
 	l.muster.crowd++
 	l.muster.newcomers++
@@ -157,22 +158,4 @@ func (l *Link) remove(p *peer) {
 	l.forget(p, &p.previous)
 	l.forget(p, &p.current)
 	delete(l.peers, p.id)
-}
-
-// A ration allows a burst of events, and then one in each interval.
-type ration struct {
-	burst    int
-	interval time.Duration
-}
-
-// An allowance is the time at which a ration will be whole again.
-type allowance clock.Time
-
-func (a *allowance) take(r ration, now clock.Time) bool {
-	whole := max(clock.Time(*a), now).Add(r.interval)
-	if whole.Sub(now) > time.Duration(r.burst)*r.interval {
-		return false
-	}
-	*a = allowance(whole)
-	return true
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
 	"terminode/internal/drop"
 )
 
@@ -12,8 +13,8 @@ import (
 const maxLives = 4
 
 var (
-	twinChallenges = ration{3, 5 * time.Second}
-	twinAnswers    = ration{maxTries, time.Second}
+	twinChallenges = table.Bucket{Burst: 3, Every: 5 * time.Second}
+	twinAnswers    = table.Bucket{Burst: maxTries, Every: time.Second}
 )
 
 // A question is a nonce, and when it was drawn. Whoever echoes it was running after that time.
@@ -54,7 +55,7 @@ func (l *Link) witness(p *peer, session sessionID, q question) {
 // namesake is this node's dealings with whoever else uses its address.
 type namesake struct {
 	asked               question
-	challenges, answers allowance
+	challenges, answers table.Bucket
 }
 
 // onNamesake takes an authentic frame from our address and another session. It
@@ -66,13 +67,13 @@ func (l *Link) onNamesake(f *frame, plain []byte) {
 		return
 	}
 	t, now := &l.namesake, l.clock.Now()
-	if heard.asks && t.answers.take(twinAnswers, now) {
+	if heard.asks && t.answers.Take(now) {
 		say = l.replyTo(&heard)
 	}
 	if t.asked.echoedBy(&heard) {
 		t.asked = question{}
 		l.host.Twins(l.self)
-	} else if t.challenges.take(twinChallenges, now) {
+	} else if t.challenges.Take(now) {
 		t.asked = l.newQuestion()
 		say.asks, say.nonce = true, t.asked.nonce
 	}
