@@ -8,6 +8,8 @@ import (
 	"math/bits"
 
 	"golang.org/x/sys/unix"
+
+	"terminode/internal/core/ip"
 )
 
 // The kernel hands over a run of TCP segments as one packet (TSO) and takes one
@@ -66,7 +68,7 @@ func (v virtio) split(p []byte, f func([]byte)) (int, error) {
 		}
 		f(p)
 		return 1, nil
-	case v.gso != gsoOf(p) || !v.partial || v.sum != tcpSum || v.segment == 0:
+	case v.gso != gsoOf(p) || !v.partial || v.sum != tcpSum || v.segment == 0 || !followsIP(p, v.start):
 		return 0, errOffload
 	}
 	var template [maxHeaders]byte
@@ -174,6 +176,11 @@ func (r *run) finish() []byte {
 	return frame
 }
 
+// followsIP reports whether a transport header can start there. IPv6 may have extension headers before it.
+func followsIP(p []byte, start int) bool {
+	return p[0]>>4 == 4 && start == 4*int(p[0]&0x0f) || p[0]>>4 == 6 && start >= v6Size
+}
+
 func gsoOf(p []byte) byte {
 	if p[0]>>4 == 4 {
 		return unix.VIRTIO_NET_HDR_GSO_TCPV4
@@ -197,8 +204,7 @@ func setLength(p []byte) {
 		return
 	}
 	be.PutUint16(p[2:], uint16(len(p)))
-	be.PutUint16(p[10:], 0)
-	be.PutUint16(p[10:], ^checksum(p[:4*(p[0]&0x0f)], 0))
+	ip.SumHeader(p[:4*(p[0]&0x0f)])
 }
 
 func pseudoSum(p []byte, length int) uint16 {

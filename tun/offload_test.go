@@ -88,3 +88,27 @@ func FuzzOffload(f *testing.F) {
 		}
 	})
 }
+
+// FuzzRead is for what a program with a raw socket can have the kernel hand over.
+func FuzzRead(f *testing.F) {
+	for _, version := range []byte{4, 6} {
+		r := begun(segment(version, 1, 0, 30, ack))
+		r.join(segment(version, 2, 30, 30, ack))
+		f.Add(r.finish())
+	}
+	f.Fuzz(func(t *testing.T, frame []byte) {
+		if len(frame) < headroom+v4Size || len(frame) > headroom+maxPacket {
+			return
+		}
+		in := make([]byte, headroom+maxPacket)
+		size, handed := copy(in, frame), 0
+		n, err := readVirtio(in).split(in[headroom:size], func(p []byte) {
+			if handed++; len(p) < v4Size || len(p) > size-headroom {
+				t.Errorf("a packet of %d bytes comes of it", len(p))
+			}
+		})
+		if n != handed || err != nil && n > 0 {
+			t.Errorf("%d packets are counted as %d: %v", handed, n, err)
+		}
+	})
+}

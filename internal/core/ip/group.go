@@ -2,7 +2,6 @@ package ip
 
 import (
 	"encoding/binary"
-	"net/netip"
 
 	"terminode/internal/wire"
 )
@@ -49,10 +48,4 @@ func Priority(packet []byte) wire.Priority {
 		return priorityOf((packet[0]<<4 | packet[1]>>4) >> 2)
 	}
 	return priorityOf(packet[1] >> 2)
-}
-
-// IsBroadcast reports whether addr is 255.255.255.255, or the broadcast address of the mesh's IPv4 network.
-func IsBroadcast(addr netip.Addr, mesh netip.Prefix) bool {
-	const pointToPoint = 31 // such a network has none
-	return addr == netip.AddrFrom4([4]byte{255, 255, 255, 255}) || mesh.Contains(addr) && mesh.Bits() < pointToPoint && !mesh.Contains(addr.Next())
 }

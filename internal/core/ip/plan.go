@@ -1,9 +1,6 @@
 package ip
 
-import (
-	"encoding/binary"
-	"net/netip"
-)
+import "net/netip"
 
 // The sizes of a node's LAN. The smallest has room for five clients.
 const (
@@ -51,22 +48,4 @@ func (p Plan) Node(host netip.Addr) (netip.Addr, bool) {
 		return netip.Addr{}, false
 	}
 	return Nth(p.mesh, Index(p.lans, host)>>(32-p.bits)), true
-}
-
-// Size returns the number of addresses in an IPv4 network.
-func Size(network netip.Prefix) uint32 { return 1 << (32 - network.Bits()) }
-
-// Nth returns an address of an IPv4 network, counting from zero.
-func Nth(network netip.Prefix, n uint32) netip.Addr {
-	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, number(network.Masked().Addr())+n)))
-}
-
-// Index is the inverse of Nth.
-func Index(network netip.Prefix, addr netip.Addr) uint32 {
-	return number(addr) - number(network.Masked().Addr())
-}
-
-func number(addr netip.Addr) uint32 {
-	b := addr.As4()
-	return binary.BigEndian.Uint32(b[:])
 }

@@ -61,7 +61,7 @@ func (d datagram) isDHCP() bool {
 
 // groupOf turns the broadcast address of the network that a packet leaves into one that holds in the next.
 func groupOf(destination netip.Addr, leaving netip.Prefix) (netip.Addr, bool) {
-	if destination == everyone || leaving.Contains(destination) && ip.Index(leaving, destination) == ip.Size(leaving)-1 {
+	if ip.IsBroadcast(destination, leaving) {
 		return everyone, true
 	}
 	return destination, destination.IsMulticast()

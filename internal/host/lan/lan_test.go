@@ -2,6 +2,7 @@ package lan
 
 import (
 	"bytes"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
@@ -95,7 +96,12 @@ func FuzzPacketsFromTheLAN(f *testing.F) {
 		s.receive(packet)
 		s.Deliver(packet, network)
 		if len(s.heard) > 0 {
-			newPool(network).answer(<-s.heard, time.Now())
+			m := <-s.heard
+			if reply := newPool(network).answer(m, time.Now()); reply != nil {
+				if sent, err := dhcpv4.FromBytes(reply.ToBytes()); err != nil || sent.TransactionID != m.TransactionID {
+					t.Errorf("the reply %v does not answer the question: %v", sent, err)
+				}
+			}
 		}
 		var whole []byte
 		for _, part := range *toMesh {
@@ -103,6 +109,39 @@ func FuzzPacketsFromTheLAN(f *testing.F) {
 		}
 		if d, _ := parseDatagram(packet); whole != nil && !bytes.Equal(whole, d.to(everyone)[d.headerLen():]) {
 			t.Error("the fragments do not make the packet")
+		}
+	})
+}
+
+// FuzzLeases takes four bytes for each message: its client, its type, the address that it asks for, and the seconds before it.
+func FuzzLeases(f *testing.F) {
+	f.Add([]byte{0, 1, 0, 0, 0, 3, 34, 1, 1, 3, 34, 1, 0, 7, 34, 1, 1, 3, 34, 200, 1, 4, 34, 0})
+	f.Fuzz(func(t *testing.T, script []byte) {
+		p, now := newPool(network), time.Unix(1e9, 0)
+		held := map[netip.Addr]lease{} // as the clients see it
+		for ; len(script) >= 4; script = script[4:] {
+			kind, asked := dhcpv4.MessageType(script[1]%9), netip.AddrFrom4([4]byte{10, 160, 0, script[2]})
+			m := message(script[0]%8, kind, asked.String())
+			client := string(m.ClientHWAddr)
+			now = now.Add(time.Duration(script[3]) * time.Second)
+			reply := p.answer(m, now)
+			given := netip.IPv4Unspecified()
+			if reply != nil {
+				given = addrOf(reply.YourIPAddr)
+			}
+			gaveUp := kind == dhcpv4.MessageTypeRelease || kind == dhcpv4.MessageTypeDecline
+			maps.DeleteFunc(held, func(addr netip.Addr, l lease) bool {
+				return !now.Before(l.until) || l.client == client && (gaveUp && addr == asked || !given.IsUnspecified() && addr != given)
+			})
+			if given.IsUnspecified() {
+				continue
+			}
+			if l, taken := held[given]; taken && l.client != client || !network.Contains(given.Next()) || !Router(network).Less(given) {
+				t.Fatalf("%v gets %v, beside %v", m.ClientHWAddr, given, held)
+			}
+			if reply.MessageType() == dhcpv4.MessageTypeAck {
+				held[given] = lease{client, now.Add(leaseTime)}
+			}
 		}
 	})
 }

@@ -75,10 +75,12 @@ func openPort(link *net.Interface, receive func(packet []byte)) (*port, error) {
 
 // claimPort finds another DHCP server on this machine, and keeps the kernel from refusing a client's unicast.
 func claimPort(name string) (net.PacketConn, error) {
-	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (err error) {
-		return errors.Join(raw.Control(func(fd uintptr) {
-			err = errors.Join(unix.BindToDevice(int(fd), name), unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF, 0))
-		}), err)
+	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
+		var refused error
+		err := raw.Control(func(fd uintptr) {
+			refused = errors.Join(unix.BindToDevice(int(fd), name), unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF, 0))
+		})
+		return errors.Join(err, refused)
 	}}
 	conn, err := config.ListenPacket(context.Background(), "udp4", fmt.Sprint(":", dhcpv4.ServerPort))
 	switch {

@@ -51,14 +51,14 @@ type Server struct {
 	busy       chan struct{}
 
 	mu      sync.Mutex
-	sockets map[netip.Addr]context.CancelFunc
+	sockets map[netip.Addr]func() // each closes those of its address
 }
 
 // New returns a Server for askers on this machine, in the mesh's network and in its LANs.
 func New(mesh Mesh, nodes, lans netip.Prefix) *Server {
 	return &Server{
 		mesh: mesh, nodes: nodes, lans: lans, resolvConf: "/etc/resolv.conf", port: port,
-		busy: make(chan struct{}, maxQuestions), sockets: map[netip.Addr]context.CancelFunc{},
+		busy: make(chan struct{}, maxQuestions), sockets: map[netip.Addr]func(){},
 	}
 }
 
@@ -98,8 +98,10 @@ func explain(addr netip.Addr, err error) error {
 }
 
 // early lets a socket have an address before any interface does.
-var early = net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (err error) {
-	return errors.Join(raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_FREEBIND, 1) }), err)
+var early = net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
+	var refused error
+	err := raw.Control(func(fd uintptr) { refused = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_FREEBIND, 1) })
+	return errors.Join(err, refused)
 }}
 
 func (s *Server) open(ctx context.Context, addr netip.Addr) error {
@@ -113,8 +115,10 @@ func (s *Server) open(ctx context.Context, addr netip.Addr) error {
 		udp.Close()
 		return err
 	}
-	ctx, s.sockets[addr] = context.WithCancel(ctx)
-	context.AfterFunc(ctx, func() { udp.Close(); tcp.Close() })
+	ctx, cancel := context.WithCancel(ctx)
+	// The address is free when this returns, since the next call may want it again.
+	s.sockets[addr] = sync.OnceFunc(func() { cancel(); udp.Close(); tcp.Close() })
+	context.AfterFunc(ctx, s.sockets[addr])
 	go s.serveUDP(ctx, udp.(*net.UDPConn))
 	go s.serveTCP(ctx, tcp)
 	return nil
@@ -165,7 +169,11 @@ func (s *Server) serveTCP(ctx context.Context, listener net.Listener) {
 		if !s.admit(ctx, asker, func(ctx context.Context) {
 			context.AfterFunc(ctx, func() { conn.Close() })
 			for message := readFramed(conn); message != nil; message = readFramed(conn) {
-				_, _ = conn.Write(framed(s.answer(ctx, query{"tcp", asker, message}))) // the next read tells
+				answer := s.answer(ctx, query{"tcp", asker, message})
+				if answer == nil {
+					return
+				}
+				_, _ = conn.Write(framed(answer)) // the next read tells
 			}
 		}) {
 			conn.Close()

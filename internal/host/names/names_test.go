@@ -1,6 +1,7 @@
 package names
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"net"
@@ -107,13 +108,39 @@ func TestOtherQuestionsGoOnButNeverRound(t *testing.T) {
 	}
 }
 
+func TestAnAddressThatIsGivenUpCanBeTakenAgainAtOnce(t *testing.T) {
+	s, addr := server(t, mesh{}, ""), netip.MustParseAddr("127.0.0.78")
+	free, err := net.ListenTCP("tcp4", &net.TCPAddr{IP: addr.AsSlice()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.port = free.Addr().(*net.TCPAddr).AddrPort().Port()
+	free.Close()
+	for range 50 {
+		if findings := s.Listen(t.Context(), addr); findings != nil {
+			t.Fatal(findings)
+		}
+		s.Listen(t.Context())
+	}
+}
+
 func FuzzQuestions(f *testing.F) {
 	s := server(f, mesh{}, "")
 	f.Add(question("base.mesh.", dnsmessage.TypeA))
 	f.Add(question("1.ip6.arpa.", dnsmessage.TypePTR))
 	f.Fuzz(func(t *testing.T, message []byte) {
-		if answer := s.answer(t.Context(), query{"udp", phone, message}); answer != nil && s.answer(t.Context(), query{"udp", phone, answer}) != nil {
+		answer := s.answer(t.Context(), query{"udp", phone, message})
+		if answer == nil {
+			return
+		}
+		if err := new(dnsmessage.Message).Unpack(answer); err != nil || !bytes.Equal(answer[:2], message[:2]) {
+			t.Errorf("%x is no answer to it: %v", answer, err)
+		}
+		if s.answer(t.Context(), query{"udp", phone, answer}) != nil {
 			t.Error("an answer is answered")
+		}
+		if !bytes.Equal(readFramed(bytes.NewReader(framed(answer))), answer) {
+			t.Error("the answer does not cross TCP")
 		}
 	})
 }

@@ -1,8 +1,10 @@
 package tunnel
 
 import (
+	"bytes"
 	"net"
 	"net/netip"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -100,13 +102,18 @@ func listen(t testing.TB) *Conn {
 	return c
 }
 
-func TestDatagramsCrossWithoutAllocation(t *testing.T) {
-	c := listen(t)
+func call(t testing.TB, c *Conn) *net.UDPConn {
 	caller, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), c.port)))
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer caller.Close()
+	t.Cleanup(func() { caller.Close() })
+	return caller
+}
+
+func TestDatagramsCrossWithoutAllocation(t *testing.T) {
+	c := listen(t)
+	caller := call(t, c)
 	_ = caller.SetDeadline(time.Now().Add(time.Minute))
 	var drops [drop.Count]uint64
 	datagram, answer := slices.Concat(bob[:], alice[:], []byte("frame")), make([]byte, 99)
@@ -138,5 +145,37 @@ func FuzzMade(f *testing.F) {
 		f.Error("the tunnel does not know its own datagrams")
 	}
 	f.Add(own)
-	f.Fuzz(func(_ *testing.T, packet []byte) { c.Made(packet) })
+	f.Fuzz(func(t *testing.T, packet []byte) {
+		if c.Made(packet) && !bytes.Contains(packet, bob[:]) {
+			t.Error("a packet without this node's address is taken for its own")
+		}
+	})
+}
+
+func FuzzDatagrams(f *testing.F) {
+	c := listen(f)
+	caller := call(f, c)
+	f.Add(slices.Concat(bob[:], alice[:], []byte("frame")), true)
+	f.Add(bob[:], false)
+	f.Fuzz(func(t *testing.T, datagram []byte, fresh bool) {
+		datagram = datagram[:min(len(datagram), len(c.buffer))]
+		if _, err := caller.Write(datagram); err != nil {
+			t.Fatal(err)
+		}
+		clear(c.stations)
+		var got []byte
+		for c.Receive(1, func(from, to wire.Addr, _ time.Duration, frame []byte) {
+			got = slices.Concat(to[:], from[:], frame)
+			c.Trust(fresh)
+		}) == 0 {
+			runtime.Gosched()
+		}
+		whole := len(datagram) >= headerLen
+		if whole && !bytes.Equal(got, datagram) || !whole && got != nil {
+			t.Errorf("it arrives as %x", got)
+		}
+		if listed := len(c.Contacts()) > 0; listed != (whole && fresh) {
+			t.Errorf("its sender is listed: %t", listed)
+		}
+	})
 }

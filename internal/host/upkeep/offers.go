@@ -9,6 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"terminode/internal/core/ip"
 	"terminode/internal/status"
 )
 
@@ -40,7 +41,7 @@ func (p *pass) deliverable(network netip.Prefix) error {
 		case piece(network) || a.LinkIndex == p.made.Index || !has.Overlaps(network):
 		case has.IsSingleIP() && p.running(a.LinkIndex):
 			samples = append(samples, has.Addr()) // a service of this machine
-		case covers(has.Masked(), network):
+		case ip.Covers(has.Masked(), network):
 			p.direct[network] = true
 		}
 	}
@@ -71,7 +72,7 @@ func (p *pass) wayTo(network netip.Prefix, addr, from netip.Addr) error {
 	case !p.running(r.LinkIndex):
 		return fmt.Errorf("%s has no carrier; connect it", p.name(r.LinkIndex))
 	}
-	if !byDefault && covers(r.to, network) {
+	if !byDefault && ip.Covers(r.to, network) {
 		p.direct[network] = true
 	}
 	if err := forwards(p.name(r.LinkIndex), addr); err != nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"terminode/internal/core/ip"
 	"terminode/internal/status"
 )
 
@@ -91,7 +92,7 @@ func (p *pass) mayRoute(to netip.Prefix, hasAddress bool) bool {
 	}
 	for _, r := range p.routes {
 		switch {
-		case r.LinkIndex == p.made.Index || r.Table != unix.RT_TABLE_MAIN || !covers(r.to, to):
+		case r.LinkIndex == p.made.Index || r.Table != unix.RT_TABLE_MAIN || !ip.Covers(r.to, to):
 		case to.Bits() == 0: // it waits behind the uplink by its metric
 		case p.attached(r):
 			p.note(CheckRoutes, status.Warn, "a gateway offers %v, but this machine is on that network by the route %s; "+
@@ -201,7 +202,7 @@ const maxSamples = 32
 func (p *pass) samples(of netip.Prefix) []netip.Addr {
 	samples := []netip.Addr{p.sample(of)}
 	add := func(part netip.Prefix) {
-		if covers(of, part) && piece(part) == piece(of) && len(samples) < maxSamples && !slices.Contains(samples, p.sample(part)) {
+		if ip.Covers(of, part) && piece(part) == piece(of) && len(samples) < maxSamples && !slices.Contains(samples, p.sample(part)) {
 			samples = append(samples, p.sample(part))
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/core/ip"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
@@ -113,7 +114,7 @@ func (s *Service) rivals(g *gateway) []*gateway {
 			continue
 		}
 		for _, r := range s.routes {
-			if covers(r.prefix, used.prefix) {
+			if ip.Covers(r.prefix, used.prefix) {
 				rivals = append(rivals, r.gateways...)
 			}
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/core/ip"
 	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -37,11 +38,7 @@ func (s *Service) accepts(p netip.Prefix) bool {
 		return false
 	}
 	return !addr.IsLoopback() && !addr.IsLinkLocalUnicast() && !addr.IsMulticast() && !addr.Is4In6() &&
-		!covers(wire.MeshPrefix, p) && !covers(s.node.IPv4, p)
-}
-
-func covers(outer, inner netip.Prefix) bool {
-	return outer.Bits() <= inner.Bits() && outer.Contains(inner.Addr())
+		!ip.Covers(wire.MeshPrefix, p) && !ip.Covers(s.node.IPv4, p)
 }
 
 // rebuild makes the routes anew from the offers, and keeps the choices that still stand.
