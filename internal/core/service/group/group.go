@@ -79,14 +79,14 @@ type packet struct {
 	// holders have named it in a digest, some more than once.
 	holders []wire.Tag
 	// places are those of its senders, for a mode without a two-hop table.
-	places  []wire.Place
-	turn    *clock.Timer // pending while this node contends
-	first   bool         // in its circle, so this node broadcasts it whatever the gain
-	sent    bool
-	told    int        // digests of ours that have named it
-	asker   wire.ID    // the last to pull it
-	shouts  int        // broadcasts for pulls
-	shouted clock.Time // the last of them
+	places        []wire.Place
+	turn          *clock.Timer // pending while this node contends
+	first         bool         // in its circle, so this node broadcasts it whatever the gain
+	sent          bool
+	told          int        // digests of ours that have named it
+	asker         wire.ID    // the last to pull it
+	rebroadcasts  int        // broadcasts for pulls
+	rebroadcastAt clock.Time // the last of them
 }
 
 // offered reports whether this node passes the packet on. It keeps the bytes of no other.

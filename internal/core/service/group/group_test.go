@@ -341,3 +341,28 @@ func TestADatagramsFragmentsGoAllOrNone(t *testing.T) {
 		t.Errorf("fragments by datagram: %v", got)
 	}
 }
+
+// FuzzMessages has a neighbour say anything. No node gets a packet twice, and groups still work.
+func FuzzMessages(f *testing.F) {
+	const openFrame = 0x10
+	packet := meshtest.Datagram(netip.MustParseAddr("10.77.0.9"), team, 1, 0)
+	f.Add(byte(0), (&wire.Group{TTL: 5, Origin: wire.ID{2, 0, 0, 0, 0, 9}, Seq: 1, IP: packet}).Append(nil))
+	f.Add(byte(1), []byte{0, 0, 0, 7, 3})
+	f.Add(byte(5), wire.Pull{1}.Append(nil))
+	f.Fuzz(func(t *testing.T, choice byte, body []byte) {
+		kind, mode := wire.TypeGroup+wire.Type(choice%3), modes[int(choice/3)%len(modes)]
+		m := settled(meshtest.Chain(3), func(_ int, cfg *router.Config) { cfg.Forwarding, cfg.Keys = mode, nil })
+		b, start := wire.NewFrame(nil, mode).Begin()
+		frame := append([]byte{openFrame}, wire.End(append(b, body[:min(len(body), wire.MTU)]...), start, kind)...)
+		for range 2 {
+			m.Nodes[1].Hear(m.Nodes[0].ID, meshtest.Frame{To: wire.Broadcast, Bytes: frame})
+			m.Run(2 * time.Second)
+		}
+		for _, n := range m.Nodes {
+			if len(n.Packets) > 1 {
+				t.Errorf("node %d gets %x", n.Index, n.Packets)
+			}
+		}
+		expect(t, "a later packet", reached(m, post(m, 0, team, 0)), allBut(m, 0))
+	})
+}

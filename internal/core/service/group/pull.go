@@ -24,8 +24,8 @@ const (
 	poorWait = 120 * time.Millisecond
 	// likely is the chance that the nearest neighbour has a packet which it has not named.
 	likely = 0.5
-	// maxShouts is how many pulls of one packet are answered by broadcast, at most.
-	maxShouts = 2
+	// maxRebroadcasts is how many pulls of one packet are answered by broadcast, at most.
+	maxRebroadcasts = 2
 )
 
 // A puller asks for the packets that digests have named and this node lacks.
@@ -126,7 +126,7 @@ func (s *Service) receivePull(from wire.ID, body []byte) error {
 		return err
 	}
 	for _, seq := range s.pull {
-		if p := s.held.Get(seq); p != nil && (*p).offered() && s.share.mends((*p).flow) {
+		if p := s.held.Get(seq); p != nil && (*p).offered() && s.share.repairs((*p).flow) {
 			s.answer(from, *p)
 		}
 	}
@@ -137,13 +137,13 @@ func (s *Service) receivePull(from wire.ID, body []byte) error {
 // several have asked. Where broadcasts have not helped, 802.11's retries must.
 func (s *Service) answer(to wire.ID, p *packet) {
 	n := s.node
-	if p.shouts > 0 && n.Since(p.shouted) < crossing {
+	if p.rebroadcasts > 0 && n.Since(p.rebroadcastAt) < crossing {
 		return
 	}
 	n.Counters.Groups.Repaired++
 	several := p.asker != wire.ID{} && p.asker != to
-	if p.asker = to; p.shouts < maxShouts && (several || s.coverage.slow(to)) {
-		p.shouts, p.shouted = p.shouts+1, n.Now()
+	if p.asker = to; p.rebroadcasts < maxRebroadcasts && (several || s.coverage.slow(to)) {
+		p.rebroadcasts, p.rebroadcastAt = p.rebroadcasts+1, n.Now()
 		s.broadcast(p)
 	} else {
 		s.transmit(to, p)

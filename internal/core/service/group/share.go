@@ -184,9 +184,9 @@ func (s *share) pass(f flow) bool {
 	return s.count(u, s.within(f, 2))
 }
 
-// mends reports whether a flow's losses are mended. Those of one that fills the share
+// repairs reports whether a flow's losses are mended. Those of one that fills the share
 // are not: they come of crowding, and others cannot hear and count unicasts.
-func (s *share) mends(f flow) bool { return !s.heavy(f) && s.within(f, 2) }
+func (s *share) repairs(f flow) bool { return !s.heavy(f) && s.within(f, 2) }
 
 func (s *share) heavy(f flow) bool {
 	u := s.flows.Get(f)

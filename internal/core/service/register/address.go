@@ -49,7 +49,7 @@ func (s *Service) keepAddress() {
 	n := s.node
 	addr := n.IPv4.Addr()
 	// Before a restart the node may have had to move. The others remember where to.
-	if own := s.find(n.ID); own != nil && own.Auto && n.IPv4.Contains(own.IPv4) {
+	if own := s.find(n.ID); own != nil && own.Auto && isHost(own.IPv4, n.IPv4) {
 		addr = own.IPv4
 	}
 	if slices.ContainsFunc(s.entries, func(e *entry) bool {
@@ -58,4 +58,9 @@ func (s *Service) keepAddress() {
 		addr = s.choose()
 	}
 	n.IPv4 = netip.PrefixFrom(addr, n.IPv4.Bits())
+}
+
+// isHost reports whether a network holds an address, and has it neither first nor last.
+func isHost(addr netip.Addr, network netip.Prefix) bool {
+	return network.Contains(addr.Prev()) && network.Contains(addr.Next())
 }

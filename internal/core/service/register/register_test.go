@@ -184,3 +184,32 @@ func TestAMeshOfFixedAddressesKeepsNoRegister(t *testing.T) {
 		t.Errorf("a node routes %v", m.Nodes[0].Prefixes())
 	}
 }
+
+// FuzzClaims has a neighbour say anything. The others keep addresses that they can use, and fall quiet again.
+func FuzzClaims(f *testing.F) {
+	const network, openFrame = "10.77.0.0/29", 0x10
+	for _, id := range []wire.ID{{2, 0, 0, 0, 0, 2}, {2, 0, 0, 0, 0, 9}} {
+		for _, addr := range []string{"10.77.0.0", "10.77.0.3", "10.77.0.7"} {
+			claim := wire.Claim{ID: id, Version: 7, Auto: true, Identity: wire.Identity{IPv4: netip.MustParseAddr(addr), Name: "pi"}}
+			f.Add((&wire.Claims{List: []wire.Claim{claim}, Sums: []uint32{1}}).Append(nil))
+		}
+	}
+	f.Fuzz(func(t *testing.T, body []byte) {
+		m := meshtest.New(1, meshtest.Lausanne, meshtest.Chain(3), cloned(network, func(_ int, cfg *router.Config) { cfg.Keys = nil }))
+		m.Run(time.Second)
+		b, start := wire.NewFrame(nil, wire.Auto).Begin()
+		frame := wire.End(append(b, body[:min(len(body), 1000)]...), start, wire.TypeClaims)
+		m.Nodes[1].Hear(m.Nodes[0].ID, meshtest.Frame{To: wire.Broadcast, Bytes: append([]byte{openFrame}, frame...)})
+		m.Run(20 * time.Second)
+		frames := 0
+		m.Tap = func(*meshtest.Node, meshtest.Frame) { frames++ }
+		if m.Run(10 * time.Second); frames > 200 {
+			t.Errorf("%d frames in 10 s", frames)
+		}
+		for _, n := range m.Nodes {
+			if place := ip.Index(n.Address(), address(n)); place == 0 || place >= ip.Size(n.Address())-1 {
+				t.Errorf("node %d has %v", n.Index, n.Address())
+			}
+		}
+	})
+}

@@ -74,9 +74,11 @@ func (s *Service) Receive(p *wire.Packet) error {
 
 // Team lists the nodes known, each with the last stretch of its track.
 func (s *Service) Team(tracks time.Duration) status.Team {
-	r := newRoster(s)
+	var r *roster
 	if s.watcher != nil {
 		r = s.watcher.roster
+	} else {
+		r = newRoster(s)
 	}
 	r.lookAround()
 	return status.Team{Watching: s.watcher != nil, Nodes: r.list(tracks)}

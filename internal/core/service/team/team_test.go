@@ -1,6 +1,7 @@
 package team_test
 
 import (
+	"encoding/json"
 	"math"
 	"slices"
 	"testing"
@@ -151,4 +152,39 @@ func TestManyWatchersShareOneBudgetAndTellClonesApart(t *testing.T) {
 	if s := seen(t, m, 9); s.Name != "pi-000a" || s.Lost {
 		t.Errorf("a clone is %+v", s)
 	}
+}
+
+// FuzzWatcher has a neighbour say anything, starting from true calls and reports. What the watcher lists stays fit for JSON and a map.
+func FuzzWatcher(f *testing.F) {
+	start := func() *meshtest.Mesh {
+		return watched(meshtest.Chain(3), func(_ int, cfg *router.Config) { cfg.Keys = nil })
+	}
+	m := start()
+	m.Tap = func(_ *meshtest.Node, frame meshtest.Frame) {
+		if frame.Class != status.Hello {
+			f.Add(frame.Bytes, frame.To == wire.Broadcast)
+		}
+	}
+	m.Run(5 * time.Second)
+	f.Fuzz(func(t *testing.T, frame []byte, broadcast bool) {
+		m := start()
+		m.Run(time.Second)
+		for i, to := range m.Nodes[:2] {
+			heard := meshtest.Frame{To: to.ID, Bytes: frame}
+			if broadcast {
+				heard.To = wire.Broadcast
+			}
+			to.Hear(m.Nodes[1-i].ID, heard)
+		}
+		m.Run(5 * time.Second)
+		nodes := list(m.Nodes[0])
+		if _, err := json.Marshal(nodes); err != nil || !nodes[0].Self {
+			t.Errorf("%v: %+v", err, nodes)
+		}
+		for _, n := range nodes {
+			if n.Position != nil && (!n.Position.Valid() || n.PositionAge == nil || n.Withheld) {
+				t.Errorf("it lists %+v", n)
+			}
+		}
+	})
 }
