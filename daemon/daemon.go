@@ -17,6 +17,7 @@ import (
 	"terminode/config"
 	"terminode/internal/base/geo"
 	"terminode/internal/core/router"
+	"terminode/internal/host/names"
 	"terminode/internal/host/upkeep"
 	"terminode/internal/ops/control"
 	"terminode/internal/ops/version"
@@ -35,9 +36,10 @@ type daemon struct {
 	tun     *tun.Device
 	loop    *loop
 	control *control.Server
-	door    door
+	limits  httpLimits
+	names   *names.Server
 	links   []*linkKeeper
-	keeper  *upkeep.Keeper
+	upkeep  *upkeep.Keeper
 	started atomic.Bool
 	reroute chan struct{} // the addresses or the gateways changed
 
@@ -50,7 +52,7 @@ type daemon struct {
 	host    upkeep.Report // of the latest pass
 	uplink  upkeep.Uplink
 
-	hosting
+	lanFindings, nameFindings []status.Finding
 
 	reloads, failedReloads, repairs atomic.Uint64
 }
@@ -142,7 +144,8 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 		return nil, err
 	}
 	undo.add(d.control.Close)
-	serveLAN := d.startHosting(ctx)
+	d.names = names.New(d, cfg.Address.Masked(), cfg.LANs())
+	serveLAN := d.startLAN(ctx)
 	keepHost, err := d.startUpkeep(ctx)
 	if err != nil {
 		return nil, err

@@ -142,6 +142,7 @@ func TestReload(t *testing.T) {
 	nodes := testbed.New(t, cfg).Nodes
 	a, b := nodes[0], nodes[1]
 	addLAN(t, a, "lan", "192.0.2.1/24")
+	reach(t, b, a) // the reply holds the name, which few HELLOs do
 	until(t, "before", says(t, b, "neighbors"))
 
 	save(t, file, "name = 'after'\nposition = '46.501,6.5'\nannounce = '192.0.2.0/24'\ntun = 'other'")
@@ -289,4 +290,16 @@ func TestDoctorWithTheDaemonRunningAndStopped(t *testing.T) {
 	until(t, findings, says(t, a, "doctor", "--interface", "wlan0", "--key-file", a.KeyFile, "--gps", a.Serial, "--address", "10.77.0.1/16"))
 	until(t, "(?s)FAIL +settings +--key-file.*FAIL +interface .*FAIL +gps",
 		says(t, a, "doctor", "--interface", "wlan9", "--key-file", a.Dir+"/none", "--gps", a.Dir+"/tty"))
+}
+
+func TestDoctorClaimsNoAddressForANodeThatChoosesItsOwn(t *testing.T) {
+	t.Parallel()
+	nodes := testbed.New(t, testbed.Config{Nodes: testbed.Chain(2, 100)}).Nodes
+	a, b := nodes[0], nodes[1]
+	check(t, a.Stop())
+	out := says(t, a, "doctor", "--interface", "wlan0", "--key-file", a.KeyFile, "--gps", "off", "--name", "visitor", "--address", "auto")()
+	heard := says(t, b, "neighbors")
+	if until(t, "visitor", heard); strings.Contains(heard(), "10.77.0.0") {
+		t.Errorf("the neighbour lists the network's address:\n%s\nafter\n%s", heard(), out)
+	}
 }

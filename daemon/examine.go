@@ -25,7 +25,7 @@ const (
 	maxPartners = 3
 )
 
-// Examine implements control.Examiner.
+// Examine implements control.Daemon.
 func (d *daemon) Examine(ctx context.Context) ([]status.Finding, error) {
 	cfg := d.config.Load()
 	var host upkeep.Report
@@ -52,7 +52,7 @@ func (d *daemon) Examine(ctx context.Context) ([]status.Finding, error) {
 		}
 		unlessFound(upkeep.CheckGateway, "this machine forwards to %v", host.Offered)
 	}
-	return append(append(findings, d.examineHosting(ctx)...), traffic), nil
+	return slices.Concat(findings, d.examineLAN(ctx), d.examineNames(ctx), []status.Finding{traffic}), nil
 }
 
 // partners returns the nodes that are most likely to answer. It runs on the loop's goroutine.

@@ -27,27 +27,27 @@ const (
 	httpTimeout           = 10 * time.Second
 )
 
-// A door turns away the HTTP clients and requests that are too many, since
+// httpLimits turns away the HTTP clients and requests that are too many, since
 // each answer takes time from the data path.
-type door struct {
+type httpLimits struct {
 	clients  atomic.Int32
 	refusals atomic.Uint64
 }
 
-func (d *door) admit(conn net.Conn, state http.ConnState) {
+func (l *httpLimits) admit(conn net.Conn, state http.ConnState) {
 	if state == http.StateClosed {
-		d.clients.Add(-1)
-	} else if state == http.StateNew && d.clients.Add(1) > maxHTTPClients {
-		d.refusals.Add(1)
+		l.clients.Add(-1)
+	} else if state == http.StateNew && l.clients.Add(1) > maxHTTPClients {
+		l.refusals.Add(1)
 		conn.Close()
 	}
 }
 
-func (d *door) ration(next http.Handler) http.Handler {
+func (l *httpLimits) ration(next http.Handler) http.Handler {
 	limiter := rate.NewLimiter(httpRequestsPerSecond, httpRequestsPerSecond)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !limiter.Allow() {
-			d.refusals.Add(1)
+			l.refusals.Add(1)
 			http.Error(w, "the daemon is answering too many requests; try again in a second", http.StatusTooManyRequests)
 			return
 		}
@@ -73,8 +73,8 @@ func (d *daemon) startHTTP(undo *cleanups) (task, error) {
 		undo.add(func() { background.Close() })
 	}
 	server := &http.Server{
-		Handler:           d.door.ration(d.handler(cfg, background)),
-		ConnState:         d.door.admit,
+		Handler:           d.limits.ration(d.handler(cfg, background)),
+		ConnState:         d.limits.admit,
 		ReadHeaderTimeout: httpTimeout / 2,
 		ReadTimeout:       httpTimeout,
 		WriteTimeout:      httpTimeout,

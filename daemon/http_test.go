@@ -20,7 +20,7 @@ func (c *fakeClient) Close() error {
 }
 
 func TestTooManyHTTPClientsAreRefusedAndCounted(t *testing.T) {
-	var d door
+	var d httpLimits
 	clients := make([]fakeClient, maxHTTPClients+1)
 	for i := range clients {
 		if d.admit(&clients[i], http.StateNew); clients[i].closed != (i == maxHTTPClients) {
@@ -37,7 +37,7 @@ func TestTooManyHTTPClientsAreRefusedAndCounted(t *testing.T) {
 
 func TestTooManyHTTPRequestsAreRefusedAndCounted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var d door
+		var d httpLimits
 		handler := d.ration(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 		get := func() int {
 			w := httptest.NewRecorder()

@@ -3,6 +3,7 @@ package daemon
 import (
 	"cmp"
 	"crypto/rand"
+	"net/netip"
 
 	"terminode/internal/core/link"
 	"terminode/internal/core/node"
@@ -74,4 +75,13 @@ func (d *daemon) become(id wire.ID) error {
 	}
 	d.wantRoutes()
 	return nil
+}
+
+// ipv4 returns the node's address. An automatic one waits for the radio, which it follows from.
+// It runs on the loop's goroutine.
+func (d *daemon) ipv4() netip.Prefix {
+	if d.id == (wire.ID{}) && d.config.Load().Address.Auto() {
+		return netip.Prefix{}
+	}
+	return d.loop.router.Address()
 }

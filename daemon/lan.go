@@ -2,34 +2,21 @@ package daemon
 
 import (
 	"context"
-	"net/netip"
 	"slices"
 
 	"terminode/internal/drop"
 	"terminode/internal/host/firewall"
 	"terminode/internal/host/lan"
-	"terminode/internal/host/names"
 	"terminode/internal/status"
-	"terminode/internal/wire"
 )
 
-// hosting is what the node does for the phones behind it, and for names.
-type hosting struct {
-	names *names.Server
-
-	// The loop's goroutine owns these.
-	lanFindings, nameFindings []status.Finding
-}
-
-func (d *daemon) startHosting(ctx context.Context) task {
+func (d *daemon) startLAN(ctx context.Context) task {
 	cfg := d.config.Load()
-	lans := cfg.LANs()
-	d.names = names.New(d, cfg.Address.Masked(), lans)
 	if cfg.LAN == "" {
 		return func(context.Context) {}
 	}
 	d.loop.lan = lan.New(lan.Config{
-		Interface: cfg.LAN, TUN: cfg.TUN, Range: lans,
+		Interface: cfg.LAN, TUN: cfg.TUN, Range: cfg.LANs(),
 		Send: func(packet []byte) { _ = d.loop.do(ctx, func() { d.loop.fromLAN(packet) }) },
 		Tell: func(f status.Finding) {
 			if f.Result == status.OK {
@@ -58,90 +45,22 @@ func (l *loop) toLAN(packet []byte) {
 	}
 }
 
-// ipv4 returns the node's address. An automatic one waits for the radio, which it follows from.
-// It runs on the loop's goroutine.
-func (d *daemon) ipv4() netip.Prefix {
-	if d.id == (wire.ID{}) && d.config.Load().Address.Auto() {
-		return netip.Prefix{}
+// keepLAN follows a change of address. It runs on the loop's goroutine.
+func (d *daemon) keepLAN() {
+	if l := d.loop; l.lan != nil && d.ipv4().IsValid() {
+		l.lan.SetNetwork(l.router.LAN())
 	}
-	return d.loop.router.Address()
 }
 
-// answering returns the addresses for DNS. It runs on the loop's goroutine.
-func (d *daemon) answering() (addresses []netip.Addr) {
-	cfg, r := d.config.Load(), d.loop.router
-	if !cfg.Address.Auto() && !cfg.Watches() && !slices.Contains(r.Prefixes(), cfg.LANs()) {
+func (d *daemon) examineLAN(ctx context.Context) []status.Finding {
+	var findings []status.Finding
+	if d.loop.lan == nil || d.loop.do(ctx, func() { findings = slices.Clone(d.lanFindings) }) != nil {
 		return nil
 	}
-	addresses = append(addresses, names.Local)
-	if own := d.ipv4(); own.IsValid() {
-		addresses = append(addresses, own.Addr())
-		if network := r.LAN(); network.IsValid() {
-			addresses = append(addresses, lan.Router(network))
-		}
-	}
-	return addresses
-}
-
-// keepHosting follows a change of address.
-func (d *daemon) keepHosting(ctx context.Context) {
-	var addresses []netip.Addr
-	if d.loop.do(ctx, func() {
-		if addresses = d.answering(); d.loop.lan != nil && d.ipv4().IsValid() {
-			d.loop.lan.SetNetwork(d.loop.router.LAN())
-		}
-	}) != nil {
-		return
-	}
-	findings := d.names.Listen(ctx, addresses...)
-	_ = d.loop.do(ctx, func() { // nothing is left to do if it is stopping
-		if len(findings) > 0 && !slices.Equal(findings, d.nameFindings) {
-			d.log.Warn("names are not served", "problem", findings[0].Text)
-		}
-		d.nameFindings = findings
-	})
-}
-
-func (d *daemon) examineHosting(ctx context.Context) (findings []status.Finding) {
-	var name string
-	if d.loop.do(ctx, func() {
-		if findings = slices.Concat(d.lanFindings, d.nameFindings); len(d.answering()) > 0 && len(d.nameFindings) == 0 {
-			name = d.loop.router.Snapshot(d.loop.now).Self.Name
-		}
-	}) != nil {
-		return nil
-	}
-	if cfg := d.config.Load(); d.loop.lan != nil {
-		for _, chain := range firewall.AgainstForwarding(cfg.LAN) {
-			findings = append(findings, status.Findingf(lan.Check, status.Warn,
-				"%s drops forwarded packets, and no rule there names %s; let them pass between it and %s", chain, cfg.LAN, cfg.TUN))
-		}
-	}
-	if wire.Label(name) != "" {
-		findings = append(findings, d.names.Examine(ctx, name))
+	cfg := d.config.Load()
+	for _, chain := range firewall.AgainstForwarding(cfg.LAN) {
+		findings = append(findings, status.Findingf(lan.Check, status.Warn,
+			"%s drops forwarded packets, and no rule there names %s; let them pass between it and %s", chain, cfg.LAN, cfg.TUN))
 	}
 	return findings
-}
-
-// Resolve implements names.Mesh.
-func (d *daemon) Resolve(ctx context.Context, name string) *status.Node {
-	found := make(chan *status.Node, 1)
-	if d.loop.do(ctx, func() { d.loop.router.Resolve(d.loop.now, name, func(n *status.Node) { found <- n }) }) != nil {
-		return nil
-	}
-	select {
-	case n := <-found:
-		return n
-	case <-ctx.Done():
-		return nil
-	}
-}
-
-// Uplink implements names.Mesh.
-func (d *daemon) Uplink(ctx context.Context) netip.Addr {
-	var gateway netip.Addr
-	if d.loop.do(ctx, func() { gateway = d.loop.router.Uplink() }) != nil {
-		return netip.Addr{}
-	}
-	return gateway
 }

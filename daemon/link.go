@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -19,9 +18,6 @@ import (
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
-
-// hintEvery is how often a Wi-Fi driver is asked for its bit rates.
-const hintEvery = 2 * time.Second
 
 // A linkKeeper follows one interface, and gives the loop a connection to it.
 type linkKeeper struct {
@@ -49,16 +45,18 @@ func (d *daemon) addPorts() {
 
 func (d *daemon) startLinks(ctx context.Context, undo *cleanups) ([]task, error) {
 	keepPeers, err := d.startTunnel(ctx, undo)
+	if err != nil {
+		return nil, err
+	}
 	tasks := []task{keepPeers}
 	for _, k := range d.links {
+		keep, err := k.start(ctx, undo)
 		if err != nil {
-			break
+			return nil, err
 		}
-		var keep task
-		keep, err = k.start(ctx, undo)
 		tasks = append(tasks, keep)
 	}
-	return tasks, err
+	return tasks, nil
 }
 
 func (k *linkKeeper) start(ctx context.Context, undo *cleanups) (task, error) {
@@ -71,8 +69,8 @@ func (k *linkKeeper) start(ctx context.Context, undo *cleanups) (task, error) {
 		if k.port.conn != nil {
 			k.port.conn.Close()
 		}
-		k.restored(keeper.Restore())
-		k.restored(k.keeper.Release(k.settings.Interface)) // once the radio has left its cell
+		k.warnUnrestored(keeper.Restore())
+		k.warnUnrestored(k.upkeep.Release(k.settings.Interface)) // once the radio has left its cell
 	})
 	keeper.Abandoned = (&firewall.Isolation{Interface: k.settings.Interface}).Exists()
 	if err := k.isolate(keeper); err != nil {
@@ -108,7 +106,7 @@ func (k *linkKeeper) start(ctx context.Context, undo *cleanups) (task, error) {
 	}, nil
 }
 
-func (k *linkKeeper) restored(err error) {
+func (k *linkKeeper) warnUnrestored(err error) {
 	if err != nil {
 		k.log.Warn("the radio is not restored", "problem", err)
 	}
@@ -118,41 +116,16 @@ func (k *linkKeeper) restored(err error) {
 func (k *linkKeeper) isolate(keeper *radio.Keeper) error {
 	switch s := k.settings; {
 	case s.Isolate == config.IsolateOn:
-		return k.keeper.Isolate(s.Interface)
+		return k.upkeep.Isolate(s.Interface)
 	case s.Isolate == config.IsolateAuto && s.SSID != "":
 		keeper.Taken = sync.OnceFunc(func() {
-			_ = k.keeper.Isolate(s.Interface) // the next pass reports a failure
+			_ = k.upkeep.Isolate(s.Interface) // the next pass reports a failure
 			k.wantRoutes()
 		})
 	default:
-		k.restored(k.keeper.Release(s.Interface)) // what a killed daemon may have left
+		k.warnUnrestored(k.upkeep.Release(s.Interface)) // what a killed daemon may have left
 	}
 	return nil
-}
-
-// hintRates passes the driver's bit rates on, while the latest of the links is a Wi-Fi interface that is up.
-func (k *linkKeeper) hintRates(ctx context.Context, links <-chan radio.Link) {
-	var reader radio.RateReader
-	var on radio.Link
-	for due := (<-chan time.Time)(nil); ; {
-		if due == nil && on.WiFi && on.Carrier {
-			due = time.After(hintEvery)
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case on = <-links:
-		case <-due:
-			due = nil
-			if rates := reader.Read(on); len(rates) > 0 {
-				_ = k.loop.do(ctx, func() {
-					for station, mbits := range rates {
-						k.loop.router.HintRate(k.loop.now, k.port.index, wire.Addr(station), mbits)
-					}
-				})
-			}
-		}
-	}
 }
 
 // apply brings the loop in step with the radio. Opening and closing sockets

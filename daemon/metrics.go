@@ -63,7 +63,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.counter("log_lines_lost_total", "Lines of the log that were lost because nothing read them.", c.spool.lost.Load())
 	s.gauge("offered_prefixes", "Announced networks that this node can deliver to, and so offers.", float64(len(r.Offered)))
 	s.counter("control_refusals_total", "Requests on the control socket that were refused for being too many.", c.control.Refusals())
-	s.counter("http_refusals_total", "HTTP connections and requests that were refused for being too many.", c.door.refusals.Load())
+	s.counter("http_refusals_total", "HTTP connections and requests that were refused for being too many.", c.limits.refusals.Load())
 }
 
 type sink chan<- prometheus.Metric
@@ -135,6 +135,20 @@ func (s sink) tables(t *status.Snapshot) {
 	}
 	s.gauge("address_clashes", "Addresses that two nodes claim now.", float64(len(t.Clashes)))
 	s.gauge("group_air_ratio", "The part of the time taken by the group packets that this node sends and hears.", t.Groups.Air)
+}
+
+func (s sink) team(team status.Team) {
+	var present, lost float64
+	for _, m := range team.Nodes {
+		if m.Lost {
+			lost++
+		} else if !m.Self {
+			present++
+		}
+	}
+	const help = "Other nodes that this watcher knows of."
+	s.gauge("team_nodes", help, present, "state", "present")
+	s.gauge("team_nodes", help, lost, "state", "lost")
 }
 
 func (s sink) traffic(c *status.Counters) {

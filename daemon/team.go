@@ -29,17 +29,3 @@ func (d *daemon) Team(ctx context.Context, tracks time.Duration) (status.Team, e
 	}
 	return team, nil
 }
-
-func (s sink) team(team status.Team) {
-	var present, lost float64
-	for _, m := range team.Nodes {
-		if m.Lost {
-			lost++
-		} else if !m.Self {
-			present++
-		}
-	}
-	const help = "Other nodes that this watcher knows of."
-	s.gauge("team_nodes", help, present, "state", "present")
-	s.gauge("team_nodes", help, lost, "state", "lost")
-}

@@ -43,7 +43,7 @@ func (d *daemon) wantRoutes() {
 
 func (d *daemon) startUpkeep(ctx context.Context) (_ task, err error) {
 	cfg := d.config.Load()
-	if d.keeper, err = upkeep.New(cfg.TUN, d.renewTUN); err != nil {
+	if d.upkeep, err = upkeep.New(cfg.TUN, d.renewTUN); err != nil {
 		return nil, err
 	}
 	watch, err := upkeep.Watch(ctx, d.reroute, func() upkeep.Report { return d.reconcile(ctx) })
@@ -52,7 +52,7 @@ func (d *daemon) startUpkeep(ctx context.Context) (_ task, err error) {
 	}
 	d.uplink = upkeep.Uplink{Host: cfg.UplinkCheck, Silent: cfg.UplinkCheck != ""}
 	// The loop does not run yet, so this goroutine may stand in for it.
-	return func(context.Context) { watch() }, d.keeper.Reconcile(d.wanted()).Err
+	return func(context.Context) { watch() }, d.upkeep.Reconcile(d.wanted()).Err
 }
 
 // reconcile makes a pass, and lets the router offer what can be delivered.
@@ -61,9 +61,10 @@ func (d *daemon) reconcile(ctx context.Context) upkeep.Report {
 	if d.loop.do(ctx, func() { wanted = d.wanted() }) != nil {
 		return upkeep.Report{}
 	}
-	report := d.keeper.Reconcile(wanted)
-	d.keepHosting(ctx)
+	report := d.upkeep.Reconcile(wanted)
+	d.keepNames(ctx)
 	_ = d.loop.do(ctx, func() { // nothing is left to do if it is stopping
+		d.keepLAN()
 		last := d.host
 		d.host = report
 		if !slices.Equal(report.Offered, last.Offered) {

@@ -41,7 +41,8 @@ func (r *recording) Team(context.Context, time.Duration) (status.Team, error) {
 	return status.Team{}, nil
 }
 
-func (r *recording) ProbeAddress(context.Context) error { return context.Canceled }
+func (r *recording) Examine(context.Context) ([]status.Finding, error) { return nil, context.Canceled }
+func (r *recording) ProbeAddress(context.Context) error                { return context.Canceled }
 
 // play serves the first release's answers, changed by edit, and returns the flag that reaches them.
 func play(t *testing.T, edit func(*recording)) string {

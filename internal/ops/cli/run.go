@@ -56,7 +56,8 @@ func addSettings(cmd *cobra.Command) {
 	for flag, words := range map[string][]string{
 		"forwarding": {"auto", "terminode", "gpsr", "lgf", "cbf"}, "anchors": {"off", "fapd", "gmpd"},
 		"cbf-suppression": {"basic", "area", "active"}, "location": {"flood", "home"},
-		"cell": {"auto", "ibss", "mesh"}, "width": {"20", "40", "80"}, "isolate": {"auto", "on", "off"}, "log-level": {"debug", "info", "warn", "error"}, "log-format": {"text", "json"},
+		"cell": {"auto", "ibss", "mesh"}, "width": {"20", "40", "80"}, "isolate": {"auto", "on", "off"},
+		"multicast": {"on", "off"}, "share-position": {"on", "off"}, "log-level": {"debug", "info", "warn", "error"}, "log-format": {"text", "json"},
 	} {
 		// It fails only for a flag that does not exist.
 		_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))

@@ -22,6 +22,10 @@ func (fake) Team(context.Context, time.Duration) (status.Team, error) { return s
 
 func (fake) ProbeAddress(context.Context) error { return errors.New("no address") }
 
+func (fake) Examine(context.Context) ([]status.Finding, error) {
+	return []status.Finding{{Check: "traffic", Result: status.OK}}, nil
+}
+
 func (fake) Trace(_ context.Context, target string) (status.Trace, error) {
 	return status.Trace{Target: target, Reached: true}, nil
 }
@@ -100,12 +104,12 @@ func TestTooManyClientsAreRefusedAndCounted(t *testing.T) {
 }
 
 func FuzzRequest(f *testing.F) {
-	for _, seed := range []string{`{"command":"status"}`, `{"command":"trace","target":"\ud800"}`, `{"command":7}`, "[[[[", "null", ""} {
+	for _, seed := range []string{`{"command":"status"}`, `{"command":"trace","target":"\ud800"}`, `{"command":"nodes","tracks":true}`, `{"command":"examine"}`, `{"command":7}`, "[[[[", "null", ""} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, request []byte) {
 		r := answer(t.Context(), bytes.NewReader(request), fake{})
-		if (r.Error == "") == (r.Status == nil && r.Trace == nil) {
+		if (r.Error == "") == (r.Status == nil && r.Trace == nil && r.Team == nil && r.Findings == nil) {
 			t.Errorf("the response is not either an answer or an error: %+v", r)
 		}
 		if line, err := json.Marshal(r); err != nil || json.Unmarshal(line, &r) != nil {

@@ -48,10 +48,7 @@ type Daemon interface {
 	ProbeAddress(context.Context) error
 	// Team lists the nodes, each with the last stretch of its track.
 	Team(ctx context.Context, tracks time.Duration) (status.Team, error)
-}
-
-// An Examiner is a Daemon that can try whether traffic passes.
-type Examiner interface {
+	// Examine tries whether traffic passes.
 	Examine(context.Context) ([]status.Finding, error)
 }
 
@@ -178,11 +175,7 @@ func answer(ctx context.Context, in io.Reader, d Daemon) (r response) {
 	case commandProbe:
 		err = d.ProbeAddress(ctx)
 	case commandExamine:
-		if e, ok := d.(Examiner); ok {
-			r.Findings, err = e.Examine(ctx)
-			break
-		}
-		fallthrough
+		r.Findings, err = d.Examine(ctx)
 	default:
 		err = fmt.Errorf("the daemon does not know the command %q; restart it if it is older than this program", q.Command)
 	}

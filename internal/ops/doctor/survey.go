@@ -3,6 +3,7 @@ package doctor
 import (
 	"context"
 	"crypto/rand"
+	"net/netip"
 	"time"
 
 	"terminode/config"
@@ -29,8 +30,12 @@ func survey(ctx context.Context, on radio.Link, cfg *config.Config) (status.Snap
 		return status.Snapshot{}, err
 	}
 	defer conn.Close()
+	address := cfg.Address.Prefix
+	if cfg.Address.Auto() { // that is the network's own, and the choice is the daemon's
+		address = netip.Prefix{}
+	}
 	r, err := router.New(0, router.Config{
-		Config: node.Config{ID: on.ID, Name: cfg.Name, IPv4: cfg.Address.Prefix, Routing: node.Routing{Forwarding: cfg.Forwarding}},
+		Config: node.Config{ID: on.ID, Name: cfg.Name, IPv4: address, Routing: node.Routing{Forwarding: cfg.Forwarding}},
 		Keys:   cfg.Keys, Interfaces: link.OneRadio(on.ID, on.MTU), Entropy: rand.Reader,
 	}, surveyor{conn})
 	if err != nil {

@@ -113,6 +113,9 @@ func (m *mbtiles) blame(err error) error {
 
 func (m *mbtiles) Info() (Info, error) {
 	index, err := m.index()
+	if err == nil && len(index) == 0 {
+		err = m.blame(errors.New("holds none; export the map again"))
+	}
 	info := Info{MinZoom: maxZoom, Attribution: m.attribution}
 	for k := range index {
 		info.MinZoom, info.MaxZoom = min(info.MinZoom, k.Zoom), max(info.MaxZoom, k.Zoom)

@@ -81,6 +81,17 @@ func TestSaysWhatIsWrong(t *testing.T) {
 	}
 }
 
+func TestAnEmptyFileSaysSo(t *testing.T) {
+	set, err := tiles.Open(sqlite(t, "create table tiles (zoom_level, tile_column, tile_row, tile_data)"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer set.Close()
+	if info, err := set.Info(); err == nil || !strings.Contains(err.Error(), "holds none") {
+		t.Errorf("%+v, %v", info, err)
+	}
+}
+
 func FuzzMBTiles(f *testing.F) {
 	for _, layout := range layouts {
 		seed, _ := os.ReadFile(sqlite(f, "pragma page_size=512;"+metadata+strings.NewReplacer("299", "3", "43,", "230,").Replace(source)+layout))
@@ -91,9 +102,20 @@ func FuzzMBTiles(f *testing.F) {
 		if err := os.WriteFile(path, data, 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if set, err := tiles.Open(path); err == nil {
-			defer set.Close()
-			_, _ = set.Tile(tiles.Key{Zoom: 10, X: 3, Y: 7}) // it must only end, and not panic
+		set, err := tiles.Open(path)
+		if err != nil {
+			if !strings.HasPrefix(err.Error(), path) || !strings.Contains(err.Error(), "; ") {
+				t.Errorf("%q lacks the file or the remedy", err)
+			}
+			return
+		}
+		defer set.Close()
+		info, unreadable := set.Info()
+		if unreadable == nil && info.MinZoom > info.MaxZoom {
+			t.Errorf("its zooms are %d to %d", info.MinZoom, info.MaxZoom)
+		}
+		if _, err := set.Tile(tiles.Key{Zoom: 10, X: 3, Y: 7}); err == nil && (info.MinZoom > 10 || info.MaxZoom < 10) {
+			t.Errorf("it has a tile outside %+v", info)
 		}
 	})
 }

@@ -175,8 +175,12 @@ func (c *collection) addMember(m status.Member) {
 	p := c.addNode("peer", m.Node, m.Hops, &m.Age)
 	p.Lost, p.Withheld, p.LAN = m.Lost, m.Withheld, m.LAN
 	for _, l := range m.Links {
-		// Both ends tell of a link, and one line is enough.
-		if to := c.members[l.To]; to != nil && !to.Lost && !m.Self && m.ID.Compare(l.To) < 0 {
+		to := c.members[l.To]
+		if to == nil || to.Lost || m.Self {
+			continue
+		}
+		// If both ends tell of a link, one line is enough.
+		if m.ID.Compare(l.To) < 0 || !slices.ContainsFunc(to.Links, func(back status.MemberLink) bool { return back.To == m.ID }) {
 			add(c, geojson.Line(m.Position, to.Position), linkProperties{Kind: "far_link", ID: l.To, From: m.ID, Quality: l.Quality})
 		}
 	}

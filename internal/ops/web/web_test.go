@@ -176,6 +176,20 @@ func TestAWatcherShowsWhatNodesReport(t *testing.T) {
 	}
 }
 
+func TestALinkIsDrawnOnceWhicheverEndsTellOfIt(t *testing.T) {
+	low, high := nodeAt(7, "low", 3, 4), nodeAt(8, "high", 3, 5)
+	up, down := []status.MemberLink{{To: high.ID, Quality: 1}}, []status.MemberLink{{To: low.ID, Quality: 1}}
+	for _, told := range [][2][]status.MemberLink{{up, down}, {up, nil}, {nil, down}} {
+		cfg := config()
+		cfg.Team = func(context.Context, time.Duration) (status.Team, error) {
+			return status.Team{Watching: true, Nodes: []status.Member{{Node: low, Links: told[0]}, {Node: high, Links: told[1]}}}, nil
+		}
+		if lines := strings.Count(geoJSON(cfg).Body.String(), `"far_link"`); lines != 1 {
+			t.Errorf("%v gives %d lines", told, lines)
+		}
+	}
+}
+
 func TestServesOnlyPicturesAsTilesAndOnlyWithPositions(t *testing.T) {
 	dir, cfg := t.TempDir(), config()
 	err := os.CopyFS(dir, fstest.MapFS{
