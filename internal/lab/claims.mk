@@ -1,9 +1,9 @@
 # The simulator's long runs. See docs/lab/claims.md and docs/lab/running.md.
 SEED ?= 1
 
-.PHONY: claims claims-uniform claims-rivals claims-tlr claims-rlf bench-sim agreement
+.PHONY: claims claims-uniform claims-rivals claims-rivals-towns claims-tlr claims-rlf bench-sim agreement
 
-claims: claims-uniform claims-rivals claims-tlr claims-rlf ## redo the plots of the papers' claims
+claims: claims-uniform claims-rivals claims-rivals-towns claims-tlr claims-rlf ## redo the plots of the papers' claims
 
 claims-uniform: build
 	$(LAB) sim uniform-100 --seeds 6 --sweep nodes.pause=0s,100s,300s,900s \
@@ -11,15 +11,21 @@ claims-uniform: build
 		--plot delivery=docs/lab/plots/uniform-delivery.svg --plot delay_ms_mean=docs/lab/plots/uniform-delay.svg \
 		--plot routing_load=docs/lab/plots/uniform-load.svg
 
-RIVALS  := --set traffic.spread=30s --sweep nodes.pause=0s,900s --figures delivery,delay_ms_mean,routing_load,shortest_paths
-UNAIDED := --forwarding auto --set aids.location-age=0 --set aids.overhear=false --set aids.link-failures=false
+RIVALS     := --set traffic.spread=30s --sweep nodes.pause=0s,900s --figures delivery,delay_ms_mean,routing_load,shortest_paths
+PLAIN_AUTO := --forwarding auto --set aids.location-age=0 --set aids.overhear=false --set aids.link-failures=false
 
 claims-rivals: build ## compare with ns-3's AODV, DSDV and OLSR, in about 20 minutes of CPU
 	set -e; for scenario in 'uniform-100 --set warmup=30s --set duration=90s' 'lgf-50 --set duration=120s --without retries'; do \
 		$(LAB) sim $$scenario $(RIVALS); \
-		for routing in '$(UNAIDED)' '--rival aodv' '--rival dsdv' '--rival olsr'; do \
+		for routing in '$(PLAIN_AUTO)' '--rival aodv' '--rival dsdv' '--rival olsr'; do \
 			$(LAB) sim $${scenario% --without*} $$routing $(RIVALS); \
 		done; \
+	done
+
+# DSDV and OLSR would need hours for the warm-up alone.
+claims-rivals-towns: build ## compare with ns-3's AODV among 500 nodes, in about 12 minutes of CPU
+	set -e; for routing in '--anchors gmpd' '--anchors fapd' '--forwarding gpsr' '$(PLAIN_AUTO)' '--rival aodv'; do \
+		$(LAB) sim towns-500 --set duration=60s --set drain=2s --set traffic.spread=30s --set traffic.flows=10 $$routing; \
 	done
 
 STALE := stale-600 --seeds 3 --set duration=180s --sweep aids.location-age=5s,20s,60s,120s --figures delivery,air_bytes_delivered
