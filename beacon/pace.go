@@ -20,6 +20,8 @@ const (
 const (
 	// identityEvery is how many HELLOs go by between those with the node's name and address.
 	identityEvery = 8
+	// introductions is how many HELLOs in a row hold them after a greeting or a change, since one may be lost.
+	introductions = 3
 	// greeting is how long the neighbours of a starting node take to answer it, at most.
 	greeting = 100 * time.Millisecond
 )
@@ -32,11 +34,12 @@ type Sender struct {
 	hello wire.Hello
 	last  clock.Time
 
-	interval  time.Duration
-	greeting  time.Duration
-	pace      func() time.Duration
-	solicits  int
-	introduce bool
+	interval time.Duration
+	greeting time.Duration
+	pace     func() time.Duration
+	solicits int
+	owed     int           // introductions
+	identity wire.Identity // as of the last HELLO
 }
 
 // NewFixed returns a sender with the papers' steady pace. It has fill put the
@@ -64,7 +67,7 @@ func (s *Sender) Answer() {
 }
 
 func (s *Sender) sendSoon() {
-	s.introduce = true
+	s.owed = introductions
 	s.timer.By(max(s.node.Now(), s.last.Add(s.greeting)).Add(s.node.Jitter(s.greeting)))
 }
 
@@ -96,6 +99,9 @@ func (s *Sender) next() (introduce bool) {
 	h.Interval, h.Solicit, h.Links = s.interval, s.solicits > 0, h.Links[:0]
 	s.solicits = max(0, s.solicits-1)
 	s.fill(h)
-	introduce, s.introduce = s.introduce || h.Seq%identityEvery == 0, false
+	if s.identity != n.Identity() {
+		s.identity, s.owed = n.Identity(), introductions
+	}
+	introduce, s.owed = s.owed > 0 || h.Seq%identityEvery == 0, max(0, s.owed-1)
 	return introduce
 }
