@@ -233,6 +233,8 @@ func (l *Link) receive(from, to wire.Addr, data []byte, waited bool) (readable b
 			l.host.Accept(from, to, plain)
 		case s != nil || waited:
 			l.host.Reject(from, drop.Replayed)
+		case l.isFaint(p, &f):
+			l.host.Reject(from, drop.Unverified)
 		default:
 			l.hold(l.suspect(p, &f, to != wire.BroadcastAddr), &f, data, false)
 		}

@@ -55,6 +55,8 @@ type peer struct {
 	rested  clock.Time   // when the last challenge failed or proved needless
 	answers table.Bucket // of replies to challenges that may be replays
 
+	glimpses glimpses
+
 	knowsMusters bool
 	enrolled     bool  // in muster.toCall
 	debt         *debt // while in muster.toAnswer
