@@ -25,20 +25,22 @@ const (
 	maxGap      = 32
 )
 
-// Hear records a HELLO.
-func (r *Reception) Hear(now clock.Time, h *wire.Hello) {
+// Hear records a HELLO, and returns how many were missed before it.
+func (r *Reception) Hear(now clock.Time, h *wire.Hello) (missed int) {
 	gap := int(h.Seq - r.seq)
 	switch {
 	case r.weight == 0:
 		r.weight = priorWeight
 	case gap == 0 || gap > maxGap || h.Solicit: // it has restarted
 	default:
-		for range gap - 1 {
+		missed = gap - 1
+		for range missed {
 			r.sample(0)
 		}
 	}
 	r.sample(1)
 	r.seq, r.heard, r.interval = h.Seq, now, h.Interval
+	return missed
 }
 
 func (r *Reception) sample(x float64) {
@@ -57,7 +59,7 @@ func (r *Reception) Presence(now, spoke clock.Time) float64 {
 	const stays, bestShare = 0.9, 0.9
 	missed := r.Overdue(now)
 	if missed > 0 {
-		missed -= r.Overdue(spoke)
+		missed -= r.Overdue(spoke.Add(r.interval / 2)) // one that may have left before that frame says nothing
 	}
 	if missed <= 0 {
 		return 1

@@ -82,7 +82,7 @@ func packet(kind wire.Kind, payload []byte) wire.Frame {
 	p := wire.Packet{
 		Kind: kind, Flags: wire.HasTarget | wire.Searched, Src: alice, Dst: bob, Seq: 4_000_000_000, Target: santiago, Payload: payload,
 		Options: wire.Options{
-			Origin: place, HasOrigin: true, Anchors: points, NextAnchor: 1, Track: points, Path: []wire.Tag{1, 2}, Dead: []wire.Tag{3}, Wired: true, Step: 4,
+			Origin: place, HasOrigin: true, Anchors: points, NextAnchor: 1, Track: points, Path: []wire.Tag{1, 2}, Dead: []wire.Tag{3}, Wired: true, Waited: time.Second,
 			Perimeter: wire.Perimeter{Active: true, Entry: santiago, Previous: santiago, FirstEdge: [2]wire.Tag{1, 0xabcdef}},
 		},
 	}
@@ -144,6 +144,7 @@ func rareFrames() (frames [][]byte) {
 	frames = append(frames, open(message(wire.TypeLazyHop, lazy.Append([]byte{0, 2}))))
 
 	crowded := wire.Hello{Abilities: wire.Segments, Partial: true, Last: 9, Links: []wire.Link{{Tag: 3, Rate: wire.RateOf(54), Wired: true}}}
+	crowded.Quotes = []wire.Quote{{To: 5, Via: 3, Cost: 100, Carrying: true}}
 	frames = append(frames,
 		open(message(wire.TypeHello, crowded.Append(nil))),
 		open(message(wire.TypeSender, (&wire.Sender{ID: alice, Identity: identity, HasIdentity: true}).Append(nil))),

@@ -23,9 +23,9 @@ types[30] = "muster"
 types[22], types[23], types[24] = "group", "digest", "pull"
 local lanes = enum "best_effort control background video voice"
 local segment_forms = enum "empty plain defining shortened"
-local option_types = enum "end origin anchors perimeter path dead track wired step"
+local option_types = enum "end origin anchors perimeter path dead track wired waited"
 local calls = enum "ahead reuleaux left right chosen back"
-local choices = enum "local greedy anchor recovery trail"
+local choices = enum "local greedy anchor recovery trail quoted"
 local reasons = enum [[none malformed version wrong_key forged replayed unverified wrong_mode incomplete
   duplicate hop_limit no_neighbor no_fix dead_end left_tlr not_there link_failed unresolved buffer_full
   queue_full rate_limited table_full no_route multicast too_big unsupported radio_down delivery_error
@@ -81,6 +81,8 @@ field("uint8", "flood.topic", "Topic", base.DEC, topics)
 field("uint8", "link.heard", "Heard (fifteenths)", base.DEC, nil, 0xf0)
 field("uint8", "link.usable", "Usable (fifteenths)", base.DEC, nil, 0x0f)
 field("bool", "link.wired", "Wired", 8, nil, 0x80)
+field("uint16", "quote.cost", "Cost (8 us)", base.DEC, nil, 0x7fff)
+field("uint16", "quote.carrying", "Carries the stream", base.DEC, nil, 0x8000)
 field("uint8", "link.rate", "Rate (2^(n/8-3) Mbit/s)", base.DEC, nil, 0x7f)
 field("uint8", "onward.medium", "Medium", base.DEC, enum "radio cable tunnel")
 field("uint8", "onward.air", "Air in use (%)", base.DEC)
@@ -96,7 +98,7 @@ field("uint8", "probe.dropped", "Dropped", base.DEC, reasons)
 
 flags("place", "known estimated moving quiet")
 flags("request", "public")
-flags("hello", "solicit extended partial")
+flags("hello", "solicit extended partial quotes")
 flags("segment", "ask timed lazy", 0x20)
 flags("receipt", "pauses has_rate", 0x08)
 flags("packet", "has_target use_tlr use_rlf rlf_copy follow_trail searched record resent")
@@ -147,6 +149,7 @@ group("", [[
   uint8  receipt.pause    Pause (ms)
   uint16 ack.last         Last number
   uint16 ack.run          Run of numbers
+  uint8  option.waited    Time in queues (8 ms)
   uint8  option.length    Length
   uint8  anchors.passed   Anchors passed
   uint16 flood.seq        Sequence number
@@ -424,7 +427,8 @@ local options = {}
 function options.origin(r) r:under("Place", place) end
 function options.anchors(r) r:add("anchors.passed"); r:repeated("Anchor", point) end
 function options.path(r) r:repeated("Node", tag) end
-options.dead, options.step = options.path, options.path
+options.dead = options.path
+function options.waited(r) r:add("option.waited") end
 function options.track(r) r:repeated("Corner", point) end
 
 function options.perimeter(r)
@@ -513,6 +517,12 @@ function messages.hello(r)
   r:add("hello.abilities", "hello.sending")
   if set.partial then r:under("Tags listed", function() return tag(r) .. " to " .. tag(r) end) end
   for _ = 1, links do r.tree:add(fields["link.wired"], (select(2, r:add("link.rate")))) end
+  if not set.quotes then return end
+  r:list("Quote", function()
+    local text = tag(r) .. " via " .. tag(r)
+    r.tree:add(fields["quote.carrying"], (select(2, r:add("quote.cost"))))
+    return text
+  end)
 end
 
 function messages.sender(r)

@@ -58,11 +58,12 @@ const (
 	Anchor                 // closer to the next anchor
 	Recovery               // perimeter mode, search or local flooding
 	Trail                  // the way that earlier packets found
+	Quoted                 // the neighbour that quotes a stream the least air
 
 	Choices int = iota
 )
 
-var choiceNames = enum.Names[Choice]{"local", "greedy", "anchor", "recovery", "trail"}
+var choiceNames = enum.Names[Choice]{"local", "greedy", "anchor", "recovery", "trail", "quoted"}
 
 // A Method is a way to discover a location or a path.
 type Method uint8

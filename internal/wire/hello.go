@@ -14,6 +14,7 @@ const (
 	helloSolicit   = 1
 	helloAbilities = 2
 	helloPartial   = 4
+	helloQuotes    = 8
 	linkWired      = 0x80
 )
 
@@ -31,6 +32,7 @@ type Hello struct {
 	// With Partial, Links speaks only of the tags from First to Last. A node in a crowd lists them in turn.
 	Partial     bool
 	First, Last Tag
+	Quotes      []Quote
 }
 
 // Abilities are what a node can do beyond release 1.
@@ -75,7 +77,8 @@ func (s Share) Float() float64 { return float64(s) * (1 / float64(Whole)) }
 // Append appends the body of a TypeHello message.
 func (h *Hello) Append(b []byte) []byte {
 	interval := min((h.Interval+intervalUnit-1)/intervalUnit, math.MaxUint8)
-	flags := bit(h.Solicit, helloSolicit) | bit(h.Abilities != 0, helloAbilities) | bit(h.Partial, helloPartial)
+	flags := bit(h.Solicit, helloSolicit) | bit(h.Abilities != 0, helloAbilities) | bit(h.Partial, helloPartial) |
+		bit(len(h.Quotes) > 0, helloQuotes)
 	b = h.Place.Append(append(b, flags, h.Seq, byte(interval)))
 	b = append(b, byte(len(h.Links)))
 	for _, l := range h.Links {
@@ -90,14 +93,14 @@ func (h *Hello) Append(b []byte) []byte {
 	for _, l := range h.Links {
 		b = append(b, byte(l.Rate)|bit(l.Wired, linkWired))
 	}
-	return b
+	return appendQuotes(b, h.Quotes)
 }
 
 // Parse fills h, reusing its slice.
 func (h *Hello) Parse(body []byte) error {
 	r := NewReader(body)
 	flags := r.Byte()
-	*h = Hello{Solicit: flags&helloSolicit != 0, Seq: r.Byte(), Links: h.Links[:0]}
+	*h = Hello{Solicit: flags&helloSolicit != 0, Seq: r.Byte(), Links: h.Links[:0], Quotes: h.Quotes[:0]}
 	h.Interval = time.Duration(max(1, r.Byte())) * intervalUnit
 	h.Place = r.Place()
 	for b := r.Bytes(4 * int(r.Byte())); len(b) >= 4; b = b[4:] {
@@ -113,6 +116,9 @@ func (h *Hello) Parse(body []byte) error {
 	}
 	for i, b := range r.Bytes(len(h.Links)) {
 		h.Links[i].Rate, h.Links[i].Wired = Rate(b)&maxRate, b&linkWired != 0
+	}
+	if flags&helloQuotes != 0 {
+		h.Quotes = r.quotes(h.Quotes)
 	}
 	return r.Err()
 }

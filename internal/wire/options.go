@@ -1,6 +1,11 @@
 package wire
 
-import "terminode/internal/base/geo"
+import (
+	"math"
+	"time"
+
+	"terminode/internal/base/geo"
+)
 
 // Options are the parts of a packet that are often absent. Each is sent as a
 // type, a length and a value, and a zero byte ends them.
@@ -24,8 +29,8 @@ type Options struct {
 
 	// Wired says that the packet has crossed a cable or a tunnel, so positions do not explain its way.
 	Wired bool
-	// Step is the node on a trail that the packet is being relayed to, or zero.
-	Step Tag
+	// Waited is how long a stream's packet has stood in queues so far. It is sent in whole waitUnits.
+	Waited time.Duration
 
 	unknown []byte // options of later releases, passed on as they came
 }
@@ -47,8 +52,10 @@ const (
 	optionDead
 	optionTrack
 	optionWired
-	optionStep
+	optionWaited
 )
+
+const waitUnit = 8 * time.Millisecond
 
 // MaxTrack is the most points in Track.
 const MaxTrack = 24
@@ -74,8 +81,8 @@ func (o *Options) appendOptions(b []byte) []byte {
 	if o.Wired {
 		b = append(b, optionWired, 0)
 	}
-	if o.Step != 0 {
-		b = AppendTag(append(b, optionStep, tagSize), o.Step)
+	if o.Waited >= waitUnit {
+		b = append(b, optionWaited, 1, byte(min((o.Waited+waitUnit/2)/waitUnit, math.MaxUint8)))
 	}
 
 	// The rest is only advice, and is left out rather than lose the packet.
@@ -131,8 +138,8 @@ func (o *Options) parseOptions(r *Reader) {
 			o.Dead = v.tags(o.Dead[:0])
 		case optionTrack:
 			o.Track = v.Points(o.Track[:0], MaxTrack)
-		case optionStep:
-			o.Step = v.Tag()
+		case optionWaited:
+			o.Waited = time.Duration(v.Byte()) * waitUnit
 		case optionWired:
 			o.Wired = true
 		default:

@@ -184,7 +184,7 @@ func TestTheWindowShutsUntilAReceiptComes(t *testing.T) {
 	for i := 0; i < 100 && !gate.Shut; i++ {
 		p.send(wire.MTU, false)
 	}
-	if p.a.seq != 16 || p.a.Gate(wire.Voice).Shut {
+	if p.a.seq != 6 || p.a.Gate(wire.Voice).Shut {
 		t.Errorf("%d packets left, and the gate for voice is %+v", p.a.seq, p.a.Gate(wire.Voice))
 	}
 	if p.run(time.Millisecond); gate.Shut {
@@ -214,9 +214,7 @@ func TestATimedFrameShowsTheRate(t *testing.T) {
 		p.run(time.Duration(wire.Airtime(wire.MTU, mbits)) * time.Microsecond)
 		e := &queue.Item{}
 		e.Packet = wire.Packet{Kind: wire.KindLocation, Src: alice, Payload: make([]byte, wire.MTU)}
-		seg := p.a.Send(e, false, &p.a.scratch)
-		seg.Timed = true
-		p.carry(seg)
+		p.carry(p.a.Send(e, true, &p.a.scratch))
 		if p.run(time.Millisecond); len(p.a.rates) != 1 || math.Abs(p.a.rates[0].Mbits()/mbits-1) > 0.2 {
 			t.Errorf("%v Mbit/s showed as the rates %v", mbits, p.a.rates)
 		}

@@ -25,6 +25,7 @@ type receiver struct {
 	receiptTimer   *clock.Timer
 	receiptsUrgent bool
 	receiptsAsked  bool          // and they wait a moment for a packet to ride with
+	heard          clock.Time    // the latest packet of an application
 	arrived        clock.Time    // the latest large packet
 	gap            time.Duration // between those: about the median
 	streak         int           // of large packets that came in quick succession
@@ -56,7 +57,9 @@ func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch)
 		if err := p.Parse(body); err != nil {
 			return false, err
 		}
-		l.define(seg, p)
+		if l.define(seg, p); seg.Lane != wire.Control {
+			l.heard = a.At
+		}
 	}
 	ln, hold := l.lane(seg.Lane), maxHold
 	in := &ln.incoming
@@ -75,6 +78,7 @@ func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch)
 		l.owner.Wake()
 	}
 	switch follows := seg.Number == in.receipt.Last.Next(); {
+	case in.lastAt == 0 && known && !a.Plain: // the first is no gap
 	case !follows || !known:
 		if in.owed > 0 && !in.owesEarlier {
 			in.earlier, in.owesEarlier = in.receipt, true
@@ -98,8 +102,8 @@ const (
 	streamGap = 60 * time.Millisecond
 	// In a stream, what goes back waits for company as long as waitGaps of its packets usually take, and up to maxWait.
 	// Any longer, and a TCP that has sent its whole window would stand idle.
-	waitGaps = 4
-	maxWait  = 12 * time.Millisecond
+	waitGaps = 8
+	maxWait  = 30 * time.Millisecond
 )
 
 func (l *Link) noteStream(a Arrival) {

@@ -15,7 +15,7 @@ const (
 	fullPacket   = wire.MTU + perPacket
 	perPacket    = 100
 	minWindow    = 4 * fullPacket
-	firstWindow  = 16 * fullPacket
+	firstWindow  = 6 * fullPacket
 	maxWindow    = 512 * fullPacket
 	queueTarget  = 10 * time.Millisecond
 	windowCredit = 300 * time.Millisecond
@@ -23,6 +23,7 @@ const (
 	// A steady link is asked for a receipt when half its window is used, or after so many packets or so long.
 	askEvery     = 64
 	askAfter     = 200 * time.Millisecond
+	poorAskAfter = 100 * time.Millisecond // on a link that is not steady
 	lazyAskAfter = 900 * time.Millisecond
 	// trustSpell is how long one receipt vouches for a link.
 	trustSpell = 2 * time.Second
@@ -32,19 +33,22 @@ const (
 	maxPolls   = 2
 
 	// Of the packets of timedSize or more, one in timeEach is timed, and at most one each timeEvery.
-	// A stream on a new link has its firstTimed timed eagerness times as often, and so has a new channel.
-	timedSize  = 500
-	timeEach   = 32
-	timeEvery  = 400 * time.Millisecond
-	firstTimed = 12
-	eagerness  = 4
+	// A stream on a new link has its firstTimed timed eagerness times as often, and a new channel its channelTimed.
+	timedSize    = 500
+	timeEach     = 32
+	timeEvery    = 400 * time.Millisecond
+	firstTimed   = 24
+	channelTimed = 12
+	eagerness    = 4
 )
 
 type sender struct {
 	rtt              roundTrip
 	timeout          *clock.Timer
+	backlog          time.Duration // in the driver
 	backOff          int
-	polls            int // since the last receipt
+	polls            int  // since the last receipt
+	led              bool // the latest segment was a lead
 	pollDue          bool
 	confirmed        clock.Time
 	size             sizeLimit
@@ -60,7 +64,8 @@ type outgoing struct {
 	bytes   int // of flight
 	window  int
 	gate    queue.Gate
-	filled  bool       // the window has been, since the last receipt
+	cramped bool // the window has held a packet back, or cost a receipt, since the last one
+	asked   clock.Time
 	due     clock.Time // when the first receipt for flight leaves at the latest
 	unasked struct {
 		packets, bytes int
@@ -75,8 +80,8 @@ type outgoing struct {
 
 func weight(e *queue.Item) int { return len(e.Packet.Payload) + perPacket }
 
-// Send numbers a packet that leaves now, and keeps it until it is settled. Unless the link
-// is steady, it asks for a receipt. The segment's body is valid until the next call.
+// Send numbers a packet that leaves now, and keeps it until it is settled. The segment's
+// body is valid until the next call.
 func (l *Link) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
 	ln, now := l.sendLane(e.Priority), l.node.Now()
 	ln.number, l.sent = ln.number.Next(), now
@@ -85,16 +90,13 @@ func (l *Link) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
 	if seg.Lazy {
 		hold, patience = lazyHold, lazyAskAfter
 	}
-	seg.Ask = ln.wantsReceipt(now, e, patience)
-	if !l.Rich || !steady || e.Priority == wire.Control || e.Tries > 0 || l.backOff > 0 || l.size.step > 0 ||
-		ln.flight.Len() == 0 && (l.confirmed == 0 || now.Sub(l.confirmed) > trustSpell) {
-		seg.Ask = true
-	}
+	seg.Timed, l.led = l.led, false // a receipt reports only one rate, so each timed frame asks for its own
+	seg.Ask = ln.wantsReceipt(now, e, patience) || seg.Timed || l.inDoubt(ln, e, steady)
 	l.shorten(&seg, e, s)
 
 	e.Number, e.Since, e.Due = ln.number, now, now.Add(hold)
 	if seg.Ask {
-		e.Due, ln.unasked.packets, ln.unasked.bytes = now, 0, 0
+		e.Due, ln.asked, ln.unasked.packets, ln.unasked.bytes = now, now, 0, 0
 	}
 	if ln.flight.Push(e); ln.flight.Len() == 1 || e.Due < ln.due {
 		ln.due = e.Due
@@ -105,18 +107,34 @@ func (l *Link) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
 	return seg
 }
 
+// inDoubt reports whether a packet cannot wait for a receipt in due course.
+func (l *Link) inDoubt(ln *lane, e *queue.Item, steady bool) bool {
+	n := l.node
+	switch {
+	case !l.Rich || e.Tries > 0 || l.backOff > 0 || l.size.step > 0:
+		return true
+	case !steady:
+		return e.Priority == wire.Control || ln.asked == 0 || n.Since(ln.asked) >= poorAskAfter
+	case l.heard != 0 && n.Since(l.heard) < maxHold: // it is there, and the receipt will soon have a packet to ride on
+		return false
+	}
+	return e.Priority == wire.Control || ln.flight.Len() == 0 && (l.confirmed == 0 || n.Since(l.confirmed) > trustSpell)
+}
+
 func (o *outgoing) wantsReceipt(now clock.Time, e *queue.Item, patience time.Duration) bool {
 	u := &o.unasked
 	if u.packets == 0 {
 		u.since = now
 	}
 	u.packets, u.bytes = u.packets+1, u.bytes+weight(e)
-	return u.packets >= askEvery || 2*u.bytes >= o.window || now.Sub(u.since) >= patience
+	half := 2*u.bytes >= o.window
+	o.cramped = o.cramped || half
+	return half || u.packets >= askEvery || now.Sub(u.since) >= patience
 }
 
 func (ln *lane) adjustGate() {
 	ln.gate.Shut = ln.bytes >= ln.window && ln.priority != wire.Control
-	ln.filled = ln.filled || ln.gate.Shut
+	ln.cramped = ln.cramped || ln.gate.Shut
 }
 
 // Limit returns the largest part to send a frame of some size in.
@@ -129,7 +147,7 @@ func (l *Link) DueForTiming(size int) bool {
 	}
 	each, every := timeEach, timeEvery
 	switch l.untimed++; {
-	case l.channel.timings < firstTimed:
+	case l.channel.timings < channelTimed:
 		each, every = 1, every/eagerness
 	case l.timings < firstTimed && l.node.Since(l.sentLarge) < askAfter:
 		each, every = each/eagerness, every/eagerness
@@ -142,7 +160,8 @@ func (l *Link) DueForTiming(size int) bool {
 // in a frame of its own, right before that of the packet to be timed.
 func (l *Link) Lead(p wire.Priority) wire.Segment {
 	l.timed, l.untimed, l.timings = l.node.Now(), 0, min(l.timings+1, firstTimed)
-	l.channel.timings = min(l.channel.timings+1, firstTimed)
+	l.channel.timings = min(l.channel.timings+1, channelTimed)
+	l.led = true
 	return l.lane(p).empty()
 }
 
@@ -218,10 +237,10 @@ func (l *Link) adjustWindow(ln *lane, last *queue.Item, r *wire.Receipt, packets
 	switch bytes := packets * weight(last); {
 	case took > l.rtt.least+queueTarget+windowCredit/time.Duration(ln.window/fullPacket):
 		ln.window = max(ln.window-bytes/4, minWindow)
-	case ln.filled:
+	case ln.cramped:
 		ln.window = min(ln.window+bytes/2, maxWindow)
 	}
-	if ln.filled = false; r.Pause > 0 {
+	if ln.cramped = false; r.Pause > 0 {
 		l.owner.Pause(last.Key, r.Pause)
 	}
 }

@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	minTimeout  = 20 * time.Millisecond
-	coldTimeout = 80 * time.Millisecond // while nothing is known of the channel
+	minTimeout  = 55 * time.Millisecond  // a large frame's retries can take that long
+	coldTimeout = 115 * time.Millisecond // while nothing is known of the channel
 	maxTimeout  = 2 * time.Second
 	maxBackOff  = 4 // doublings
 	// quickest is what a confirmation takes at most on an idle channel.
@@ -25,6 +25,14 @@ const (
 	// On a crowded channel, which is both, a needless retry does most harm. Timeouts are crowdedStretch times as long.
 	crowdedStretch = 3
 	busyMemory     = 3 * time.Second
+)
+
+const (
+	// Of the time by which a confirmation is late, backlogPercent is put down to the packet's own wait in the driver.
+	backlogPercent = 70
+	// A guess at that is kept under maxBacklog and for backlogMemory, lest it have every packet dropped and never be corrected.
+	maxBacklog    = 150 * time.Millisecond
+	backlogMemory = time.Second
 )
 
 // A roundTrip estimates how long a confirmation takes, after RFC 6298.
@@ -57,7 +65,7 @@ type Channel struct {
 	sampled clock.Time
 	// overhead is the least by which a confirmation has taken longer than its packet would at ofdmMbits.
 	overhead time.Duration
-	timings  int // up to firstTimed
+	timings  int // up to channelTimed
 }
 
 // NewChannel returns a channel of which nothing is known.
@@ -84,8 +92,17 @@ func (l *Link) sample(took time.Duration, size int) {
 		l.channel.overhead = over
 	}
 	l.rtt.sample(took)
+	l.backlog = (l.backlog + (took-l.rtt.least)*backlogPercent/100) / 2
 	l.channel.rtt.sample(took)
 	l.channel.sampled = l.node.Now()
+}
+
+// Backlog returns how long a packet that leaves now is likely to wait in the driver.
+func (l *Link) Backlog() time.Duration {
+	if l.node.Since(l.confirmed) > backlogMemory {
+		return 0
+	}
+	return min(l.backlog, maxBacklog)
 }
 
 func (l *Link) retransmitTimeout() time.Duration {
@@ -96,5 +113,9 @@ func (l *Link) retransmitTimeout() time.Duration {
 	if l.channel.crowded() {
 		usual *= crowdedStretch
 	}
-	return min(minTimeout<<l.backOff+usual+usual*time.Duration(l.backOff)/2, maxTimeout)
+	least := minTimeout << l.backOff
+	if l.polls > 0 { // all the polls must fit into the half second that a dead relay may cost
+		least = minTimeout
+	}
+	return min(least+usual+usual*time.Duration(l.backOff)/2, maxTimeout)
 }

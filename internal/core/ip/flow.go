@@ -19,7 +19,8 @@ const (
 type Flow struct {
 	Hash     uint32 // of the addresses, the protocol and any ports
 	Priority wire.Priority
-	Headers  int  // bytes of IP and transport headers
+	Headers  int // bytes of IP and transport headers
+	TCP      bool
 	BareAck  bool // a TCP segment that only acknowledges
 }
 
@@ -63,7 +64,7 @@ func (f *Flow) transport(protocol byte, b []byte) {
 		f.Headers += udpHeader
 	case protocol == protocolTCP && len(b) >= tcpHeader:
 		size := min(4*int(b[12]>>4), len(b))
-		f.Headers, f.BareAck = f.Headers+size, size == len(b) && b[13] == onlyAck
+		f.Headers, f.TCP, f.BareAck = f.Headers+size, true, size == len(b) && b[13] == onlyAck
 	default:
 		return
 	}

@@ -3,6 +3,7 @@ package link
 import (
 	"math"
 
+	"terminode/internal/core/neighbor"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -14,6 +15,8 @@ type Observer interface {
 	Met()
 	// Solicited tells that a neighbour has just started, and asks for a HELLO.
 	Solicited()
+	// Quoted tells that a neighbour has renewed or withdrawn its quotes.
+	Quoted(*neighbor.Node)
 }
 
 type hellos struct {
@@ -64,8 +67,12 @@ func (l *Layer) receiveHello(a *arrival, body []byte) error {
 	if a.addr != wire.Addr(a.from) {
 		unlistSelf(h, a.from.Tag())
 	}
+	hadQuotes := len(a.link.Node.Quotes) > 0
 	if l.neighbors.Hear(a.link, h); a.link.Hop != nil {
 		a.link.Hop.Rich = h.Abilities&wire.Segments != 0
+	}
+	if hadQuotes || len(h.Quotes) > 0 {
+		l.observer.Quoted(a.link.Node)
 	}
 	if h.Solicit {
 		l.observer.Solicited()

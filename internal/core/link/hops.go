@@ -15,8 +15,13 @@ import (
 	"terminode/internal/wire"
 )
 
-// headerRoom is what a packet's headers are reckoned at, when it is to share a frame.
-const headerRoom = 80
+const (
+	// headerRoom is what a packet's headers are reckoned at, when it is to share a frame.
+	headerRoom = 80
+	// A stream's datagram may stand in queues for streamWait on its whole way, or on a slow link for the time of streamFrames.
+	streamWait   = 400 * time.Millisecond
+	streamFrames = 100
+)
 
 // A Mode is a forwarding mode that has its hops confirmed. It must not keep the packets that it is given.
 type Mode interface {
@@ -64,8 +69,13 @@ func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 	link.Used = n.Now()
 	e.Packet.Set(p)
 	e.HasPacket, e.Class, e.Hop, e.Tries, e.Headers = true, node.ClassOf(p.Kind), h, tries, flow.Headers
-	e.Gate, e.Relayed, e.Cost = state.Gate(flow.Priority), p.Src != n.ID, wire.Airtime(headerRoom+len(p.Payload), link.Mbits)
-	if flow.BareAck && tries == 0 && !state.Asked() {
+	relayed := p.Src != n.ID
+	e.Gate, e.Patient, e.Cost = state.Gate(flow.Priority), relayed || !flow.TCP, wire.Airtime(headerRoom+len(p.Payload), link.Mbits)
+	if h.Stream && !flow.TCP {
+		e.Expires = n.Now().Add(max(streamWait, time.Duration(streamFrames*e.Cost)*time.Microsecond) - p.Waited - state.Backlog())
+	}
+	// Acknowledgements that have gathered at their source stay together, so no relay need hold them.
+	if flow.BareAck && !relayed && tries == 0 && !state.Asked() {
 		e.NotBefore = n.Now().Add(state.Company())
 	}
 	if wait := out.queue.Push(e); l.upstream != nil && flow.Priority != wire.Control {
@@ -89,11 +99,10 @@ func (p *port) sendPacket(e *queue.Item) {
 		l.discard(e, drop.LinkFailed)
 		return
 	}
-	timed := p.Medium != status.Cable && link.Hop.DueForTiming(len(e.Packet.Payload))
-	if timed {
+	if p.Medium != status.Cable && link.Hop.DueForTiming(len(e.Packet.Payload)) {
 		p.sendEmpty(link, link.Hop.Lead(e.Priority))
 	}
-	p.sendBundle(link, e, timed)
+	p.sendBundle(link, e)
 }
 
 // sendReceipts sends what a link cannot wait with, and lets a waiting packet ride along.
@@ -102,7 +111,7 @@ func (p *port) sendReceipts(link *neighbor.Link) {
 		room := p.room(link.Addr) - headerRoom - link.Hop.Owes()*wire.ReceiptSize
 		for _, priority := range [...]wire.Priority{wire.Voice, wire.Video, wire.BestEffort} {
 			if e := p.queue.Fill(priority, link.Hop.Gate(priority), link.Hop.Limit(room)); e != nil {
-				p.sendBundle(link, e, false)
+				p.sendBundle(link, e)
 				break
 			}
 		}
@@ -127,14 +136,13 @@ func (p *port) sendEmpty(link *neighbor.Link, seg wire.Segment) {
 
 func (p *port) newBundle() wire.Frame { return wire.NewFrame(p.layer.bundle, p.layer.node.Forwarding) }
 
-func (p *port) sendBundle(link *neighbor.Link, e *queue.Item, timed bool) {
+func (p *port) sendBundle(link *neighbor.Link, e *queue.Item) {
 	l, state := p.layer, link.Hop
 	out, f := p.address(link.Addr, e.Priority, e.Class), p.newBundle()
 	room, priority, gate := p.room(link.Addr), e.Priority, e.Gate
 	for ; e != nil; e = p.queue.Fill(priority, gate, state.Limit(room)-len(f)-headerRoom-state.Owes()*wire.ReceiptSize) {
 		l.leave(e, link)
 		seg := state.Send(e, link.Quality >= neighbor.Excellent, &l.scratch)
-		seg.Timed, timed = timed, false
 		f, out.Priority, out.Packets = p.appendSegment(f, link, &seg), seg.Lane, append(out.Packets, &e.Packet)
 	}
 	if len(f)+state.Owes()*wire.ReceiptSize <= room {
@@ -148,6 +156,9 @@ func (p *port) sendBundle(link *neighbor.Link, e *queue.Item, timed bool) {
 func (l *Layer) leave(e *queue.Item, link *neighbor.Link) {
 	p, h := &e.Packet, e.Hop
 	own := p.Payload
+	if e.Expires != 0 {
+		p.Waited += l.node.Since(e.Since) + link.Hop.Backlog()
+	}
 	h.Medium, h.Rate = link.Port.Medium, wire.RateOf(link.Mbits)
 	if l.node.Sending(p, h); len(p.Payload) > 0 && (len(own) == 0 || &p.Payload[0] != &own[0]) {
 		p.Payload = append(own[:0], p.Payload...) // a watcher has put in its own

@@ -28,14 +28,17 @@ func (t *Table) Hear(l *Link, h *wire.Hello) {
 		nb.velocity = t.planeNear(h.Place.Point).Lift(h.Place.Velocity)
 	}
 	nb.see(h)
+	nb.Quotes = append(nb.Quotes[:0], h.Quotes...)
 
-	l.reception.Hear(n.Now(), h)
+	missed, before := l.reception.Hear(n.Now(), h), l.distance
 	l.Abilities, l.sending, l.distance = h.Abilities, h.Sending.Float(), 0
 	if t.locateSelf(); h.Place.Exact() && n.Place.Exact() && !l.Wired() {
 		l.distance = t.Here.Distance(nb.space)
 		t.learnReach(l.distance)
+		t.learnSpan(l, before, missed)
 	}
 	t.hearOfSelf(l, h)
+	l.record.add(t.byHellos(l))
 	t.assess(nb)
 }
 
@@ -44,14 +47,14 @@ func (nb *Node) see(h *wire.Hello) {
 		nb.Sees = append(nb.Sees[:0], h.Links...)
 		return
 	}
-	from, to := span(nb.Sees, h)
-	first, end := span(h.Links, h)
+	from, to := covered(nb.Sees, h)
+	first, end := covered(h.Links, h)
 	nb.Sees = slices.Replace(nb.Sees, from, to, h.Links[first:end]...)
 	nb.Sees = nb.Sees[:min(len(nb.Sees), MaxNodes)]
 }
 
-// span returns which of some links a partial HELLO speaks of.
-func span(links []wire.Link, h *wire.Hello) (from, to int) {
+// covered returns which of some links a partial HELLO speaks of.
+func covered(links []wire.Link, h *wire.Hello) (from, to int) {
 	from = firstFrom(links, h.First)
 	return from, max(from, firstFrom(links, h.Last+1))
 }

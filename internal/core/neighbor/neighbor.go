@@ -3,8 +3,6 @@
 package neighbor
 
 import (
-	"cmp"
-
 	"terminode/beacon"
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
@@ -31,12 +29,13 @@ func (p *Port) Link(addr wire.Addr) *Link { return p.links[addr] }
 
 // A Node is a neighbour.
 type Node struct {
-	ID    wire.ID
-	Tag   wire.Tag
-	Place wire.Place  // as of its last HELLO
-	Heard clock.Time  // when that came, or zero
-	Sees  []wire.Link // its own neighbours, by rising Tag
-	Links []*Link
+	ID     wire.ID
+	Tag    wire.Tag
+	Place  wire.Place  // as of its last HELLO
+	Heard  clock.Time  // when that came, or zero
+	Sees   []wire.Link // its own neighbours, by rising Tag
+	Quotes []wire.Quote
+	Links  []*Link
 
 	// From the last survey.
 	At      geo.Space // Place, moved on by its velocity
@@ -59,12 +58,16 @@ type Link struct {
 	Quality float64 // of both directions, lowered by silence, by failures and by moving apart
 	Mbits   float64
 
+	steady    float64 // Quality in the long run, without silence and failures
+	caution   float64 // the factor in Quality for being longer than its span promises
 	strain    float64 // the retries that its losses hint at, as a factor
 	reception beacon.Reception
 	outbound  float64    // the share of our HELLOs that it hears, or zero until it has said
 	distance  float64    // when its last HELLO came, or zero
 	sending   float64    // the share of the time that it says it does
 	spoke     clock.Time // when any frame last came from it
+	record    record
+	span      span
 	trust
 	timings
 }
@@ -78,6 +81,16 @@ func (nb *Node) Onward(tag wire.Tag) (wire.Link, bool) {
 		return nb.Sees[i], true
 	}
 	return wire.Link{}, false
+}
+
+// Quote returns what the neighbour quotes for a stream to a node.
+func (nb *Node) Quote(to wire.Tag) (wire.Quote, bool) {
+	for _, q := range nb.Quotes {
+		if q.To == to {
+			return q, true
+		}
+	}
+	return wire.Quote{}, false
 }
 
 // firstFrom returns the index of the first link with at least some tag.
@@ -101,21 +114,4 @@ func (nb *Node) OnAir() (quality float64) {
 		}
 	}
 	return quality
-}
-
-// Cost returns the microseconds of air that a frame of some size is expected to take, retries included.
-func (nb *Node) Cost(size int) float64 { return nb.Best.cost(size) }
-
-// CostOnward is Cost for one of the neighbour's own links. Release 1 gives no rate, so ours stands in.
-func (nb *Node) CostOnward(size int, onward wire.Link) float64 {
-	return cost(size, cmp.Or(onward.Rate.Mbits(), nb.Best.Mbits), onward.Usable.Float())
-}
-
-func (l *Link) cost(size int) float64 { return l.strain * cost(size, l.Mbits, l.Quality) }
-
-// cost counts a link's quality twice, which is about the share of the MAC's tries that succeed.
-func cost(size int, mbits, quality float64) float64 {
-	// Stations that contend count their back-offs down together, so on a full channel a frame costs less than alone.
-	const sharedBackOff = 80 // µs
-	return (wire.Airtime(size, mbits) - sharedBackOff*min(1, fastest/mbits)) / (quality * quality)
 }

@@ -27,7 +27,7 @@ const (
 	// A failed hop multiplies trust by distrust, or by busyDistrust when the
 	// channel may be to blame. A confirmed one multiplies doubt by forgiveness,
 	// and time heals the rest.
-	busyDistrust = 0.7
+	busyDistrust = 0.85
 	distrust     = 0.4
 	forgiveness  = 2.0 / 3
 	healing      = 20 * time.Second
@@ -37,7 +37,7 @@ const (
 
 	// A packet is lost only when the MAC's every try has failed, so a little loss stands for many retries.
 	// It is a mean over lossPackets, which also fades over lossMemory.
-	lossStrain  = 20
+	lossStrain  = 25
 	lossPackets = 256
 	lossMemory  = 30 * time.Second
 
@@ -63,6 +63,20 @@ type trust struct {
 	loss     float64 // the share of packets lost in the long run, as of credited
 }
 
+// A record is the mean of what a link's last recordHellos have said of its quality.
+type record struct {
+	mean   float64
+	hellos int
+}
+
+const recordHellos = 32
+
+func (r *record) add(quality float64) {
+	const cautious = 3 // the first few understate any link
+	r.hellos = min(r.hellos+1, recordHellos)
+	r.mean += (quality - r.mean) / float64(max(1, r.hellos-cautious))
+}
+
 // assess works out where a neighbour is now, how good its links are, and which is the best.
 func (t *Table) assess(nb *Node) {
 	nb.At = nb.space.Add(nb.velocity.Scale(min(t.node.Since(nb.Heard), horizon).Seconds()))
@@ -72,7 +86,8 @@ func (t *Table) assess(nb *Node) {
 	}
 	best, least := nb.Links[0], math.Inf(1)
 	for _, l := range nb.Links {
-		l.Quality, l.Mbits, l.strain = t.quality(l, distance), t.rate(l, distance), 1+lossStrain*t.loss(l)
+		t.judge(l, distance)
+		l.Mbits, l.strain = t.rate(l, distance), 1+lossStrain*t.loss(l)
 		if cost := l.rank(); cost < least {
 			best, least = l, cost
 		}
@@ -93,15 +108,19 @@ func (l *Link) rank() float64 {
 	return cost
 }
 
-func (t *Table) quality(l *Link, distance float64) float64 {
-	if l.misses >= maxMisses || !l.Port.Up {
-		return 0
+func (t *Table) judge(l *Link, distance float64) {
+	byHellos, bySpan, left := t.byHellos(l), 1.0, 1.0
+	if t.measures {
+		bySpan = l.bySpan(distance)
 	}
-	q := t.byHellos(l) * l.reception.Presence(t.node.Now(), l.spoke) * t.trust(l)
 	if over := distance - max(l.distance, t.Reach); l.distance > 0 && over > 0 {
-		q *= max(Weak, math.Exp(-over/(fade*t.Reach)))
+		left = max(Weak, math.Exp(-over/(fade*t.Reach)))
 	}
-	return q
+	l.steady, l.caution = min(cmp.Or(l.record.mean, byHellos), bySpan)*left, min(1, bySpan/byHellos)
+	l.Quality = byHellos * l.caution * left * l.reception.Presence(t.node.Now(), l.spoke) * t.trust(l)
+	if l.misses >= maxMisses || !l.Port.Up {
+		l.Quality = 0
+	}
 }
 
 func (t *Table) byHellos(l *Link) float64 {
@@ -181,15 +200,15 @@ func (t *Table) setDoubt(l *Link, doubt float64) {
 }
 
 // RoundTrip returns the chance that a frame gets to the neighbour and one comes back.
-func (l *Link) RoundTrip() float64 {
-	return l.Quality * l.Quality * math.Sqrt(l.Quality) // undoes retryDiscount
-}
+func (l *Link) RoundTrip() float64 { return roundTrip(l.Quality) }
 
-// Measured is RoundTrip without the caution about new links, which would make a
+func roundTrip(quality float64) float64 { return quality * quality * math.Sqrt(quality) } // undoes retryDiscount
+
+// Measured is RoundTrip without the caution about new and long links, which would make a
 // flawless one look poor to an operator.
 func (l *Link) Measured() float64 {
 	if !l.reception.Heard() {
 		return l.RoundTrip()
 	}
-	return min(1, l.RoundTrip()*l.reception.Last()/l.reception.Cautious())
+	return min(1, roundTrip(l.Quality/l.caution)*l.reception.Last()/l.reception.Cautious())
 }

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
-	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -24,7 +23,7 @@ const (
 	maxTimings = 16
 	// A few timings prove a link fast. It takes more to prove it slow, since rate control starts low.
 	fewTimings    = 6
-	enoughTimings = 12
+	enoughTimings = 24
 	// Timings hold for timingsLast, and while the link's length stays within a factor of timingsStretch.
 	timingsLast    = time.Minute
 	timingsStretch = 1.25
@@ -70,7 +69,7 @@ func (t *Table) expect(l *Link, distance float64) float64 {
 	case distance == 0:
 		return blindMbits
 	}
-	return l.Port.curve.at(distance, max(t.Reach, node.DefaultRange)) // close neighbours are no proof of a short range
+	return l.Port.curve.at(t.apparent(l, distance), t.usualRange())
 }
 
 func stretched(was, is, reach float64) bool {
@@ -97,8 +96,9 @@ func (t *Table) Timed(l *Link, r wire.Rate) {
 	known := sorted[:min(l.count, maxTimings)]
 	slices.Sort(known)
 	l.measured = min(known[len(known)-2].Mbits(), mostMbits)
-	if l.count >= enoughTimings && l.length > 0 && !l.Wired() {
-		l.Port.curve.learn(l.length, l.measured)
+	proved := l.count >= enoughTimings || l.count >= maxTimings && l.measured > t.expect(l, l.length)
+	if proved && l.length > 0 && !l.Wired() {
+		l.Port.curve.learn(t.apparent(l, l.length), l.measured)
 	}
 	t.assess(l.Node)
 }
@@ -172,13 +172,14 @@ func (c *curve) at(distance, reach float64) float64 {
 const (
 	decibelsPerDecade = 30
 	mbitsPerDecibel   = 2.7
+	spareDecibels     = 1.5
 )
 
 func guess(distance, reach float64) float64 {
-	return max(slowest, min(mbitsPerDecibel*(decibelsPerDecade*math.Log10(reach/distance)+1), fastest))
+	return max(slowest, min(mbitsPerDecibel*(decibelsPerDecade*math.Log10(reach/distance)+spareDecibels), fastest))
 }
 
 func reachOf(distance, mbits float64) float64 {
 	const caution = 0.75 // a long hop that only just seems to pay suffers more from interference
-	return caution * distance * math.Pow(10, (min(mbits, fastest)/mbitsPerDecibel-1)/decibelsPerDecade)
+	return caution * distance * math.Pow(10, (min(mbits, fastest)/mbitsPerDecibel-spareDecibels)/decibelsPerDecade)
 }

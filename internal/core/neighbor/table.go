@@ -84,7 +84,7 @@ func (t *Table) Meet(p *Port, addr wire.Addr, id wire.ID) (l *Link, added bool) 
 	}
 	// A wire that was silent for long has been mended, and is no lossy link.
 	if l.Wired() && l.reception.Overdue(t.node.Now())-l.reception.Overdue(l.spoke) >= outageHellos {
-		l.reception, l.outbound, l.trust, added = beacon.Reception{}, 0, trust{}, true
+		l.reception, l.outbound, l.record, l.trust, added = beacon.Reception{}, 0, record{}, trust{}, true
 	}
 	missed := l.misses > 0
 	if l.spoke, l.misses = t.node.Now(), 0; missed || added {

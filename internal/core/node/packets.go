@@ -22,6 +22,7 @@ type Hop struct {
 	Next    wire.ID // wire.Broadcast if the neighbours contend for the packet
 	Choice  status.Choice
 	Quality float64 // of the link, or zero if the mode does not measure it
+	Stream  bool    // the packet is one of many in quick succession, so it is better lost than late
 	// The link layer fills these in for a confirmed hop.
 	Medium status.Medium
 	Rate   wire.Rate

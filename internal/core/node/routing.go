@@ -89,11 +89,12 @@ const (
 	HelloPacing                   // slowing HELLOs at rest (auto)
 	FloodPruning                  // skipping rebroadcasts that reach nobody new (auto)
 	GroupRelays                   // choosing relays for groups and mending losses; without it they are flooded
+	Quotes                        // steering streams by what the rest of the way costs (auto)
 )
 
 var mechanismNames = enum.Names[Mechanism]{
 	"recovery", "retries", "rlf", "link-quality", "prediction", "two-hop", "trails", "anchors",
-	"estimates", "hello-pacing", "flood-pruning", "group-relays",
+	"estimates", "hello-pacing", "flood-pruning", "group-relays", "quotes",
 }
 
 // A LocationService is a way to find where a node is.

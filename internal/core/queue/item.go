@@ -12,8 +12,9 @@ type Item struct {
 	Key
 	Gate *Gate   // if set, the item waits while it is shut
 	Cost float64 // microseconds of air
-	// Relayed items may wait longer, since air has been spent on them.
-	Relayed bool
+	// Patient items may wait longer before their flow starts to lose some.
+	Patient bool
+	Expires clock.Time // if not zero, when the item is dropped at the latest
 	// Before NotBefore the item only fills a frame that leaves anyway.
 	NotBefore clock.Time
 	Tries     int // an item that has been tried before goes ahead of its flow

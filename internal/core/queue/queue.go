@@ -14,10 +14,10 @@ const (
 	// quantum is a flow's turn, in microseconds of air.
 	quantum = 500
 
-	// A flow starts to lose packets when they wait longer than the target. A relay's
-	// is lax: it pauses the flow instead, so that the loss falls where no air was spent.
-	sourceTarget = 15 * time.Millisecond
-	relayTarget  = 100 * time.Millisecond
+	// A flow starts to lose packets when they wait longer than the target. The strict one tells TCP to slow down.
+	// A relay is patient and pauses the flow instead, so that the loss falls where no air was spent.
+	strictTarget  = 15 * time.Millisecond
+	patientTarget = 100 * time.Millisecond
 	// A backlog of no more than shortBacklog packets is a busy channel, not a greedy flow.
 	shortBacklog = 4
 	// A flow that ignores its losses keeps only what is younger than greedyWait, if it has more than a burst.
@@ -64,8 +64,8 @@ func New(c *clock.Clock, drop func(*Item)) *Queue {
 // Len returns the number of items that wait.
 func (q *Queue) Len() int { return q.len }
 
-// Push adds an item, and returns for how much too long its flow's packets are waiting.
-func (q *Queue) Push(e *Item) (excess time.Duration) {
+// Push adds an item, and returns how long its flow is held up. A pause counts at once, so that word of it reaches the source.
+func (q *Queue) Push(e *Item) (held time.Duration) {
 	f := q.flow(e.Key)
 	after := f.tail
 	if e.Since = q.clock.Now(); e.Tries > 0 {
@@ -75,10 +75,10 @@ func (q *Queue) Push(e *Item) (excess time.Duration) {
 		}
 	}
 	f.insert(after, e)
-	if q.len++; f.len <= shortBacklog {
-		return 0
+	if q.len++; f.len > shortBacklog {
+		held = q.clock.Since(f.head.Since)
 	}
-	return q.clock.Since(f.head.Since)
+	return max(held, f.paused.Sub(e.Since))
 }
 
 func (q *Queue) flow(key Key) *flow {
@@ -166,12 +166,12 @@ func (q *Queue) trim(f *flow) {
 }
 
 func (f *flow) isLate(now clock.Time) bool {
-	waited, target := now.Sub(f.head.Since), sourceTarget
-	if f.head.Relayed {
-		target = relayTarget
+	waited, target := now.Sub(f.head.Since), strictTarget
+	if f.head.Patient {
+		target = patientTarget
 	}
 	switch {
-	case waited > maxWait:
+	case waited > maxWait || f.head.Expires != 0 && now > f.head.Expires:
 		return true
 	case f.key.Priority == wire.Control || f.head.Tries > 0:
 		return false

@@ -3,7 +3,7 @@
 const $ = (id) => document.getElementById(id);
 const film = JSON.parse($("film").textContent);
 const COLORS = {
-  local: "#009e73", greedy: "#0072b2", anchor: "#cc79a7", recovery: "#e69f00", trail: "#56b4e9",
+  local: "#009e73", greedy: "#0072b2", anchor: "#cc79a7", recovery: "#e69f00", trail: "#56b4e9", quoted: "#7a5195",
   link: "#8a94a3", wire: "#8c510a", lost: "#c62828", uncounted: "#7b4fa3", node: "#39424f", used: "#0072b2",
 };
 const MAX_LINKS = 20000;

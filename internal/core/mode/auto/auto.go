@@ -22,11 +22,12 @@ const replyDelay = 15 * time.Millisecond
 type forwarder struct {
 	node    *node.Node
 	uses    mechanisms
-	hellos  beacon.Adaptive
+	hellos  *beacon.Adaptive
 	air     air
 	table   *neighbor.Table
 	locator *locate.Service
 	habits  habits
+	streams []stream
 	trails  trails
 	recent  recent
 	budget  budget
@@ -45,13 +46,14 @@ type air interface {
 }
 
 // mechanisms are all on, unless an ablation measures what one is worth.
-type mechanisms struct{ recovery, retries, prediction, twoHop, trails, landmarks, estimates, floodPruning bool }
+type mechanisms struct{ recovery, retries, prediction, twoHop, trails, landmarks, estimates, floodPruning, quotes bool }
 
 func mechanismsOf(e *node.Experiment) mechanisms {
 	return mechanisms{
 		recovery: e.Uses(node.Recovery), retries: e.Uses(node.Retries),
 		prediction: e.Uses(node.Prediction), twoHop: e.Uses(node.TwoHop), trails: e.Uses(node.Trails),
 		landmarks: e.Uses(node.Landmarks), estimates: e.Uses(node.Estimates), floodPruning: e.Uses(node.FloodPruning),
+		quotes: e.Uses(node.Quotes),
 	}
 }
 

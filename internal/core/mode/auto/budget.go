@@ -26,6 +26,9 @@ func newBudget() budget {
 }
 
 func (f *forwarder) Confirmed(_ wire.ID, packets int) {
+	if packets == 0 {
+		f.reviewQuotes()
+	}
 	f.budget.savings = min(f.budget.savings+retryCredit*float64(packets), maxSavings)
 }
 

@@ -15,10 +15,9 @@ const (
 	// cost while there are other ways to try.
 	fairLocal = 5
 	poorLocal = 1/neighbor.Weak + 1
-	// From bulky bytes on, a link's rate matters so much that three hops can beat two. They
-	// must seem to by the factor surer, since the two-hop table knows what progress only promises.
-	bulky = 400
-	surer = 1.15
+	// Three good hops can beat two poor ones. They must seem to by the factor surer,
+	// since the two-hop table knows what progress only promises.
+	surer = 1.4
 	// estimateDiscount scales the progress of a neighbour that only guesses where it is.
 	estimateDiscount = 0.6
 	// An anchor is passed within anchorReach ranges of it, or within anchorSlack if no neighbour is closer.
@@ -35,21 +34,21 @@ type way struct {
 }
 
 // choose picks the next hop, by the first of these that offers one: the way
-// of the stream that the packet answers, the two-hop table unless more hops would
-// take less air, the trail if the packet asks for it,
+// of the stream that the packet answers, the best quote for its own stream, the two-hop table
+// unless more hops would take less air, the trail if the packet asks for it,
 // progress towards the goal, the trail, and a search.
 func (f *forwarder) choose(p *wire.Packet, g gauge) way {
-	step := f.table.ByTag(p.Step)
-	p.Step = 0
 	if back := f.table.ByTag(g.retrace); back != nil && back.Quality >= neighbor.Good && !visited(p, back.Tag) {
 		return way{next: back, choice: status.Trail}
+	}
+	if g.stream != nil && !p.Has(wire.Searched) {
+		if next := f.along(g.stream, p); next != nil {
+			return way{next: next, choice: status.Quoted}
+		}
 	}
 	local := f.local(p.Dst, p, g)
 	if local.tries <= fairLocal {
 		return f.hasten(local, p, g)
-	}
-	if step != nil && step.Quality >= neighbor.Fair && !visited(p, step.Tag) {
-		return way{next: f.stepTo(step, p, g), choice: status.Trail}
 	}
 	if p.Has(wire.FollowTrail) {
 		if next := f.alongTrail(p, g); next != nil {
@@ -74,21 +73,13 @@ func (f *forwarder) choose(p *wire.Packet, g gauge) way {
 	return local
 }
 
-// hasten returns a way for a stream that takes less air than the best of two hops, or else that one.
+// hasten returns a way that takes less air than the best of two hops, or else that one.
 func (f *forwarder) hasten(local way, p *wire.Packet, g gauge) way {
-	if g.size < bulky {
+	if p.Has(wire.FollowTrail | wire.Searched) {
 		return local
 	}
-	if !p.Has(wire.FollowTrail | wire.Searched) {
-		if w := f.greedy(p, g); w.choice == status.Greedy && w.next != nil {
-			if w.cost*surer < local.cost {
-				return w
-			}
-			return local
-		}
-	}
-	if local.next.ID != p.Dst {
-		local.next = f.stepTo(local.next, p, g)
+	if w := f.greedy(p, g); w.choice == status.Greedy && w.next != nil && w.cost*surer < local.cost {
+		return w
 	}
 	return local
 }

@@ -24,7 +24,9 @@ func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 	}
 	if f.layTrail(from, p); p.Dst == n.ID {
 		forth, _ := f.habits.of(p, n.Now())
-		forth.used = n.Now()
+		if forth.used = n.Now(); forth.isStream() {
+			f.carry(p)
+		}
 	}
 	if !n.Received(p) {
 		return
@@ -53,7 +55,11 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 		return
 	}
 	forth, back := f.habits.of(p, n.Now())
-	switch w := f.choose(p, gaugeFor(forth, back, n.Now())); {
+	g := gaugeFor(forth, back, n.Now())
+	if forth.isStream() {
+		g.stream = f.carry(p)
+	}
+	switch w := f.choose(p, g); {
 	case tries >= maxTries || w.next == nil && tries > 0:
 		f.giveUp(p, drop.LinkFailed)
 	case w.next == nil && len(f.table.Nodes()) == 0:
@@ -68,7 +74,7 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 			f.recent.noteSearch(p)
 		}
 		mark(p, self, w.next.Tag)
-		f.air.Send(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: w.next.Best.Measured()}, tries)
+		f.air.Send(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: w.next.Best.Measured(), Stream: forth.isStream() && p.Kind.IsIP()}, tries)
 	}
 }
 

@@ -10,8 +10,13 @@ import (
 
 const (
 	habitSlots = 256
-	// A change of way reorders a stream, and sets the new link's rate control back to its
-	// start. So while bulky packets follow each other within habitGap, the usual next hop counts as loyalty times its cost.
+	// From bulky bytes on, a link's rate matters more than the count of hops.
+	bulky = 400
+	// Bulky packets are a stream once streamStart have come, each within streamGap of the one before.
+	streamStart = 8
+	streamGap   = 150 * time.Millisecond
+	// Without quotes too, a change of way reorders packets. So
+	// while bulky packets follow each other within habitGap, the usual next hop counts as loyalty times its cost.
 	habitGap = 500 * time.Millisecond
 	loyalty  = 0.6
 	// sizeMemory is how long the sizes of a pair's packets are remembered.
@@ -32,7 +37,10 @@ type direction struct {
 	size           float32 // a running mean
 	previous, next wire.Tag
 	used           clock.Time
+	run            uint8 // packets in quick succession, up to streamStart
 }
+
+func (d *direction) isStream() bool { return d.run == streamStart && d.size >= bulky }
 
 // of counts a packet in, and returns its direction and the opposite one.
 func (h *habits) of(p *wire.Packet, now clock.Time) (forth, back *direction) {
@@ -51,6 +59,12 @@ func (h *habits) of(p *wire.Packet, now clock.Time) (forth, back *direction) {
 	if forth.used == 0 || now.Sub(forth.used) > sizeMemory {
 		*forth = direction{size: size}
 	}
+	switch gap := now.Sub(forth.used); {
+	case gap <= streamGap:
+		forth.run = min(forth.run+1, streamStart)
+	case forth.run < streamStart || gap > habitGap:
+		forth.run = 0
+	}
 	if forth.size += (size - forth.size) / 8; len(p.Path) > 0 {
 		forth.previous = p.Path[len(p.Path)-1]
 	}
@@ -61,6 +75,7 @@ func (h *habits) of(p *wire.Packet, now clock.Time) (forth, back *direction) {
 type gauge struct {
 	size           int
 	usual, retrace wire.Tag // or zero
+	stream         *stream  // or nil
 }
 
 // gaugeFor has the answers to a stream retrace its way. Long hops would suit their

@@ -22,6 +22,7 @@ func (f *forwarder) fillHello(h *wire.Hello) {
 		f.estimatePlace()
 	}
 	h.Place = n.PlaceNow()
+	f.fillQuotes(h)
 	// The services size their regions by this. Close neighbours are no proof of a short range.
 	n.Range = max(node.DefaultRange, f.table.Reach)
 }

@@ -76,26 +76,12 @@ func (f *forwarder) alongTrail(p *wire.Packet, g gauge) *neighbor.Node {
 		return nil
 	}
 	if nb := f.table.Get(t.via); nb != nil && nb.Quality >= sureStep {
-		return f.stepTo(nb, p, g)
+		return nb
 	}
 	if w := f.local(t.via, p, g); w.tries <= fairLocal || (!byPlace || t.wired) && w.tries <= poorLocal {
 		return w.next
 	}
 	return nil
-}
-
-// stepTo takes a step of a trail. Trails are laid in long hops, which are slow, so a stream goes through
-// a relay where that takes less air. The relay may not know the trail, and is told the step.
-func (f *forwarder) stepTo(step *neighbor.Node, p *wire.Packet, g gauge) *neighbor.Node {
-	if g.size < bulky {
-		return step
-	}
-	w := f.local(step.ID, p, g)
-	if w.next == step || w.tries > fairLocal || w.next.Best.Abilities == 0 {
-		return step
-	}
-	p.Step = step.Tag
-	return w.next
 }
 
 func (f *forwarder) Routes() []status.Route {

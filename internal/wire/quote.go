@@ -1,0 +1,64 @@
+package wire
+
+import (
+	"encoding/binary"
+	"math"
+)
+
+// MaxQuotes is the most that a Hello holds.
+const MaxQuotes = 16
+
+// A Quote says what the rest of a stream's way costs from the sender of a Hello.
+type Quote struct {
+	To       Tag
+	Via      Tag // the sender's next hop, or zero
+	Cost     Cost
+	Carrying bool // the stream passes the sender, so its neighbours should make quotes too
+}
+
+// A Cost is the air that a large frame takes along a way, in units of costUnit microseconds.
+type Cost uint16
+
+const (
+	// NoWay is the Cost of a node that knows none.
+	NoWay Cost = 1<<15 - 1
+
+	costUnit      = 8
+	quoteCarrying = 1 << 15
+)
+
+// CostOf returns the Cost of some microseconds, rounded up so that every hop adds to it.
+func CostOf(microseconds float64) Cost {
+	return Cost(min(math.Ceil(microseconds/costUnit), float64(NoWay)))
+}
+
+// Microseconds is the inverse of CostOf. NoWay is infinite.
+func (c Cost) Microseconds() float64 {
+	if c >= NoWay {
+		return math.Inf(1)
+	}
+	return float64(c) * costUnit
+}
+
+func appendQuotes(b []byte, quotes []Quote) []byte {
+	if len(quotes) > 0 {
+		b = append(b, byte(len(quotes)))
+	}
+	for _, o := range quotes {
+		cost := uint16(o.Cost)
+		if o.Carrying {
+			cost |= quoteCarrying
+		}
+		b = binary.BigEndian.AppendUint16(AppendTag(AppendTag(b, o.To), o.Via), cost)
+	}
+	return b
+}
+
+func (r *Reader) quotes(dst []Quote) []Quote {
+	count := int(r.Byte())
+	for r.Require(count <= MaxQuotes) && len(dst) < count {
+		to, via, cost := r.Tag(), r.Tag(), r.Uint16()
+		dst = append(dst, Quote{To: to, Via: via, Cost: Cost(cost) & NoWay, Carrying: cost&quoteCarrying != 0})
+	}
+	return dst
+}
