@@ -144,7 +144,7 @@ func rareFrames() (frames [][]byte) {
 	frames = append(frames, open(message(wire.TypeLazyHop, lazy.Append([]byte{0, 2}))))
 
 	crowded := wire.Hello{Abilities: wire.Segments, Partial: true, Last: 9, Links: []wire.Link{{Tag: 3, Rate: wire.RateOf(54), Wired: true}}}
-	crowded.Quotes = []wire.Quote{{To: 5, Via: 3, Cost: 100, Carrying: true}}
+	crowded.Quotes = []wire.Quote{{To: 5, Via: [3]wire.Tag{3, 4, 5}, Cost: 100, Carrying: true}}
 	frames = append(frames,
 		open(message(wire.TypeHello, crowded.Append(nil))),
 		open(message(wire.TypeSender, (&wire.Sender{ID: alice, Identity: identity, HasIdentity: true}).Append(nil))),

@@ -519,9 +519,9 @@ function messages.hello(r)
   for _ = 1, links do r.tree:add(fields["link.wired"], (select(2, r:add("link.rate")))) end
   if not set.quotes then return end
   r:list("Quote", function()
-    local text = tag(r) .. " via " .. tag(r)
+    local text = tag(r)
     r.tree:add(fields["quote.carrying"], (select(2, r:add("quote.cost"))))
-    return text
+    return text .. " via " .. tag(r) .. ", " .. tag(r) .. ", " .. tag(r)
   end)
 end
 

@@ -11,7 +11,7 @@ const MaxQuotes = 16
 // A Quote says what the rest of a stream's way costs from the sender of a Hello.
 type Quote struct {
 	To       Tag
-	Via      Tag // the sender's next hop, or zero
+	Via      [3]Tag // the next hops, then zeros. To them the quote is of no use, since it leads back
 	Cost     Cost
 	Carrying bool // the stream passes the sender, so its neighbours should make quotes too
 }
@@ -49,7 +49,10 @@ func appendQuotes(b []byte, quotes []Quote) []byte {
 		if o.Carrying {
 			cost |= quoteCarrying
 		}
-		b = binary.BigEndian.AppendUint16(AppendTag(AppendTag(b, o.To), o.Via), cost)
+		b = binary.BigEndian.AppendUint16(AppendTag(b, o.To), cost)
+		for _, tag := range o.Via {
+			b = AppendTag(b, tag)
+		}
 	}
 	return b
 }
@@ -57,7 +60,7 @@ func appendQuotes(b []byte, quotes []Quote) []byte {
 func (r *Reader) quotes(dst []Quote) []Quote {
 	count := int(r.Byte())
 	for r.Require(count <= MaxQuotes) && len(dst) < count {
-		to, via, cost := r.Tag(), r.Tag(), r.Uint16()
+		to, cost, via := r.Tag(), r.Uint16(), [...]Tag{r.Tag(), r.Tag(), r.Tag()}
 		dst = append(dst, Quote{To: to, Via: via, Cost: Cost(cost) & NoWay, Carrying: cost&quoteCarrying != 0})
 	}
 	return dst

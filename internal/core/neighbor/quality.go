@@ -183,6 +183,9 @@ func (t *Table) Silent(l *Link, calls int) {
 	t.blame(l, t.surprise(l))
 }
 
+// Silent reports whether the neighbour has left a call unanswered, and sent nothing since.
+func (nb *Node) Silent() bool { return nb.Best.misses > 0 }
+
 func (t *Table) blame(l *Link, share float64) {
 	l.loss += 1.0 / lossPackets
 	factor := distrust

@@ -122,3 +122,13 @@ func TestTheLongestFlowOfDataMakesRoom(t *testing.T) {
 		t.Errorf("the drops are %v", r.dropped)
 	}
 }
+
+func TestAnItemPastItsDeadlineIsNotSent(t *testing.T) {
+	r := newRig()
+	r.Push(&queue.Item{Expires: r.Now().Add(turn / 2)})
+	r.Push(&queue.Item{Expires: r.Now().Add(2 * turn)})
+	r.Set(r.Now().Add(turn))
+	if e := r.Pop(); e == nil || e.Expires < r.Now() || r.dropped[0] != 1 {
+		t.Errorf("sent %+v, and dropped %v", e, r.dropped)
+	}
+}

@@ -19,14 +19,15 @@ const (
 	// A node counts as carrying a stream for carrySpell after its latest packet.
 	carrySpell = 2 * time.Second
 	// A quote is renewed at once when its cost has changed by the factor news.
-	news = 1.4
+	news = 1.25
 
 	// A change of way reorders a stream, and starts the new link's rate control from the bottom. So a stream
-	// gathers regret: the hops that it wastes beyond tolerance, times the seconds. It changes when that
+	// gathers regret: the hops that it wastes, times the seconds. It changes when that
 	// reaches patience, or sooner on a way so young that little is invested in it.
-	tolerance  = 0.2
 	patience   = 2
-	investment = 0.1 // of patience, for each second on the way
+	investment = 0.2 // of regret, for each second on the way
+	// Quotes are noisy, so another way counts as spread times its cost.
+	spread = 1.15
 	// steerEvery spares a fast stream the search among all neighbours for each packet.
 	steerEvery = 10 * time.Millisecond
 )
@@ -84,11 +85,13 @@ func (f *forwarder) isOneQuickHop(p *wire.Packet) bool {
 	return peer != nil && peer.Quick()
 }
 
-// along returns the next hop for a packet of a stream, or nil.
+// along returns the next hop for a packet of a stream, or nil. While the usual
+// one is silent, packets go round it, and the stream returns there if it speaks again.
 func (f *forwarder) along(s *stream, p *wire.Packet) *neighbor.Node {
+	shunned := func(nb *neighbor.Node) bool { return nb.Silent() || visited(p, nb.Tag) }
 	next, _ := f.steer(s)
-	if next != nil && visited(p, next.Tag) {
-		next, _ = f.cheapest(s, p)
+	if next != nil && shunned(next) {
+		next, _ = f.cheapest(s, shunned)
 	}
 	return next
 }
@@ -101,9 +104,9 @@ func (f *forwarder) steer(s *stream) (*neighbor.Node, float64) {
 	if loyal && since < steerEvery {
 		return usual, cost
 	}
-	best, least := f.cheapest(s, &wire.Packet{})
+	best, least := f.cheapest(s, func(*neighbor.Node) bool { return false })
 	if s.steered = f.node.Now(); loyal {
-		s.regret = max(0, s.regret+((cost-least)/best.Price()-tolerance)*min(since, time.Second).Seconds())
+		s.regret = max(0, s.regret+(cost-spread*least)/best.Price()*min(since, time.Second).Seconds())
 		if s.regret <= min(patience, investment*f.node.Since(s.chosen).Seconds()) {
 			return usual, cost
 		}
@@ -114,11 +117,11 @@ func (f *forwarder) steer(s *stream) (*neighbor.Node, float64) {
 	return best, least
 }
 
-// cheapest returns the neighbour that quotes a stream the least air, of those that p has not been through.
-func (f *forwarder) cheapest(s *stream, p *wire.Packet) (best *neighbor.Node, least float64) {
+// cheapest returns the neighbour that quotes a stream the least air, of those that are not shunned.
+func (f *forwarder) cheapest(s *stream, shunned func(*neighbor.Node) bool) (best *neighbor.Node, least float64) {
 	least = math.Inf(1)
 	for _, nb := range f.table.Nodes() {
-		if cost := f.costVia(s, nb); cost < least && !visited(p, nb.Tag) {
+		if cost := f.costVia(s, nb); cost < least && !shunned(nb) {
 			best, least = nb, cost
 		}
 	}
@@ -133,7 +136,7 @@ func (f *forwarder) costVia(s *stream, nb *neighbor.Node) float64 {
 	if nb.Tag == s.to {
 		return nb.Price()
 	}
-	if q, ok := nb.Quote(s.to); ok && q.Via != f.node.ID.Tag() {
+	if q, ok := nb.Quote(s.to); ok && !slices.Contains(q.Via[:], f.node.ID.Tag()) {
 		return nb.Price() + q.Cost.Microseconds()
 	}
 	return math.Inf(1)
@@ -142,9 +145,14 @@ func (f *forwarder) costVia(s *stream, nb *neighbor.Node) float64 {
 // quote works out what this node can do for a stream now.
 func (f *forwarder) quote(s *stream) wire.Quote {
 	q := wire.Quote{To: s.to, Carrying: f.carries(s)}
-	if s.to != f.node.ID.Tag() {
-		_, cost := f.steer(s)
-		q.Via, q.Cost = s.next, wire.CostOf(cost)
+	if s.to == f.node.ID.Tag() {
+		return q
+	}
+	next, cost := f.steer(s)
+	if q.Cost = wire.CostOf(cost); next != nil {
+		rest, _ := next.Quote(s.to)
+		q.Via[0] = next.Tag
+		copy(q.Via[1:], rest.Via[:])
 	}
 	return q
 }

@@ -1,0 +1,40 @@
+package seal
+
+import (
+	"testing"
+	"time"
+
+	"terminode/internal/wire"
+)
+
+func TestInACrowdAStrangerIsChallengedOnceItIsHeardWell(t *testing.T) {
+	for name, c := range map[string]struct{ crowd, unheard, oneIn, want int }{
+		"every broadcast comes":  {faintCrowd, justStarted, 1, faintRun},
+		"one in three comes":     {faintCrowd, justStarted, 3, faintCount},
+		"it has just started":    {faintCrowd, 0, 3, 1},
+		"it may be the only way": {1, justStarted, 3, 1},
+	} {
+		air := newAir(t)
+		for range c.crowd + 1 {
+			air.add(keyA)
+		}
+		air.run(time.Minute)
+		air.gather(time.Minute)
+		air.run(2 * time.Second)
+		listener, stranger := air.nodes[0], air.add(keyA)
+		for range c.unheard {
+			stranger.frame(wire.BroadcastAddr, "lost")
+		}
+		heard := 0
+		for listener.got = nil; listener.got == nil && heard < 2*faintCount; heard++ {
+			listener.hear(stranger.frame(wire.BroadcastAddr, "hello"))
+			for range c.oneIn - 1 {
+				stranger.frame(wire.BroadcastAddr, "lost")
+			}
+			air.run(time.Second)
+		}
+		if heard != c.want {
+			t.Errorf("%s: accepted after %d broadcasts, want %d", name, heard, c.want)
+		}
+	}
+}
