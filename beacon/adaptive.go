@@ -15,7 +15,7 @@ const (
 	busyInterval  = time.Second
 	restInterval  = 8 * time.Second
 	// quoteInterval keeps the quotes for streams fresh. News of them may go each newsGap, after a burst of newsBurst.
-	quoteInterval = 1200 * time.Millisecond
+	quoteInterval = 2 * time.Second
 	newsGap       = 200 * time.Millisecond
 	newsBurst     = 4
 	// longestInterval is about the most that a HELLO can announce.

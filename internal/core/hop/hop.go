@@ -68,7 +68,7 @@ func (l *Link) sendLane(p wire.Priority) *lane {
 
 func (l *Link) lane(p wire.Priority) *lane {
 	if l.lanes[p] == nil {
-		l.lanes[p] = &lane{priority: p, outgoing: outgoing{number: wire.Number(l.node.Rand.Uint32()).Next(), window: firstWindow}}
+		l.lanes[p] = &lane{priority: p, outgoing: outgoing{number: wire.Number(l.node.Rand.Uint32()).Next(), window: minWindow}}
 	}
 	return l.lanes[p]
 }

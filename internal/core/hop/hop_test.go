@@ -184,7 +184,7 @@ func TestTheWindowShutsUntilAReceiptComes(t *testing.T) {
 	for i := 0; i < 100 && !gate.Shut; i++ {
 		p.send(wire.MTU, false)
 	}
-	if p.a.seq != 6 || p.a.Gate(wire.Voice).Shut {
+	if p.a.seq != 3 || p.a.Gate(wire.Voice).Shut {
 		t.Errorf("%d packets left, and the gate for voice is %+v", p.a.seq, p.a.Gate(wire.Voice))
 	}
 	if p.run(time.Millisecond); gate.Shut {

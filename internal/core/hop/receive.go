@@ -18,7 +18,7 @@ const (
 
 	// A neighbour is asked to pause a flow whose packets wait here longer than pauseAbove.
 	pauseAbove = 20 * time.Millisecond
-	maxPause   = 100 * time.Millisecond
+	maxPause   = 200 * time.Millisecond
 )
 
 type receiver struct {

@@ -14,8 +14,7 @@ const (
 	// A small window costs many receipts, so it may add windowCredit over its size in packets.
 	fullPacket   = wire.MTU + perPacket
 	perPacket    = 100
-	minWindow    = 4 * fullPacket
-	firstWindow  = 6 * fullPacket
+	minWindow    = 3 * fullPacket // also the first: what a bad link is given blocks the driver for all others
 	maxWindow    = 512 * fullPacket
 	queueTarget  = 10 * time.Millisecond
 	windowCredit = 300 * time.Millisecond

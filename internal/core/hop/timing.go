@@ -11,7 +11,7 @@ const (
 	coldTimeout = 115 * time.Millisecond // while nothing is known of the channel
 	maxTimeout  = 2 * time.Second
 	maxBackOff  = 4 // doublings
-	// quickest is what a confirmation takes at most on an idle channel.
+	// quickest is what a confirmation takes at most on an idle radio channel.
 	quickest = 2 * time.Millisecond
 	// A channel is slow if the quickest of slowSamples or more had an overhead of slowChannel.
 	// Acks are a large part of the load there.
@@ -41,9 +41,10 @@ type roundTrip struct {
 	samples             int // up to slowSamples
 }
 
-func (r *roundTrip) sample(d time.Duration) {
+// sample takes one round trip. Of the first, no more than idle is put down to the way itself.
+func (r *roundTrip) sample(d, idle time.Duration) {
 	if r.samples == 0 {
-		*r = roundTrip{d, d / 2, min(d, quickest), 1}
+		*r = roundTrip{d, d / 2, min(d, idle), 1}
 		return
 	}
 	// Samples can be seconds apart, so a handshake or a burst that is over must be forgotten in a few.
@@ -60,6 +61,9 @@ func (r *roundTrip) bound() time.Duration { return r.mean + 4*r.spread }
 
 // A Channel is what the links of one interface share: the air, and the driver's queue.
 type Channel struct {
+	// Wired says that there is no air. A long round trip is then a long way, and no sign of load.
+	Wired bool
+
 	clock   *clock.Clock
 	rtt     roundTrip
 	sampled clock.Time
@@ -81,7 +85,7 @@ func (c *Channel) Busy() bool {
 	if c.slow() {
 		delay = slowBusyDelay
 	}
-	return c.rtt.mean > c.rtt.least+delay && c.known()
+	return !c.Wired && c.rtt.mean > c.rtt.least+delay && c.known()
 }
 
 func (c *Channel) crowded() bool { return c.slow() && c.Busy() }
@@ -91,9 +95,13 @@ func (l *Link) sample(took time.Duration, size int) {
 	if over := took - time.Duration(8*size/ofdmMbits)*time.Microsecond; l.channel.sampled == 0 || over < l.channel.overhead {
 		l.channel.overhead = over
 	}
-	l.rtt.sample(took)
+	idle := quickest
+	if l.channel.Wired {
+		idle = took
+	}
+	l.rtt.sample(took, idle)
 	l.backlog = (l.backlog + (took-l.rtt.least)*backlogPercent/100) / 2
-	l.channel.rtt.sample(took)
+	l.channel.rtt.sample(took, idle)
 	l.channel.sampled = l.node.Now()
 }
 

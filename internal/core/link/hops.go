@@ -71,15 +71,17 @@ func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 	e.HasPacket, e.Class, e.Hop, e.Tries, e.Headers = true, node.ClassOf(p.Kind), h, tries, flow.Headers
 	relayed := p.Src != n.ID
 	e.Gate, e.Patient, e.Cost = state.Gate(flow.Priority), relayed || !flow.TCP, wire.Airtime(headerRoom+len(p.Payload), link.Mbits)
+	var inDriver time.Duration
 	if h.Stream && !flow.TCP {
-		e.Expires = n.Now().Add(max(streamWait, time.Duration(streamFrames*e.Cost)*time.Microsecond) - p.Waited - state.Backlog())
+		e.Paced, inDriver = !relayed, state.Backlog()
+		e.Expires = n.Now().Add(max(streamWait, time.Duration(streamFrames*e.Cost)*time.Microsecond) - p.Waited - inDriver)
 	}
 	// Acknowledgements that have gathered at their source stay together, so no relay need hold them.
 	if flow.BareAck && !relayed && tries == 0 && !state.Asked() {
 		e.NotBefore = n.Now().Add(state.Company())
 	}
 	if wait := out.queue.Push(e); l.upstream != nil && flow.Priority != wire.Control {
-		l.upstream.Backlogged(l.upstreamLane, wait)
+		l.upstream.Backlogged(l.upstreamLane, wait+inDriver)
 	}
 	out.timer.Within(0)
 }

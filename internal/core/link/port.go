@@ -61,6 +61,7 @@ func (l *Layer) SetInterface(index int, in Interface) error {
 		p.seal = s
 	}
 	p.Name, p.Medium, p.Addr, p.Up = in.Name, in.Medium, in.Addr, !in.Down
+	p.Channel.Wired = in.Medium != status.Radio
 	p.mtu, p.aliased = max(in.MTU, MinMTU), in.Addr != wire.Addr(l.node.ID)
 	p.seal.Fit(l.node.Forwarding, p.mtu)
 	l.neighbors.Resurvey()

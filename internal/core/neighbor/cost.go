@@ -48,8 +48,9 @@ func cost(size int, mbits, quality float64, wired bool) float64 {
 	const sharedBackOff = 80 // µs
 	once := wire.Airtime(size, mbits) - sharedBackOff*min(1, fastest/mbits)
 	// A slow link is a weak one, and its large frames are long: hidden senders spoil more of them.
+	const exposure = 0.4
 	if mbits < fastest && !wired {
-		once *= 1 + (math.Cbrt(fastest/mbits)-1)*float64(size)/largeFrame
+		once *= 1 + (math.Pow(fastest/mbits, exposure)-1)*float64(size)/largeFrame
 	}
 	return once / (quality * quality)
 }

@@ -1,6 +1,7 @@
 package neighbor
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -98,7 +99,7 @@ func (t *Table) Timed(l *Link, r wire.Rate) {
 	l.measured = min(known[len(known)-2].Mbits(), mostMbits)
 	proved := l.count >= enoughTimings || l.count >= maxTimings && l.measured > t.expect(l, l.length)
 	if proved && l.length > 0 && !l.Wired() {
-		l.Port.curve.learn(t.apparent(l, l.length), l.measured)
+		l.Port.curve.learn(l.Node.Tag, t.apparent(l, l.length), t.usualRange(), l.measured)
 	}
 	t.assess(l.Node)
 }
@@ -111,7 +112,8 @@ func (t *Table) Hint(l *Link, mbits float64) {
 
 // A curve holds the rates that a radio's links have shown, by length, in steps of a fifth.
 type curve struct {
-	mbits   [curveSteps]float32 // zero where none has
+	mbits   [curveSteps]float32  // zero where none has
+	witness [curveSteps]wire.Tag // the only neighbour that has, or several
 	learned bool
 	fastest float64 // that any frame has shown
 	frames  int
@@ -134,8 +136,16 @@ func stepOf(distance float64) int {
 	return int(max(0, min(stepsOctave*math.Log2(distance/curveStart), curveSteps-1)))
 }
 
-func (c *curve) learn(distance, mbits float64) {
-	known := &c.mbits[stepOf(distance)]
+// learn takes the rate of a link. One slow link may have a wall in its way, so alone it is half believed.
+func (c *curve) learn(from wire.Tag, distance, reach, mbits float64) {
+	const several = wire.MaxTag + 1
+	step := stepOf(distance)
+	if witness := &c.witness[step]; cmp.Or(*witness, from) == from {
+		*witness, mbits = from, max(mbits, math.Sqrt(mbits*guess(distance, reach)))
+	} else {
+		*witness = several
+	}
+	known := &c.mbits[step]
 	if c.learned = true; *known == 0 {
 		*known = float32(mbits)
 	}
@@ -172,7 +182,7 @@ func (c *curve) at(distance, reach float64) float64 {
 const (
 	decibelsPerDecade = 30
 	mbitsPerDecibel   = 2.7
-	spareDecibels     = 1.5
+	spareDecibels     = 2.5
 )
 
 func guess(distance, reach float64) float64 {

@@ -23,7 +23,7 @@ const (
 	// spanSpread is how much the logarithms of links' ranges differ: about 2.6 dB.
 	spanSpread = 0.2
 	// spanCaution is how many standard deviations under the mean a range is taken to be.
-	spanCaution = 0.7
+	spanCaution = 0.4
 	// spanForget is the share of the belief that each HELLO gives back to the prior, since obstacles come and go.
 	spanForget = 0.01
 

@@ -14,6 +14,7 @@ type Item struct {
 	Cost float64 // microseconds of air
 	// Patient items may wait longer before their flow starts to lose some.
 	Patient bool
+	Paced   bool       // the item is at its source, and its flow does not slow down by itself
 	Expires clock.Time // if not zero, when the item is dropped at the latest
 	// Before NotBefore the item only fills a frame that leaves anyway.
 	NotBefore clock.Time

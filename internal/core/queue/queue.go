@@ -53,6 +53,7 @@ type flow struct {
 	key     Key
 	deficit float64
 	codel   codel
+	pace    pace
 	paused  clock.Time // until when
 }
 
@@ -99,7 +100,11 @@ func (q *Queue) flow(key Key) *flow {
 }
 
 // Pause holds a flow back for a while.
-func (q *Queue) Pause(key Key, d time.Duration) { q.flow(key).paused = q.clock.Now().Add(d) }
+func (q *Queue) Pause(key Key, d time.Duration) {
+	f := q.flow(key)
+	f.paused = q.clock.Now().Add(d)
+	f.pace.tighten(d)
+}
 
 // Pop returns the item whose turn it is, or nil if none may go.
 func (q *Queue) Pop() *Item {
@@ -134,7 +139,7 @@ func (q *Queue) turn(c *class) *flow {
 			f := (*turns)[i]
 			q.trim(f)
 			switch {
-			case f.paused > now || f.head != nil && (f.shut() || f.head.NotBefore > now):
+			case f.waits(now):
 				i++
 				continue
 			case f.head != nil && f.deficit > 0:
@@ -155,7 +160,19 @@ func (q *Queue) turn(c *class) *flow {
 	return nil
 }
 
-func (f *flow) shut() bool { return f.head.Gate != nil && f.head.Gate.Shut }
+// due returns when the flow may send again.
+func (f *flow) due() clock.Time { return max(f.paused, f.pace.next) }
+
+// waits reports whether the flow keeps its place without sending. An empty one does that to keep its pace.
+func (f *flow) waits(now clock.Time) bool {
+	switch {
+	case f.due() > now:
+		return true
+	case f.head == nil:
+		return f.pace.gap > 0 && now.Sub(f.paused) < paceMemory
+	}
+	return f.head.NotBefore > now || f.head.Gate != nil && f.head.Gate.Shut
+}
 
 // trim drops what has waited too long at the head of a flow.
 func (q *Queue) trim(f *flow) {
@@ -175,6 +192,8 @@ func (f *flow) isLate(now clock.Time) bool {
 		return true
 	case f.key.Priority == wire.Control || f.head.Tries > 0:
 		return false
+	case f.len > shortBacklog && f.pace.overruns(f.len, waited):
+		return true
 	}
 	return waited > greedyWait && f.len > burst || f.codel.drop(now, waited >= target && f.len > shortBacklog)
 }
@@ -183,6 +202,7 @@ func (q *Queue) take(f *flow) *Item {
 	e := f.Pop()
 	q.len--
 	f.deficit -= e.Cost
+	f.pace.sent(e, q.clock.Now(), f.paused)
 	q.classes[e.Priority].deficit -= e.Cost
 	return e
 }
@@ -195,7 +215,7 @@ func (q *Queue) Fill(p wire.Priority, gate *Gate, room int) *Item {
 	c := &q.classes[p]
 	for _, turns := range [...][]*flow{c.fresh, c.old} {
 		for _, f := range turns {
-			if f.head != nil && f.head.Gate == gate && len(f.head.Packet.Payload) <= room && f.paused <= q.clock.Now() {
+			if f.head != nil && f.head.Gate == gate && len(f.head.Packet.Payload) <= room && f.due() <= q.clock.Now() {
 				f.head.Cost = min(f.head.Cost, f.head.Cost*float64(len(f.head.Packet.Payload))/fillShare)
 				return q.take(f)
 			}
@@ -211,7 +231,7 @@ const fillShare = 400
 func (q *Queue) Next() clock.Time {
 	next := clock.Never
 	for f := range q.backlogged {
-		if at := max(f.paused, f.head.NotBefore); at > q.clock.Now() {
+		if at := max(f.due(), f.head.NotBefore); at > q.clock.Now() {
 			next = min(next, at)
 		}
 	}

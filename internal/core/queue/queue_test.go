@@ -132,3 +132,31 @@ func TestAnItemPastItsDeadlineIsNotSent(t *testing.T) {
 		t.Errorf("sent %+v, and dropped %v", e, r.dropped)
 	}
 }
+
+// sendFor offers a flow one item each millisecond, with a pause each 50 ms if it is not zero, and returns how many leave.
+func (r *rig) sendFor(d, pause time.Duration, paced bool) (sent int) {
+	for ms := range int(d.Milliseconds()) {
+		if r.Set(r.Now().Add(time.Millisecond)); pause > 0 && ms%50 == 0 {
+			r.Pause(queue.Key{}, pause)
+		}
+		for r.Push(&queue.Item{Cost: 300, Patient: true, Paced: paced}); r.Pop() != nil; {
+			sent++
+		}
+	}
+	return sent
+}
+
+func TestPausesSlowAStreamWithoutStarvingItAndOnlyWhileTheyLast(t *testing.T) {
+	const pause = 10 * time.Millisecond
+	for paced, want := range map[bool][2]int{true: {50, 120}, false: {990, 1010}} {
+		r := newRig()
+		r.sendFor(time.Minute, pause, paced)
+		if sent := r.sendFor(time.Second, pause, paced); sent < want[0] || sent > want[1] {
+			t.Errorf("paced %v: %d leave in a second, want %v", paced, sent, want)
+		}
+		r.sendFor(3*time.Second, 0, paced)
+		if sent := r.sendFor(time.Second, 0, paced); sent != 1000 {
+			t.Errorf("paced %v: %d leave in a second after the pauses", paced, sent)
+		}
+	}
+}

@@ -38,6 +38,15 @@ func TestAWireCarriesNoMoreThanItsRate(t *testing.T) {
 	}
 }
 
+func TestALongTunnelCarriesAStreamAtItsRate(t *testing.T) {
+	for _, delay := range []string{"5ms", "50ms", "150ms"} {
+		v := run(t, worldtest.Load(t, twoSites+`tunnels = [{between = ["a1", "b1"], rate = 4, delay = "`+delay+`"}]`, "traffic.rate=200", "duration=60")).Values
+		if v[scenario.Delivery] < 95 {
+			t.Errorf("with a delay of %s, %v%% of half its rate arrive", delay, v[scenario.Delivery])
+		}
+	}
+}
+
 func TestBackPressureKeepsTheBacklogOutOfTheRadio(t *testing.T) {
 	const flooded = `
 		warmup = 5

@@ -13,7 +13,7 @@ const (
 	// From bulky bytes on, a link's rate matters more than the count of hops.
 	bulky = 400
 	// Bulky packets are a stream once streamStart have come, each within streamGap of the one before.
-	streamStart = 8
+	streamStart = 4
 	streamGap   = 150 * time.Millisecond
 	// Without quotes too, a change of way reorders packets. So
 	// while bulky packets follow each other within habitGap, the usual next hop counts as loyalty times its cost.

@@ -26,8 +26,6 @@ const (
 	// reaches patience, or sooner on a way so young that little is invested in it.
 	patience   = 2
 	investment = 0.2 // of regret, for each second on the way
-	// Quotes are noisy, so another way counts as spread times its cost.
-	spread = 1.15
 	// steerEvery spares a fast stream the search among all neighbours for each packet.
 	steerEvery = 10 * time.Millisecond
 )
@@ -86,9 +84,9 @@ func (f *forwarder) isOneQuickHop(p *wire.Packet) bool {
 }
 
 // along returns the next hop for a packet of a stream, or nil. While the usual
-// one is silent, packets go round it, and the stream returns there if it speaks again.
+// one is silent, and not for a busy channel, packets go round it. They return there if it speaks again.
 func (f *forwarder) along(s *stream, p *wire.Packet) *neighbor.Node {
-	shunned := func(nb *neighbor.Node) bool { return nb.Silent() || visited(p, nb.Tag) }
+	shunned := func(nb *neighbor.Node) bool { return nb.Silent() && !f.air.Busy() || visited(p, nb.Tag) }
 	next, _ := f.steer(s)
 	if next != nil && shunned(next) {
 		next, _ = f.cheapest(s, shunned)
@@ -106,7 +104,7 @@ func (f *forwarder) steer(s *stream) (*neighbor.Node, float64) {
 	}
 	best, least := f.cheapest(s, func(*neighbor.Node) bool { return false })
 	if s.steered = f.node.Now(); loyal {
-		s.regret = max(0, s.regret+(cost-spread*least)/best.Price()*min(since, time.Second).Seconds())
+		s.regret = max(0, s.regret+(cost-least)/best.Price()*min(since, time.Second).Seconds())
 		if s.regret <= min(patience, investment*f.node.Since(s.chosen).Seconds()) {
 			return usual, cost
 		}
