@@ -24,10 +24,10 @@ auto-ablation: build ## switch off each of auto's mechanisms alone
 	$(LAB) sim static-50-rough --set nodes.no-fix=1 $(ABLATE) --sweep $(WITHOUT),trails,hello-pacing
 	$(LAB) sim towns-500 $(SHORT) --set warmup=100s --set traffic.spread=20s --forwarding auto $(ABLATE) \
 		--sweep $(WITHOUT),anchors,flood-pruning
+	$(LAB) sim wifi-video $(ABLATE) --sweep $(WITHOUT),quotes
 
 auto-overload: build ## offer auto ever more traffic
-	$(LAB) sim moving-50 --set warmup=10s --set duration=10s --set traffic.size=1000 \
-		--sweep traffic.rate=10,25,50,200,800 --figures sent,arrived,delay_ms_p50
+	$(LAB) sim wifi-video --seeds 5 --set duration=30s --sweep traffic.rate=33,67,100,133,200,400 --figures sent,arrived,delay_ms_p99
 
 faults: ## run the seeded fault simulation for 1,000 seeds
 	$(GO) test ./internal/core/router -run TestFaults -fault-seeds 1000 -timeout 1h

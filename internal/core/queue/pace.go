@@ -16,8 +16,8 @@ const (
 	tightening = 4
 	easing     = 0.4
 	boldness   = 1
-	// A pause of up to othersShare gaps is put down to other flows, so that they cannot starve the stream.
-	othersShare = 0.5
+	// A pause of up to fairBacklog gaps is free. TCP keeps as many packets at each relay, and would starve the stream.
+	fairBacklog = 3
 	// paceMemory is how long after its last pause a stream is spaced.
 	paceMemory = 2 * time.Second
 	// paceSlack is how late a timer may be without slowing the stream.
@@ -33,7 +33,7 @@ type pace struct {
 }
 
 func (p *pace) tighten(pause time.Duration) {
-	p.gap *= 1 + tightening*max(0, pause.Seconds()-othersShare*p.gap)
+	p.gap *= 1 + tightening*max(0, pause.Seconds()-fairBacklog*p.gap)
 }
 
 // sent takes an item that leaves now, in a flow whose last pause ended at resumed.

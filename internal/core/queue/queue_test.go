@@ -148,7 +148,7 @@ func (r *rig) sendFor(d, pause time.Duration, paced bool) (sent int) {
 
 func TestPausesSlowAStreamWithoutStarvingItAndOnlyWhileTheyLast(t *testing.T) {
 	const pause = 10 * time.Millisecond
-	for paced, want := range map[bool][2]int{true: {50, 120}, false: {990, 1010}} {
+	for paced, want := range map[bool][2]int{true: {450, 600}, false: {990, 1010}} {
 		r := newRig()
 		r.sendFor(time.Minute, pause, paced)
 		if sent := r.sendFor(time.Second, pause, paced); sent < want[0] || sent > want[1] {

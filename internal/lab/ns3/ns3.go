@@ -16,6 +16,8 @@ import (
 	"strings"
 	"sync"
 
+	"golang.org/x/sys/unix"
+
 	"terminode/internal/base/dot11"
 )
 
@@ -63,7 +65,7 @@ func (p Program) Build(ctx context.Context) (string, error) {
 	building.Lock()
 	defer building.Unlock()
 	program := filepath.Join(cacheDir(), fmt.Sprintf("%s-%x", p.Name, version.Sum(nil)[:8]))
-	if _, err := os.Stat(program); err == nil {
+	if isUsable(program) {
 		return program, nil
 	}
 
@@ -82,6 +84,12 @@ func (p Program) Build(ctx context.Context) (string, error) {
 		return "", fmt.Errorf("build %s, which is tested with ns-3 3.37, against %s: %w\n%.2000s", p.Name, library, err, out)
 	}
 	return program, os.Rename(filepath.Join(dir, "program"), program)
+}
+
+// isUsable reports whether a program exists and is not another user's, who could have left it in the temporary folder.
+func isUsable(program string) bool {
+	var info unix.Stat_t
+	return unix.Lstat(program, &info) == nil && (int(info.Uid) == os.Geteuid() || info.Uid == 0)
 }
 
 // cacheDir falls back on the temporary folder, which in a sandbox ends with the run.

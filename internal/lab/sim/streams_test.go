@@ -1,0 +1,35 @@
+package sim
+
+import (
+	"testing"
+
+	"terminode/internal/lab/scenario"
+	"terminode/internal/test/worldtest"
+)
+
+const videoOnAChain = `
+warmup = 10
+duration = 12
+radio = {medium = "ns3", model = "rough", walls = 0}
+nodes = [{count = 7, spacing = 80}]
+[[traffic]]
+from = "n1"
+to = "n7"
+size = 1200
+rate = 66.667
+`
+
+func TestTCPDoesNotStarveAVideoStream(t *testing.T) {
+	v := run(t, worldtest.Load(t, videoOnAChain+"[[traffic]]\nprotocol = 'tcp'\nfrom = 'n2'\nto = 'n6'")).Values
+	if v[scenario.Delivery] < 95 || v[scenario.TCPGoodput] < 1.5 {
+		t.Errorf("%v%% of the video arrives, beside %v Mbit/s", v[scenario.Delivery], v[scenario.TCPGoodput])
+	}
+}
+
+func TestTwiceTheCapacityCostsLittleGoodputAndNoDelay(t *testing.T) {
+	full := run(t, worldtest.Load(t, videoOnAChain, "traffic.rate=260")).Values
+	twice := run(t, worldtest.Load(t, videoOnAChain, "traffic.rate=520")).Values
+	if twice[scenario.Arrived] < 0.9*full[scenario.Arrived] || twice[scenario.Delivery] > 60 || twice[scenario.DelayP99] > 500 {
+		t.Errorf("%v datagrams arrive at the capacity; at twice that: %v", full[scenario.Arrived], twice)
+	}
+}
