@@ -39,7 +39,6 @@ no-collapse: build ## run the scenarios behind the measured limits of docs/limit
 	for s in yard-100 absent-80 all-pairs-64 depot-outage depot-misplaced valley-rough; do $(LAB) sim $$s --seeds 10 || exit; done
 	$(LAB) sim yard-100 --set duration=10s --sweep nodes.count=300,600 --figures delivery,control_airtime_us_node_s
 	$(LAB) sim all-pairs-64 --set nodes.count=200 --set traffic.flows=39800 --set traffic.rate=0.0166667 --set duration=120s \
-		--set 'expect.delay_ms_p99=< 20000' \
 		--set 'expect.delay_ms_p99=< 10000'
 	$(LAB) sim local-500
 	$(LAB) sim local-500 --set nodes.count=5000 --set traffic.flows=500
