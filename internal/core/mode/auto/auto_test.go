@@ -129,6 +129,20 @@ func TestRoutesRoundALinkThatCarriesOnlyHellos(t *testing.T) {
 	}
 }
 
+// The last node's other neighbour hears the same copy, and has no reason of its own to repeat it.
+func TestALaterFloodGetsPastAnOverratedLink(t *testing.T) {
+	m := start([]geo.Vec{{}, {X: 200}, {X: 400}, {X: 600}, {X: 700}, {X: 800}})
+	m.Run(30 * time.Second)
+	overrated, last := m.Nodes[3], m.Nodes[5]
+	m.Carry = func(a, b *meshtest.Node, f meshtest.Frame) []time.Duration {
+		if a == overrated && b == last && f.Class == status.Location && f.To == wire.Broadcast {
+			return nil
+		}
+		return meshtest.Disk(a, b, f)
+	}
+	flow(t, m, m.Nodes[0], last, 1, 0, 3*time.Second)
+}
+
 func TestFullSizePacketsCrossAHopThatLosesLargeFrames(t *testing.T) {
 	for _, largest := range []int{1200, 600, 300} {
 		m := start(meshtest.Chain(5))

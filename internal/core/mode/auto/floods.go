@@ -25,6 +25,8 @@ const (
 	worthwhile       = 0.1
 	perCopy          = 0.1
 	perInsistentCopy = 0.03
+	// An overrated link would fail every try alike, so a later try trusts no other sender further than this.
+	insistentTrust = 0.75
 )
 
 // Heard lays the trail to a flood's origin along the cheapest copy.
@@ -52,10 +54,11 @@ func (f *forwarder) Needed(flood *wire.Flood, senders []wire.ID, sent int) bool 
 		return sent == 0
 	}
 	f.table.Survey()
-	threshold := worthwhile + perCopy*float64(len(senders)+sent-1)
+	each, trust := perCopy, 1.0
 	if flood.Insistent {
-		threshold = worthwhile + perInsistentCopy*float64(len(senders)+sent-1)
+		each, trust = perInsistentCopy, insistentTrust
 	}
+	threshold := worthwhile + each*float64(len(senders)+sent-1)
 	known := make([]*neighbor.Node, 0, 8)
 	for _, id := range senders {
 		if nb := f.table.Get(id); nb != nil {
@@ -71,7 +74,7 @@ func (f *forwarder) Needed(flood *wire.Flood, senders []wire.ID, sent int) bool 
 			if l, _ := sender.Onward(nb.Tag); sender == nb {
 				gain = 0
 			} else {
-				gain *= 1 - l.Usable.Float()
+				gain *= 1 - min(l.Usable.Float(), trust)
 			}
 		}
 		if gain > threshold {
