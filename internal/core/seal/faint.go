@@ -1,12 +1,19 @@
 package seal
 
-import "terminode/internal/wire"
+import (
+	"time"
+
+	"terminode/internal/wire"
+)
 
 // From the edge of range a broadcast comes now and then, but a unicast back fails after all the MAC's tries.
-// So where faintCrowd are about, a stranger is challenged once faintRun of its broadcasts have come in a row, or
-// faintCount in all. One that has sent fewer than justStarted need not wait.
+// So a stranger is challenged once faintRun of its broadcasts have come in a row, or faintCount in all. One that
+// has sent fewer than justStarted need not wait. Nor is a node choosy that may be about to be cut off: one
+// that has heard fewer than goodCompany verified peers within companyMemory.
 const (
-	faintCrowd  = 6
+	goodCompany   = 5
+	companyMemory = 2 * time.Second
+
 	faintRun    = 3
 	faintCount  = 8
 	justStarted = 8
@@ -20,7 +27,7 @@ type glimpses struct {
 
 // isFaint counts an authentic, unverified frame, and reports whether it is too little reason for a challenge. The peer may be nil.
 func (l *Link) isFaint(p *peer, f *frame) bool {
-	if f.to != wire.BroadcastAddr || f.counter < justStarted || l.crowd() < faintCrowd {
+	if f.to != wire.BroadcastAddr || f.counter < justStarted || l.census().company < goodCompany {
 		return false
 	}
 	switch {

@@ -46,9 +46,9 @@ type muster struct {
 	calls              []call
 	singles, fallbacks table.Bucket
 
-	crowd, newcomers int
-	counted          clock.Time
-	heard            wire.Muster // scratch
+	crowd, newcomers, company int
+	counted                   clock.Time
+	heard                     wire.Muster // scratch
 }
 
 // A call is the question of one muster.
@@ -71,9 +71,12 @@ func (l *Link) Fit(mode wire.Mode, mtu int) {
 }
 
 // crowd returns how many nodes were heard lately, verified or not. Between counts, add keeps it up.
-func (l *Link) crowd() int {
+func (l *Link) crowd() int { return l.census().crowd }
+
+// census counts the peers once a second.
+func (l *Link) census() *muster {
 	if r := &l.muster; l.clock.Since(r.counted) > time.Second {
-		r.crowd, r.newcomers, r.counted = 0, 0, l.clock.Now()
+		r.crowd, r.newcomers, r.company, r.counted = 0, 0, 0, l.clock.Now()
 		for _, p := range l.peers {
 			if p.heardWithin(l.clock, crowdMemory) || p.claim != 0 && l.clock.Since(p.claimed) < crowdMemory {
 				r.crowd++
@@ -81,9 +84,12 @@ func (l *Link) crowd() int {
 			if p.claim != 0 && l.clock.Since(p.claimed) < arrivalMemory {
 				r.newcomers++
 			}
+			if p.heardWithin(l.clock, companyMemory) {
+				r.company++
+			}
 		}
 	}
-	return l.muster.crowd
+	return &l.muster
 }
 
 func (l *Link) crowded() bool {

@@ -47,7 +47,10 @@ func (f *forwarder) choose(p *wire.Packet, g gauge) way {
 		}
 	}
 	local := f.local(p.Dst, p, g)
-	if local.tries <= fairLocal {
+	switch misled := p.Has(wire.Searched | wire.Resent); {
+	case misled && local.tries <= poorLocal: // progress has failed this packet once, and would lead past a poor last link
+		return local
+	case local.tries <= fairLocal:
 		return f.hasten(local, p, g)
 	}
 	if p.Has(wire.FollowTrail) {
@@ -75,7 +78,7 @@ func (f *forwarder) choose(p *wire.Packet, g gauge) way {
 
 // hasten returns a way that takes less air than the best of two hops, or else that one.
 func (f *forwarder) hasten(local way, p *wire.Packet, g gauge) way {
-	if p.Has(wire.FollowTrail | wire.Searched) {
+	if p.Has(wire.FollowTrail) {
 		return local
 	}
 	if w := f.greedy(p, g); w.choice == status.Greedy && w.next != nil && w.cost*surer < local.cost {
