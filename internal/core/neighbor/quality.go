@@ -116,7 +116,9 @@ func (t *Table) judge(l *Link, distance float64) {
 	if over := distance - max(l.distance, t.Reach); l.distance > 0 && over > 0 {
 		left = max(Weak, math.Exp(-over/(fade*t.Reach)))
 	}
-	l.steady, l.caution = min(cmp.Or(l.record.mean, byHellos), bySpan)*left, min(1, bySpan/byHellos)
+	l.steady = min(cmp.Or(l.record.mean, byHellos), bySpan) * left
+	// The distance is only foreseen, so by itself it leaves a link as a last resort.
+	l.caution = min(1, max(bySpan/byHellos, Weak/left))
 	l.Quality = byHellos * l.caution * left * l.reception.Presence(t.node.Now(), l.spoke) * t.trust(l)
 	if l.misses >= maxMisses || !l.Port.Up {
 		l.Quality = 0

@@ -3,8 +3,10 @@ package neighbor
 import (
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"terminode/internal/core/node"
+	"terminode/internal/wire"
 )
 
 // learnt returns the range that a link is given after some HELLOs, of which it lost those that its true range makes it.
@@ -33,5 +35,17 @@ func TestALinkIsJudgedByItsOwnRange(t *testing.T) {
 		if got := learnt(c.length, c.trueRange, c.sending); got < c.least || got > c.most {
 			t.Errorf("%s: %.0f m, want %v to %v", name, got, c.least, c.most)
 		}
+	}
+}
+
+// A neighbour that has turned is foreseen far away until its next HELLO comes, which at the edge of range can take long.
+func TestAForeseenDistanceLeavesALinkAsALastResort(t *testing.T) {
+	table := &Table{Reach: node.DefaultRange, node: &node.Node{}, measures: true}
+	l := &Link{Port: &Port{Up: true}, distance: 240, outbound: 1, span: span{metres: 290}}
+	for seq := range uint8(30) {
+		l.reception.Hear(0, &wire.Hello{Seq: seq, Interval: time.Second})
+	}
+	if table.judge(l, 600); l.Quality < 0.9*Weak || l.Quality > Weak {
+		t.Errorf("the quality is %.3f, want just under %v", l.Quality, Weak)
 	}
 }
