@@ -1,6 +1,7 @@
 package node
 
 import (
+	"slices"
 	"time"
 
 	"terminode/internal/base/clock"
@@ -14,33 +15,44 @@ const (
 	restartGap = 1 << 18
 	// restartSilence is for the source that picks a number just behind its last all the same.
 	restartSilence = 5 * time.Second
+	// earlierRuns are kept of a source that keeps restarting.
+	earlierRuns = 3
 )
 
 // arrivals remembers which of a source's packets have arrived. Spare copies from
-// before a restart can come after packets from after it, so it keeps both runs.
+// before a restart can come after packets from after it, so it keeps several runs.
 type arrivals struct {
 	current  window
-	previous *window
+	earlier  []window // the one used longest ago first
 	admitted clock.Time
 }
 
 // admit reports whether seq is new, and remembers it.
 func (a *arrivals) admit(now clock.Time, seq uint32) bool {
-	behind := a.current.newest - seq
-	switch {
-	case !a.current.started || a.current.near(seq):
-	case a.previous != nil && a.previous.near(seq):
-		a.current, *a.previous = *a.previous, a.current
-	case behind < restartGap && now.Sub(a.admitted) < restartSilence:
+	if a.current.started && !a.current.near(seq) && !a.changeRun(now, seq) {
 		return false
-	default:
-		a.previous = new(a.current)
-		a.current = window{}
 	}
 	if !a.current.admit(seq) {
 		return false
 	}
 	a.admitted = now
+	return true
+}
+
+// changeRun makes current the run that seq belongs to, or a new one. It refuses a number that is only very late.
+func (a *arrivals) changeRun(now clock.Time, seq uint32) bool {
+	left := a.current
+	switch i := slices.IndexFunc(a.earlier, func(w window) bool { return w.near(seq) }); {
+	case i >= 0:
+		a.current = a.earlier[i]
+		a.earlier = slices.Delete(a.earlier, i, i+1)
+	case left.newest-seq < restartGap && now.Sub(a.admitted) < restartSilence:
+		return false
+	default:
+		a.current = window{}
+		a.earlier = slices.Delete(a.earlier, 0, max(0, len(a.earlier)+1-earlierRuns))
+	}
+	a.earlier = append(a.earlier, left)
 	return true
 }
 

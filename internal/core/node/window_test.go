@@ -30,15 +30,21 @@ func TestWindowAdmitsEachRecentNumberOnce(t *testing.T) {
 
 func TestWindowFollowsARestartedSource(t *testing.T) {
 	var w arrivals
-	for _, seq := range []uint32{5_000_000, 17, 3_000_000_000} {
+	runs := []uint32{5_000_000, 17, 70_000_000, 3_000_000_000}
+	for _, seq := range runs {
 		if !w.admit(0, seq) || w.admit(0, seq) {
 			t.Errorf("%d was not admitted exactly once", seq)
 		}
 	}
-	if w.admit(0, 17) {
-		t.Error("a copy from before the last restart was admitted")
+	for _, seq := range runs {
+		if w.admit(0, seq) {
+			t.Errorf("a copy of %d was admitted after the restarts", seq)
+		}
 	}
 	if !w.admit(0, 3_000_000_001) || !w.admit(clock.Time(restartSilence), 2_999_900_000) {
 		t.Error("a source that restarted just behind its last number is locked out")
+	}
+	if len(w.earlier) != earlierRuns {
+		t.Errorf("%d earlier runs are kept, want %d", len(w.earlier), earlierRuns)
 	}
 }
