@@ -151,7 +151,7 @@ func (p *Plan) WriteTable(w io.Writer, results *Results) (misses []string, err e
 			ours := p.summarize(results, r, testbed.Terminoded, l)
 			verdict := p.verdict(results, r, l, ours)
 			if verdict == missed {
-				misses = append(misses, fmt.Sprintf("%s: %s should be %v; %s", r.name, l.figure, l.target, ours.details()))
+				misses = append(misses, fmt.Sprintf("%s: %s, should be %v; %s", r.name, l.label, l.target, ours.details()))
 			}
 			write(append(cells, l.target.String(), verdict, seeds))
 			name, seeds = "", ""

@@ -2,17 +2,13 @@ package live
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"net"
 	"net/netip"
 	"os/exec"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -67,47 +63,6 @@ func (s *speedTest) transfer(ctx context.Context, i int) error {
 	defer s.mu.Unlock()
 	s.goodput += mbit
 	return err
-}
-
-func (s *speedTest) iperf(ctx context.Context, flow *world.Flow, to netip.AddrPort, length time.Duration) (float64, error) {
-	port := strconv.Itoa(int(to.Port()))
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	server := exec.CommandContext(ctx, "iperf3", "--server", "--one-off", "--port", port, "--interval", "0", "--forceflush")
-	banner, err := server.StdoutPipe()
-	if err == nil {
-		err = s.run.Mesh.Nodes[flow.To].StartCommand(server)
-	}
-	if err != nil {
-		return 0, fmt.Errorf("start iperf3: %w", err)
-	}
-	defer func() {
-		cancel()
-		_ = server.Wait() // the client's report is what counts
-	}()
-	if _, err := banner.Read(make([]byte, 1)); err != nil { // printed once it listens
-		return 0, fmt.Errorf("the iperf3 server did not start: %w", err)
-	}
-
-	seconds := strconv.Itoa(int(math.Ceil(length.Seconds())))
-	args := []string{"--client", to.Addr().String(), "--port", port, "--time", seconds, "--json"}
-	if flow.Congestion != scenario.AnyCongestion {
-		args = append(args, "--congestion", flow.Congestion.String())
-	}
-	out, _ := s.run.Mesh.Nodes[flow.From].Run(ctx, "iperf3", args...)
-	var report struct {
-		Error string
-		End   struct {
-			Received struct {
-				BitsPerSecond float64 `json:"bits_per_second"`
-			} `json:"sum_received"`
-		}
-	}
-	_ = json.Unmarshal([]byte(out), &report) // a client that never got through reports nothing
-	if strings.Contains(report.Error, "TCP_CONGESTION") {
-		return 0, fmt.Errorf("this machine does not offer %[1]s: load tcp_%[1]s, and add it to net.ipv4.tcp_allowed_congestion_control", flow.Congestion)
-	}
-	return report.End.Received.BitsPerSecond / 1e6, nil
 }
 
 func (s *speedTest) stream(ctx context.Context, flow *world.Flow, to netip.AddrPort, length time.Duration) (float64, error) {
