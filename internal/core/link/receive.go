@@ -63,6 +63,13 @@ func (p *port) Reject(from wire.Addr, reason drop.Reason) {
 	}
 }
 
+// Glimpsed implements seal.Host.
+func (p *port) Glimpsed() {
+	if o := p.layer.observer; o != nil {
+		o.Met()
+	}
+}
+
 // Twins implements seal.Host.
 func (p *port) Twins(addr wire.Addr) {
 	id := wire.ID(addr)

@@ -42,6 +42,7 @@ type node struct {
 	dropped    map[drop.Reason]int
 	handshakes int
 	twins      []wire.Addr
+	glimpsed   int
 	onAccept   func(from wire.Addr)
 }
 
@@ -66,6 +67,8 @@ func (l *life) Accept(from, _ wire.Addr, plain []byte) {
 }
 
 func (l *life) Reject(_ wire.Addr, reason drop.Reason) { l.node.dropped[reason]++ }
+
+func (l *life) Glimpsed() { l.node.glimpsed++ }
 
 func (l *life) Twins(id wire.Addr) { l.node.twins = append(l.node.twins, id) }
 

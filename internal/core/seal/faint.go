@@ -43,7 +43,10 @@ func (l *Link) isFaint(p *peer, f *frame) bool {
 		g.run = 1
 	}
 	p.claim, p.claimed, g.last = f.session, l.clock.Now(), f.counter
-	if g.count++; g.run < faintRun && g.count < faintCount {
+	if g.count++; g.count == 1 {
+		l.host.Glimpsed()
+	}
+	if g.run < faintRun && g.count < faintCount {
 		return true
 	}
 	*g = glimpses{}

@@ -26,7 +26,7 @@ func TestInACrowdAStrangerIsChallengedOnceItIsHeardWell(t *testing.T) {
 		for range c.unheard {
 			stranger.frame(wire.BroadcastAddr, "lost")
 		}
-		heard := 0
+		heard, before := 0, listener.glimpsed
 		for listener.got = nil; listener.got == nil && heard < 2*faintCount; heard++ {
 			for _, n := range air.nodes[1 : 1+c.inRange] {
 				listener.hear(n.frame(wire.BroadcastAddr, "hello"))
@@ -40,6 +40,9 @@ func TestInACrowdAStrangerIsChallengedOnceItIsHeardWell(t *testing.T) {
 		}
 		if heard != c.want {
 			t.Errorf("%s: accepted after %d broadcasts, want %d", name, heard, c.want)
+		}
+		if told := listener.glimpsed - before; told != min(1, c.want-1) {
+			t.Errorf("%s: the host was told %d times to speak up", name, told)
 		}
 	}
 }

@@ -39,6 +39,8 @@ type Host interface {
 	Accept(from, to wire.Addr, plain []byte)
 	// Reject counts a dropped frame.
 	Reject(from wire.Addr, reason drop.Reason)
+	// Glimpsed tells of a stranger that must be heard more often before it is challenged, and may wait for the same of us.
+	Glimpsed()
 	// Twins tells that two running nodes have one address, which may be ours.
 	Twins(id wire.Addr)
 }

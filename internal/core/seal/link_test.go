@@ -227,6 +227,7 @@ type quietHost struct{ accepted int }
 func (*quietHost) Handshake(wire.Addr, []byte)           {}
 func (h *quietHost) Accept(wire.Addr, wire.Addr, []byte) { h.accepted++ }
 func (*quietHost) Twins(wire.Addr)                       {}
+func (*quietHost) Glimpsed()                             {}
 func (*quietHost) Reject(wire.Addr, drop.Reason)         {}
 
 func TestNeitherTrafficNorJunkAllocates(t *testing.T) {
