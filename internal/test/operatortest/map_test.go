@@ -77,9 +77,9 @@ func quadrants(t *testing.T, at testbed.LatLon) string {
 func TestMapOnAPhoneAndALaptop(t *testing.T) {
 	t.Parallel()
 	const markup = `<img src=x onerror="document.title='run'"><b>rover`
-	// The date line runs 107 m east of the first node. The last three stand together.
+	// The date line runs 107 m east of the first node. The last has no fix, and is drawn on the two before it.
 	origin := testbed.LatLon{Lat: -16.8, Lon: 179.999}
-	nodes := testbed.At(testbed.Point{}, testbed.Point{X: 200}, testbed.Point{X: 400}, testbed.Point{X: 400, Y: 3}, testbed.Point{X: 398})
+	nodes := testbed.At(testbed.Point{}, testbed.Point{X: 200}, testbed.Point{X: 400}, testbed.Point{X: 400, Y: 3}, testbed.Point{X: 460})
 	nodes[0].Flags = []string{"--watch", "--tiles", quadrants(t, origin)}
 	nodes[1].Flags = []string{"--name", markup}
 	nodes[4].GPS.NoFix = true

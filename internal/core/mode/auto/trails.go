@@ -78,7 +78,8 @@ func (f *forwarder) alongTrail(p *wire.Packet, g gauge) *neighbor.Node {
 	if nb := f.table.Get(t.via); nb != nil && nb.Quality >= sureStep {
 		return nb
 	}
-	if w := f.local(t.via, p, g); w.tries <= fairLocal || (!byPlace || t.wired) && w.tries <= poorLocal {
+	onlyWay := !byPlace || t.wired || p.Has(wire.Resent)
+	if w := f.local(t.via, p, g); w.tries <= fairLocal || onlyWay && w.tries <= poorLocal {
 		return w.next
 	}
 	return nil
