@@ -79,6 +79,8 @@ func (e linkExam) check(first bool) *radio.Link {
 	switch {
 	case e.daemon != nil && !e.running.Up:
 		e.add("interface", Fail, "%s", e.running.Problem)
+	case e.daemon != nil && state.Waiting != nil: // the daemon is about to notice
+		e.add("interface", Fail, "%v", state.Waiting)
 	case e.daemon != nil:
 		e.checkLoad()
 	case state.Fault == nil && e.settings.SSID != "" && notWiFi != nil:
