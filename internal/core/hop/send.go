@@ -21,7 +21,7 @@ const (
 
 	// A steady link is asked for a receipt when half its window is used, or after so many packets or so long.
 	askEvery     = 64
-	askAfter     = 200 * time.Millisecond
+	askAfter     = 150 * time.Millisecond
 	poorAskAfter = 100 * time.Millisecond // on a link that is not steady
 	lazyAskAfter = 900 * time.Millisecond
 	// trustSpell is how long one receipt vouches for a link.
