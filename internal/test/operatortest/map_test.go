@@ -84,6 +84,8 @@ func TestMapOnAPhoneAndALaptop(t *testing.T) {
 	nodes[1].Flags = []string{"--name", markup}
 	nodes[4].GPS.NoFix = true
 	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Origin: &origin})
+	// The trace must have one way to show, and young links may make one through n3 seem the cheaper.
+	mesh.SetLinkFault(mesh.Nodes[1], mesh.Nodes[3], testbed.Fault{UnicastLoss: 1, BroadcastLoss: 1})
 	p := openMap(t, mesh.Nodes[0], 390, 844)
 
 	p.drawsAt("n2", testbed.Point{X: 400})
