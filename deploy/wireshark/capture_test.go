@@ -149,7 +149,7 @@ func rareFrames() (frames [][]byte) {
 		open(message(wire.TypeHello, crowded.Append(nil))),
 		open(message(wire.TypeSender, (&wire.Sender{ID: alice, Identity: identity, HasIdentity: true}).Append(nil))),
 		open(message(wire.TypeSegment, (&wire.Segment{Lane: wire.Voice, Form: wire.Shortened, Template: 17, Body: []byte{0, 0}}).Append(nil))),
-		open(message(wire.TypeReceipt, (&wire.Receipt{Run: 3, Pause: time.Second, Rate: wire.RateOf(6)}).Append(nil))))
+		open(message(wire.TypeReceipt, (&wire.Receipt{Run: 3, Pause: time.Second, Ahead: time.Second, Rate: wire.RateOf(6)}).Append(nil))))
 
 	whole := packet(wire.KindIP, meshtest.Datagram(identity.IPv4, host, 1, 0))
 	for i, data := range [][]byte{whole[:50], whole[50:]} {

@@ -100,7 +100,7 @@ flags("place", "known estimated moving quiet")
 flags("request", "public")
 flags("hello", "solicit extended partial quotes")
 flags("segment", "ask timed lazy", 0x20)
-flags("receipt", "pauses has_rate", 0x08)
+flags("receipt", "pauses has_rate has_ahead", 0x08)
 flags("packet", "has_target use_tlr use_rlf rlf_copy follow_trail searched record resent")
 flags("flood", "regional insistent wired")
 flags("advert", "solicit partial")
@@ -147,6 +147,7 @@ group("", [[
   bytes  segment.changes  Changes to the template, and payload
   uint16 receipt.held     Held for (0.1 ms)
   uint8  receipt.pause    Pause (ms)
+  uint8  receipt.ahead    Time in queues ahead (8 ms)
   uint16 ack.last         Last number
   uint16 ack.run          Run of numbers
   uint8  option.waited    Time in queues (8 ms)
@@ -546,6 +547,7 @@ function messages.receipt(r)
   r:add("ack.last", "ack.run", "receipt.held")
   if set.pauses then r:add("receipt.pause") end
   if set.has_rate then r:add("link.rate") end
+  if set.has_ahead then r:add("receipt.ahead") end
 end
 
 function messages.flood(r)

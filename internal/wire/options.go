@@ -57,6 +57,8 @@ const (
 
 const waitUnit = 8 * time.Millisecond
 
+func waitByte(d time.Duration) byte { return byte(min((d+waitUnit/2)/waitUnit, math.MaxUint8)) }
+
 // MaxTrack is the most points in Track.
 const MaxTrack = 24
 
@@ -82,7 +84,7 @@ func (o *Options) appendOptions(b []byte) []byte {
 		b = append(b, optionWired, 0)
 	}
 	if o.Waited >= waitUnit {
-		b = append(b, optionWaited, 1, byte(min((o.Waited+waitUnit/2)/waitUnit, math.MaxUint8)))
+		b = append(b, optionWaited, 1, waitByte(o.Waited))
 	}
 
 	// The rest is only advice, and is left out rather than lose the packet.

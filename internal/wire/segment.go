@@ -101,6 +101,8 @@ type Receipt struct {
 	Held time.Duration // since Last arrived
 	// Pause asks for a rest from the flow that Last belongs to, whose packets pile up.
 	Pause time.Duration
+	// Ahead is how long that flow, if it is a stream, waits in queues on the rest of its way. It is sent in whole waitUnits.
+	Ahead time.Duration
 	// Rate is what the latest Timed frame showed, or zero.
 	Rate Rate
 }
@@ -108,15 +110,16 @@ type Receipt struct {
 const (
 	receiptPause = 1 << 3
 	receiptRate  = 1 << 4
+	receiptAhead = 1 << 5
 
 	// ReceiptSize is the largest size of a TypeReceipt message with its header.
-	ReceiptSize = MessageHeader + 9
+	ReceiptSize = MessageHeader + 10
 )
 
 // Append appends the body of a TypeReceipt message.
 func (m *Receipt) Append(b []byte) []byte {
-	pause := byte(min(m.Pause.Milliseconds(), math.MaxUint8))
-	b = append(b, byte(m.Lane)|bit(pause > 0, receiptPause)|bit(m.Rate > 0, receiptRate))
+	pause, ahead := byte(min(m.Pause.Milliseconds(), math.MaxUint8)), waitByte(m.Ahead)
+	b = append(b, byte(m.Lane)|bit(pause > 0, receiptPause)|bit(m.Rate > 0, receiptRate)|bit(ahead > 0, receiptAhead))
 	b = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(b, uint16(m.Last)), m.Run)
 	b = binary.BigEndian.AppendUint16(b, uint16(StampOf(min(m.Held, math.MaxUint16*stampUnit))))
 	if pause > 0 {
@@ -124,6 +127,9 @@ func (m *Receipt) Append(b []byte) []byte {
 	}
 	if m.Rate > 0 {
 		b = append(b, byte(m.Rate))
+	}
+	if ahead > 0 {
+		b = append(b, ahead)
 	}
 	return b
 }
@@ -138,6 +144,9 @@ func (m *Receipt) Parse(body []byte) error {
 	}
 	if flags&receiptRate != 0 {
 		m.Rate = Rate(r.Byte()) & maxRate
+	}
+	if flags&receiptAhead != 0 {
+		m.Ahead = time.Duration(r.Byte()) * waitUnit
 	}
 	r.Require(int(m.Lane) < Priorities)
 	return r.Err()

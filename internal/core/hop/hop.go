@@ -23,6 +23,8 @@ type Owner interface {
 	Silent(calls int, lost queue.List)
 	// Pause passes on the neighbour's wish for a rest from a flow.
 	Pause(flow queue.Key, d time.Duration)
+	// Ahead passes on how long a stream waits in queues from the neighbour on.
+	Ahead(flow queue.Key, d time.Duration)
 	// Measured tells what rate a timed frame showed.
 	Measured(r wire.Rate)
 }

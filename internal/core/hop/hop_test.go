@@ -31,6 +31,7 @@ type end struct {
 
 func (*end) Wake()                          {}
 func (*end) Pause(queue.Key, time.Duration) {}
+func (*end) Ahead(queue.Key, time.Duration) {}
 func (e *end) Measured(r wire.Rate)         { e.rates = append(e.rates, r) }
 
 func (e *end) Settled(arrived, lost queue.List) {

@@ -90,7 +90,8 @@ func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch)
 	if known { // otherwise a run of none has it sent again, in full
 		in.receipt.Run = min(in.receipt.Run+1, maxRun)
 	}
-	in.receipt.Lane, in.receipt.Last, in.receipt.Pause, in.lastAt = seg.Lane, seg.Number, 0, a.At
+	in.receipt.Lane, in.receipt.Last, in.lastAt = seg.Lane, seg.Number, a.At
+	in.receipt.Pause, in.receipt.Ahead = 0, 0
 	in.owed++
 	l.noteStream(a)
 	l.receiptTimer.Within(hold)
@@ -141,6 +142,9 @@ func (l *Link) Backlogged(p wire.Priority, wait time.Duration) {
 		l.receiptTimer.Within(0)
 	}
 }
+
+// Foresee tells how long the packet just received will wait on the rest of its way.
+func (l *Link) Foresee(p wire.Priority, ahead time.Duration) { l.lane(p).receipt.Ahead = ahead }
 
 func (l *Link) receiptsDue() {
 	l.receiptsUrgent = true

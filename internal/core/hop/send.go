@@ -215,6 +215,7 @@ func (l *Link) Settle(r *wire.Receipt) {
 		l.size.arrived(len(e.Packet.Payload))
 		if arrived.Push(e); e.Number == r.Last {
 			l.adjustWindow(ln, e, r, arrived.Len())
+			l.heed(r, e)
 		}
 	}
 	if arrived.Len()+lost.Len() == 0 && !late {
@@ -239,8 +240,16 @@ func (l *Link) adjustWindow(ln *lane, last *queue.Item, r *wire.Receipt, packets
 	case ln.cramped:
 		ln.window = min(ln.window+bytes/2, maxWindow)
 	}
-	if ln.cramped = false; r.Pause > 0 {
+	ln.cramped = false
+}
+
+// heed passes on what a receipt says of the flow of the last packet that it confirms.
+func (l *Link) heed(r *wire.Receipt, last *queue.Item) {
+	if r.Pause > 0 {
 		l.owner.Pause(last.Key, r.Pause)
+	}
+	if last.Expires != 0 {
+		l.owner.Ahead(last.Key, r.Ahead)
 	}
 }
 

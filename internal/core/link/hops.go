@@ -81,7 +81,9 @@ func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 		e.NotBefore = n.Now().Add(state.Company())
 	}
 	if wait := out.queue.Push(e); l.upstream != nil && flow.Priority != wire.Control {
-		l.upstream.Backlogged(l.upstreamLane, wait+inDriver)
+		if l.upstream.Backlogged(l.upstreamLane, wait+inDriver); e.Expires != 0 {
+			l.upstream.Foresee(l.upstreamLane, out.queue.Prospect(e.Key)+inDriver)
+		}
 	}
 	out.timer.Within(0)
 }
@@ -283,5 +285,7 @@ func (o *owner) retry(lost queue.List) {
 }
 
 func (o *owner) Pause(flow queue.Key, d time.Duration) { o.queue.Pause(flow, d) }
+
+func (o *owner) Ahead(flow queue.Key, d time.Duration) { o.queue.Ahead(flow, o.link.Hop.Backlog(), d) }
 
 func (o *owner) Measured(r wire.Rate) { o.layer.neighbors.Timed(o.link, r) }

@@ -15,7 +15,7 @@ type Item struct {
 	// Patient items may wait longer before their flow starts to lose some.
 	Patient bool
 	Paced   bool       // the item is at its source, and its flow does not slow down by itself
-	Expires clock.Time // if not zero, when the item is dropped at the latest
+	Expires clock.Time // if not zero, when the item must have done all its waiting, here and beyond
 	// Before NotBefore the item only fills a frame that leaves anyway.
 	NotBefore clock.Time
 	Tries     int // an item that has been tried before goes ahead of its flow

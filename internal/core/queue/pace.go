@@ -7,24 +7,39 @@ import (
 	"terminode/internal/base/clock"
 )
 
-// Pauses alone keep every relay of a stream busy at once, and hidden senders then spoil so many frames
-// that less gets through. So the source also spaces the packets of a stream that does not slow down by itself.
+// Pauses alone keep every relay of a stream busy at once, and hidden senders then spoil so many frames that less
+// gets through. So the source spaces the packets of a stream that does not slow down by itself, until they wait
+// little on their whole way. A bound for each relay would not do: along many hops it adds up to more than a packet has.
 
 const (
-	// The logarithm of the gap grows by tightening for each second of pause. It shrinks
-	// by easing each second, and by boldness more for each second since the last pause.
-	tightening = 4
-	easing     = 0.4
-	boldness   = 1
-	// A pause of up to fairBacklog gaps is free. TCP keeps as many packets at each relay, and would starve the stream.
-	fairBacklog = 3
-	// paceMemory is how long after its last pause a stream is spaced.
-	paceMemory = 2 * time.Second
+	// The spacing aims at a wait of paceTarget, or on a slow link at the time of targetFrames.
+	paceTarget   = 120 * time.Millisecond
+	targetFrames = 30
+	// Each second, the logarithm of the gap changes by paceGain times the seconds by which the wait is off.
+	paceGain = 15
+	// maxGap keeps a stream one in the eyes of its relays, so that reports still come.
+	maxGap = 100 * time.Millisecond
+	// reportMemory is how long a report counts.
+	reportMemory = time.Second
 	// paceSlack is how late a timer may be without slowing the stream.
 	paceSlack = 2 * time.Millisecond
 	// What the spacing holds back waits no longer than pacedWait, to have time left for its way.
 	pacedWait = 80 * time.Millisecond
 )
+
+// A way is what the latest report said of a stream's waiting once it has left.
+type way struct {
+	inDriver, beyond time.Duration
+	told             clock.Time
+}
+
+// at returns the way as far as it is still known.
+func (w way) at(now clock.Time) way {
+	if now.Sub(w.told) > reportMemory {
+		return way{}
+	}
+	return w
+}
 
 // A pace is the least gap between a flow's packets. The zero value holds nothing back.
 type pace struct {
@@ -32,21 +47,20 @@ type pace struct {
 	last, next clock.Time
 }
 
-func (p *pace) tighten(pause time.Duration) {
-	p.gap *= 1 + tightening*max(0, pause.Seconds()-fairBacklog*p.gap)
-}
-
-// sent takes an item that leaves now, in a flow whose last pause ended at resumed.
-// The gap starts at the item's own airtime, so a brief jam is over before it bites.
-func (p *pace) sent(e *Item, now, resumed clock.Time) {
-	calm := now.Sub(resumed)
-	if !e.Paced || resumed == 0 || calm > paceMemory {
-		*p = pace{}
+// sent takes an item that leaves now. The gap starts and ends at
+// the item's own airtime, so a brief jam is over before it bites.
+func (p *pace) sent(e *Item, now clock.Time, w way) {
+	if !e.Paced {
 		return
 	}
-	eased := p.gap * math.Exp(-(easing+boldness*calm.Seconds())*now.Sub(p.last).Seconds())
-	p.gap = max(eased, e.Cost/1e6)
-	p.last, p.next = now, max(p.next, now.Add(-paceSlack)).Add(time.Duration(p.gap*float64(time.Second)))
+	airtime, since := e.Cost/1e6, min(now.Sub(p.last), maxGap)
+	excess := (w.inDriver + w.beyond).Seconds() - max(paceTarget.Seconds(), targetFrames*airtime)
+	p.last, p.gap = now, min(max(p.gap, airtime)*math.Exp(paceGain*excess*since.Seconds()), maxGap.Seconds())
+	if p.gap <= airtime || w.told == 0 {
+		p.gap = 0
+		return
+	}
+	p.next = max(p.next, now.Add(-paceSlack)).Add(time.Duration(p.gap * float64(time.Second)))
 }
 
 // overruns reports whether a backlog, whose first has waited so long, is more than the spacing lets through in time.

@@ -55,6 +55,7 @@ type flow struct {
 	codel   codel
 	pace    pace
 	paused  clock.Time // until when
+	way     way
 }
 
 // New returns an empty queue, which passes the items that it gives up to drop.
@@ -100,10 +101,20 @@ func (q *Queue) flow(key Key) *flow {
 }
 
 // Pause holds a flow back for a while.
-func (q *Queue) Pause(key Key, d time.Duration) {
-	f := q.flow(key)
-	f.paused = q.clock.Now().Add(d)
-	f.pace.tighten(d)
+func (q *Queue) Pause(key Key, d time.Duration) { q.flow(key).paused = q.clock.Now().Add(d) }
+
+// Ahead takes a report of how long a stream's packets wait once they have left: in the driver, and from the neighbour on.
+func (q *Queue) Ahead(key Key, inDriver, beyond time.Duration) {
+	if beyond == 0 && q.flows[key] == nil {
+		return
+	}
+	q.flow(key).way = way{inDriver, beyond, q.clock.Now()}
+}
+
+// Prospect returns how long the item just pushed is likely to wait, here and from the neighbour on.
+func (q *Queue) Prospect(key Key) time.Duration {
+	f := q.flows[key]
+	return q.clock.Since(f.head.Since) + f.way.at(q.clock.Now()).beyond
 }
 
 // Pop returns the item whose turn it is, or nil if none may go.
@@ -163,13 +174,13 @@ func (q *Queue) turn(c *class) *flow {
 // due returns when the flow may send again.
 func (f *flow) due() clock.Time { return max(f.paused, f.pace.next) }
 
-// waits reports whether the flow keeps its place without sending. An empty one does that to keep its pace.
+// waits reports whether the flow keeps its place without sending. An empty one does that to keep what it was told.
 func (f *flow) waits(now clock.Time) bool {
 	switch {
 	case f.due() > now:
 		return true
 	case f.head == nil:
-		return f.pace.gap > 0 && now.Sub(f.paused) < paceMemory
+		return f.way.at(now).beyond > 0 || f.pace.gap > 0 && f.way.at(now).told != 0
 	}
 	return f.head.NotBefore > now || f.head.Gate != nil && f.head.Gate.Shut
 }
@@ -188,7 +199,7 @@ func (f *flow) isLate(now clock.Time) bool {
 		target = patientTarget
 	}
 	switch {
-	case waited > maxWait || f.head.Expires != 0 && now > f.head.Expires:
+	case waited > maxWait || f.head.Expires != 0 && max(now, f.way.told.Add(f.way.beyond)) > f.head.Expires:
 		return true
 	case f.key.Priority == wire.Control || f.head.Tries > 0:
 		return false
@@ -202,7 +213,7 @@ func (q *Queue) take(f *flow) *Item {
 	e := f.Pop()
 	q.len--
 	f.deficit -= e.Cost
-	f.pace.sent(e, q.clock.Now(), f.paused)
+	f.pace.sent(e, q.clock.Now(), f.way.at(q.clock.Now()))
 	q.classes[e.Priority].deficit -= e.Cost
 	return e
 }

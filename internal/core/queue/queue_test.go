@@ -133,30 +133,61 @@ func TestAnItemPastItsDeadlineIsNotSent(t *testing.T) {
 	}
 }
 
-// sendFor offers a flow one item each millisecond, with a pause each 50 ms if it is not zero, and returns how many leave.
-func (r *rig) sendFor(d, pause time.Duration, paced bool) (sent int) {
-	for ms := range int(d.Milliseconds()) {
-		if r.Set(r.Now().Add(time.Millisecond)); pause > 0 && ms%50 == 0 {
-			r.Pause(queue.Key{}, pause)
-		}
-		for r.Push(&queue.Item{Cost: 300, Patient: true, Paced: paced}); r.Pop() != nil; {
-			sent++
-		}
+func TestAnItemThatWouldBeLateFurtherOnIsDroppedHere(t *testing.T) {
+	r := newRig()
+	r.Set(r.Now().Add(turn))
+	r.Ahead(queue.Key{}, 0, 5*turn)
+	r.Push(&queue.Item{Expires: r.Now().Add(4 * turn)})
+	if e := r.Pop(); e != nil || r.dropped[0] != 1 {
+		t.Errorf("sent %+v, and dropped %v", e, r.dropped)
 	}
-	return sent
+	// No report comes while nothing leaves, so the last one must wear off.
+	r.Set(r.Now().Add(2 * turn))
+	r.Push(&queue.Item{Expires: r.Now().Add(4 * turn)})
+	if r.Set(r.Now().Add(turn)); r.Prospect(queue.Key{}) != 6*turn || r.Pop() == nil {
+		t.Errorf("the next was not sent, after a wait of one turn with five ahead; dropped %v", r.dropped)
+	}
 }
 
-func TestPausesSlowAStreamWithoutStarvingItAndOnlyWhileTheyLast(t *testing.T) {
-	const pause = 10 * time.Millisecond
-	for paced, want := range map[bool][2]int{true: {450, 600}, false: {990, 1010}} {
-		r := newRig()
-		r.sendFor(time.Minute, pause, paced)
-		if sent := r.sendFor(time.Second, pause, paced); sent < want[0] || sent > want[1] {
-			t.Errorf("paced %v: %d leave in a second, want %v", paced, sent, want)
+// A bottleneck is the rest of a stream's way. It passes so many items a second, queues a second's worth, and reports each 50 ms.
+type bottleneck struct{ rate, backlog float64 }
+
+func (b *bottleneck) wait() time.Duration {
+	return time.Duration(b.backlog / b.rate * float64(time.Second))
+}
+
+// sendFor offers a flow one item each millisecond, and returns how many a second leave.
+func (r *rig) sendFor(d time.Duration, b *bottleneck, paced bool) float64 {
+	sent := 0.0
+	for ms := range int(d.Milliseconds()) {
+		r.Set(r.Now().Add(time.Millisecond))
+		if b.backlog = max(0, min(b.backlog-b.rate/1000, b.rate)); ms%50 == 0 {
+			r.Ahead(queue.Key{}, 0, b.wait())
 		}
-		r.sendFor(3*time.Second, 0, paced)
-		if sent := r.sendFor(time.Second, 0, paced); sent != 1000 {
-			t.Errorf("paced %v: %d leave in a second after the pauses", paced, sent)
+		for r.Push(&queue.Item{Cost: 300, Patient: true, Paced: paced}); r.Pop() != nil; {
+			sent, b.backlog = sent+1, b.backlog+1
 		}
+	}
+	return sent / d.Seconds()
+}
+
+func TestASourceSendsWhatItsWayCarries(t *testing.T) {
+	for _, rate := range []float64{30, 150, 600} {
+		r, b := newRig(), &bottleneck{rate: rate}
+		r.sendFor(10*time.Second, b, true)
+		if sent := r.sendFor(time.Minute, b, true); math.Abs(sent/rate-1) > 0.1 {
+			t.Errorf("%.0f a second leave for a way that carries %v", sent, rate)
+		}
+		b.rate = 2000
+		r.sendFor(4*time.Second, b, true)
+		if sent := r.sendFor(time.Second, b, true); sent != 1000 {
+			t.Errorf("%v a second leave once the way of %v has cleared", sent, rate)
+		}
+	}
+}
+
+func TestARelayDoesNotSpaceAStream(t *testing.T) {
+	if sent := newRig().sendFor(10*time.Second, &bottleneck{rate: 150}, false); sent != 1000 {
+		t.Errorf("%v a second leave", sent)
 	}
 }

@@ -33,3 +33,16 @@ func TestTwiceTheCapacityCostsLittleGoodputAndNoDelay(t *testing.T) {
 		t.Errorf("%v datagrams arrive at the capacity; at twice that: %v", full[scenario.Arrived], twice)
 	}
 }
+
+// On these seeds four streams cross about six weak hops each, where short waits add up to more than a packet has.
+func TestOverloadOnLongWaysDoesNotCollapse(t *testing.T) {
+	arrived := func(rate string) (sum float64) {
+		for _, seed := range []string{"25", "33"} {
+			sum += run(t, worldtest.Load(t, "wifi-video", "seed="+seed, "duration=30s", "traffic.rate="+rate)).Values[scenario.Arrived]
+		}
+		return sum
+	}
+	if full, twice := arrived("40"), arrived("80"); twice < 0.9*full {
+		t.Errorf("%v datagrams arrive at the capacity, and %v at twice that", full, twice)
+	}
+}
