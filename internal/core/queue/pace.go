@@ -13,10 +13,12 @@ import (
 
 const (
 	// The spacing aims at a wait of paceTarget, or on a slow link at the time of targetFrames.
-	paceTarget   = 120 * time.Millisecond
+	paceTarget   = 100 * time.Millisecond
 	targetFrames = 30
+	// On top of that, fairBacklog packets of its own may wait, or a delay that others cause would starve the stream.
+	fairBacklog = 4
 	// Each second, the logarithm of the gap changes by paceGain times the seconds by which the wait is off.
-	paceGain = 15
+	paceGain = 25
 	// maxGap keeps a stream one in the eyes of its relays, so that reports still come.
 	maxGap = 100 * time.Millisecond
 	// reportMemory is how long a report counts.
@@ -54,7 +56,7 @@ func (p *pace) sent(e *Item, now clock.Time, w way) {
 		return
 	}
 	airtime, since := e.Cost/1e6, min(now.Sub(p.last), maxGap)
-	excess := (w.inDriver + w.beyond).Seconds() - max(paceTarget.Seconds(), targetFrames*airtime)
+	excess := (w.inDriver + w.beyond).Seconds() - max(paceTarget.Seconds(), targetFrames*airtime) - fairBacklog*p.gap
 	p.last, p.gap = now, min(max(p.gap, airtime)*math.Exp(paceGain*excess*since.Seconds()), maxGap.Seconds())
 	if p.gap <= airtime || w.told == 0 {
 		p.gap = 0

@@ -150,10 +150,13 @@ func TestAnItemThatWouldBeLateFurtherOnIsDroppedHere(t *testing.T) {
 }
 
 // A bottleneck is the rest of a stream's way. It passes so many items a second, queues a second's worth, and reports each 50 ms.
-type bottleneck struct{ rate, backlog float64 }
+type bottleneck struct {
+	rate, backlog float64
+	others        time.Duration // the wait that the stream does not cause
+}
 
 func (b *bottleneck) wait() time.Duration {
-	return time.Duration(b.backlog / b.rate * float64(time.Second))
+	return b.others + time.Duration(b.backlog/b.rate*float64(time.Second))
 }
 
 // sendFor offers a flow one item each millisecond, and returns how many a second leave.
@@ -183,6 +186,14 @@ func TestASourceSendsWhatItsWayCarries(t *testing.T) {
 		if sent := r.sendFor(time.Second, b, true); sent != 1000 {
 			t.Errorf("%v a second leave once the way of %v has cleared", sent, rate)
 		}
+	}
+}
+
+func TestADelayThatOthersCauseSlowsAStreamButDoesNotStarveIt(t *testing.T) {
+	r, b := newRig(), &bottleneck{rate: 2000, others: 200 * time.Millisecond}
+	r.sendFor(10*time.Second, b, true)
+	if sent := r.sendFor(10*time.Second, b, true); math.Abs(sent-40) > 2 { // four in the 100 ms beyond the target
+		t.Errorf("%v a second leave", sent)
 	}
 }
 
