@@ -3,22 +3,18 @@ package textfile
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"slices"
-	"unicode"
-	"unicode/utf16"
 	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
-const (
-	byteOrderMark = "\ufeff"
-	dosEndOfFile  = "\x1a"
-	remedy        = "save the file as UTF-8"
-)
+// ErrNotText is the error for a file that holds a zero byte.
+var ErrNotText = errors.New("it is not text, but binary data or UTF-16 without its byte-order mark")
 
 // Read returns the decoded text of a file of at most limit bytes. Every error
 // names the file, and one from the system stays visible to errors.Is.
@@ -29,40 +25,22 @@ func Read(path string, limit int64) ([]byte, error) {
 	}
 	defer f.Close()
 	info, err := f.Stat()
-	switch {
-	case err != nil:
-		return nil, err
-	case info.IsDir():
-		return nil, fmt.Errorf("%s is a directory; name a file", path)
-	case info.Size() > limit:
-		return nil, tooLarge(path, limit)
-	}
-	// A pipe or a device has no size to ask for. Its parts are joined only once they are known to fit.
-	var parts [][]byte
-	for total := int64(0); err == nil; {
-		part := make([]byte, max(info.Size()-total+1, 64<<10))
-		var n int
-		n, err = io.ReadFull(f, part)
-		if parts, total = append(parts, part[:n]), total+int64(n); total > limit {
-			return nil, tooLarge(path, limit)
-		}
-	}
-	if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+	if err != nil {
 		return nil, err
 	}
-	data := parts[0]
-	if len(parts) > 1 {
-		data = slices.Concat(parts...)
+	data := bytes.NewBuffer(make([]byte, 0, min(info.Size(), limit)+2*bytes.MinRead))
+	n, err := data.ReadFrom(io.LimitReader(f, limit+1))
+	if err != nil {
+		return nil, err
 	}
-	text, err := decode(data)
+	if n > limit {
+		return nil, fmt.Errorf("%s is larger than the limit of %s; is it the right file?", path, size(limit))
+	}
+	text, err := Decode(data.Bytes())
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return text, nil
-}
-
-func tooLarge(path string, limit int64) error {
-	return fmt.Errorf("%s is larger than the limit of %s; is it the right file?", path, size(limit))
 }
 
 func size(n int64) string {
@@ -75,103 +53,25 @@ func size(n int64) string {
 	return fmt.Sprintf("%d bytes", n)
 }
 
-// Decode reads UTF-8 or UTF-16 with any line ending. The result has "\n"
-// endings, no byte-order marks and no blanks at the ends of lines, and every
-// line keeps its number. Errors never quote the text, which may be a key.
-func Decode(data []byte) ([]byte, error) { return decode(bytes.Clone(data)) }
-
-// decode overwrites data, so that a large file is in memory only once.
-func decode(data []byte) ([]byte, error) {
-	if form := binaryForm(data); form != "" {
-		return nil, fmt.Errorf("it is %s, %w", form, ErrNotText)
-	}
-	if bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(data, []byte("\x00\x00\xfe\xff")) {
-		return nil, errors.New("the text is UTF-32; " + remedy)
-	}
-	if order := utf16Order(data); order != nil {
-		var err error
-		if data, err = fromUTF16(data, order); err != nil {
-			return nil, err
-		}
-	}
-	data = bytes.TrimRight(data, dosEndOfFile)
-	if err := checkText(data); err != nil {
+// Decode reads UTF-8, or UTF-16 with a byte-order mark. The result has no mark,
+// and its lines end in "\n". Errors never quote the text, which may be a key.
+func Decode(data []byte) ([]byte, error) {
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if err != nil {
 		return nil, err
 	}
-	text := data[:0]
-	for number := 1; ; number++ {
-		line, rest, more := cutLine(data)
+	if bytes.Contains(text, []byte{0}) {
+		return nil, ErrNotText
+	}
+	if bytes.Contains(text, []byte("\r")) {
+		text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+	}
+	number := 0
+	for line := range bytes.Lines(text) {
+		number++
 		if !utf8.Valid(line) {
-			return nil, fmt.Errorf("line %d is not UTF-8, but perhaps a code page such as Windows-1252; %s", number, remedy)
+			return nil, fmt.Errorf("line %d is not UTF-8; save the file as UTF-8", number)
 		}
-		// Joined files have a mark at the start of each part.
-		for bytes.HasPrefix(line, []byte(byteOrderMark)) {
-			line = line[len(byteOrderMark):]
-		}
-		if text = append(text, bytes.TrimRightFunc(line, isBlank)...); !more {
-			return text, nil
-		}
-		text, data = append(text, '\n'), rest
-	}
-}
-
-// cutLine cuts at any line ending. "\r\r\n" is what a CRLF file becomes when it is converted once more.
-func cutLine(data []byte) (line, rest []byte, found bool) {
-	for i, c := range data {
-		switch {
-		case c > '\r':
-		case c == '\r' && bytes.HasPrefix(data[i:], []byte("\r\r\n")):
-			return data[:i], data[i+3:], true
-		case c == '\r' && bytes.HasPrefix(data[i:], []byte("\r\n")):
-			return data[:i], data[i+2:], true
-		case c == '\r' || c == '\n':
-			return data[:i], data[i+1:], true
-		}
-	}
-	return data, nil, false
-}
-
-func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' }
-
-// utf16Order returns nil unless data is UTF-16. Without a mark, the zero high
-// bytes of ASCII characters give it away.
-func utf16Order(data []byte) binary.ByteOrder {
-	var zeros [2]int
-	data = data[:min(len(data), 64<<10)]
-	for i, b := range data {
-		if b == 0 {
-			zeros[i%2]++
-		}
-	}
-	mostly := func(side int) bool { return zeros[side] > len(data)/6 && zeros[side] > 4*zeros[1-side] }
-	switch {
-	case bytes.HasPrefix(data, []byte("\xff\xfe")):
-		return binary.LittleEndian
-	case bytes.HasPrefix(data, []byte("\xfe\xff")), mostly(0):
-		return binary.BigEndian
-	case mostly(1):
-		return binary.LittleEndian
-	}
-	return nil
-}
-
-func fromUTF16(data []byte, order binary.ByteOrder) ([]byte, error) {
-	damaged := errors.New("the text is UTF-16, but cut short or mixed with another encoding; " + remedy)
-	if len(data)%2 != 0 {
-		return nil, damaged
-	}
-	text := make([]byte, 0, len(data)/2)
-	for ; len(data) > 0; data = data[2:] {
-		r := rune(order.Uint16(data))
-		if utf16.IsSurrogate(r) {
-			if data = data[2:]; len(data) == 0 {
-				return nil, damaged
-			}
-			if r = utf16.DecodeRune(r, rune(order.Uint16(data))); r == utf8.RuneError {
-				return nil, damaged
-			}
-		}
-		text = utf8.AppendRune(text, r)
 	}
 	return text, nil
 }

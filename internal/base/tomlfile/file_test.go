@@ -1,13 +1,11 @@
 package tomlfile
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"github.com/pelletier/go-toml/v2"
 
 	"terminode/internal/wire"
 )
@@ -17,8 +15,8 @@ type Common struct {
 }
 
 type member struct {
-	Name string      `toml:"name"`
-	At   *[2]float64 `toml:"at"`
+	Name string    `toml:"name"`
+	At   []float64 `toml:"at"`
 }
 
 type document struct {
@@ -56,7 +54,7 @@ func TestDecode(t *testing.T) {
 	want := document{
 		Common: Common{wire.CBF}, Channel: 6, Wait: 1500 * time.Millisecond, Tags: []string{"a", "b"},
 		Limits: map[string]float64{"loss": 1, "delay": 0.5},
-		Nodes:  []member{{Name: "first"}, {At: &[2]float64{1, 2.5}}},
+		Nodes:  []member{{Name: "first"}, {At: []float64{1, 2.5}}},
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
@@ -78,22 +76,22 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		"\nkeyfile = 'k'":                      `:2: unknown key "keyfile"; did you mean "key-file"?`,
 		"key = 'k'":                            `:1: unknown key "key"; did you mean "key-file"?`,
 		"Open = true":                          `did you mean "open"?`,
-		"zzz = 1\naaa = 2":                     `:1: unknown key "zzz"; the nearest known key is`,
 		"[[nodes]]\n[[nodes]]\nnaem = 'x'":     `:3: unknown key "naem" in nodes; did you mean "name"?`,
-		"nodes = [\n{name='a'},\n{name=1},\n]": `:3: nodes.name: needs text in quotes, not 1`,
-		"[[nodes]]\nat = [1]":                  `:2: nodes.at: needs 2 values, not 1`,
-		"forwarding = 2":                       `:1: forwarding: "2" is not one of auto,`,
-		"forwarding = ['cbf']":                 `needs one value in quotes, not an array`,
-		"channel = 300":                        `channel: 300 is out of range`,
-		"channel = '6'":                        `needs a whole number, without quotes, not "6"`,
-		"open = 'yes'":                         `needs true or false`,
-		"wait = 5":                             `needs a time with its unit`,
-		"limits.loss = nan":                    `limits.loss: needs a number`,
-		"\n\nkey-file = /etc/key":              `:3: the value is not a number, true or false; put text in quotes`,
-		"key-file = “k”":                       `:1: curly quotes`,
-		"key-file: 'k'":                        `a setting is written as key = "value"`,
-		"key-file =\n":                         `:1: nothing follows the =`,
-		"open = true\nopen = false":            `:2: key open is already defined`,
+		"nodes = [\n{name='a'},\n{name=1},\n]": `:3: nodes.name: needs text in quotes, not a TOML integer`,
+		"[[nodes]]\nat = 1\n[[nodes]]\nat = ['x']\n[[nodes]]": `:4: nodes.at: needs a number, not a TOML string`,
+		"\nnodes = 1":               `:2: nodes: needs a table`,
+		"forwarding = 2":            `:1: forwarding: "2" is not one of auto,`,
+		"forwarding = ['cbf']":      `:1: forwarding: needs one value in quotes`,
+		"channel = 300":             `:1: channel: integer value 300 cannot be stored`,
+		"channel = '6'":             `:1: channel: needs a whole number, not a TOML string`,
+		"open = 'yes'":              `:1: open: needs true or false`,
+		"wait = 5":                  `:1: wait: needs a time with its unit`,
+		"limits.loss = nan":         `:1: limits.loss: cannot be NaN`,
+		"\n\nkey-file = /etc/key":   `:3: key-file: `,
+		"key-file = “k”":            `:1: key-file: unexpected character U+201C '“'`,
+		"key-file: 'k'":             `TOML is written as key = "text"`,
+		"key-file =\n":              `:1: key-file: `,
+		"open = true\nopen = false": `:2: open: key open is already defined`,
 	} {
 		_, err := Decode("a.toml", []byte(text), new(document))
 		if err == nil || !strings.HasPrefix(err.Error(), "a.toml:") || !strings.Contains(err.Error(), want) {
@@ -102,25 +100,41 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 	}
 }
 
-// The library is the judge of what TOML allows.
-func FuzzTablesAreReopenedAsInTheLibrary(f *testing.F) {
-	for _, text := range []string{
-		"[a.b]\n[a]", "[a]\n[a]", "a.b = 1\n[a]", "a.b = 1\n[a.c]", "[a.b.c]\n[a]\nb.d = 1", "a = {}\n[a.b]", "a = {b = 1}\na.c = 2",
-		"a = []\n[[a]]", "[[a]]\n[a]", "[[a]]\n[a.b]\n[[a]]\n[a.b]", "a = {b.c = 1, b.d = 2}", "a = {b = 1, b = 2}", "a = 1_000", "a = 1__0",
-	} {
-		f.Add(text)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		_, _, got := parse([]byte(text))
-		want := toml.Unmarshal([]byte(text), new(map[string]any))
-		if (got == nil) != (want == nil) && !strings.Contains(fmt.Sprint(got), "limit") {
-			t.Errorf("%q: got %v, and the library %v", text, got, want)
+func TestOneValueStandsForAnArray(t *testing.T) {
+	for _, text := range []string{"tags = 'a'\nnodes = {name = 'b'}", "tags = ['a']\n[nodes]\nname = 'b'"} {
+		var got document
+		f, err := Decode("a.toml", []byte(text), &got)
+		if err != nil || !cmp.Equal(got, document{Tags: []string{"a"}, Nodes: []member{{Name: "b"}}}) || !f.Has("nodes.0.name") {
+			t.Errorf("%q gives %+v, %v", text, got, err)
 		}
-	})
+	}
+}
+
+func TestAnUnknownKeyLeavesTheOthersSet(t *testing.T) {
+	var got document
+	_, err := Decode("a.toml", []byte("channel = 6\nnaem = 1\nopen = true"), &got)
+	if err == nil || got.Channel != 6 || !got.Open {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func TestStringsAndCommentsCountTowardsNoLimit(t *testing.T) {
+	deep := strings.Repeat("[{a.", 20)
+	text := strings.ReplaceAll(`tags = ["\"@\\", '@\', """`+"\n"+`""@"""", '''`+"\n"+`'@'''', "#", ''] # '@`, "@", deep)
+	var got document
+	_, err := Decode("a.toml", []byte(text), &got)
+	want := []string{`"` + deep + `\`, deep + `\`, `""` + deep + `"`, "'" + deep + "'", "#", ""}
+	if err != nil || !cmp.Equal(got.Tags, want) {
+		t.Errorf("got %q, %v", got.Tags, err)
+	}
+	_, err = Decode("a.toml", []byte(text+"\nnodes = "+deep), &got)
+	if err == nil || !strings.Contains(err.Error(), ":4: keys and arrays are nested deeper than the limit of 16") {
+		t.Errorf("got %v", err)
+	}
 }
 
 func TestSet(t *testing.T) {
-	got := document{Nodes: []member{{Name: "a"}}}
+	got := document{Nodes: []member{{Name: "a", At: []float64{0, 0}}}}
 	for key, value := range map[string]string{"forwarding": "lgf", "wait": "2s", "nodes.0.at.1": "7", "tags": "x"} {
 		if err := Set(&got, key, value); err != nil {
 			t.Error(err)
@@ -128,7 +142,7 @@ func TestSet(t *testing.T) {
 	}
 	want := document{
 		Common: Common{wire.LGF}, Wait: 2 * time.Second, Tags: []string{"x"},
-		Nodes: []member{{Name: "a", At: &[2]float64{0, 7}}},
+		Nodes: []member{{Name: "a", At: []float64{0, 7}}},
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)

@@ -37,7 +37,7 @@ type object struct {
 func Load(path string) (*Map, error) {
 	text, err := textfile.Read(path, maxFileSize)
 	if errors.Is(err, textfile.ErrNotText) {
-		return nil, fmt.Errorf("%w; a map is plain GeoJSON, so unpack it or %s", err, export)
+		return nil, fmt.Errorf("%s: it is not plain GeoJSON but binary, such as gzip, zip, KMZ, a GeoPackage or a shapefile; unpack it or %s", path, export)
 	} else if err != nil {
 		return nil, err
 	}
