@@ -9,12 +9,23 @@ import (
 
 // A report is what one sentence, or one message of gpsd, says.
 type report struct {
-	epoch       time.Duration // UTC time of day; it only tells reports apart
+	epoch       time.Duration // UTC time of day; only its differences are used
+	batch       time.Duration // the time covered by the reports that came with it, for which the next may take
 	valid       bool
 	fix         geo.Fix
 	hasVelocity bool
 	satellites  int
 	flaw        flaw // why it cannot be read, if so
+}
+
+// epochsApart returns the time from one epoch to a later one, or 0 if that is unknown or above limit.
+func epochsApart(from, to, limit time.Duration) time.Duration {
+	const day = 24 * time.Hour
+	apart := (to - from + day) % day
+	if from == noEpoch || to == noEpoch || apart > limit {
+		return 0
+	}
+	return apart
 }
 
 // setMotion takes metres a second and degrees from north, either of them unknown.

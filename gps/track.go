@@ -30,10 +30,15 @@ type sample struct {
 	at    time.Time
 	epoch time.Duration
 	point geo.Point
+	batch bool // it came together with earlier epochs
 }
 
 func (s sample) reaches(t sample) bool {
-	return geo.Distance(s.point, t.point) <= maxNoise+maxSpeed*t.at.Sub(s.at).Seconds()
+	elapsed := t.at.Sub(s.at)
+	if t.batch {
+		elapsed = max(elapsed, epochsApart(s.epoch, t.epoch, maxBatch))
+	}
+	return geo.Distance(s.point, t.point) <= maxNoise+maxSpeed*elapsed.Seconds()
 }
 
 // repeats reports whether s is another sentence about the same fix as t.
@@ -42,7 +47,7 @@ func (s sample) repeats(t sample) bool {
 }
 
 // A track turns valid reports into fixes: one for each epoch, with a velocity,
-// and without jumps. It goes by the time of arrival and never by the receiver's.
+// and without jumps. It goes by the time of arrival, and by the receiver's only within a batch.
 type track struct {
 	last  sample
 	trail []sample
@@ -59,7 +64,7 @@ type track struct {
 
 // add returns the fix that r gives, unless it is a jump or nothing new.
 func (t *track) add(now time.Time, r report) (geo.Fix, bool) {
-	s := sample{now, r.epoch, r.fix.Point}
+	s := sample{now, r.epoch, r.fix.Point, r.batch > 0}
 	if !t.last.at.IsZero() && !t.last.reaches(s) {
 		if !t.confirms(s) {
 			return geo.Fix{}, false

@@ -1,13 +1,19 @@
 package gps
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"net/url"
+	"os"
 	"strconv"
+	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 func parseUDP(text string) (Source, error) {
@@ -24,10 +30,27 @@ func parseUDP(text string) (Source, error) {
 	return Source{udp: u.Host}, nil
 }
 
+// maxDatagram is the most that UDP carries, so no batch is cut short.
+const maxDatagram = 1 << 16
+
+// listenShared lets other programs listen on the port too, as they do for a boat's or a vehicle's broadcasts.
+func listenShared(ctx context.Context, address string) (*net.UDPConn, error) {
+	options := net.ListenConfig{Control: func(_, _ string, conn syscall.RawConn) error {
+		var optionErr error
+		err := conn.Control(func(fd uintptr) { optionErr = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEADDR, 1) })
+		return cmp.Or(err, optionErr)
+	}}
+	conn, err := options.ListenPacket(ctx, "udp", address)
+	if err != nil {
+		return nil, err
+	}
+	return conn.(*net.UDPConn), nil
+}
+
 // readUDP takes NMEA from one sender, and from another only once that has no fix.
 func (w *watcher) readUDP(ctx context.Context) error {
 	name := w.source.String()
-	conn, err := new(net.ListenConfig).ListenPacket(ctx, "udp", w.source.udp)
+	conn, err := listenShared(ctx, w.source.udp)
 	if err != nil {
 		return fault{noReceiver, "cannot listen on " + name + ": " + rootCause(err), "choose another port, or an address of this machine"}
 	}
@@ -35,28 +58,23 @@ func (w *watcher) readUDP(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	w.opened(name)
 
-	var c chooser
-	var s splitter
-	var last netip.Addr
-	_ = conn.SetReadDeadline(time.Now().Add(maxSilence)) // errors show when it is read
-	for buf := make([]byte, 4096); ; {
-		n, sender, err := conn.(*net.UDPConn).ReadFromUDPAddrPort(buf)
-		switch {
-		case err != nil && s.unchecked:
-			return badChecksums.from(name)
-		case err != nil:
-			return fault{noData, "no NMEA arrives on " + name, "have the phone or autopilot send GGA or RMC to this node's address and that port"}
-		case sender.Addr() != last:
-			last, s = sender.Addr(), splitter{}
+	var senders talkers
+	buffer := make([]byte, maxDatagram)
+	await := func(d time.Duration) { _ = conn.SetReadDeadline(time.Now().Add(d)) } // errors show when it is read
+	await(maxSilence)
+	for {
+		n, sender, err := conn.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, os.ErrDeadlineExceeded) { // the port stays open, or the next batch could be lost
+			w.fail(senders.silence(name))
+			await(maxSilence)
+			continue
 		}
-		s.feed(buf[:n], func(sentence []byte) {
-			_ = conn.SetReadDeadline(time.Now().Add(maxSilence))
-			if r, ok := parseSentence(sentence); ok && c.takes(last.String(), time.Now()) {
-				if r.valid {
-					c.fixed = time.Now()
-				}
-				w.hear(name, 0, r)
-			}
+		if err != nil {
+			return senders.silence(name)
+		}
+		senders.feed(time.Now(), sender, buffer[:n], func(r report) {
+			await(maxSilence + r.batch)
+			w.hear(name, 0, r)
 		})
 	}
 }

@@ -58,12 +58,13 @@ type monitor struct {
 	log     *slog.Logger
 	publish func(Update)
 
-	mu      sync.Mutex
-	update  Update
-	track   track
-	ageing  *time.Timer
-	flawed  time.Time // when the last report came that could not be read
-	stopped bool
+	mu       sync.Mutex
+	update   Update
+	track    track
+	ageing   *time.Timer
+	lifetime time.Duration // of the current fix
+	flawed   time.Time     // when the last report came that could not be read
+	stopped  bool
 }
 
 func newMonitor(log *slog.Logger, publish func(Update)) *monitor {
@@ -130,7 +131,8 @@ func (m *monitor) hear(receiver string, baud int, r report) {
 		if fix, ok := m.track.add(now, r); ok {
 			u.set(fault{state: hasFix})
 			u.Fix, u.Time = fix, now
-			m.ageing.Reset(fixLifetime)
+			m.lifetime = fixLifetime + r.batch
+			m.ageing.Reset(m.lifetime)
 		}
 		u.Jumps = m.track.jumps
 	})
@@ -143,6 +145,8 @@ func (m *monitor) miss(u *Update, now time.Time, r report) {
 	}
 	switch {
 	case u.state == hasFix && now.Sub(u.Time) <= voidGrace:
+		m.lifetime = fixLifetime // a batch that ends without a fix prolongs none
+		m.ageing.Reset(m.lifetime - now.Sub(u.Time))
 		return
 	case u.state == unreadable && now.Sub(m.flawed) < fixLifetime:
 		// The first cause stands, whatever the epoch's other sentences say.
@@ -160,7 +164,7 @@ func (m *monitor) miss(u *Update, now time.Time, r report) {
 func (m *monitor) age() {
 	m.change(func(u *Update) {
 		switch {
-		case u.state <= noData || time.Since(u.Time) < fixLifetime:
+		case u.state <= noData || time.Since(u.Time) < m.lifetime:
 		case time.Since(m.track.doubted.at) < fixLifetime:
 			u.set(fault{noFix, "the positions from " + u.Receiver + " jump about", "move the antenna away from walls and transmitters"})
 		default:
