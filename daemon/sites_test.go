@@ -13,6 +13,7 @@ import (
 
 	"terminode/internal/ops/control"
 	"terminode/internal/status"
+	"terminode/internal/test/need"
 	"terminode/testbed"
 )
 
@@ -150,6 +151,32 @@ END`, port)
 		check(t, n.Start(t.Context()))
 		reach(t, nodes[0], nodes[3])
 	}
+}
+
+// The caller's own port is fixed, as it awaits calls too.
+func TestACallerGetsPastAStaleNATEntry(t *testing.T) {
+	t.Parallel()
+	need.Time(t)
+	cfg := testbed.Config{Nodes: testbed.Chain(2, 5000), Cables: []testbed.CableConfig{{A: 0, B: 1, Tunnel: true}}}
+	cfg.Nodes[0].Flags, cfg.Nodes[0].Off = []string{"--peer-listen", ":4000"}, true
+	nodes := testbed.New(t, cfg).Nodes
+	caller, listener := nodes[0], nodes[1]
+	// A new rule applies to new entries alone.
+	translateTo := func(address string) {
+		sh(t, caller.Host, `nft 'add table ip router; add chain ip router out { type nat hook postrouting priority srcnat; }
+			flush chain ip router out; add rule ip router out oifname wan0 snat to `+address+`'`)
+	}
+	translateTo("203.0.113.1")
+	sh(t, caller.Host, "ip address add 203.0.113.1/32 dev wan0; ip address add 203.0.113.2/32 dev wan0")
+	sh(t, listener.Host, "ip route add 203.0.113.0/24 dev wan0")
+	check(t, caller.Start(t.Context()))
+	reach(t, listener, caller)
+
+	translateTo("203.0.113.2")
+	sh(t, listener.Host, "ip route add blackhole 203.0.113.1")
+	until(t, `calls from 203.0.113.2:`, says(t, listener, "status"))
+	reach(t, listener, caller)
+	transfer(t, listener, caller)
 }
 
 func TestANodeMayHavePeersAlone(t *testing.T) {

@@ -28,13 +28,13 @@ const (
 
 // A Conn sends and receives frames as an interface does. It never blocks, and only one goroutine may use it at a time.
 type Conn struct {
-	socket
+	sockets
 	directory
-	self wire.Addr
+	self    wire.Addr
+	started clock.Time
 
 	queue      [queueSlots]datagram // a ring
 	first, len int
-	blocked    bool
 	buffer     [2048]byte
 }
 
@@ -47,7 +47,8 @@ type datagram struct {
 // Listen opens the socket, at any port if local is the zero value. With early,
 // local need not be an address of this machine yet. Now is the clock of Flush.
 func Listen(local netip.AddrPort, early bool, now *clock.Time) (*Conn, error) {
-	c := &Conn{directory: directory{now: now, stations: map[wire.Addr]*station{}}}
+	c := &Conn{directory: directory{now: now, spares: map[string]*spare{}, stations: map[wire.Addr]*station{}}}
+	c.started = *now
 	if err := c.open(local, early); err != nil {
 		return nil, err
 	}
@@ -58,13 +59,25 @@ func Listen(local netip.AddrPort, early bool, now *clock.Time) (*Conn, error) {
 func (c *Conn) SetAddr(self wire.Addr) { c.self = self }
 
 // Receive hands at most limit waiting frames to f, and returns their number. F should call Trust.
-func (c *Conn) Receive(limit int, f func(from, to wire.Addr, age time.Duration, frame []byte)) int {
+func (c *Conn) Receive(limit int, f receiver) int {
+	share := max(1, limit/(1+len(c.spares))) // a busy socket starves no other
+	n := c.receiveOn(&c.main, "", share, f)
+	for peer, s := range c.spares {
+		n += c.receiveOn(&s.socket, peer, min(share, limit-n), f)
+	}
+	return n
+}
+
+type receiver = func(from, to wire.Addr, age time.Duration, frame []byte)
+
+func (c *Conn) receiveOn(s *socket, spare string, limit int, f receiver) int {
 	now := time.Now()
 	for n := range limit {
-		size, from, came, ok := c.read(c.buffer[:])
+		size, from, came, ok := s.read(c.buffer[:])
 		if !ok {
 			return n
 		}
+		from.spare = spare
 		if size < headerLen {
 			continue
 		}
@@ -87,6 +100,9 @@ func (c *Conn) Add(to wire.Addr, priority wire.Priority, frame []byte) drop.Reas
 	case c.len == queueSlots:
 		return drop.QueueFull
 	}
+	if to == wire.BroadcastAddr {
+		c.redial()
+	}
 	d := &c.queue[(c.first+c.len)%queueSlots]
 	if d.to, d.sent = c.endpoints(d.to[:0], to, priority == wire.Control), 0; len(d.to) == 0 && to != wire.BroadcastAddr {
 		return drop.NoNeighbor
@@ -100,10 +116,12 @@ func (c *Conn) Add(to wire.Addr, priority wire.Priority, frame []byte) drop.Reas
 func (c *Conn) Flush(_ clock.Time, drops *[drop.Count]uint64) {
 	for ; c.len > 0; c.first, c.len = (c.first+1)%queueSlots, c.len-1 {
 		for d := &c.queue[c.first]; d.sent < len(d.to); d.sent++ {
-			switch c.write(d.bytes, d.to[d.sent]) {
+			s := c.socketFor(d.to[d.sent])
+			errno := s.write(d.bytes, d.to[d.sent])
+			switch errno {
 			case 0:
 			case unix.EAGAIN:
-				c.blocked = true
+				c.awaitRoom(s)
 				return
 			case unix.ENOBUFS, unix.ENOMEM:
 				drops[drop.QueueFull]++
@@ -112,11 +130,12 @@ func (c *Conn) Flush(_ clock.Time, drops *[drop.Count]uint64) {
 			}
 		}
 	}
-	c.first, c.blocked = 0, false
+	c.first = 0
+	c.awaitRoom(nil)
 }
 
 // Blocked reports whether frames wait for the kernel to have room.
-func (c *Conn) Blocked() bool { return c.blocked }
+func (c *Conn) Blocked() bool { return c.full != nil }
 
 // Due reports whether to call Flush before adding more.
 func (c *Conn) Due() bool { return c.len > 0 }
@@ -124,7 +143,8 @@ func (c *Conn) Due() bool { return c.len > 0 }
 // Discard empties the queue and returns how many frames it held.
 func (c *Conn) Discard() int {
 	n := c.len
-	c.first, c.len, c.blocked = 0, 0, false
+	c.first, c.len = 0, 0
+	c.awaitRoom(nil)
 	return n
 }
 
@@ -140,5 +160,5 @@ func (c *Conn) Made(packet []byte) bool {
 	case packet[0]>>4 == 6 && packet[6] == unix.IPPROTO_UDP:
 		udp = packet[40:]
 	}
-	return len(udp) >= udpLen+headerLen && binary.BigEndian.Uint16(udp) == c.port && wire.Addr(udp[udpLen+6:]) == c.self
+	return len(udp) >= udpLen+headerLen && wire.Addr(udp[udpLen+6:]) == c.self && c.hasPort(binary.BigEndian.Uint16(udp))
 }

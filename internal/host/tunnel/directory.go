@@ -23,6 +23,11 @@ const (
 type endpoint struct {
 	remote netip.AddrPort
 	local  netip.Addr
+	spare  string // the peer whose spare socket to use, or none for the main one
+}
+
+func (e endpoint) samePorts(other endpoint) bool {
+	return e.remote == other.remote && e.spare == other.spare
 }
 
 type station struct {
@@ -47,6 +52,7 @@ type Peer struct {
 type directory struct {
 	now      *clock.Time
 	peers    []Peer
+	spares   map[string]*spare // by the peer's name
 	stations map[wire.Addr]*station
 	arrival  arrival // of the frame that is being received
 }
@@ -69,7 +75,7 @@ func (d *directory) Trust(fresh bool) {
 	}
 	if fresh {
 		*s = station{proven: from, heard: *d.now}
-	} else if from.remote != s.proven.remote {
+	} else if !from.samePorts(s.proven) {
 		s.claim, s.claimed = from, *d.now
 	}
 }
@@ -117,8 +123,18 @@ func (d *directory) endpoints(list []endpoint, to wire.Addr, control bool) []end
 
 func (d *directory) everyone(list []endpoint) []endpoint {
 	add := func(e endpoint) {
-		if !slices.ContainsFunc(list, func(other endpoint) bool { return other.remote == e.remote }) {
+		if !slices.ContainsFunc(list, e.samePorts) {
 			list = append(list, e)
+		}
+	}
+	for _, p := range d.peers {
+		if _, answers := d.answerer(p); answers {
+			continue
+		}
+		for _, spare := range d.sources(p) {
+			for _, remote := range p.Addresses {
+				add(endpoint{remote: remote, spare: spare})
+			}
 		}
 	}
 	for _, s := range d.stations {
@@ -126,14 +142,19 @@ func (d *directory) everyone(list []endpoint) []endpoint {
 			add(s.proven)
 		}
 	}
-	for _, p := range d.peers {
-		if _, answers := d.answerer(p); !answers {
-			for _, remote := range p.Addresses {
-				add(endpoint{remote: remote})
-			}
-		}
-	}
 	return list
+}
+
+// sources lists the sockets from which a silent peer is called. The main one stays, as firewalls may
+// let only its port through. The peer answers the copy that comes first, so the two take turns.
+func (d *directory) sources(p Peer) []string {
+	switch s := d.spares[p.Name]; {
+	case s == nil:
+		return []string{""}
+	case s.leads:
+		return []string{p.Name, ""}
+	}
+	return []string{"", p.Name}
 }
 
 func (d *directory) answerer(p Peer) (wire.Addr, bool) {

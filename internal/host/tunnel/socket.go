@@ -57,7 +57,7 @@ func (s *socket) open(local netip.AddrPort, early bool) (err error) {
 		_ = unix.SetsockoptInt(s.fd, option[0], option[1], option[2]) // it works without any of them
 	}
 	if err := s.bind(local); err != nil {
-		s.Close()
+		s.close()
 		return bindError(local, err)
 	}
 	return nil
@@ -190,21 +190,11 @@ func (s *socket) write(data []byte, to endpoint) unix.Errno {
 	return errno
 }
 
-// ReceiveFd returns the socket to poll for frames.
-func (s *socket) ReceiveFd() int { return s.fd }
-
-// SendFd returns the socket to poll for room, which is the same.
-func (s *socket) SendFd() int { return s.fd }
-
-// Overruns returns how many datagrams found the socket full since the last call.
-func (s *socket) Overruns() uint64 {
+// newOverruns returns how many datagrams found the socket full since the last call.
+func (s *socket) newOverruns() uint64 {
 	n := s.overruns - s.counted
 	s.counted = s.overruns
 	return uint64(n)
 }
 
-// ClearError forgets an error, which would otherwise wake every poll.
-func (s *socket) ClearError() { _, _ = unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_ERROR) }
-
-// Close releases the socket.
-func (s *socket) Close() { unix.Close(s.fd) }
+func (s *socket) close() { unix.Close(s.fd) }

@@ -2,12 +2,15 @@ package tunnel
 
 import (
 	"bytes"
+	"errors"
 	"net"
 	"net/netip"
 	"runtime"
 	"slices"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"terminode/internal/base/clock"
 	"terminode/internal/drop"
@@ -75,7 +78,7 @@ func TestAPeerIsCalledAtEachAddressUntilOneAnswers(t *testing.T) {
 	b.hear(alice, away, true)
 	b.sends(wire.BroadcastAddr, true, away)
 	b.time = b.time.Add(recallAfter)
-	b.sends(wire.BroadcastAddr, true, away, home)
+	b.sends(wire.BroadcastAddr, true, home, away)
 }
 
 func TestReplaysFillNoTableAndDisplaceNoStation(t *testing.T) {
@@ -103,7 +106,7 @@ func listen(t testing.TB) *Conn {
 }
 
 func call(t testing.TB, c *Conn) *net.UDPConn {
-	caller, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), c.port)))
+	caller, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), c.main.port)))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -136,10 +139,73 @@ func TestDatagramsCrossWithoutAllocation(t *testing.T) {
 	}
 }
 
+func TestOnlyASilentPeerIsCalledFromNewPorts(t *testing.T) {
+	c := listen(t)
+	var peers []Peer
+	newPeer := func(name string) *net.UDPConn {
+		conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { conn.Close() })
+		_ = conn.SetDeadline(time.Now().Add(time.Minute))
+		peers = append(peers, Peer{Name: name, Addresses: []netip.AddrPort{netip.MustParseAddrPort(conn.LocalAddr().String())}})
+		return conn
+	}
+	live, silent := newPeer("live"), newPeer("silent")
+	c.SetPeers(peers)
+	carol := wire.Addr{2, 0, 0, 0, 0, 3}
+	answer := func(peer *net.UDPConn, as wire.Addr, port uint16) {
+		_, _ = peer.WriteToUDPAddrPort(slices.Concat(bob[:], as[:]), netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), port)) // Receive tells
+		if _, err := unix.Poll([]unix.PollFd{{Fd: int32(c.ReceiveFd()), Events: unix.POLLIN}}, -1); err != nil && !errors.Is(err, unix.EINTR) {
+			t.Fatal(err)
+		}
+		for c.Receive(8, func(wire.Addr, wire.Addr, time.Duration, []byte) { c.Trust(true) }) == 0 {
+			runtime.Gosched()
+		}
+	}
+	// callers returns the ports that a peer has been called from since the last time.
+	callers := func(peer *net.UDPConn) (ports []uint16) {
+		_, _ = peer.WriteTo([]byte("."), peer.LocalAddr()) // the read tells
+		for {
+			n, from, err := peer.ReadFromUDPAddrPort(make([]byte, 99))
+			if err != nil {
+				t.Fatal(err)
+			}
+			if n == 1 {
+				return ports
+			}
+			ports = append(ports, from.Port())
+		}
+	}
+	broadcastAfter := func(d time.Duration) []uint16 {
+		t.Helper()
+		*c.now = c.now.Add(d)
+		answer(live, alice, c.main.port)
+		c.Add(wire.BroadcastAddr, wire.Control, []byte("hello"))
+		c.Flush(*c.now, new([drop.Count]uint64))
+		if got := callers(live); !slices.Equal(got, []uint16{c.main.port}) {
+			t.Fatalf("the peer that answers is called from %v", got)
+		}
+		return callers(silent)
+	}
+
+	early, first, second := broadcastAfter(time.Second), broadcastAfter(recallAfter), broadcastAfter(redialEvery)
+	if len(early) != 1 || len(first) != 2 || len(second) != 2 || first[1] != c.main.port || second[0] != c.main.port || first[0] == second[1] {
+		t.Fatalf("the silent peer is called from %v, %v and %v", early, first, second)
+	}
+	for range 3 {
+		answer(silent, carol, second[1])
+		if got := broadcastAfter(2 * redialEvery); !slices.Equal(got, second[1:]) {
+			t.Fatalf("after an answer to %d, it is called from %v", second[1], got)
+		}
+	}
+}
+
 func FuzzMade(f *testing.F) {
 	c := listen(f)
 	own := slices.Concat([]byte{0: 0x45, 9: 17, 20: 0, 27: 0}, alice[:], bob[:], make([]byte, 21))
-	own[20], own[21] = byte(c.port>>8), byte(c.port)
+	own[20], own[21] = byte(c.main.port>>8), byte(c.main.port)
 	other := slices.Concat(own[:34], alice[:], own[40:])
 	if !c.Made(own) || c.Made(other) {
 		f.Error("the tunnel does not know its own datagrams")
