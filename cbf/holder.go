@@ -270,7 +270,7 @@ func (f *forwarder) confirm(t *task, by wire.ID, timer time.Duration) {
 	if t.phase == handing && t.tries == 1 || t.phase == calling && t.calls == 1 && t.round.call.Contested() {
 		f.pace.sample(f.node.Since(t.since) - timer)
 	}
-	if t.phase != handing && !t.round.call.Contested() || t.phase == waiting {
+	if t.phase == handing && by != t.peer || t.phase != handing && !t.round.call.Contested() || t.phase == waiting {
 		f.node.Spare(&t.packet) // the neighbour's copy came by another way
 	}
 	if !t.back {

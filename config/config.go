@@ -12,7 +12,6 @@ import (
 	"terminode/internal/base/textfile"
 	"terminode/internal/base/townmap"
 	"terminode/internal/core/seal"
-	"terminode/internal/ops/tiles"
 )
 
 const maxKeyFile = 64 << 10
@@ -47,13 +46,6 @@ func Load(path string, flags *pflag.FlagSet) (*Config, error) {
 		if c.Towns, err = townmap.Load(c.Map); err != nil {
 			return nil, s.blame(&Problem{"map", err.Error()})
 		}
-	}
-	if c.Tiles != "" {
-		background, err := tiles.Open(c.Tiles)
-		if err != nil {
-			return nil, s.blame(&Problem{"tiles", err.Error()})
-		}
-		background.Close()
 	}
 	routing := c.Node(c.Towns)
 	if err := routing.CheckAnchors(); err != nil {

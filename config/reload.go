@@ -13,7 +13,7 @@ func (c *Config) Reload(next *Config) (merged *Config, changed, waiting []string
 	now := *c
 	now.GPS, now.Position, now.Name = next.GPS, next.Position, next.Name
 	now.Announce, now.AcceptDefault, now.LogLevel = next.Announce, next.AcceptDefault, next.LogLevel
-	now.SharePosition = next.SharePosition
+	now.SharePosition, now.Mission, now.Tiles = next.SharePosition, next.Mission, next.Tiles
 	now.Multicast, now.Block, now.Scope = next.Multicast, next.Block, next.Scope
 	if c.Open == next.Open { // a slip must not open a mesh
 		now.KeyFile, now.Keys, now.Warnings = next.KeyFile, next.Keys, next.Warnings

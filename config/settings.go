@@ -1,9 +1,11 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,8 +17,10 @@ import (
 	"terminode/internal/ops/control"
 )
 
-// Off switches a part off, as the value of listen or gps.
+// Off switches a part off, as the value of listen, gps or state.
 const Off = "off"
+
+const defaultState = "/var/lib/terminoded"
 
 // Settings are what the operator writes. Each key has a flag of the same name.
 type Settings struct {
@@ -48,6 +52,7 @@ type Settings struct {
 	Block     []Group `toml:"block"`
 	Scope     []Scope `toml:"scope"`
 
+	State           string    `toml:"state"`
 	TUN             string    `toml:"tun"`
 	Socket          string    `toml:"socket"`
 	Listen          string    `toml:"listen"`
@@ -93,6 +98,7 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.Var(text(&s.Multicast), "multicast", "`SWITCH` for multicast and broadcast: on or off")
 	fs.Var(list(&s.Block), "block", "neither send, take nor relay `GROUP`; may be repeated")
 	fs.Var(splitList(&s.Scope, splitScopes), "scope", "keep what this node sends to a group in a `CIRCLE`: GROUP=300m or GROUP=LAT,LON,RADIUS; may be repeated")
+	fs.StringVar(&s.State, "state", s.State, "keep the node's state in `DIR`, or off (default $STATE_DIRECTORY, or else "+defaultState+")")
 	fs.StringVar(&s.TUN, "tun", s.TUN, "`NAME` of the TUN device")
 	fs.StringVar(&s.Socket, "socket", s.Socket, "`PATH` of the control socket")
 	fs.StringVar(&s.Listen, "listen", s.Listen, "serve /metrics and the map on `HOST:PORT`, or off")
@@ -136,6 +142,15 @@ func (s *Settings) Announced() []netip.Prefix {
 		}
 	}
 	return prefixes
+}
+
+// StateDir returns the folder of the node's state, or "" if it keeps none.
+func (s *Settings) StateDir() string {
+	if s.State == Off {
+		return ""
+	}
+	given, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":") // systemd may list several
+	return cmp.Or(s.State, given, defaultState)
 }
 
 // PositionSource returns where positions come from, unless GPS is off or invalid.

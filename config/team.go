@@ -9,11 +9,14 @@ import (
 	"terminode/internal/core/ip"
 )
 
+const maxMission = 200
+
 // Team holds the settings for a team in the field.
 type Team struct {
 	LAN           string  `toml:"lan"`
 	LANRange      Network `toml:"lan-range"`
 	Watch         bool    `toml:"watch"`
+	Mission       string  `toml:"mission"`
 	SharePosition Switch  `toml:"share-position"`
 	CoT           string  `toml:"cot"`
 	Tiles         string  `toml:"tiles"`
@@ -23,6 +26,7 @@ func (t *Team) addTeamFlags(fs *pflag.FlagSet) {
 	fs.StringVar(&t.LAN, "lan", t.LAN, "serve phones and laptops on the access point or cable `IFACE`")
 	fs.Var(text(&t.LANRange), "lan-range", "`PREFIX` that holds the LANs of all nodes (default 10.160.0.0/11)")
 	fs.BoolVar(&t.Watch, "watch", t.Watch, "ask every node to report its place to this one")
+	fs.StringVar(&t.Mission, "mission", t.Mission, "`NAME` of the mission; a new one starts with no lost nodes and no tracks")
 	fs.Var(text(&t.SharePosition), "share-position", "whether watchers get this node's place: `on|off`")
 	fs.StringVar(&t.CoT, "cot", t.CoT, "watch, and send the nodes as Cursor-on-Target to the UDP `ADDRESS:PORT`")
 	fs.StringVar(&t.Tiles, "tiles", t.Tiles, "`PATH` of the map's background: an MBTiles file, or a folder of Z/X/Y.png")
@@ -48,6 +52,9 @@ func (s *Settings) checkTeam() *Problem {
 		return problem("lan-range", "%v must be IPv4, lie outside %v, and have 8 addresses for each of those; shorten it, or lengthen that of address", lans, mesh)
 	default:
 		return problem("lan", "%v has too many addresses to give each a LAN; make the mesh's network a /16 or smaller", mesh)
+	}
+	if len(s.Mission) > maxMission {
+		return problem("mission", "it has %d bytes, and the limit is %d", len(s.Mission), maxMission)
 	}
 	if to, err := netip.ParseAddrPort(s.CoT); s.CoT != "" && (err != nil || to.Port() == 0 || to.Addr().IsUnspecified()) {
 		return problem("cot", "%q is not an IP address and a port; TAK listens on 239.2.3.1:6969", s.CoT)

@@ -40,6 +40,7 @@ type daemon struct {
 	names   *names.Server
 	links   []*linkKeeper
 	upkeep  *upkeep.Keeper
+	state   *stateKeeper
 	started atomic.Bool
 	reroute chan struct{} // the addresses or the gateways changed
 
@@ -81,7 +82,7 @@ func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer
 	}
 	d.announceStart()
 	d.started.Store(true)
-	tasks = append(tasks, d.feedWatchdog, d.watchUplink, d.sendCoT, func(ctx context.Context) { d.followSettings(ctx, hangups, load) })
+	tasks = append(tasks, d.feedWatchdog, d.keepState, d.watchUplink, d.sendCoT, func(ctx context.Context) { d.followSettings(ctx, hangups, load) })
 	var running sync.WaitGroup
 	for _, task := range tasks {
 		running.Go(func() { task(ctx) })
@@ -95,7 +96,7 @@ func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer
 }
 
 func newDaemon(cfg *config.Config, out io.Writer) *daemon {
-	d := &daemon{reroute: make(chan struct{}, 1), spool: newSpool()}
+	d := &daemon{reroute: make(chan struct{}, 1), spool: newSpool(), state: newStateKeeper()}
 	d.config.Store(cfg)
 	d.level.Set(cfg.LogLevel.Level())
 	d.log = newLogger(d.spool, cfg.LogFormat, &d.level)
@@ -132,6 +133,7 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 		return nil, err
 	}
 	d.addPorts()
+	undo.add(d.closeState)
 	if err := d.become(id); err != nil {
 		return nil, err
 	}

@@ -52,7 +52,7 @@ func (d *daemon) Examine(ctx context.Context) ([]status.Finding, error) {
 		}
 		unlessFound(upkeep.CheckGateway, "this machine forwards to %v", host.Offered)
 	}
-	return slices.Concat(findings, d.examineLAN(ctx), d.examineNames(ctx), []status.Finding{traffic}), nil
+	return slices.Concat(findings, d.examineLAN(ctx), d.examineNames(ctx), d.state.findings(), []status.Finding{traffic}), nil
 }
 
 // partners returns the nodes that are most likely to answer. It runs on the loop's goroutine.

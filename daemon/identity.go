@@ -49,6 +49,7 @@ func (d *daemon) interfaces() (all []link.Interface) {
 // become starts a router with an identity, which may be zero for now. It runs on the loop's goroutine.
 func (d *daemon) become(id wire.ID) error {
 	cfg, l, former := d.config.Load(), d.loop, d.id
+	d.collectState()
 	d.id = id
 	interfaces := d.interfaces()
 	for i, in := range interfaces {
@@ -57,19 +58,21 @@ func (d *daemon) become(id wire.ID) error {
 	if l.tunnel != nil {
 		l.tunnel.SetAddr(tunnel.AddrOf(id))
 	}
+	stored, before := d.openState(id)
 	r, err := router.New(l.now, router.Config{
 		Config: node.Config{
-			ID: cmp.Or(id, standIn), Former: former, Name: cfg.Name, IPv4: cfg.Address.Prefix,
+			ID: cmp.Or(id, standIn), Former: cmp.Or(former, before), Name: cfg.Name, IPv4: cfg.Address.Prefix,
 			Announce: d.host.Offered, AcceptDefault: cfg.AcceptDefault, Routing: cfg.Node(cfg.Towns),
 			Team: teamOf(cfg), Groups: cfg.Groups(),
 		},
-		Keys: cfg.Keys, Interfaces: interfaces, Entropy: rand.Reader,
+		Keys: cfg.Keys, Interfaces: interfaces, Entropy: rand.Reader, State: stored,
 	}, l)
 	if err != nil {
 		d.id = former
 		return err
 	}
 	l.router = r
+	d.tellTime()
 	if d.fix != nil {
 		r.SetFix(l.now, *d.fix)
 	}

@@ -62,6 +62,6 @@ func (d *daemon) applyLive() {
 	cfg := d.config.Load()
 	d.loop.router.Reload(d.loop.now, router.Live{
 		Keys: cfg.Keys, Name: cfg.Name, Announce: d.host.Offered, AcceptDefault: cfg.AcceptDefault, Withhold: teamOf(cfg).Withhold,
-		Groups: cfg.Groups(),
+		Mission: cfg.Mission, Groups: cfg.Groups(),
 	})
 }

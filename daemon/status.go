@@ -40,7 +40,7 @@ func (d *daemon) report(ctx context.Context) (*report, error) {
 		if len(r.Devices) > 0 {
 			r.Radio = r.Devices[0]
 		}
-		r.Offered, r.Findings = d.host.Offered, slices.Concat(d.host.Findings, d.lanFindings, d.nameFindings)
+		r.Offered, r.Findings = d.host.Offered, slices.Concat(d.host.Findings, d.lanFindings, d.nameFindings, d.state.faults())
 		r.LAN = l.router.LAN()
 		if d.id == (wire.ID{}) {
 			r.Self.ID, r.Self.IPv6, r.Self.IPv4 = wire.ID{}, netip.Addr{}, d.ipv4().Addr()
@@ -78,8 +78,14 @@ func (d *daemon) Trace(ctx context.Context, target string) (status.Trace, error)
 			t.Reason = drop.Unresolved
 		}
 	}
-	t.Time = time.Now()
-	return t, d.loop.do(ctx, func() { d.traces = append(slices.Delete(d.traces, 0, max(0, len(d.traces)+1-keptTraces)), t) })
+	if err := d.loop.do(ctx, func() {
+		d.tellTime()
+		t.Time = d.loop.router.Time(d.loop.now)
+		d.traces = append(slices.Delete(d.traces, 0, max(0, len(d.traces)+1-keptTraces)), t)
+	}); err != nil {
+		return status.Trace{}, err
+	}
+	return t, nil
 }
 
 func (d *daemon) probe(ctx context.Context, target string) (status.Trace, error) {
@@ -105,6 +111,10 @@ func (d *daemon) event(e node.Event) {
 	switch e.Kind {
 	case node.PrefixesChanged:
 		d.wantRoutes()
+	case node.StateChanged:
+		d.state.changed(e.Urgency)
+	case node.MemberLost, node.MemberFound:
+		d.logMember(e.Member)
 	case node.IdentityChanged:
 		d.log.Info("another node had this one's address or name, so it took another", "ipv4", e.Addr)
 		d.wantRoutes()

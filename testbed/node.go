@@ -29,6 +29,7 @@ type Node struct {
 	Dir     string // for files that should end with the mesh
 	KeyFile string // the node's own copy of the network key
 	Socket  string // terminoded's control socket
+	State   string // the daemon's state folder, which outlives Stop and Start
 	Serial  string // the receiver's port
 
 	mesh     *Mesh
@@ -58,7 +59,7 @@ func (m *Mesh) newNode(i int, cfg NodeConfig) (*Node, error) {
 	id, dir := nodeID(i), filepath.Join(m.dir, strconv.Itoa(i))
 	n := &Node{
 		Host: host, MAC: id[:], Dir: dir,
-		KeyFile: filepath.Join(dir, "key"), Socket: filepath.Join(dir, "control.sock"),
+		KeyFile: filepath.Join(dir, "key"), Socket: filepath.Join(dir, "control.sock"), State: filepath.Join(dir, "state"),
 		mesh: m, index: i, cfg: cfg, gps: cfg.GPS,
 	}
 	n.Move(cfg.At)

@@ -64,6 +64,9 @@ func (t terminoded) command(n *Node) *exec.Cmd {
 	if !given("--gps", "--position") {
 		args = append(args, "--gps", n.Serial)
 	}
+	if !given("--state") {
+		args = append(args, "--state", n.State)
+	}
 	if !given("--address") {
 		args = append(args, "--address", netip.PrefixFrom(n.IPv4, 16).String())
 	}

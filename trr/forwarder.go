@@ -95,6 +95,7 @@ func (f *forwarder) receiveHello(from wire.ID, body []byte) error {
 		return nil
 	}
 	nb.Hear(f.node.Now(), &f.hello)
+	f.node.Witness(from, f.hello.Place, 1)
 	if f.hello.Solicit {
 		f.hellos.Answer()
 	}

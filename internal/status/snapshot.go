@@ -32,8 +32,8 @@ type Node struct {
 	Name     string     `json:"name,omitempty"`
 	IPv6     netip.Addr `json:"ipv6"`
 	IPv4     netip.Addr `json:"ipv4,omitzero"`
-	Position *geo.Point `json:"position,omitempty"`
-	// Estimated says that the node has no fix and guessed Position from its neighbours'.
+	Position *geo.Point `json:"position,omitempty"` // a fix that the node reported, never a guess
+	// Estimated says that there is no Position, and that routing goes by a guess from the node's neighbours.
 	Estimated bool `json:"position_estimated,omitempty"`
 }
 
@@ -99,6 +99,8 @@ type Trace struct {
 	Gateway bool `json:"gateway,omitempty"`
 	// Reason is why the probe stopped at the last hop.
 	Reason drop.Reason `json:"reason,omitzero"`
+	// Toward is the target as it was last known, if the probe did not reach it.
+	Toward *Node `json:"toward,omitempty"`
 }
 
 // A Hop is one node on a probe's way, and the link over which the probe reached it.

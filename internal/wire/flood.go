@@ -138,3 +138,11 @@ func (q *Request) Parse(payload []byte) error {
 	}
 	return r.Err()
 }
+
+// Matches reports whether a node is one that the query asks for.
+func (q Query) Matches(id ID, identity Identity) bool {
+	if q.Addr.IsValid() {
+		return q.Addr == identity.IPv4 || q.Addr == id.IPv6()
+	}
+	return GoesBy(identity.Name, id, q.Name)
+}

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"net/netip"
+	"time"
 
 	"terminode/internal/base/geo"
 )
@@ -13,6 +14,18 @@ type Place struct {
 	Estimated bool // guessed from its neighbours' positions
 	// Quiet says that the node learns from announcements, and neither sends nor expects regular updates at rest.
 	Quiet bool
+
+	// A fix that is Age old has been moved on by its velocity to give Point. Taken is where it was made.
+	Age   time.Duration
+	Taken geo.Point
+}
+
+// Reported returns the fix as the receiver gave it. Only that may be shown, and only if the place is Exact.
+func (p Place) Reported() geo.Fix {
+	if p.Age > 0 {
+		p.Point = p.Taken
+	}
+	return p.Fix
 }
 
 const (
@@ -31,9 +44,9 @@ func (p Place) Append(b []byte) []byte {
 		return append(b, bit(p.Quiet, placeQuiet))
 	}
 	moving := p.Moving()
-	b = AppendPoint(append(b, placeKnown|bit(p.Estimated, placeEstimated)|bit(moving, placeMoving)|bit(p.Quiet, placeQuiet)), p.Point)
+	b = AppendPoint(append(b, placeKnown|bit(p.Estimated, placeEstimated)|bit(moving, placeMoving)|bit(p.Quiet, placeQuiet)), p.Reported().Point)
 	if moving {
-		b = appendVelocity(b, p.Velocity)
+		b = appendAge(appendVelocity(b, p.Velocity), p.Age)
 	}
 	return b
 }
@@ -46,7 +59,10 @@ func (r *Reader) Place() (p Place) {
 	}
 	p.Known, p.Estimated, p.Point = true, flags&placeEstimated != 0, r.Point()
 	if flags&placeMoving != 0 {
-		p.Velocity = r.Velocity()
+		p.Velocity, p.Age = r.Velocity(), r.Age()
+	}
+	if p.Age > 0 {
+		p.Taken, p.Point = p.Point, p.After(p.Age.Seconds())
 	}
 	return p
 }

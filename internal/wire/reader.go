@@ -6,6 +6,7 @@ import (
 	"math"
 	"net/netip"
 	"strings"
+	"time"
 
 	"terminode/internal/base/geo"
 	"terminode/internal/base/textfile"
@@ -74,6 +75,50 @@ func (r *Reader) Uint16() uint16 { return binary.BigEndian.Uint16(r.fixed(2)) }
 
 // Uint32 reads four bytes.
 func (r *Reader) Uint32() uint32 { return binary.BigEndian.Uint32(r.fixed(4)) }
+
+// Varint reads what binary.AppendVarint writes.
+func (r *Reader) Varint() int64 {
+	x, size := binary.Varint(r.rest)
+	if !r.Require(size > 0) {
+		return 0
+	}
+	r.rest = r.rest[size:]
+	return x
+}
+
+// Uvarint reads what binary.AppendUvarint writes, and refuses more than a limit.
+func (r *Reader) Uvarint(limit uint64) uint64 {
+	x, size := binary.Uvarint(r.rest)
+	if !r.Require(size > 0 && x <= limit) {
+		return 0
+	}
+	r.rest = r.rest[size:]
+	return x
+}
+
+// Count reads a byte that says how many things follow, and refuses more than a limit.
+func (r *Reader) Count(limit int) int {
+	count := int(r.Byte())
+	if !r.Require(count <= limit) {
+		return 0
+	}
+	return count
+}
+
+const (
+	ageUnit = 100 * time.Millisecond
+	maxAge  = 365 * 24 * time.Hour
+)
+
+// Age reads what appendAge writes.
+func (r *Reader) Age() time.Duration {
+	return time.Duration(r.Uvarint(uint64(maxAge/ageUnit))) * ageUnit
+}
+
+// appendAge appends a duration to a tenth of a second, in one byte up to 12.7 s.
+func appendAge(b []byte, age time.Duration) []byte {
+	return binary.AppendUvarint(b, uint64(max(0, min(age.Round(ageUnit), maxAge))/ageUnit))
+}
 
 // ID reads six bytes.
 func (r *Reader) ID() ID { return ID(r.fixed(len(ID{}))) }

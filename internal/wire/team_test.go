@@ -17,12 +17,13 @@ func largestTeamPayloads() (wire.TeamCall, wire.Sightings) {
 	place := wire.Place{Known: true, Fix: geo.Fix{Point: geo.Point{Lat: -1, Lon: 2}, Velocity: geo.Vec{X: 3}}}
 	profile := &wire.Profile{
 		Identity: wire.Identity{IPv4: netip.MustParseAddr("10.77.0.1"), Name: strings.Repeat("n", wire.MaxName)},
-		Links:    slices.Repeat([]wire.TeamLink{{Tag: 5, Quality: 9}}, wire.MaxSightingLinks),
+		Links:    slices.Repeat([]wire.TeamLink{{Tag: 5, Quality: 9, Medium: 2, Rate: 70, Measured: true}}, wire.MaxSightingLinks),
 	}
-	return wire.TeamCall{Session: 7, Interval: time.Minute, Depth: 3, Place: place, Asked: make([]wire.Tag, wire.MaxAsked)},
-		wire.Sightings{Urgent: true, List: []wire.Sighting{
-			{ID: wire.ID{2, 1}, Age: time.Second, Hops: 2, Place: place, Profile: profile}, {ID: wire.ID{2, 2}, Withheld: true},
-		}}
+	return wire.TeamCall{Session: 7, Interval: time.Minute, Tolerance: 90, Depth: 3, Place: place, Asked: make([]wire.Tag, wire.MaxAsked)},
+		wire.Sightings{
+			{ID: wire.ID{2, 1}, Age: time.Second, Hops: 2, Receiver: wire.FixLost, Fix: place.Fix, FixAge: 48 * time.Hour, Profile: profile},
+			{ID: wire.ID{2, 2}, Receiver: wire.FixWithheld},
+		}
 }
 
 func TestLargestTeamPayloadsFitAndComeBack(t *testing.T) {

@@ -54,7 +54,7 @@ func TestMessagesSkipUnknownTypesAndPadding(t *testing.T) {
 
 func TestTheLargestPacketFitsAMessage(t *testing.T) {
 	var p wire.Packet
-	if err := p.Parse(unhex(t, release1Packet)); err != nil {
+	if err := p.Parse(unhex(t, samplePacket)); err != nil {
 		t.Fatal(err)
 	}
 	p.Anchors, p.Track = make([]geo.Point, wire.MaxAnchors), make([]geo.Point, wire.MaxTrack)
@@ -74,7 +74,7 @@ func TestNamesComeOutPrintable(t *testing.T) {
 }
 
 func FuzzPacket(f *testing.F) {
-	f.Add(unhex(f, release1Packet))
+	f.Add(unhex(f, samplePacket))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var first, second wire.Packet
 		if first.Parse(body) != nil {
@@ -86,3 +86,10 @@ func FuzzPacket(f *testing.F) {
 		}
 	})
 }
+
+const samplePacket = `00 49 fa 05 020000000001 b827eb010203 01020304 1bba6380 03ea80a0
+	010c 05 1bba6380 03ea80a0 f9 28 00
+	0211 01 f5de0180 94b62e00 1bba6380 03ea80a0
+	0316 1bba6380 03ea80a0 f5de0180 94b62e00 000001 000002
+	0406 abcdef 000003  0503 000004  0608 f5de0180 94b62e00
+	00 cafe`

@@ -223,7 +223,7 @@ func (l *Layer) receiveHop(a *arrival, t wire.Type, body []byte) (err error) {
 	} else {
 		a.port.unalias(&l.received)
 	}
-	l.received.Wired = l.received.Wired || a.link.Wired()
+	l.received.Wired = l.received.Wired || a.link.Remote()
 	l.mode.Take(a.from, &l.received)
 	l.upstream = nil
 	return nil

@@ -27,6 +27,7 @@ func (t *Table) Hear(l *Link, h *wire.Hello) {
 	if h.Place.Velocity != (geo.Vec{}) && t.predicts {
 		nb.velocity = t.planeNear(h.Place.Point).Lift(h.Place.Velocity)
 	}
+	n.Witness(nb.ID, h.Place, 1)
 	nb.see(h)
 	nb.Quotes = append(nb.Quotes[:0], h.Quotes...)
 

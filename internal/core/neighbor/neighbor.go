@@ -7,6 +7,7 @@ import (
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/core/hop"
+	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -74,6 +75,12 @@ type Link struct {
 
 // Wired reports whether the link is one that distance says nothing about.
 func (l *Link) Wired() bool { return l.Port.Medium != status.Radio }
+
+// Remote reports whether geography cannot foresee the link: it is wired, or many times longer than most.
+func (l *Link) Remote() bool { return l.Wired() || l.distance > remoteRanges*node.DefaultRange }
+
+// remoteRanges is beyond what fading explains. Such a link has a clear line of sight, or an end whose fix is wrong.
+const remoteRanges = 8
 
 // Onward returns what the neighbour says of its link to a node.
 func (nb *Node) Onward(tag wire.Tag) (wire.Link, bool) {

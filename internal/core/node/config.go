@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"terminode/internal/base/geo"
+	"terminode/internal/core/store"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -32,6 +33,8 @@ type Config struct {
 type Team struct {
 	Watch    bool // ask all nodes to report to this one
 	Withhold bool // keep this node's place from watchers
+	// Mission names the watcher's stretch of work. Empty goes on with the stored one.
+	Mission string
 
 	AutoAddress bool         // choose the address within the network of IPv4
 	LAN         bool         // serve the LAN that goes with the address
@@ -68,7 +71,9 @@ type Event struct {
 	// Peer is the node that it is about. In an AddressClash, Peer and Other both claim Addr.
 	Peer, Other wire.ID
 	Addr        netip.Addr
-	Mode        wire.Mode // the peer's, in a ModeMismatch
+	Mode        wire.Mode      // the peer's, in a ModeMismatch
+	Member      *status.Member // in a MemberLost or MemberFound
+	Urgency     store.Urgency  // in a StateChanged
 }
 
 // An EventKind says what happened.
@@ -82,4 +87,7 @@ const (
 	KeyMismatch                      // a neighbour's frames open with none of our keys
 	PrefixesChanged                  // the networks behind gateways changed
 	IdentityChanged                  // this node has taken another address, or another name
+	MemberLost                       // a node has stopped answering this watcher
+	MemberFound                      // and is heard again
+	StateChanged                     // the router has something to save, or something more urgent than before
 )

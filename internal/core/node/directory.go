@@ -167,16 +167,25 @@ func (d *Directory) Owner(addr netip.Addr) (wire.ID, bool) {
 // Describe returns what is known of a node that is at place.
 func (n *Node) Describe(id wire.ID, place wire.Place) status.Node {
 	identity := n.Known(id)
-	return status.Node{
-		ID: id, Name: identity.Name, IPv6: id.IPv6(), IPv4: identity.IPv4,
-		Position: place.Position(), Estimated: place.Estimated,
+	d := status.Node{ID: id, Name: identity.Name, IPv6: id.IPv6(), IPv4: identity.IPv4, Estimated: place.Estimated}
+	if place.Exact() {
+		d.Position = new(place.Reported().Point)
 	}
+	return d
+}
+
+// DescribeSelf is Describe for this node. A fix that routing has set aside is still the one to show.
+func (n *Node) DescribeSelf() status.Node {
+	if n.Fix.Known {
+		return n.Describe(n.ID, n.Fix)
+	}
+	return n.Describe(n.ID, n.Place)
 }
 
 // DescribeNeighbor returns what is known of a neighbour that was last heard at a time and place.
 func (n *Node) DescribeNeighbor(id wire.ID, place wire.Place, heard clock.Time, quality float64) status.Neighbor {
 	s := status.Neighbor{Node: n.Describe(id, place), Quality: quality, Age: n.Since(heard).Seconds()}
-	if place.Known && n.Place.Known {
+	if place.Exact() && n.Place.Exact() {
 		s.Distance = new(n.DistanceTo(place.Point))
 	}
 	return s

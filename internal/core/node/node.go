@@ -8,6 +8,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/store"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -24,9 +25,14 @@ type Node struct {
 	Place     wire.Place
 	PlaceTime clock.Time
 	Plane     geo.Plane
-	// Fix is what the receiver says. While FixOff is not zero, it lies so many metres from the neighbours, and is not used.
-	Fix    wire.Place
-	FixOff float64
+	// Fix is what the receiver says. Once HadFix, its point stays that of FixTime when it is no longer known.
+	// While FixOff is not zero, it lies so many metres from the neighbours, and routing does not use it.
+	Fix     wire.Place
+	FixTime clock.Time
+	HadFix  bool
+	FixOff  float64
+
+	unsaved store.Urgency
 
 	router Router
 	packets
@@ -57,10 +63,29 @@ func (n *Node) Greeted() { n.router.Greeted() }
 
 // SetFix records what the receiver says. An estimate outlasts the news that it has no fix.
 func (n *Node) SetFix(fix wire.Place) {
-	if n.Fix = fix; n.FixOff == 0 && (fix.Known || !n.Place.Estimated) {
+	if fix.Known {
+		n.Fix, n.FixTime, n.HadFix = fix, n.Now(), true
+	} else {
+		n.Fix.Known = false
+	}
+	if n.FixOff == 0 && (fix.Known || !n.Place.Estimated) {
 		n.Move(fix)
 	}
 }
+
+// Witness passes on what another node has just said of its own place.
+func (n *Node) Witness(id wire.ID, place wire.Place, hops int) { n.router.Witness(id, place, hops) }
+
+// Changed tells the driver that there is something to store.
+func (n *Node) Changed(u store.Urgency) {
+	if u > n.unsaved {
+		n.unsaved = u
+		n.Notify(Event{Kind: StateChanged, Urgency: u})
+	}
+}
+
+// Saved records that the driver has taken all changes.
+func (n *Node) Saved() { n.unsaved = store.Saved }
 
 // Disbelieve sets the fix aside as so many metres off, or with zero takes it up again.
 func (n *Node) Disbelieve(off float64) {
@@ -68,8 +93,8 @@ func (n *Node) Disbelieve(off float64) {
 	switch n.FixOff = off; {
 	case was == 0 && off > 0:
 		n.Move(wire.Place{})
-	case was > 0 && off == 0:
-		n.SetFix(n.Fix)
+	case was > 0 && off == 0 && n.Fix.Known:
+		n.Move(n.Fix)
 	}
 }
 
@@ -93,8 +118,8 @@ func (n *Node) Coasted() geo.Vec {
 // PlaceNow returns Place moved on by Coasted.
 func (n *Node) PlaceNow() wire.Place {
 	place := n.Place
-	if v := n.Coasted(); place.Known && v != (geo.Vec{}) {
-		place.Point = n.Plane.Point(v)
+	if v := n.Coasted(); place.Known && place.Moving() && v != (geo.Vec{}) {
+		place.Age, place.Taken, place.Point = min(n.Since(n.PlaceTime), maxCoast), place.Point, n.Plane.Point(v)
 	}
 	return place
 }

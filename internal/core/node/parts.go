@@ -23,6 +23,8 @@ type Router interface {
 	Watch(p *wire.Packet, hop Hop, dropped drop.Reason)
 	// Moved follows each Move.
 	Moved()
+	// Witness tells what a node some hops away has just said of its own place.
+	Witness(id wire.ID, place wire.Place, hops int)
 	// Greeted tells that a neighbour has just started.
 	Greeted()
 	// Introduced tells that a neighbour has said what it goes by.

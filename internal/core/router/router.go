@@ -23,6 +23,7 @@ import (
 	"terminode/internal/core/service/register"
 	"terminode/internal/core/service/team"
 	"terminode/internal/core/service/trace"
+	"terminode/internal/core/store"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -47,6 +48,8 @@ type Config struct {
 	// Interfaces are the ports, in order. The paper modes take one, whose address is the ID.
 	Interfaces []link.Interface
 	Entropy    io.Reader
+	// State is what the batches of Save have added up to in earlier runs. The router may keep its values.
+	State store.Image
 }
 
 // Live is the part of Config that can change while a Router runs.
@@ -56,6 +59,7 @@ type Live struct {
 	Announce      []netip.Prefix
 	AcceptDefault bool
 	Withhold      bool
+	Mission       string
 	Groups        node.Groups
 }
 
@@ -98,7 +102,7 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 	if r.link, err = link.New(r.node, d, wiring{r}, cfg.Interfaces, cfg.Keys, cfg.Entropy); err != nil {
 		return nil, err
 	}
-	if err := r.startParts(); err != nil {
+	if err := r.startParts(cfg.State); err != nil {
 		return nil, err
 	}
 	r.mode.Greet()
@@ -176,6 +180,7 @@ func (r *Router) Reload(now clock.Time, l Live) {
 	r.register.Rename(l.Name)
 	n.Announce, n.AcceptDefault = l.Announce, l.AcceptDefault
 	n.Team.Withhold = l.Withhold
+	r.team.SetMission(l.Mission)
 	n.Groups = l.Groups
 	r.groups.Reload()
 	r.gateway.Reload()
@@ -187,6 +192,15 @@ func (r *Router) ProbeAddress(now clock.Time) {
 	r.locator.Probe()
 }
 
+// Save returns what has changed since the last call, for the driver to store. A node.StateChanged event says when to ask.
+func (r *Router) Save(now clock.Time) store.Batch {
+	r.node.Set(now)
+	b := store.Batch{}
+	r.team.Save(b)
+	r.node.Saved()
+	return b
+}
+
 // Counters returns the counts since the start.
 func (r *Router) Counters() status.Counters { return r.node.Counters }
 
@@ -195,7 +209,7 @@ func (r *Router) Snapshot(now clock.Time) status.Snapshot {
 	n := r.node
 	n.Set(now)
 	return status.Snapshot{
-		Self:       n.Describe(n.ID, n.Place),
+		Self:       n.DescribeSelf(),
 		Mode:       n.Forwarding,
 		Interfaces: r.link.Interfaces(),
 		Neighbors:  sortedByID(r.mode.Neighbors(), func(nb status.Neighbor) wire.ID { return nb.ID }),

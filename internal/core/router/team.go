@@ -19,6 +19,18 @@ func (r *Router) Team(now clock.Time, tracks time.Duration) status.Team {
 	return team
 }
 
+// SetTime tells the router the date, and whether a GPS receiver gave it. It serves only to label places and tracks.
+func (r *Router) SetTime(now clock.Time, utc time.Time, byReceiver bool) {
+	r.node.Set(now)
+	r.team.SetTime(utc, byReceiver)
+}
+
+// Time returns the date by what SetTime was told.
+func (r *Router) Time(now clock.Time) time.Time {
+	r.node.Set(now)
+	return r.team.Time()
+}
+
 // Address returns the node's IPv4 address, if it has one. An automatic one changes with node.IdentityChanged.
 func (r *Router) Address() netip.Prefix { return r.node.IPv4 }
 

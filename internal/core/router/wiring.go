@@ -18,6 +18,7 @@ import (
 	"terminode/internal/core/service/register"
 	"terminode/internal/core/service/team"
 	"terminode/internal/core/service/trace"
+	"terminode/internal/core/store"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -25,7 +26,7 @@ import (
 )
 
 // startParts builds the forwarding mode and the services. A new one is added here and in wiring's methods.
-func (r *Router) startParts() error {
+func (r *Router) startParts(stored store.Image) error {
 	n := r.node
 	r.floods = flood.New(n, r.link, wiring{r})
 	var measured *neighbor.Table
@@ -56,8 +57,8 @@ func (r *Router) startParts() error {
 	}
 	r.gateway = gateway.New(n, r.floods, r.locator)
 	r.groups = group.New(n, r.link, r.mode, measured, r.driver)
-	r.tracer = trace.New(n, r.mode, r.locator, r.nodeFor, r.link.AirShare)
-	r.team = team.New(n, r.floods, r.locator, wiring{r})
+	r.team = team.New(n, r.floods, r.locator, wiring{r}, stored)
+	r.tracer = trace.New(n, r.mode, r.locator, r.team, r.nodeFor, r.link.AirShare)
 	return nil
 }
 
@@ -156,7 +157,6 @@ func (r wiring) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 func (r wiring) Moved() {
 	r.mode.Moved()
 	r.locator.Moved()
-	r.team.Moved()
 	if r.home != nil {
 		r.home.Moved()
 	}
@@ -164,7 +164,9 @@ func (r wiring) Moved() {
 
 func (r wiring) Neighbors() []status.Neighbor { return r.mode.Neighbors() }
 
-func (r wiring) Met() []status.Route { return r.locator.Routes() }
+func (r wiring) Interfaces() []status.Interface { return r.link.Interfaces() }
+
+func (r wiring) Witness(id wire.ID, place wire.Place, hops int) { r.team.Witness(id, place, hops) }
 
 func (r wiring) Introduced(id wire.ID) { r.locator.Met(id) }
 

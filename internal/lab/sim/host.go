@@ -11,6 +11,7 @@ import (
 	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
+	"terminode/internal/core/store"
 	"terminode/internal/drop"
 	"terminode/internal/lab/air"
 	"terminode/internal/lab/figures"
@@ -28,6 +29,8 @@ type host struct {
 	ports  []*port
 
 	entropy io.Reader
+	disk    store.Image
+	save    *clock.Timer
 	read    status.Counters // at the last reading
 }
 
@@ -37,6 +40,8 @@ func (h *host) init(s *simulation, index int) {
 	random := s.w.Random("host", index)
 	h.s, h.index, h.entropy = s, index, entropy(random)
 	h.addPort(link.OneRadio(s.id(index), linkMTU)[0])
+	h.disk = store.Image{}
+	h.save = s.clock.NewTimer(func() { h.disk.Apply(h.router.Save(s.clock.Now())) })
 	h.alarm = s.clock.NewTimer(h.tick)
 	var receiver *clock.Timer
 	receiver = s.clock.NewTimer(func() {
@@ -54,7 +59,7 @@ func (h *host) init(s *simulation, index int) {
 
 func (h *host) boot() {
 	s := h.s
-	cfg := router.Config{Config: s.w.Nodes[h.index].Config, Keys: s.keys, Entropy: h.entropy}
+	cfg := router.Config{Config: s.w.Nodes[h.index].Config, Keys: s.keys, Entropy: h.entropy, State: h.disk}
 	for _, p := range h.ports {
 		cfg.Interfaces = append(cfg.Interfaces, p.Interface)
 	}
@@ -75,6 +80,7 @@ func (h *host) kill() {
 	h.readCounters()
 	h.router = nil
 	h.alarm.Stop()
+	h.save.Stop()
 	h.s.medium.Flush(h.index)
 }
 
@@ -119,8 +125,15 @@ func (h *host) Deliver(packet []byte) {
 	}
 }
 
-// Notify implements router.Driver. A simulated node has no log and no kernel routes.
-func (h *host) Notify(node.Event) {}
+// saveDelay is how much of its state a node loses when it is killed.
+const saveDelay = 2 * time.Second
+
+// Notify implements router.Driver. A simulated node has a disk, but no log and no kernel routes.
+func (h *host) Notify(e node.Event) {
+	if e.Kind == node.StateChanged {
+		h.save.Within(saveDelay)
+	}
+}
 
 func (h *host) observe(step node.Step) {
 	s := h.s

@@ -38,6 +38,14 @@ type simulation struct {
 
 // Run plays a world out. The same world always gives the same result.
 func Run(ctx context.Context, w *world.World, tally *figures.Tally) (*figures.Result, error) {
+	s, err := start(w, tally)
+	if err != nil {
+		return nil, err
+	}
+	return s.finish(ctx)
+}
+
+func start(w *world.World, tally *figures.Tally) (*simulation, error) {
 	preferHugePages(len(w.Nodes))
 	s := &simulation{w: w, tally: tally, hosts: make([]host, len(w.Nodes)), transfers: map[int]*transfer{}}
 	s.medium, s.wireChance = air.New(w, &s.clock, s), w.Random("wires", 0)
@@ -48,6 +56,11 @@ func Run(ctx context.Context, w *world.World, tally *figures.Tally) (*figures.Re
 		}
 		s.keys = []seal.Key{key}
 	}
+	return s, nil
+}
+
+func (s *simulation) finish(ctx context.Context) (*figures.Result, error) {
+	w, tally := s.w, s.tally
 	var settled, before, after air.Stats
 	s.at(w.Scenario.Settled(), func() { settled = s.medium.Stats() })
 	s.at(w.Scenario.Start(), func() { before = s.measure(true) })

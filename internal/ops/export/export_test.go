@@ -21,7 +21,7 @@ var noon = time.Date(2026, 6, 1, 12, 0, 0, 0, time.UTC)
 func sample() status.Team {
 	base, rover, gone, shy := wire.ID{2, 1}, wire.ID{2, 2}, wire.ID{2, 3}, wire.ID{2, 4}
 	member := func(id wire.ID, name string, at *geo.Point, links ...status.MemberLink) status.Member {
-		return status.Member{Node: status.Node{ID: id, Name: name, IPv6: id.IPv6(), Position: at}, LastSeen: noon, PositionAge: new(0.0), Links: links}
+		return status.Member{Node: status.Node{ID: id, Name: name, IPv6: id.IPv6(), Position: at}, LastSeen: noon, PositionTime: noon, PositionAge: new(0.0), Links: links}
 	}
 	nodes := []status.Member{
 		member(base, "base", &geo.Point{Lat: 465e6, Lon: 1}, status.MemberLink{To: rover, Quality: 0.6}, status.MemberLink{To: gone, Quality: 1}),
@@ -30,7 +30,7 @@ func sample() status.Team {
 		member(shy, "shy", nil, status.MemberLink{To: base, Quality: 1}),
 	}
 	nodes[0].Self, nodes[2].Lost = true, true
-	nodes[1].Track = []status.TrackPoint{{Position: geo.Point{Lat: 464e6, Lon: 65e6}, Age: 90}, {Position: *nodes[1].Position}}
+	nodes[1].Track = []status.TrackPoint{{Position: geo.Point{Lat: 464e6, Lon: 65e6}, Unix: noon.Unix() - 90}, {Position: *nodes[1].Position, Unix: noon.Unix()}}
 	return status.Team{Watching: true, Nodes: nodes}
 }
 

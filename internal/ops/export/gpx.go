@@ -49,10 +49,10 @@ func GPX(w io.Writer, team status.Team) error {
 		if m.Position == nil {
 			continue
 		}
-		file.Waypoints = append(file.Waypoints, gpxPoint{coordinatesOf(*m.Position), m.When(*m.PositionAge), m.Called(), remarks(&m)})
+		file.Waypoints = append(file.Waypoints, gpxPoint{coordinatesOf(*m.Position), m.PositionTime, m.Called(), remarks(&m)})
 		track := gpxTrack{Name: m.Called()}
 		for _, p := range m.Track {
-			track.Points = append(track.Points, gpxPoint{coordinates: coordinatesOf(p.Position), Time: m.When(p.Age)})
+			track.Points = append(track.Points, gpxPoint{coordinates: coordinatesOf(p.Position), Time: p.Time()})
 		}
 		if len(track.Points) > 0 {
 			file.Tracks = append(file.Tracks, track)

@@ -38,7 +38,7 @@ func GeoJSON(team status.Team) Collection {
 		track.Kind, track.Estimated = "track", false
 		var points []*geo.Point
 		for _, p := range m.Track {
-			points, track.Times = append(points, &p.Position), append(track.Times, m.When(p.Age))
+			points, track.Times = append(points, &p.Position), append(track.Times, p.Time())
 		}
 		if len(points) > 1 {
 			c.Features = append(c.Features, geojson.NewFeature(geojson.Line(points...), track))

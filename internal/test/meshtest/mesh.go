@@ -15,6 +15,7 @@ import (
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/core/seal"
+	"terminode/internal/core/store"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -52,11 +53,13 @@ type Node struct {
 	ID             wire.ID
 	IPv4           netip.Addr
 	At             geo.Vec       // on the mesh's Plane
+	Blind          bool          // Start gives it no fix
 	Skew           time.Duration // how far its clock is ahead of the mesh's
 
 	Packets [][]byte // delivered to its applications
 	Steps   []node.Step
 	Events  []node.Event
+	Disk    store.Image // what Start starts from; only Flush changes it
 
 	mesh    *Mesh
 	timer   *clock.Timer
@@ -73,7 +76,7 @@ func New(seed uint64, origin geo.Point, at []geo.Vec, configure func(i int, cfg 
 	m := &Mesh{Plane: geo.NewPlane(origin), Rand: rand.New(rand.NewPCG(seed, 0)), Carry: Disk, configure: configure}
 	for i, v := range at {
 		n := &Node{
-			Index: i, At: v, mesh: m,
+			Index: i, At: v, mesh: m, Disk: store.Image{},
 			ID:   wire.ID{2, 0, 0, 0, byte((i + 1) >> 8), byte(i + 1)},
 			IPv4: netip.AddrFrom4([4]byte{10, 77, byte((i + 1) >> 8), byte(i + 1)}),
 		}
@@ -120,7 +123,7 @@ func (m *Mesh) RunUntil(limit time.Duration, done func() bool) bool {
 func (n *Node) Start() {
 	var seed [32]byte
 	binary.BigEndian.PutUint64(seed[:], n.mesh.Rand.Uint64())
-	cfg := router.Config{Keys: []seal.Key{{1}}, Interfaces: link.OneRadio(n.ID, 1500), Entropy: rand.NewChaCha8(seed)}
+	cfg := router.Config{Keys: []seal.Key{{1}}, Interfaces: link.OneRadio(n.ID, 1500), Entropy: rand.NewChaCha8(seed), State: n.Disk}
 	for i := range n.cables {
 		cfg.Interfaces = append(cfg.Interfaces, link.Interface{Name: fmt.Sprint("cable", i), Medium: status.Cable, Addr: n.addr(i + 1), MTU: 1500})
 	}
@@ -137,7 +140,9 @@ func (n *Node) Start() {
 		panic(err) // the test's own settings are wrong
 	}
 	n.Router = r
-	n.Move(n.At, geo.Vec{})
+	if !n.Blind {
+		n.Move(n.At, geo.Vec{})
+	}
 }
 
 // Stall has the node's radio take no frames, until the function that it returns is called.
@@ -147,6 +152,11 @@ func (n *Node) Stall() (resume func()) {
 		n.stalled = false
 		n.Do(func(now clock.Time) { n.Resume(now, 0) })
 	}
+}
+
+// Flush writes the router's changes to the node's disk.
+func (n *Node) Flush() {
+	n.Do(func(now clock.Time) { n.Disk.Apply(n.Save(now)) })
 }
 
 // Kill stops the node without a word.

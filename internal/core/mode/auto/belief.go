@@ -12,7 +12,8 @@ import (
 const (
 	// A fix cannot be true if it is further from most radio neighbours than
 	// beyondRadio metres, and than beyondSpread times their distance from each other.
-	beyondRadio  = 3000
+	// Drones and HaLow have been shown to work over about 16 km.
+	beyondRadio  = 20_000
 	beyondSpread = 8
 	// loneWitness is how long a single neighbour has to find that the fault is its own.
 	loneWitness = 20 * time.Second

@@ -23,7 +23,7 @@ func TestAFixThatCannotBeTrueIsSetAsideUntilItMends(t *testing.T) {
 		wrong.Do(func(now clock.Time) { wrong.SetFix(now, geo.Fix{Point: m.Plane.Point(geo.Vec{X: -30_000, Y: 9000})}) })
 		m.Run(time.Minute)
 		for _, n := range m.Nodes {
-			if s := n.Snapshot(m.Now()); (s.FixOff > 30_000) != (n == wrong) || s.Self.Estimated != (n == wrong) {
+			if s := n.Snapshot(m.Now()); (s.FixOff > 30_000) != (n == wrong) || n.Team(m.Now(), 0).Rough != (n == wrong) {
 				t.Errorf("%s: node %d takes its fix to be %.0f m off", name, n.Index, s.FixOff)
 			}
 		}
@@ -31,7 +31,7 @@ func TestAFixThatCannotBeTrueIsSetAsideUntilItMends(t *testing.T) {
 			t.Errorf("%s: not delivered", name)
 		}
 		wrong.Move(wrong.At, geo.Vec{})
-		if m.Run(10 * time.Second); wrong.Snapshot(m.Now()).Self.Estimated {
+		if m.Run(10 * time.Second); wrong.Team(m.Now(), 0).Rough {
 			t.Errorf("%s: the true fix is not taken", name)
 		}
 	}

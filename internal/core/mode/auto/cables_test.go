@@ -79,7 +79,7 @@ func TestAFarEndOfACableLendsNoPosition(t *testing.T) {
 	m.Join(0, 2)
 	loseFix(m.Nodes[0])
 	m.Run(settle)
-	if self := m.Nodes[0].Snapshot(m.Now()).Self; !self.Estimated || m.Plane.Project(*self.Position).Distance(geo.Vec{X: 100}) > 1 {
-		t.Errorf("the node thinks that it is at %v", self.Position)
+	if team := m.Nodes[0].Team(m.Now(), 0); !team.Rough || *team.Nodes[1].Distance > 1 {
+		t.Errorf("the node takes itself to be %v m from its radio neighbour", *team.Nodes[1].Distance)
 	}
 }

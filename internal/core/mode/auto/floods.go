@@ -38,7 +38,7 @@ func (f *forwarder) Heard(from wire.ID, flood *wire.Flood, first bool) time.Dura
 		if cost = min(cost, 1/max(nb.Best.RoundTrip(), neighbor.Hopeless)); nb.Best.Port.Medium == status.Cable {
 			cost *= cableCost
 		}
-		flood.Wired = flood.Wired || nb.Best.Wired()
+		flood.Wired = flood.Wired || nb.Best.Remote()
 	}
 	flood.Cost = uint16(min(float64(flood.Cost)+cost*costUnit, math.MaxUint16))
 	if t, _ := f.trails.Touch(flood.Origin); first || t.laid == 0 || t.floodSeq == flood.Seq && flood.Cost < t.floodCost {

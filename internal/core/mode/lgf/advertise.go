@@ -210,6 +210,9 @@ func (f *forwarder) receiveAdvert(from wire.ID, body []byte) error {
 	if grew := f.update(nb, a, n.ID); grew && eager {
 		f.advertiseSoon()
 	}
+	if len(nb.entries) > 0 {
+		n.Witness(from, nb.place(&nb.entries[0]), 1)
+	}
 	f.hear(nb, a)
 	f.keepPace(f.distanceTo(nb))
 	if a.Solicit {

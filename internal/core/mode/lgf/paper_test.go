@@ -339,3 +339,5 @@ func TestAPacketForAnyNodeEndsInRangeOfItsTarget(t *testing.T) {
 		t.Errorf("the hops are %v and the drops %v", w.trail, w.drops)
 	}
 }
+
+func (above) Witness(wire.ID, wire.Place, int) {}

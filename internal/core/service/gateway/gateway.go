@@ -122,6 +122,9 @@ func (s *Service) accept(speaker wire.ID, offer *wire.Offer, hops int) *gateway 
 	}
 	if offer.Place.Known {
 		s.locator.Learn(g.id(), offer.Place, offer.Age).Hops = hops
+		if offer.Age == 0 {
+			s.node.Witness(g.id(), offer.Place, hops)
+		}
 	}
 	if changed {
 		s.rebuild()

@@ -160,7 +160,7 @@ func (s *Service) Receive(p *wire.Packet) error {
 	}
 	if m.Addr == n.ID.IPv6() || m.Addr == n.IPv4.Addr() {
 		n.Identify(m.Asker.ID, wire.Identity{IPv4: m.IPv4})
-		s.locator.Learn(m.Asker.ID, wire.Place{Fix: geo.Fix{Point: m.Asker.At}, Known: true}, 0)
+		s.locator.Learn(m.Asker.ID, wire.Place{Fix: geo.Fix{Point: m.Asker.At}, Known: true, Estimated: n.Forwarding == wire.Auto}, 0) // there a bare point may be a guess
 		reply := wire.Packet{Kind: wire.KindLocation, Payload: n.Identity().Append(nil)}
 		reply.Origin, reply.HasOrigin = n.PlaceNow(), true
 		s.locator.Post(m.Asker.ID, &reply)

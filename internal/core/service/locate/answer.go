@@ -83,6 +83,7 @@ func (s *Service) overhear(f *wire.Flood, r *wire.Request) {
 	peer.overheard = r.Wanted != wire.Query{} && (peer.overheard || !s.usable(peer))
 	peer.Hops, peer.quiet = int(f.Hops), r.Place.Quiet
 	s.learn(peer, r.Place, 0)
+	s.node.Witness(f.Origin, r.Place, peer.Hops)
 	if !f.Insistent || !r.Wanted.Addr.IsValid() {
 		return
 	}

@@ -112,6 +112,7 @@ func (s *Service) Learn(id wire.ID, place wire.Place, age time.Duration) *Peer {
 func (s *Service) hearFrom(id wire.ID, place wire.Place, hops int) *Peer {
 	peer := s.Learn(id, place, 0)
 	peer.Hops, peer.quiet = hops, place.Quiet
+	s.node.Witness(id, place, hops)
 	return peer
 }
 

@@ -1,9 +1,11 @@
 // Package team lets a node watch the whole mesh. While none does, it sends nothing.
 //
-// A watcher floods a call every few seconds. The furthest nodes answer first,
-// and each relay sends what it has gathered along with its own answer, so a
-// round costs about one packet a node however deep the mesh is. That is the
+// A watcher floods a call now and then, and the nodes answer in waves. The furthest
+// speak first, and each relay sends what it has gathered along with its own report,
+// so a wave costs at most one packet a node however deep the mesh is. That is the
 // scheme of "TAG: a Tiny AGgregation Service for Ad-Hoc Sensor Networks".
+//
+// Reports hold true fixes only. Nothing here moves a node on by its velocity.
 package team
 
 import (
@@ -13,28 +15,15 @@ import (
 	"terminode/internal/core/node"
 	"terminode/internal/core/service/flood"
 	"terminode/internal/core/service/locate"
+	"terminode/internal/core/store"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
-const (
-	minInterval = 4 * time.Second
-	maxInterval = 5 * time.Minute
-	// perReport is the time between calls for each node and watcher. It holds
-	// the whole mesh to 12.5 reports a second.
-	perReport = 80 * time.Millisecond
-	// A node at rest answers one call in restRounds.
-	restRounds = 2
-	// A watcher moves a node on by its velocity for reckonRounds, but no longer than maxReckon.
-	reckonRounds = 3
-	maxReckon    = 30 * time.Second
-)
-
-// Tables is what routing knows of other nodes.
+// Tables is what the layers below know.
 type Tables interface {
 	Neighbors() []status.Neighbor
-	// Met returns the nodes beyond the neighbours whose place is known.
-	Met() []status.Route
+	Interfaces() []status.Interface
 }
 
 // A Service reports for one node, and watches if the node is set to.
@@ -44,16 +33,20 @@ type Service struct {
 	locator *locate.Service
 	tables  Tables
 
-	duties  *table.Table[wire.ID, *duty] // by watcher
-	watcher *watcher                     // nil unless this node watches
+	calendar calendar
+	self     member
+	met      *table.Table[wire.ID, member] // those that routing has heard from
+	duties   *table.Table[wire.ID, *duty]  // by watcher
+	watcher  *watcher                      // nil unless this node watches
 }
 
 // New returns the team service of a node.
-func New(n *node.Node, floods *flood.Service, locator *locate.Service, tables Tables) *Service {
-	s := &Service{node: n, floods: floods, locator: locator, tables: tables}
+func New(n *node.Node, floods *flood.Service, locator *locate.Service, tables Tables, stored store.Image) *Service {
+	s := &Service{node: n, floods: floods, locator: locator, tables: tables, calendar: newCalendar(&n.Clock)}
+	s.met = table.New[wire.ID, member](&n.Clock, maxMet, metMemory)
 	s.duties = table.New[wire.ID, *duty](&n.Clock, maxWatchers, dutyRounds*maxInterval).Counting(n.Evictions())
 	if n.Team.Watch {
-		s.watcher = newWatcher(s)
+		s.watcher = newWatcher(s, stored)
 	}
 	return s
 }
@@ -64,7 +57,7 @@ func (s *Service) Receive(p *wire.Packet) error {
 	if err := sightings.Parse(p.Payload); err != nil || s.watcher == nil {
 		return err // nodes report for a while to one that has stopped watching
 	}
-	for _, one := range sightings.List {
+	for _, one := range sightings {
 		if one.ID != s.node.ID {
 			s.watcher.record(&one, int(p.Hops))
 		}
@@ -72,17 +65,53 @@ func (s *Service) Receive(p *wire.Packet) error {
 	return nil
 }
 
-// Team lists the nodes known, each with the last stretch of its track.
-func (s *Service) Team(tracks time.Duration) status.Team {
-	var r *roster
+// Witness notes what a node has just told routing of its place. A watcher takes
+// places from reports alone, since only those say whether a node withholds its own.
+func (s *Service) Witness(id wire.ID, place wire.Place, hops int) {
+	m, _ := s.met.Touch(id)
+	m.seen, m.hops = s.calendar.ago(0), hops
 	if s.watcher != nil {
-		r = s.watcher.roster
-	} else {
-		r = newRoster(s)
+		return
 	}
-	r.lookAround()
-	return status.Team{Watching: s.watcher != nil, Nodes: r.list(tracks)}
+	m.noFix = !place.Exact()
+	if place.Exact() {
+		m.fix, m.fixed, m.placed = place.Reported(), s.calendar.ago(place.Age), true
+	}
 }
 
-// horizon is how long a report is moved on by its velocity.
-func horizon(interval time.Duration) time.Duration { return min(reckonRounds*interval, maxReckon) }
+// SetTime tells the service what time it is, and whether a GPS receiver says so.
+func (s *Service) SetTime(utc time.Time, byReceiver bool) {
+	if s.calendar.set(utc, byReceiver) && s.watcher != nil {
+		s.watcher.changed(store.Urgent)
+	}
+}
+
+// Time returns the date.
+func (s *Service) Time() time.Time { return s.calendar.now() }
+
+// SetMission starts a new mission, if the name is neither empty nor that of the present one.
+func (s *Service) SetMission(name string) {
+	if s.watcher != nil {
+		s.watcher.switchTo(name)
+	}
+}
+
+// Save adds what has changed since the last call to a batch.
+func (s *Service) Save(b store.Batch) {
+	if s.watcher != nil {
+		s.watcher.save(b)
+	}
+}
+
+// LastSeen returns where and who a node was, as far as a watcher knows. Match picks the node.
+func (s *Service) LastSeen(match func(wire.ID, wire.Identity) bool) (last status.Node, ok bool) {
+	if s.watcher == nil {
+		return last, false
+	}
+	for id, m := range s.watcher.members.All() { // of namesakes, the one heard last
+		if match(id, m.Identity) {
+			last, ok = m.node(id), true
+		}
+	}
+	return last, ok
+}

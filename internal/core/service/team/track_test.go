@@ -2,23 +2,24 @@ package team
 
 import (
 	"testing"
-	"time"
 
-	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 )
 
-func TestALongTrackGrowsCoarseButKeepsItsEnds(t *testing.T) {
-	var tr track
-	const points = 10 * maxTrack
-	for i := range int32(points) {
-		tr = tr.add(geo.Point{Lat: 2000 * i}, clock.Time(0).Add(time.Duration(i)*time.Second))
-	}
-	end := tr[len(tr)-1]
-	if len(tr) > maxTrack || tr[0].Lat != 0 || end.Lat != 2000*(points-1) {
-		t.Errorf("%d points from %v to %v", len(tr), tr[0], end)
-	}
-	if recent := tr.since(end.at, 10*time.Second); len(recent) != 12 || recent[11].Age != 0 {
-		t.Errorf("the last ten seconds are %v", recent)
+func TestAThinnedTrackKeepsItsEndsAndItsGaps(t *testing.T) {
+	for gap := 1; gap < 101; gap++ {
+		var whole track
+		for i := range 101 {
+			whole = append(whole, trackPoint{Point: geo.Point{Lat: int32(i)}, afterGap: i == gap})
+		}
+		thin := whole.thinned()
+		if len(thin) != 76 || thin[0] != whole[0] || thin[75] != whole[100] {
+			t.Fatalf("%d points from %v to %v", len(thin), thin[0], thin[len(thin)-1])
+		}
+		for i := 1; i < len(thin); i++ {
+			if spans := int(thin[i-1].Lat) < gap && gap <= int(thin[i].Lat); spans != thin[i].afterGap {
+				t.Fatalf("with a gap before %d, the step from %v to %v is wrong", gap, thin[i-1], thin[i])
+			}
+		}
 	}
 }

@@ -170,6 +170,9 @@ func (r *run) finish(w walk) {
 	if w.arrived && r.peer != nil && w.last != r.peer.ID {
 		t.Reached, t.Reason = false, drop.DeadEnd // see stoppedShort
 	}
+	if !t.Reached && r.peer != nil {
+		t.Toward = new(r.lastKnownTarget())
+	}
 	for i, id := range w.nodes() {
 		seen, heard := r.witnesses[id]
 		hop := status.Hop{Node: r.node.Describe(id, seen.place)}
@@ -182,6 +185,13 @@ func (r *run) finish(w walk) {
 		t.Hops = append(t.Hops, hop)
 	}
 	r.node.NewTimer(func() { r.done(t) }).After(0)
+}
+
+func (r *run) lastKnownTarget() status.Node {
+	if reported, ok := r.roster.LastSeen(func(id wire.ID, _ wire.Identity) bool { return id == r.peer.ID }); ok {
+		return reported
+	}
+	return r.node.Describe(r.peer.ID, r.peer.Place)
 }
 
 func describeLink(hop *status.Hop, from *geo.Point, leg wire.Leg, link wire.Onward) {

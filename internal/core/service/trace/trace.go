@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"terminode/internal/base/geo"
 	"terminode/internal/base/table"
 	"terminode/internal/core/node"
 	"terminode/internal/core/service/locate"
@@ -27,11 +28,17 @@ const (
 	nameMemory  = 10 * time.Minute
 )
 
+// A Roster remembers nodes for longer than routing does.
+type Roster interface {
+	LastSeen(match func(wire.ID, wire.Identity) bool) (status.Node, bool)
+}
+
 // A Service traces for one node, and answers the probes of others.
 type Service struct {
 	node      *node.Node
 	mode      node.Topology
 	locator   *locate.Service
+	roster    Roster
 	gatewayTo func(netip.Addr) (netip.Addr, bool)
 	airShare  func() float64
 
@@ -44,9 +51,9 @@ type Service struct {
 
 // New returns the trace service of a node. GatewayTo gives an address of
 // the node that takes the packets for one outside the mesh.
-func New(n *node.Node, mode node.Topology, locator *locate.Service, gatewayTo func(netip.Addr) (netip.Addr, bool), airShare func() float64) *Service {
+func New(n *node.Node, mode node.Topology, locator *locate.Service, roster Roster, gatewayTo func(netip.Addr) (netip.Addr, bool), airShare func() float64) *Service {
 	return &Service{
-		node: n, mode: mode, locator: locator, gatewayTo: gatewayTo, airShare: airShare,
+		node: n, mode: mode, locator: locator, roster: roster, gatewayTo: gatewayTo, airShare: airShare,
 		names:   table.New[string, wire.ID](&n.Clock, maxNames, nameMemory),
 		visits:  table.New[visit, struct{}](&n.Clock, maxVisits, visitMemory),
 		starts:  table.Bucket{Every: 250 * time.Millisecond, Burst: 16},
@@ -113,11 +120,9 @@ func (s *Service) query(target string) (q wire.Query, routable bool) {
 // resolve starts the probes. If the target is not found soon they go to where
 // it last was, because that shows where the way is cut.
 func (s *Service) resolve(q wire.Query, r *run) {
-	if id, ok := s.lastKnown(q); ok {
-		if peer := s.locator.Peer(id); peer != nil && peer.Place.Known {
-			s.aim(q, r, peer)
-			r.timer.After(reportWait)
-		}
+	if peer := s.lastPlace(q); peer != nil {
+		s.aim(q, r, peer)
+		r.timer.After(reportWait)
 	}
 	s.locator.Resolve(q, func(peer *locate.Peer) {
 		switch {
@@ -128,6 +133,22 @@ func (s *Service) resolve(q wire.Query, r *run) {
 			r.refuse(drop.Unresolved)
 		}
 	})
+}
+
+// lastPlace returns the target where it was last known to be, by routing or by its reports, or nil.
+func (s *Service) lastPlace(q wire.Query) *locate.Peer {
+	var routed *locate.Peer
+	if id, ok := s.lastKnown(q); ok {
+		routed = s.locator.Peer(id)
+	}
+	reported, ok := s.roster.LastSeen(q.Matches)
+	switch {
+	case ok && reported.Position != nil && (routed == nil || routed.ID == reported.ID):
+		return &locate.Peer{ID: reported.ID, Place: wire.Place{Fix: geo.Fix{Point: *reported.Position}, Known: true}}
+	case routed != nil && routed.Place.Known:
+		return routed
+	}
+	return nil
 }
 
 func (s *Service) aim(q wire.Query, r *run, peer *locate.Peer) {
