@@ -24,7 +24,10 @@ import (
 
 var givenDeb = flag.String("deb", "", "test this package, and not one made from the working tree")
 
-func TestMain(m *testing.M) { testbed.Main(m) }
+func TestMain(m *testing.M) {
+	_ = exec.Command("testdata/resolved.sh").Run() // the testbed has no network; a test that needs the result tells
+	testbed.Main(m)
+}
 
 var buildDeb = sync.OnceValues(func() (string, error) {
 	binary, err := testbed.FindTerminoded()
@@ -90,7 +93,7 @@ func newMachine(t *testing.T, deb string) machine {
 	err = unix.Mount("overlay", m.root, "overlay", 0, "lowerdir=/,upperdir="+m.changes+",workdir="+dir+"/work")
 	need.That(t, err == nil, fmt.Sprint("cannot mount an overlay: ", err))
 	// A fresh /run keeps the maintainer scripts away from this machine's systemd and udev.
-	for path, kind := range map[string]string{"/run": "tmpfs", "/tmp": "tmpfs", "/proc": "proc"} {
+	for path, kind := range map[string]string{"/run": "tmpfs", "/tmp": "tmpfs", "/sys": "tmpfs", "/proc": "proc"} {
 		must(t, unix.Mount(kind, m.root+path, kind, 0, ""))
 	}
 	must(t, unix.Mount("/dev", m.root+"/dev", "", unix.MS_BIND, ""))
@@ -127,9 +130,10 @@ func TestThePackageFromInstallToPurge(t *testing.T) {
 	m.expect("terminoded --version", `^terminoded .+ \(.*linux/amd64\)$`)
 	m.expect("MANWIDTH=100 man --warnings terminoded", `(?s)^TERMINODED.*--key-file FILE.*keygen.*FILES`)
 	m.expect("bash -c '. /usr/share/bash-completion/completions/terminoded; complete -p terminoded'", "terminoded$")
-	m.expect("systemd-analyze verify terminoded.service terminoded-prepare.service", "^$")
+	m.expect("systemd-analyze verify terminoded.service terminoded-prepare.service terminoded-resolved.service terminoded-access-point.service", "^$")
+	m.checkManual()
 	m.sh("rm -f /var/cache/man/cat8/terminoded.*") // man's own copy of what was just read
-	for _, unit := range []string{"terminoded", "terminoded-prepare"} {
+	for _, unit := range []string{"terminoded", "terminoded-prepare", "terminoded-resolved"} {
 		m.expect("systemd-analyze security --offline=true --threshold=25 /usr/lib/systemd/system/"+unit+".service", "OK")
 	}
 
@@ -140,14 +144,15 @@ func TestThePackageFromInstallToPurge(t *testing.T) {
 	m.expect("stat -c '%U:%G %a' /etc/terminoded/key", "^root:terminoded 640$")
 
 	m.sh("cp /usr/share/terminoded/team/* /etc/terminoded/")
-	m.expect(prepare+unmanaged+" /run/systemd/resolved.conf.d/*", `(?s)interface-name:wlan1,interface-name:wlan0\n.*Domains=~mesh$`)
+	m.expect(prepare+unmanaged, `interface-name:wlan-usb,interface-name:wlan-builtin$`)
 
 	m.pingAsTheUnitsUser()
 
 	m.sh("systemctl disable terminoded; " + install)
-	m.expect("systemctl is-enabled terminoded || true; terminoded check-config /etc/terminoded/terminoded.toml", "(?s)^disabled.*wlan1")
+	m.expect("systemctl is-enabled terminoded || true; terminoded check-config /etc/terminoded/terminoded.toml", "(?s)^disabled.*wlan-usb")
 
-	m.sh("systemctl enable terminoded; dpkg --no-triggers --purge terminoded")
+	m.sh("mkdir /var/lib/terminoded; touch /var/lib/terminoded/state; " + install + "; systemctl enable terminoded; dpkg --no-triggers --remove terminoded")
+	m.sh("ls /var/lib/terminoded/state /etc/terminoded/terminoded.toml /etc/terminoded/key; dpkg --no-triggers --purge terminoded")
 	m.expect("grep terminode /etc/passwd /etc/group /etc/shadow /etc/gshadow /var/lib/dpkg/status || true; find /run -iname '*terminode*'", "^$")
 	// What remains is the bookkeeping of dpkg, useradd and man.
 	books := regexp.MustCompile(`^/(var/(lib/dpkg|log|cache)/|etc/(\.pwd\.lock|(passwd|group|g?shadow|sub[ug]id)-?)$)`)

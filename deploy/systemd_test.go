@@ -27,9 +27,10 @@ func boot(t *testing.T, check, radios string) {
 	need.Time(t)
 	path := deb(t)
 	vm := need.Shared(t, "tools/hwsim-vm")
-	for _, program := range []string{"qemu-system-x86_64", "busybox", "iw", "nft", "systemctl", "udevadm", "hostapd", "wpa_supplicant"} {
+	for _, program := range []string{"qemu-system-x86_64", "busybox", "iw", "nft", "systemctl", "udevadm", "dbus-daemon", "mawk", "hostapd", "wpa_supplicant"} {
 		need.Program(t, program)
 	}
+	need.That(t, exec.Command("testdata/resolved.sh").Run() == nil, "apt-get cannot download systemd-resolved")
 	dir := t.TempDir()
 	output(t, exec.Command("testdata/rootfs.sh", path, dir, check))
 

@@ -18,13 +18,9 @@ nfpm=$(PATH=$PATH:$($go env GOPATH)/bin command -v nfpm) || nfpm="$go run github
 umask 022
 stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
-mkdir "$stage/doc"
 install -m 755 "$binary" "$stage/terminoded"
 ln -s "$root/deploy" "$stage/deploy"
 $go run ./deploy/manual "$stage" "$VERSION" "$(date -u -d "@$SOURCE_DATE_EPOCH" +%F)"
-for page in docs/*.md docs/*/*.md; do
-	install -D -m 644 "$page" "$stage/doc/${page#docs/}"
-done
 
 {
 	echo "Copyright the terminoded authors, under the Apache License 2.0:"

@@ -1,4 +1,4 @@
-// Manual writes terminoded's man page and shell completions, for the package.
+// Manual writes terminoded's man page, shell completions and manual, for the package. It runs at the top of the source.
 package main
 
 import (
@@ -22,6 +22,7 @@ func main() {
 	root, base := cli.Command(), filepath.Join(os.Args[1], "terminoded")
 	if err := errors.Join(
 		os.WriteFile(base+".8", []byte(page(root, os.Args[2], os.Args[3])), 0o644),
+		copyManual(os.DirFS("."), filepath.Join(os.Args[1], "doc")),
 		root.GenBashCompletionFileV2(base+".bash", true),
 		root.GenZshCompletionFile(base+".zsh"),
 		root.GenFishCompletionFile(base+".fish", true),
@@ -82,10 +83,16 @@ const ending = `.SH EXIT STATUS
 .SH FILES
 .TP
 .I /etc/terminoded/terminoded.toml
-The settings of terminoded.service, each with a comment.
+The settings of terminoded.service, which no upgrade changes.
+.TP
+.I /usr/share/terminoded
+This version's settings with a comment for each, a team's settings, the alerts, the dashboard and the dissector.
 .TP
 .I /etc/terminoded/key
 The network key. At each start terminoded\-prepare.service makes it readable by the daemon alone.
+.TP
+.I /var/lib/terminoded
+What the daemon remembers across restarts. Only a purge deletes it.
 .TP
 .I /run/terminoded/terminoded.sock
 The control socket.

@@ -20,8 +20,17 @@ mount -o rbind /dev dev
 mount -o rbind /sys sys
 mount -t cgroup2 cgroup sys/fs/cgroup
 
-echo terminoded:x:999:999::/nonexistent:/bin/false >>etc/passwd
-printf 'root:x:0:\ndialout:x:20:\nterminoded:x:999:\n' >etc/group
+printf 'root:x:0:\ndialout:x:20:\n' >etc/group
+for user in terminoded:x:999 systemd-resolve:x:998 messagebus:x:997; do
+	echo "$user:${user##*:}::/nonexistent:/bin/false" >>etc/passwd
+	echo "$user:" >>etc/group
+done
+# These stand in for what the maintainer scripts call. Debian's need Perl.
+ln -s /usr/bin/systemctl usr/bin/deb-systemd-invoke
+for program in getent deb-systemd-helper; do
+	echo '#!/bin/sh' >usr/bin/$program
+	chmod +x usr/bin/$program
+done
 echo ID=debian >etc/os-release
 echo 0123456789abcdef0123456789abcdef >etc/machine-id
 for target in sysinit basic; do

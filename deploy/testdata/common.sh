@@ -1,6 +1,6 @@
 # Sourced by the checks in the virtual machine.
 set -Eeuo pipefail
-trap 'echo "failed at line $LINENO"; journalctl -o cat | tail -n 60; tail -n 10 /tmp/*.log' ERR
+trap 'echo "failed at line $LINENO"; journalctl -o cat _TRANSPORT=journal _TRANSPORT=stdout | tail -n 60; tail -n 10 /tmp/*.log' ERR
 
 eventually() {
 	local end=$((SECONDS + 120))
@@ -9,6 +9,10 @@ eventually() {
 		sleep 1
 	done
 }
+
+fails() { ! "$@"; }
+
+/maintainer/postinst configure >/dev/null
 
 # start_others makes a chain of radio 0 and two daemons. Radios 3 and 4 hear only each other.
 start_others() {

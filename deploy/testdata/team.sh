@@ -2,24 +2,43 @@
 # The README's set-up of a team's node, and a phone on its access point that pings across the mesh.
 . /common.sh
 
+mac() { cat "/sys/class/net/$1/address"; }
+shown() { terminoded wifi | sed -n "s/^$1  *//p"; }
+# join has the phone try a password, and waits for the outcome.
+join() {
+	[[ -z ${supplicant:-} ]] || { kill "$supplicant" && wait "$supplicant"; }
+	printf 'network={\nssid="%s"\npsk="%s"\nfreq_list=2462\nscan_freq=2462\n}\n' "$ssid" "$1" >/tmp/phone.conf
+	: >/tmp/supplicant.log
+	$phone /usr/sbin/wpa_supplicant -i wlan4 -c /tmp/phone.conf >>/tmp/supplicant.log 2>&1 &
+	supplicant=$!
+	eventually grep -E 'CTRL-EVENT-CONNECTED|WRONG_KEY' /tmp/supplicant.log
+	grep -q "$2" /tmp/last.log
+}
+
 chmod 0666 /dev/net/tun # as udev would
 (umask 077 && terminoded keygen >/etc/terminoded/key)
 start_others
-ip link set wlan0 down name wlan1
-ip link set wlan3 down name wlan0
+unshare -n sh -c 'echo ready; exec sleep 900' >/tmp/phone.log &
+phone="nsenter -t $! -n" phones_pid=$!
+eventually test -s /tmp/phone.log
+iw phy phy4 set netns $phones_pid
+# Simulated radios are on no bus, so radio 0 stands in for the USB adapter. It has the name that the Pi's own mostly gets.
+sed -i 's|^\*/usb.*)$|*/hwsim0/*)|' /usr/libexec/terminoded/adapter-name
+ip link set wlan3 name wlan1 up
+/usr/lib/systemd/systemd-udevd --daemon
 
 echo "$SECONDS s: the set-up"
 cp /usr/share/terminoded/team/* /etc/terminoded/
-echo 'a password' >/etc/terminoded/wifi-password
+echo 'a password for the phones' >/etc/terminoded/wifi-password # as the README once said
 systemctl enable --now terminoded terminoded-access-point
+[[ $(mac wlan-usb) == 02:00:00:00:00:00 && $(mac wlan-builtin) == 02:00:00:00:03:00 ]]
+terminoded wifi
+ssid=$(shown Network) old=$(shown Password)
+[[ $ssid == "$(uname -n)-0300" ]]
 
 echo "$SECONDS s: a phone joins"
-unshare -n sh -c 'echo ready; exec sleep 600' >/tmp/phone.log &
-phone="nsenter -t $! -n"
-eventually test -s /tmp/phone.log
-iw phy phy4 set netns $!
-printf 'network={\nssid="%s"\npsk="a password"\nfreq_list=2462\nscan_freq=2462\n}\n' "$(uname -n)-0300" >/tmp/phone.conf
-$phone /usr/sbin/wpa_supplicant -i wlan4 -c /tmp/phone.conf >/tmp/supplicant.log 2>&1 &
+join 'a password for the phones' WRONG_KEY
+join "$old" CONNECTED
 cat >/tmp/lease <<'END'
 #!/bin/sh
 [ "$1" != bound ] || { ip address add "$ip/$mask" dev wlan4 && ip route add default via "$router" && echo "$dns" >/tmp/dns; }
@@ -30,4 +49,32 @@ eventually $phone ping -c 1 -W 5 10.77.0.3
 eventually sh -c "$phone nslookup -type=a far.mesh $(cat /tmp/dns) | grep 10.77.0.3"
 eventually ping -c 1 -W 5 far.mesh
 terminoded status
+
+echo "$SECONDS s: the adapter is swapped for one with another name and address"
+iw dev wlan-usb del
+iw phy phy0 interface add wlx0200000099 type managed addr 02:00:00:00:00:99
+eventually test -e /sys/class/net/wlan-usb
+eventually ping -c 1 -W 5 10.77.0.3
+[[ $(mac wlan-usb) == 02:00:00:00:00:99 && $(shown Network) == "$ssid" ]]
+
+echo "$SECONDS s: during a change of key both passwords work, and after it only the new one"
+reloaded() { [[ -z $(systemctl list-jobs --no-legend 'terminoded*') ]]; }
+keys=$(terminoded keygen && cat /etc/terminoded/key)
+echo "$keys" >/etc/terminoded/key
+systemctl reload terminoded
+new=$(shown Password)
+[[ $new != "$old" ]]
+eventually reloaded
+join "$old" CONNECTED
+join "$new" CONNECTED
+sed -i 2d /etc/terminoded/key
+systemctl restart terminoded
+eventually reloaded
+join "$old" WRONG_KEY
+join "$new" CONNECTED
+
+echo "$SECONDS s: leaving the mesh gives the names back"
+systemctl stop terminoded terminoded-access-point
+/usr/libexec/terminoded/prepare undo
+[[ $(mac wlan0) == 02:00:00:00:03:00 && $(mac wlan1) == 02:00:00:00:00:99 ]]
 echo "all is well"

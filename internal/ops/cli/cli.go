@@ -78,7 +78,7 @@ Ethernet-like interface, and shows the mesh to programs as a TUN device.`,
 	root.SetFlagErrorFunc(flagError)
 	root.AddCommand(
 		runCommand(), keygenCommand(), checkConfigCommand(),
-		statusCommand(), neighborsCommand(), nodesCommand(), routesCommand(), traceCommand(), doctorCommand(), gpsCommand(),
+		statusCommand(), neighborsCommand(), nodesCommand(), routesCommand(), traceCommand(), doctorCommand(), wifiCommand(), gpsCommand(),
 	)
 	return root
 }
