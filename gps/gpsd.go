@@ -54,7 +54,8 @@ func (m *gpsdMessage) report() report {
 	}
 	r.setMotion(m.Speed, m.Track)
 	if t, err := time.Parse(time.RFC3339, m.Time); err == nil {
-		r.epoch = t.Sub(t.Truncate(24 * time.Hour))
+		r.date = t.UTC().Truncate(day)
+		r.epoch = t.Sub(r.date)
 	}
 	return r
 }

@@ -84,8 +84,7 @@ const blindDilution = 50
 
 var decimalComma = regexp.MustCompile(`,[NS],\d+,\d+,[EW]`)
 
-// parseSentence reads GGA, RMC, GNS and GLL from any talker. The date is never
-// read, since receivers get it wrong by multiples of 1024 weeks.
+// parseSentence reads GGA, RMC, GNS and GLL from any talker, and the date in ZDA.
 func parseSentence(sentence []byte) (r report, ok bool) {
 	if len(sentence) < 6 || sentence[5] != ',' || sentence[0] == 'P' { // P is for proprietary
 		return r, false
@@ -110,6 +109,12 @@ func parseSentence(sentence []byte) (r report, ok bool) {
 		if date := f.at(9); date == "" || len(date) >= len("ddmmyy") { // or else a stray comma has shifted the fields
 			r.setMotion(decimal(f.at(7))*knot, decimal(f.at(8)))
 		}
+		if date := f.at(9); len(date) == len("ddmmyy") {
+			r.date = dateOf(date[:4] + "20" + date[4:])
+		}
+	case "ZDA":
+		split(1, 0)
+		return report{epoch: timeOfDay(f.at(1)), date: dateOf(f.at(2) + f.at(3) + f.at(4)), dateOnly: true}, true
 	case "GLL":
 		split(5, 1)
 		says = status(f.at(6), f.at(7))

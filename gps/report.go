@@ -9,7 +9,9 @@ import (
 
 // A report is what one sentence, or one message of gpsd, says.
 type report struct {
-	epoch       time.Duration // UTC time of day; only its differences are used
+	epoch       time.Duration // UTC time of day
+	date        time.Time     // midnight UTC of the epoch, if the report says
+	dateOnly    bool          // it says nothing of the position
 	batch       time.Duration // the time covered by the reports that came with it, for which the next may take
 	valid       bool
 	fix         geo.Fix
@@ -20,7 +22,6 @@ type report struct {
 
 // epochsApart returns the time from one epoch to a later one, or 0 if that is unknown or above limit.
 func epochsApart(from, to, limit time.Duration) time.Duration {
-	const day = 24 * time.Hour
 	apart := (to - from + day) % day
 	if from == noEpoch || to == noEpoch || apart > limit {
 		return 0

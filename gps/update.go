@@ -29,6 +29,7 @@ const (
 type Update struct {
 	Fix  geo.Fix   // the last one, if Time is set
 	Time time.Time // when Fix arrived, by this machine's clock
+	UTC  time.Time // the receiver's date and time of Fix; zero if it gives no date that can be true
 
 	Receiver   string // a device, a gpsd:// address or "fixed"; empty while auto has found none
 	Baud       int    // zero unless it is a serial port whose rate is found
@@ -61,6 +62,7 @@ type monitor struct {
 	mu       sync.Mutex
 	update   Update
 	track    track
+	calendar calendar
 	ageing   *time.Timer
 	lifetime time.Duration // of the current fix
 	flawed   time.Time     // when the last report came that could not be read
@@ -120,6 +122,12 @@ func (m *monitor) fail(f fault) {
 func (m *monitor) hear(receiver string, baud int, r report) {
 	now := time.Now()
 	m.change(func(u *Update) {
+		if r.valid || r.dateOnly { // without a fix, a receiver's clock is a guess
+			m.calendar.note(now, r)
+		}
+		if r.dateOnly {
+			return
+		}
 		u.Receiver, u.Baud = receiver, baud
 		if !r.valid {
 			m.miss(u, now, r)
@@ -130,7 +138,7 @@ func (m *monitor) hear(receiver string, baud int, r report) {
 		}
 		if fix, ok := m.track.add(now, r); ok {
 			u.set(fault{state: hasFix})
-			u.Fix, u.Time = fix, now
+			u.Fix, u.Time, u.UTC = fix, now, m.calendar.date(now, r.epoch)
 			m.lifetime = fixLifetime + r.batch
 			m.ageing.Reset(m.lifetime)
 		}
