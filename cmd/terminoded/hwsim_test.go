@@ -11,7 +11,6 @@ import (
 	"strings"
 	"testing"
 
-	"terminode/internal/test/compattest"
 	"terminode/internal/test/need"
 )
 
@@ -27,11 +26,7 @@ func TestWhatRadiosOffer(t *testing.T) {
 	if !*radios {
 		t.Skip("make test-radios runs it")
 	}
-	old := filepath.Join(t.TempDir(), "terminoded-1")
-	if err := os.Symlink(compattest.Daemon(t), old); err != nil {
-		t.Fatal(err)
-	}
-	inGuest(t, "testdata/radios.sh", need.Program(t, "tcpdump"), old)
+	inGuest(t, "testdata/radios.sh", need.Program(t, "tcpdump"))
 }
 
 func inGuest(t *testing.T, script string, programs ...string) {

@@ -41,7 +41,7 @@ caps=-all,+net_admin,+net_raw
 start() {
 	ip netns exec "n$1" setpriv --reuid 1000 --regid 1000 --clear-groups \
 		--inh-caps $caps --ambient-caps $caps --bounding-set $caps \
-		"${program:-terminoded}" run $(flags "$1") "${@:2}" >"log$1" 2>&1 &
+		terminoded run $(flags "$1") "${@:2}" >"log$1" 2>&1 &
 	echo $! >"pid$1"
 }
 ended() { ! grep -qs '^State:.*[RSDT] (' "/proc/$1/status"; }

@@ -20,7 +20,6 @@ no_blackout_after() {
 	echo "$tries pings were lost"
 }
 flap() { on 1 bash -ec 'ip link set wlan1 down; ip link set wlan1 up'; }
-downgrade() { stop 1; rm log1; program=terminoded-1 start 1; logged 1 'the radio is up'; }
 
 ibss_uses_ht_and_no_power_saving() {
 	all halt
@@ -42,13 +41,6 @@ broadcasts_and_basic_rates_start_at_6_mbit() {
 }
 
 ibss_has_no_blackout_after_a_restart() { no_blackout_after flap; }
-
-a_relay_goes_back_to_release_1() {
-	no_blackout_after downgrade
-	prints 'width: 20 MHz \(no HT' on 1 iw dev wlan1 info
-}
-
-release_1_restarts_in_the_cell() { load; flap; crosses; }
 
 mesh_carries_two_hops_without_its_own_forwarding() {
 	all restart --cell mesh
@@ -91,8 +83,6 @@ a_relay_joins_two_channels() {
 step ibss_uses_ht_and_no_power_saving
 step broadcasts_and_basic_rates_start_at_6_mbit
 step ibss_has_no_blackout_after_a_restart
-step a_relay_goes_back_to_release_1
-step release_1_restarts_in_the_cell
 step mesh_carries_two_hops_without_its_own_forwarding
 step mesh_has_no_blackout_after_a_restart
 step an_open_mesh_radio_is_warned_about

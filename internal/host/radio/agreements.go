@@ -104,7 +104,7 @@ func (w Wireless) endAgreements(station wire.ID) bool {
 }
 
 // sayFarewell has the stations of an IBSS forget this radio, and with it their agreements. Whatever joins
-// next with this address, such as release 1, may not greet them. A peer of 802.11s is told by the kernel.
+// next with this address may not greet them. A peer of 802.11s is told by the kernel.
 func (w Wireless) sayFarewell() {
 	events, err := dialEvents()
 	if err != nil {
