@@ -88,18 +88,24 @@ func TestOnlyADeadSocketIsReplaced(t *testing.T) {
 	}
 }
 
-func TestTooManyClientsAreRefusedAndCounted(t *testing.T) {
+func TestTheOldestIdleClientMakesRoom(t *testing.T) {
 	t.Chdir(t.TempDir())
 	s := serve(t, "sock")
+	var idle []net.Conn
 	for range maxClients {
 		conn, err := net.Dial("unix", "sock")
 		if err != nil {
 			t.Fatal(err)
 		}
 		defer conn.Close()
+		idle = append(idle, conn)
 	}
-	if _, err := (Client{Path: "sock"}).Status(t.Context()); err == nil || !strings.Contains(err.Error(), "too many") || s.Refusals() != 1 {
-		t.Errorf("got %v after %d refusals", err, s.Refusals())
+	if _, err := (Client{Path: "sock"}).Status(t.Context()); err != nil {
+		t.Errorf("idle clients lock another out: %v", err)
+	}
+	var r response
+	if err := json.NewDecoder(idle[0]).Decode(&r); err != nil || r.Error != tooMany || s.Refusals() != 1 {
+		t.Errorf("the oldest hears %q (%v), after %d refusals", r.Error, err, s.Refusals())
 	}
 }
 

@@ -51,6 +51,10 @@ type Status struct {
 	Warnings []string         `json:"warnings,omitempty"` // about the settings
 	Findings []status.Finding `json:"findings,omitempty"` // about the machine
 	Offered  []netip.Prefix   `json:"offered,omitempty"`  // the announced networks that it can deliver to
+
+	Fingerprints []string `json:"key_fingerprints,omitempty"` // of the keys; the first encrypts
+	ReloadFailed bool     `json:"reload_failed,omitempty"`    // the latest one did, and Findings says why
+
 	status.Snapshot
 	Counters Counters `json:"counters"`
 }

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 	"golang.org/x/time/rate"
 
+	"terminode/internal/host/fair"
 	"terminode/internal/status"
 )
 
@@ -28,6 +29,8 @@ const (
 	requestsPerSecond = 200
 	quickTimeout      = 5 * time.Second
 	traceTimeout      = 60 * time.Second
+
+	tooMany = "the daemon is answering too many requests; try again in a second"
 )
 
 // places lists where the socket may be. A user who may not write to /run has a folder of their own.
@@ -56,7 +59,7 @@ type Daemon interface {
 type Server struct {
 	listener net.Listener
 	madeDir  string
-	clients  atomic.Int32
+	clients  *fair.Slots[uint32] // by user
 	limiter  *rate.Limiter
 	refusals atomic.Uint64
 }
@@ -73,7 +76,7 @@ func Listen(path string) (s *Server, err error) {
 }
 
 func listen(path string) (*Server, error) {
-	s := &Server{limiter: rate.NewLimiter(requestsPerSecond, requestsPerSecond)}
+	s := &Server{clients: fair.New[uint32](maxClients), limiter: rate.NewLimiter(requestsPerSecond, requestsPerSecond)}
 	if err := removeStale(path); err != nil {
 		return nil, err
 	}
@@ -126,18 +129,44 @@ func (s *Server) Serve(ctx context.Context, d Daemon) {
 			return
 		case err != nil: // out of descriptors, most likely
 			time.Sleep(100 * time.Millisecond)
-		case s.clients.Load() >= maxClients || !s.limiter.Allow():
+		case !s.limiter.Allow():
 			s.refusals.Add(1)
-			reply(conn, response{Error: "the daemon is answering too many requests; try again in a second"})
+			reply(conn, response{Error: tooMany})
 		default:
-			s.clients.Add(1)
+			work, leave := s.clients.Enter(ctx, userOf(conn))
 			go func() {
-				defer s.clients.Add(-1)
-				_ = conn.SetReadDeadline(time.Now().Add(quickTimeout))
-				reply(conn, answer(ctx, conn, d))
+				defer leave()
+				s.serve(ctx, work, conn, d)
 			}()
 		}
 	}
+}
+
+// serve answers one client. Work ends before ctx if the client has to make room for another.
+func (s *Server) serve(ctx, work context.Context, conn net.Conn, d Daemon) {
+	_ = conn.SetReadDeadline(time.Now().Add(quickTimeout))
+	defer context.AfterFunc(work, func() { _ = conn.SetReadDeadline(time.Now()) })()
+	r := answer(work, conn, d)
+	if r.Error != "" && work.Err() != nil && ctx.Err() == nil {
+		s.refusals.Add(1)
+		r.Error = tooMany
+	}
+	reply(conn, r)
+}
+
+// userOf returns the user at the other end. Those who cannot be told count as one.
+func userOf(conn net.Conn) uint32 {
+	user := uint32(math.MaxUint32)
+	raw, err := conn.(*net.UnixConn).SyscallConn()
+	if err != nil {
+		return user
+	}
+	_ = raw.Control(func(fd uintptr) {
+		if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
+			user = peer.Uid
+		}
+	})
+	return user
 }
 
 func reply(conn net.Conn, r response) {
