@@ -103,5 +103,4 @@ eventually finds_far
 echo "$SECONDS s: stop"
 systemctl stop terminoded
 [[ $(property Result) == success && ! -e /sys/class/net/terminode0 && ! -e /run/terminoded && -z $(nft list ruleset) && -e /var/lib/terminoded/kept ]]
-journalctl -o cat -u terminoded -u terminoded-prepare -u terminoded-resolved
 echo "all is well"
