@@ -66,6 +66,14 @@ func Line(points ...*geo.Point) *Geometry {
 	return nil
 }
 
+// Stretch is a line, or a point if there is only one.
+func Stretch(points ...*geo.Point) *Geometry {
+	if len(points) == 1 {
+		return Point(points[0])
+	}
+	return Line(points...)
+}
+
 // crossing returns where the short way between two positions meets the date line, on from's side.
 func crossing(from, to position) (edge position, ok bool) {
 	span := 360 - math.Abs(to[0]-from[0])

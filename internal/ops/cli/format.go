@@ -8,6 +8,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"terminode/internal/base/geo"
 	"terminode/internal/status"
 )
 
@@ -45,13 +46,18 @@ func address(n status.Node) string {
 }
 
 func position(n status.Node) string {
-	switch {
-	case n.Position == nil:
-		return ""
-	case n.Estimated:
-		return "~" + n.Position.String()
+	if n.Estimated {
+		return "no fix"
 	}
-	return n.Position.String()
+	return optional(n.Position, geo.Point.String)
+}
+
+// distanceTo leaves out a distance to a guessed place.
+func distanceTo(n status.Node, distance *float64) string {
+	if n.Estimated {
+		return ""
+	}
+	return optional(distance, metres)
 }
 
 // optional formats what may be unknown.

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"terminode/internal/base/geo"
 	"terminode/internal/drop"
 	"terminode/internal/ops/control"
 	"terminode/internal/status"
@@ -38,6 +39,7 @@ func showStatus(w io.Writer, s *control.Status) {
 		t.row("LAN", s.LAN.String())
 	}
 	t.row("Forwarding", fmt.Sprintf("%v, %s", s.Mode, security))
+	showKeys(t, s)
 	showInterfaces(t, s)
 	t.row("Position", positionLine(s))
 	t.row("Mesh", strings.Join([]string{count(len(s.Neighbors), "neighbour"), count(len(s.Routes), "route"), count(len(s.Gateways), "gateway route")}, ", "))
@@ -75,11 +77,14 @@ func showStatus(w io.Writer, s *control.Status) {
 }
 
 func positionLine(s *control.Status) string {
+	source := cmp.Or(s.GPS.Device, s.GPS.Source)
 	switch {
+	case s.GPS.Fix && s.FixOff > 0:
+		return fmt.Sprintf("%s (%s), doubted: it is %s from the neighbours", optional(s.Self.Position, geo.Point.String), source, metres(s.FixOff))
 	case s.GPS.Fix:
-		return fmt.Sprintf("%s (%s)", position(s.Self), cmp.Or(s.GPS.Device, s.GPS.Source))
-	case s.Self.Position != nil && s.Self.Estimated:
-		return fmt.Sprintf("%s, guessed from neighbours; no fix: %s", position(s.Self), s.GPS.Problem)
+		return fmt.Sprintf("%s (%s)", position(s.Self), source)
+	case s.Self.Estimated:
+		return "near its neighbours; no fix: " + s.GPS.Problem
 	}
 	return "no fix: " + s.GPS.Problem
 }
@@ -126,10 +131,12 @@ func showNeighbors(w io.Writer, s *control.Status) {
 		}
 		t := newTable(w, header...)
 		for _, n := range s.Neighbors {
-			t.row(n.Name, n.ID.String(), address(n.Node), position(n.Node), optional(n.Distance, metres), percent(n.Quality), age(n.Age), linksCell(n.Links))
+			t.row(n.Name, n.ID.String(), address(n.Node), position(n.Node), distanceTo(n.Node, n.Distance), percent(n.Quality), age(n.Age), linksCell(n.Links))
 		}
 		t.Flush()
 		showAir(w, s.Interfaces)
+	case len(s.Devices) > 0 && !slices.ContainsFunc(s.Interfaces, func(i status.Interface) bool { return i.Up }):
+		fmt.Fprintf(w, "No neighbours, because %s is down: %s.\n", plain(s.Radio.Interface), plain(s.Radio.Problem))
 	case s.Mode == wire.CBF:
 		fmt.Fprintln(w, "No neighbours are listed, because cbf keeps no table of them.")
 	default:
@@ -209,7 +216,7 @@ func showTrace(w io.Writer, trace status.Trace) {
 	t := newTable(w, header...)
 	last := "this node"
 	for i, h := range trace.Hops {
-		t.row(strconv.Itoa(i), h.Name, address(h.Node), position(h.Node), optional(h.Distance, metres),
+		t.row(strconv.Itoa(i), h.Name, address(h.Node), position(h.Node), distanceTo(h.Node, h.Distance),
 			optional(h.Quality, percent), optional(h.RTT, milliseconds), optional(h.Choice, status.Choice.String), hopLink(h), optional(h.AirShare, percent))
 		if i > 0 {
 			last = h.Called()
@@ -228,4 +235,17 @@ func showTrace(w io.Writer, trace status.Trace) {
 		return
 	}
 	fmt.Fprintf(w, "Did not reach %s. The probe stopped at %s: %v (%s).\n", plain(trace.Target), plain(last), trace.Reason, trace.Meaning())
+	showToward(w, trace, last)
+}
+
+// showToward says how much of the way to the target's last fix is left.
+func showToward(w io.Writer, trace status.Trace, last string) {
+	if trace.Toward == nil || trace.Toward.Position == nil {
+		return
+	}
+	line := fmt.Sprintf("The last known place of %s is %v", trace.Toward.Called(), trace.Toward.Position)
+	if n := len(trace.Hops); n > 0 && trace.Hops[n-1].Position != nil {
+		line += fmt.Sprintf(", %s from %s", metres(geo.Distance(*trace.Hops[n-1].Position, *trace.Toward.Position)), last)
+	}
+	fmt.Fprintln(w, plain(line)+".")
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/xml"
 	"time"
 
+	"terminode/internal/ops/words"
 	"terminode/internal/status"
 )
 
@@ -46,8 +47,8 @@ type cotTrack struct {
 	Speed  float64 `xml:"speed,attr"`
 }
 
-// CoT returns a Cursor-on-Target event for a node, or nil if it has no place.
-// A lost node stays on the screen, with that word in its callsign.
+// CoT returns a Cursor-on-Target event for a node at the team's time, or nil if it never had a fix.
+// TAK takes a marker for fresh as long as it is repeated, so the callsign says when the fix is old.
 func CoT(m *status.Member, now time.Time) []byte {
 	if m.Position == nil {
 		return nil
@@ -56,15 +57,9 @@ func CoT(m *status.Member, now time.Time) []byte {
 	e := cotEvent{
 		Version: "2.0", UID: "terminode-" + m.ID.String(), Type: "a-f-G-U-C", How: "m-g",
 		Time: now.Format(cotTime), Start: now.Format(cotTime), Stale: now.Add(cotLifetime).Format(cotTime),
-		Point: cotPoint{coordinatesOf(*m.Position), cotUnknown, cotUnknown, cotUnknown}, Remarks: remarks(m),
+		Point: cotPoint{coordinatesOf(*m.Position), cotUnknown, cotUnknown, cotUnknown}, Remarks: words.Remarks(m),
 	}
-	e.Contact.Callsign = m.Called()
-	if m.Lost {
-		e.Contact.Callsign += " (lost)"
-	}
-	if m.Estimated {
-		e.How = "m-p" // predicted
-	}
+	e.Contact.Callsign = words.Label(m)
 	if m.Course != nil {
 		e.Track = &cotTrack{*m.Course, m.Speed}
 	}

@@ -2,34 +2,18 @@
 package export
 
 import (
+	"bufio"
 	"encoding/xml"
+	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"time"
 
 	"terminode/internal/base/geo"
+	"terminode/internal/ops/words"
 	"terminode/internal/status"
 )
-
-type gpxFile struct {
-	XMLName   xml.Name   `xml:"http://www.topografix.com/GPX/1/1 gpx"`
-	Version   string     `xml:"version,attr"`
-	Creator   string     `xml:"creator,attr"`
-	Waypoints []gpxPoint `xml:"wpt"`
-	Tracks    []gpxTrack `xml:"trk"`
-}
-
-type gpxPoint struct {
-	coordinates
-	Time        time.Time `xml:"time"`
-	Name        string    `xml:"name,omitempty"`
-	Description string    `xml:"desc,omitempty"`
-}
-
-type gpxTrack struct {
-	Name   string     `xml:"name"`
-	Points []gpxPoint `xml:"trkseg>trkpt"`
-}
 
 // coordinates are text, since XML's decimals have no exponent.
 type coordinates struct {
@@ -42,36 +26,61 @@ func coordinatesOf(p geo.Point) coordinates {
 	return coordinates{strconv.FormatFloat(lat, 'f', 7, 64), strconv.FormatFloat(lon, 'f', 7, 64)}
 }
 
-// GPX writes a waypoint at each node's last place, and its track.
+// GPX writes a waypoint at each node's last fix, and its track with a segment for each stretch between gaps.
+// It writes as it goes, since a day of a large team has a million points.
 func GPX(w io.Writer, team status.Team) error {
-	file := gpxFile{Version: "1.1", Creator: "terminoded"}
+	out := bufio.NewWriter(w) // keeps the first error for Flush
+	fmt.Fprintln(out, xml.Header+`<gpx xmlns="http://www.topografix.com/GPX/1/1" version="1.1" creator="terminoded">`)
+	fmt.Fprintf(out, " <metadata>%s%s%s</metadata>\n", element("name", team.Mission), element("desc", unplaced(&team)), timeElement(team.Time))
 	for _, m := range team.Nodes {
 		if m.Position == nil {
 			continue
 		}
-		file.Waypoints = append(file.Waypoints, gpxPoint{coordinatesOf(*m.Position), m.PositionTime, m.Called(), remarks(&m)})
-		track := gpxTrack{Name: m.Called()}
-		for _, p := range m.Track {
-			track.Points = append(track.Points, gpxPoint{coordinates: coordinatesOf(p.Position), Time: p.Time()})
-		}
-		if len(track.Points) > 0 {
-			file.Tracks = append(file.Tracks, track)
+		at := coordinatesOf(*m.Position)
+		fmt.Fprintf(out, " <wpt lat=\"%s\" lon=\"%s\">%s%s%s</wpt>\n", at.Lat, at.Lon,
+			timeElement(m.PositionTime), element("name", m.Called()), element("desc", words.Remarks(&m)))
+	}
+	for _, m := range team.Nodes {
+		if len(m.Track) > 0 {
+			writeTrack(out, &m)
 		}
 	}
-	text, err := xml.MarshalIndent(file, "", " ")
-	if err == nil {
-		_, err = io.WriteString(w, xml.Header+string(text)+"\n")
-	}
-	return err
+	fmt.Fprintln(out, "</gpx>")
+	return out.Flush()
 }
 
-// remarks says what a reader of a mere point would not know.
-func remarks(m *status.Member) string {
-	switch {
-	case m.Lost:
-		return "lost; last heard " + m.LastSeen.Format(time.RFC3339)
-	case m.Estimated:
-		return "estimated from its neighbours' places"
+func writeTrack(out io.Writer, m *status.Member) {
+	fmt.Fprintf(out, " <trk>%s\n", element("name", m.Called()))
+	for segment := range m.Track.Segments() {
+		fmt.Fprintln(out, "  <trkseg>")
+		for _, p := range segment {
+			at := coordinatesOf(p.Position)
+			fmt.Fprintf(out, "   <trkpt lat=\"%s\" lon=\"%s\">%s</trkpt>\n", at.Lat, at.Lon, timeElement(p.Time()))
+		}
+		fmt.Fprintln(out, "  </trkseg>")
 	}
-	return ""
+	fmt.Fprintln(out, " </trk>")
+}
+
+// unplaced tells of the nodes that can have no waypoint, as they never had a fix.
+func unplaced(team *status.Team) string {
+	var sentences []string
+	for _, m := range team.Nodes {
+		if near := words.Near(team, &m); near != "" && m.Position == nil {
+			sentences = append(sentences, fmt.Sprintf("%s has had no fix: %s.", words.Label(&m), near))
+		}
+	}
+	return strings.Join(sentences, " ")
+}
+
+func timeElement(t time.Time) string { return "<time>" + t.UTC().Format(time.RFC3339) + "</time>" }
+
+// element returns nothing for no text.
+func element(name, text string) string {
+	if text == "" {
+		return ""
+	}
+	var escaped strings.Builder
+	_ = xml.EscapeText(&escaped, []byte(text)) // a Builder cannot fail
+	return "<" + name + ">" + escaped.String() + "</" + name + ">"
 }

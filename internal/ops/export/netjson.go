@@ -3,49 +3,11 @@ package export
 import (
 	"math"
 	"net/netip"
-	"time"
 
-	"terminode/internal/base/geo"
-	"terminode/internal/base/geojson"
 	"terminode/internal/ops/version"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
-
-// A Collection is a GeoJSON FeatureCollection.
-type Collection struct {
-	Type     string                    `json:"type"`
-	Features []geojson.Feature[placed] `json:"features"`
-}
-
-type placed struct {
-	Kind      string      `json:"kind"` // node or track
-	ID        wire.ID     `json:"node"`
-	Name      string      `json:"name"`
-	Lost      bool        `json:"lost"`
-	Estimated bool        `json:"position_estimated,omitempty"`
-	LastSeen  time.Time   `json:"last_seen"`
-	Times     []time.Time `json:"times,omitempty"` // of a track's points
-}
-
-// GeoJSON returns a point for each node, and a line for each that has moved.
-func GeoJSON(team status.Team) Collection {
-	c := Collection{Type: "FeatureCollection"}
-	for _, m := range team.Nodes {
-		node := placed{Kind: "node", ID: m.ID, Name: m.Called(), Lost: m.Lost, Estimated: m.Estimated, LastSeen: m.LastSeen}
-		c.Features = append(c.Features, geojson.NewFeature(geojson.Point(m.Position), node))
-		track := node
-		track.Kind, track.Estimated = "track", false
-		var points []*geo.Point
-		for _, p := range m.Track {
-			points, track.Times = append(points, &p.Position), append(track.Times, p.Time())
-		}
-		if len(points) > 1 {
-			c.Features = append(c.Features, geojson.NewFeature(geojson.Line(points...), track))
-		}
-	}
-	return c
-}
 
 // A Graph is a NetJSON NetworkGraph.
 type Graph struct {
@@ -63,7 +25,9 @@ type graphNode struct {
 	Label      string       `json:"label,omitempty"`
 	Addresses  []netip.Addr `json:"local_addresses"`
 	Properties struct {
-		Location *location `json:"location,omitempty"`
+		Location *location       `json:"location,omitempty"`
+		State    status.Presence `json:"state"`
+		fix
 	} `json:"properties"`
 }
 
@@ -96,7 +60,7 @@ func NetJSON(team status.Team) Graph {
 		if m.Lost {
 			continue
 		}
-		g.Nodes = append(g.Nodes, graphNodeOf(m.Node))
+		g.Nodes = append(g.Nodes, graphNodeOf(&m))
 		for _, l := range m.Links {
 			back, both := quality[[2]wire.ID{l.To, m.ID}]
 			if !both {
@@ -110,12 +74,13 @@ func NetJSON(team status.Team) Graph {
 	return g
 }
 
-func graphNodeOf(n status.Node) graphNode {
+func graphNodeOf(n *status.Member) graphNode {
 	node := graphNode{ID: n.ID, Label: n.Name, Addresses: []netip.Addr{n.IPv6}}
+	node.Properties.State, node.Properties.fix = n.State, fixOf(n)
 	if n.IPv4.IsValid() {
 		node.Addresses = append(node.Addresses, n.IPv4)
 	}
-	if n.Position != nil && !n.Estimated {
+	if n.Position != nil {
 		lat, lon := n.Position.Degrees()
 		node.Properties.Location = &location{lat, lon}
 	}
