@@ -244,7 +244,7 @@ func TestMetrics(t *testing.T) {
 	reach(t, nodes[0], nodes[1])
 	for i, shown := range []bool{true, false, true} {
 		for _, path := range []string{"/metrics", "/map.geojson"} {
-			if regexp.MustCompile(`\b46\.52\b`).MatchString(scrape(t, nodes[i], path)) != shown {
+			if regexp.MustCompile(`\b46\.52\b`).MatchString(scrape(t, nodes[i], path)) != (shown || path == "/map.geojson") { // a browser on loopback always gets it
 				t.Errorf("%s of node %d should show the position: %v", path, i, shown)
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"terminode/config"
+	"terminode/internal/base/geo"
 	"terminode/internal/ops/tiles"
 	"terminode/internal/ops/web"
 	"terminode/internal/status"
@@ -43,16 +45,19 @@ func (l *httpLimits) admit(conn net.Conn, state http.ConnState) {
 	}
 }
 
-func (l *httpLimits) ration(next http.Handler) http.Handler {
+// ration returns a wrapper whose handlers share one allowance.
+func (l *httpLimits) ration() func(next http.Handler) http.Handler {
 	limiter := rate.NewLimiter(httpRequestsPerSecond, httpRequestsPerSecond)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !limiter.Allow() {
-			l.refusals.Add(1)
-			http.Error(w, "the daemon is answering too many requests; try again in a second", http.StatusTooManyRequests)
-			return
-		}
-		next.ServeHTTP(w, r)
-	})
+	return func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if !limiter.Allow() {
+				l.refusals.Add(1)
+				http.Error(w, "the daemon is answering too many requests; try again in a second", http.StatusTooManyRequests)
+				return
+			}
+			next.ServeHTTP(w, r)
+		})
+	}
 }
 
 func (d *daemon) startHTTP(undo *cleanups) (task, error) {
@@ -60,20 +65,30 @@ func (d *daemon) startHTTP(undo *cleanups) (task, error) {
 	if cfg.Listen == config.Off {
 		return func(context.Context) {}, nil
 	}
-	listener, err := net.Listen("tcp", cfg.Listen)
+	listeners, err := listenHTTP(cfg)
 	if err != nil {
 		return nil, listenError(cfg.Listen, err)
 	}
-	undo.add(func() { listener.Close() })
-	var background tiles.Set
-	if cfg.Tiles != "" {
-		if background, err = tiles.Open(cfg.Tiles); err != nil {
-			return nil, err
-		}
-		undo.add(func() { background.Close() })
+	for _, l := range listeners {
+		undo.add(func() { l.Close() })
 	}
+	return func(ctx context.Context) {
+		background := tiles.NewSource(func() string { return d.config.Load().Tiles }, d.teamPlace)
+		rationed := d.limits.ration()
+		var running sync.WaitGroup
+		for _, l := range listeners {
+			running.Go(func() { d.serveHTTP(ctx, l, rationed(d.handler(cfg, background, l.positions))) })
+		}
+		// Neither is waited for, since the tiles may lie on a disk that hangs.
+		go d.checkTiles(ctx, background)
+		context.AfterFunc(ctx, background.Close)
+		running.Wait()
+	}, nil
+}
+
+func (d *daemon) serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler) {
 	server := &http.Server{
-		Handler:           d.limits.ration(d.handler(cfg, background)),
+		Handler:           handler,
 		ConnState:         d.limits.admit,
 		ReadHeaderTimeout: httpTimeout / 2,
 		ReadTimeout:       httpTimeout,
@@ -82,17 +97,36 @@ func (d *daemon) startHTTP(undo *cleanups) (task, error) {
 		MaxHeaderBytes:    16 << 10,
 		ErrorLog:          log.New(io.Discard, "", 0), // clients must not be able to fill the log
 	}
-	return func(ctx context.Context) {
-		context.AfterFunc(ctx, func() { server.Close() })
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			d.log.Error("the HTTP server stopped", "problem", err)
-		}
-	}, nil
+	context.AfterFunc(ctx, func() { server.Close() })
+	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		d.log.Error("the HTTP server stopped", "problem", err)
+	}
 }
 
-func (d *daemon) handler(cfg *config.Config, background tiles.Set) http.Handler {
+// checkTiles tells of a mistake before anyone opens the map.
+func (d *daemon) checkTiles(ctx context.Context, background *tiles.Source) {
+	_, err := background.Info(ctx)
+	if err != nil && !errors.Is(err, tiles.ErrNotSet) && ctx.Err() == nil {
+		d.log.Warn("the map has no background", "problem", err)
+	}
+}
+
+// teamPlace returns this node's fix, or else another's.
+func (d *daemon) teamPlace(ctx context.Context) *geo.Point {
+	team, _ := d.Team(ctx, 0) // empty if stopping
+	for _, m := range team.Nodes {
+		if m.Position != nil {
+			return m.Position
+		}
+	}
+	return nil
+}
+
+// handler lets the listener alone decide on positions in the metrics. A scraper on
+// loopback is no browser: it stores what it gets, and serves that to others.
+func (d *daemon) handler(cfg *config.Config, background *tiles.Source, positions bool) http.Handler {
 	return web.New(web.Config{
-		Listen: cfg.Listen, ShowPositions: cfg.ShowsPositions(), Metrics: d.metrics(cfg.ShowsPositions()),
+		Listen: cfg.Listen, ShowPositions: positions, ExposePositions: cfg.ExposePositions, Metrics: d.metrics(positions),
 		Team: d.Team, Tiles: background,
 		Snapshot: func(ctx context.Context) (status.Snapshot, error) {
 			s, err := d.Status(ctx)

@@ -38,7 +38,7 @@ func TestTooManyHTTPClientsAreRefusedAndCounted(t *testing.T) {
 func TestTooManyHTTPRequestsAreRefusedAndCounted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var d httpLimits
-		handler := d.ration(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+		handler := d.ration()(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 		get := func() int {
 			w := httptest.NewRecorder()
 			handler.ServeHTTP(w, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil))

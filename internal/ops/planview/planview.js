@@ -7,12 +7,12 @@
 //   background: a function that paints on the canvas's context
 //   areas: [{points, color, label}]
 //   lines: [{points, color, width, opacity, dashed, arrows}]
-//   nodes: [{x, y, id, label, detail, color, radius, shape, spread}]
+//   nodes: [{x, y, id, label, badge, detail, tip, color, radius, shape}]
 //
-// A shape is "dot", "ring", "square", "diamond" or "cross". A spread is the metres
-// within which a node may be. A node's detail shows when it is pointed at, tapped or pinned.
-// No text is ever taken for markup. Text and
-// default colours follow the element's CSS color.
+// A shape is "dot", "ring", "halo", "square", "diamond", "cross" or "none". A node's tip, or
+// else its label and detail, shows when it or its label is pointed at or tapped, or when it is pinned.
+// A badge is the colour of a box behind the label.
+// No text is ever taken for markup. Text and default colours follow the element's CSS color.
 class PlanView {
   static MIN_SCALE = 1e-5; // pixels a metre
   static MAX_SCALE = 100;
@@ -51,7 +51,7 @@ class PlanView {
   // draw replaces the scene. The first one with anything in it is fitted.
   draw(scene) {
     const first = this.#places().length === 0;
-    this.scene = scene;
+    this.#keepingPinned(() => (this.scene = scene));
     if (first && !this.steered) this.fit(this.home);
     else this.#paint();
   }
@@ -103,6 +103,16 @@ class PlanView {
     return this.pinned === null ? undefined : this.scene.nodes?.find((node) => node.id === this.pinned);
   }
 
+  // keepingPinned makes a change, and pans as far as it takes for that not to put the pinned node out of view.
+  #keepingPinned(change) {
+    const before = this.#pinnedNode(), shown = before && this.shows(before);
+    change();
+    const node = this.#pinnedNode(), margin = 40;
+    if (!shown || !node || this.shows(node)) return;
+    const [dx, dy] = this.toScreen([node.x, node.y]).map((pixels, axis) => pixels - Math.max(margin, Math.min(pixels, this.size[axis] - margin)));
+    this.centre = [this.centre[0] + dx / this.scale, this.centre[1] - dy / this.scale];
+  }
+
   #places() {
     const { areas = [], lines = [], nodes = [] } = this.scene;
     return [...areas, ...lines].flatMap((part) => part.points).concat(nodes.map((n) => [n.x, n.y]));
@@ -129,13 +139,22 @@ class PlanView {
     });
   }
 
-  // steer pans by some pixels, and zooms about a pixel, or else the middle.
-  #steer(dx, dy, factor, [x, y] = this.size.map((v) => v / 2)) {
+  // focus returns the pixel of the pinned node if that is in view, or else the middle.
+  #focus() {
+    const node = this.#pinnedNode();
+    return node && this.shows(node) ? this.toScreen([node.x, node.y]) : this.size.map((v) => v / 2);
+  }
+
+  // steer pans by some pixels, and zooms about a pixel.
+  #steer(dx, dy, factor, [x, y] = this.#focus()) {
     const [offsetX, offsetY] = [x - this.size[0] / 2, y - this.size[1] / 2];
     const before = this.scale;
-    this.#setScale(before * factor);
-    this.centre[0] += (offsetX - dx) / before - offsetX / this.scale;
-    this.centre[1] -= (offsetY - dy) / before - offsetY / this.scale;
+    this.centre = [this.centre[0] - dx / before, this.centre[1] + dy / before];
+    this.#keepingPinned(() => {
+      this.#setScale(before * factor);
+      this.centre[0] += offsetX / before - offsetX / this.scale;
+      this.centre[1] -= offsetY / before - offsetY / this.scale;
+    });
     this.steered = true;
     this.#point(null);
     this.#paint();
@@ -159,8 +178,9 @@ class PlanView {
     });
     on("pointerup", (e) => {
       if (!this.pointers.delete(e.pointerId) || travelled > 8) return;
+      const node = this.#tapped(pixel(e));
       this.#point(pixel(e));
-      this.onSelect(this.#nodeAt(pixel(e)));
+      this.onSelect(node);
     });
     on("pointercancel", (e) => this.pointers.delete(e.pointerId));
     on("pointerleave", (e) => e.pointerType === "mouse" && this.#point(null));
@@ -193,14 +213,28 @@ class PlanView {
     return Math.hypot(to.x - from.x, to.y - from.y);
   }
 
+  // tapped takes a tap on the pinned node's tip, which shows its name, for one on that node.
+  #tapped([x, y]) {
+    const { offsetLeft: left, offsetTop: top, offsetWidth: width, offsetHeight: height } = this.tip;
+    const onTip = x >= left && x < left + width && y >= top && y < top + height;
+    return this.#nodeAt([x, y]) ?? (onTip && this.#pinnedNode() || null);
+  }
+
+  // nodeAt returns the node whose label is at a pixel, or else the nearest within a finger's reach.
+  // Of nodes in one place the first wins, and one that has no shape loses to any that has.
   #nodeAt([x, y]) {
-    let nearest = null, least = 16;
-    for (const node of this.scene.nodes ?? []) {
-      const [nx, ny] = this.toScreen([node.x, node.y]);
-      const distance = Math.hypot(nx - x, ny - y);
-      if (distance <= least && (node.label || node.detail)) [nearest, least] = [node, distance];
-    }
-    return nearest;
+    const reach = 16, slack = 6;
+    const onLabel = (margin) => this.labels.find((box) => x >= box.left && x <= box.right && y >= box.top - margin && y <= box.bottom + margin)?.node;
+    const nearest = (shaped) => {
+      let found, least = reach;
+      for (const node of this.scene.nodes ?? []) {
+        const [nx, ny] = this.toScreen([node.x, node.y]);
+        const distance = Math.hypot(nx - x, ny - y);
+        if (distance < least && (node.shape !== "none") === shaped && (node.label || node.detail || node.tip)) [found, least] = [node, distance];
+      }
+      return found;
+    };
+    return onLabel(0) ?? nearest(true) ?? onLabel(slack) ?? nearest(false) ?? null;
   }
 
   #point(pixel) {
@@ -208,7 +242,7 @@ class PlanView {
     const pinned = this.#pinnedNode(), node = pixel && this.#nodeAt(pixel) || pinned && this.shows(pinned) && pinned;
     this.tip.style.display = node ? "block" : "none";
     if (!node) return;
-    this.tip.textContent = [node.label, node.detail].filter(Boolean).join("\n");
+    this.tip.textContent = node.tip ?? [node.label, node.detail].filter(Boolean).join("\n");
     const [x, y] = this.toScreen([node.x, node.y]);
     this.tip.style.left = `${Math.max(0, Math.min(x + 12, this.size[0] - this.tip.offsetWidth - 1))}px`;
     this.tip.style.top = `${Math.max(0, Math.min(y + 12, this.size[1] - this.tip.offsetHeight - 1))}px`;
@@ -266,18 +300,11 @@ class PlanView {
     g.stroke();
   }
 
-  #paintNode(g, { x, y, color = this.ink, radius: r = 4, shape = "dot", spread }) {
+  #paintNode(g, { x, y, color = this.ink, radius: r = 4, shape = "dot" }) {
+    if (shape === "none") return;
     [x, y] = this.toScreen([x, y]);
     Object.assign(g, { fillStyle: color, strokeStyle: color, lineWidth: 2 });
-    if (spread) {
-      g.beginPath();
-      g.arc(x, y, Math.max(2 * r, spread * this.scale), 0, 2 * Math.PI);
-      g.globalAlpha = 0.04;
-      g.fill();
-      g.globalAlpha = 0.25;
-      g.stroke();
-      g.globalAlpha = 1;
-    }
+    g.setLineDash(shape === "halo" ? [1, 5] : []);
     g.beginPath();
     if (shape === "cross") {
       for (const side of [-r, r]) {
@@ -291,8 +318,9 @@ class PlanView {
     } else {
       g.arc(x, y, r, 0, 2 * Math.PI);
     }
-    if (shape === "cross" || shape === "ring") g.stroke();
+    if (["cross", "ring", "halo"].includes(shape)) g.stroke();
     else g.fill();
+    g.setLineDash([]);
   }
 
   // paintLabels puts each label on the nearest spot where it covers no other, no node and no
@@ -303,14 +331,16 @@ class PlanView {
       .filter(([, x, y]) => x >= 0 && x <= width && y >= 0 && y <= height);
     this.labels = [];
     if (visible.length > crowd) return;
-    const taken = visible.map(([{ radius: r = 4 }, x, y]) => ({ left: x - r, right: x + r, top: y - r, bottom: y + r }));
+    const taken = visible.filter(([{ shape }]) => shape !== "halo")
+      .map(([{ radius: r = 4 }, x, y]) => ({ left: x - r, right: x + r, top: y - r, bottom: y + r }));
     taken.push({ left: width - 48, right: width, top: 0, bottom: 128 }, { left: 0, right: 156, top: height - 30, bottom: height });
     const free = (a) => a.left >= 0 && a.right <= width && a.top >= 0 && a.bottom <= height &&
       !taken.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
-    for (const [{ label, radius = 4 }, x, y] of visible) {
+    for (const [node, x, y] of visible) {
+      const { label, badge, radius = 4 } = node;
       const length = Math.min(g.measureText(label).width, width / 2);
       const box = [-0.5, 0.5, -1.5, 1.5, -2.5, 2.5, -3.5, 3.5].flatMap((row) => [x + radius + 3, x - radius - 3 - length].map((left) => (
-        { label, row, left, right: left + length, top: y + (row - 0.5) * line, bottom: y + (row + 0.5) * line - 0.01 }))).find(free);
+        { node, label, row, left, right: left + length, top: y + (row - 0.5) * line, bottom: y + (row + 0.5) * line - 0.01 }))).find(free);
       if (!box) continue;
       taken.push(box);
       this.labels.push(box);
@@ -321,8 +351,14 @@ class PlanView {
         [[x, y], [box.left > x ? box.left - 1 : box.right + 1, middle]].forEach((p) => g.lineTo(...p));
         g.stroke();
       }
-      Object.assign(g, { fillStyle: this.ink, strokeStyle: getComputedStyle(this.element).backgroundColor, lineWidth: 3 });
-      g.strokeText(label, box.left, middle, length);
+      const ground = getComputedStyle(this.element).backgroundColor;
+      Object.assign(g, { fillStyle: badge ?? this.ink, strokeStyle: ground, lineWidth: 3 });
+      if (badge) {
+        g.fillRect(box.left - 3, box.top, length + 6, line);
+        g.fillStyle = ground;
+      } else {
+        g.strokeText(label, box.left, middle, length);
+      }
       g.fillText(label, box.left, middle, length);
     }
   }

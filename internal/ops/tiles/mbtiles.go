@@ -1,139 +1,185 @@
 package tiles
 
 import (
-	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"os"
-	"sync"
+	"io/fs"
+	"net/url"
+	"path/filepath"
+	"strings"
+
+	"github.com/ncruces/go-sqlite3"
 )
 
-// maxTiles bounds the index, at about 50 bytes a tile.
-const maxTiles = 1 << 20
+// maxMemory bounds SQLite's heap: its caches, and a few copies of the largest tile.
+const maxMemory = 32 << 20
+
+const (
+	// Exclusive mode keeps the index of a write-ahead log in memory, and not in a file beside it.
+	// An automatic index would copy all pictures for each tile that is read.
+	settings = `PRAGMA locking_mode = EXCLUSIVE; PRAGMA automatic_index = OFF; PRAGMA temp_store = FILE;
+		PRAGMA cache_size = -1024; PRAGMA temp.cache_size = -1024`
+
+	selectTile = `SELECT tile_data FROM main.tiles WHERE zoom_level = ?1 AND tile_column = ?2 AND tile_row = ?3`
+
+	// The specification makes the index optional. This one stands in for it, in a temporary file.
+	createIndex = `CREATE TEMP TABLE tile_index (z INTEGER, x INTEGER, y INTEGER, id INTEGER, PRIMARY KEY (z, x, y)) WITHOUT ROWID;
+		INSERT OR IGNORE INTO temp.tile_index SELECT zoom_level, tile_column, tile_row, rowid FROM main.tiles`
+	selectIndexedTile = `SELECT tile_data FROM main.tiles WHERE rowid = (SELECT id FROM temp.tile_index WHERE z = ?1 AND x = ?2 AND y = ?3)`
+
+	selectSamples        = `SELECT tile_data FROM main.tiles WHERE zoom_level = ?1 AND length(tile_data) > 0 LIMIT ?2`
+	selectIndexedSamples = `SELECT tile_data FROM temp.tile_index CROSS JOIN main.tiles ON tiles.rowid = tile_index.id
+		WHERE z = ?1 AND length(tile_data) > 0 LIMIT ?2`
+)
 
 // mbtiles follows the MBTiles specification, version 1.3.
 type mbtiles struct {
-	*database
-	file        *os.File
-	attribution string
-	// pictures has the tile_data. Where equal pictures are stored once, places
-	// has the tiles, and link is the column that joins the two. Otherwise they are one table.
-	places, pictures *table
-	link             string
-	index            func() (map[Key]cell, error)
+	db                        *sqlite3.Conn
+	selectTile, selectSamples string
 }
 
-// layouts are those of the specification, of mb-util and TileMill, and of Planetiler.
-var layouts = []struct{ places, pictures, link string }{
-	{"tiles", "tiles", ""}, {"map", "images", "tile_id"}, {"tiles_shallow", "tiles_data", "tile_data_id"},
-}
-
-func openMBTiles(path string) (Set, error) {
-	file, err := os.Open(path)
+func openMBTiles(ctx context.Context, path string) (store, contents, error) {
+	var c contents
+	path, err := filepath.Abs(path)
 	if err != nil {
-		return nil, err
+		return nil, c, unreadable(err)
 	}
-	m := &mbtiles{file: file}
-	m.index = sync.OnceValues(m.readIndex)
-	if err := m.open(); err != nil {
-		file.Close()
-		return nil, fmt.Errorf("%s %w", path, err)
+	uri := url.URL{Scheme: "file", Path: path, RawQuery: "mode=ro&vfs=" + readOnlyVFS}
+	db, err := sqlite3.OpenContext(sqlite3.WithMaxMemory(ctx, maxMemory), uri.String())
+	if err != nil {
+		return nil, c, explain(err)
 	}
-	return m, nil
+	m := &mbtiles{db, selectTile, selectSamples}
+	if err := m.run(ctx, func() error { return m.survey(&c) }); err != nil {
+		m.Close()
+		return nil, c, err
+	}
+	return m, c, nil
 }
 
-func (m *mbtiles) open() error {
-	info, err := m.file.Stat()
-	if err != nil {
+func (m *mbtiles) survey(c *contents) error {
+	if err := m.db.Exec(settings); err != nil {
 		return err
 	}
-	if m.database, err = openDatabase(m.file, info.Size()); err != nil {
+	if err := m.readMetadata(c); err != nil {
 		return err
 	}
-	for _, l := range layouts {
-		if places, pictures := m.tables[l.places], m.tables[l.pictures]; places != nil && pictures != nil {
-			m.places, m.pictures, m.link = places, pictures, l.link
+	if err := m.index(); err != nil {
+		return err
+	}
+	for zoom := range int64(maxZoom + 1) {
+		found := false
+		wanted := max(1, int64(maxSamples-len(c.samples)))
+		err := m.query(m.selectSamples, []int64{zoom, wanted}, func(row *sqlite3.Stmt) {
+			found = true
+			c.samples = append(c.samples, row.ColumnBlob(0, nil))
+		})
+		if err != nil {
+			return err
+		}
+		if found {
+			c.zooms = append(c.zooms, uint8(zoom))
 		}
 	}
-	if m.places == nil {
-		return errors.New("is a database without tiles; export the map as MBTiles")
+	return nil
+}
+
+func (m *mbtiles) readMetadata(c *contents) error {
+	metadata := map[string]string{}
+	const wanted = `SELECT name, value FROM metadata WHERE name IN ('attribution', 'format', 'scheme', 'bounds')`
+	err := m.query(wanted, nil, func(row *sqlite3.Stmt) { metadata[row.ColumnText(0)] = row.ColumnText(1) })
+	if err != nil && !errors.Is(err, sqlite3.ERROR) { // the tiles can do without the table
+		return err
 	}
-	if m.tables["metadata"] == nil {
-		return nil
+	if isVector(metadata["format"]) {
+		return errVector
 	}
-	return m.scan(m.tables["metadata"], []string{"name", "value"}, func(_ cell, v []value) error {
-		switch name, text := string(v[0].bytes), string(v[1].bytes); {
-		case name == "attribution":
-			m.attribution = plain(text)
-		case name == "format" && (text == "pbf" || text == "mvt"):
-			return errors.New("holds vector tiles; export the map as pictures: PNG, JPEG or WebP")
-		}
-		return nil
+	c.attribution = metadata["attribution"]
+	c.rows.order = tms
+	if orderNamed(metadata["scheme"]) == xyz { // against the specification, and not always true
+		c.rows = rowHints{xyz, middleOf(metadata["bounds"])}
+	}
+	return nil
+}
+
+// index saves a plain table without an index from being read through for every tile.
+func (m *mbtiles) index() error {
+	scans, isTable := false, false
+	err := m.query("EXPLAIN QUERY PLAN "+selectTile, nil, func(row *sqlite3.Stmt) {
+		scans = scans || strings.HasPrefix(row.ColumnText(3), "SCAN")
 	})
-}
-
-var errTooMany = fmt.Errorf("has more than %d tiles; export a smaller area, or fewer zooms", maxTiles)
-
-func (m *mbtiles) readIndex() (map[Key]cell, error) {
-	columns, stored := []string{"zoom_level", "tile_column", "tile_row"}, map[string]cell{}
-	if m.link != "" {
-		columns = append(columns, m.link)
-		if err := m.scan(m.pictures, []string{m.link}, func(at cell, v []value) error {
-			if stored[v[0].key()] = at; len(stored) > maxTiles {
-				return errTooMany
-			}
-			return nil
-		}); err != nil {
-			return nil, m.blame(err)
-		}
+	if err != nil || !scans {
+		return err
 	}
-	index := map[Key]cell{}
-	return index, m.blame(m.scan(m.places, columns, func(at cell, v []value) error {
-		k, found := Key{uint8(v[0].number), uint32(v[1].number), uint32(v[2].number)}, true
-		if m.link != "" {
-			at, found = stored[v[3].key()]
-		}
-		if found && k.valid() {
-			k.Y = 1<<k.Zoom - 1 - k.Y // rows count from the south
-			index[k] = at
-		}
-		if len(index) > maxTiles {
-			return errTooMany
-		}
-		return nil
-	}))
+	err = m.query(`SELECT 1 FROM pragma_table_list('tiles') WHERE type = 'table' AND NOT wr`, nil, func(*sqlite3.Stmt) { isTable = true })
+	if err != nil || !isTable {
+		return err
+	}
+	m.selectTile, m.selectSamples = selectIndexedTile, selectIndexedSamples
+	return m.db.Exec(createIndex)
 }
 
-func (m *mbtiles) blame(err error) error {
+func (m *mbtiles) read(ctx context.Context, zoom uint8, column, row uint32) (data []byte, err error) {
+	err = m.run(ctx, func() error {
+		key := []int64{int64(zoom), int64(column), int64(row)}
+		return m.query(m.selectTile+" LIMIT 1", key, func(row *sqlite3.Stmt) { data = row.ColumnBlob(0, nil) })
+	})
+	if err == nil && len(data) == 0 {
+		return nil, ErrNoTile
+	}
+	return data, err
+}
+
+func (m *mbtiles) query(sql string, args []int64, visit func(row *sqlite3.Stmt)) error {
+	statement, _, err := m.db.Prepare(sql)
 	if err != nil {
-		err = fmt.Errorf("the file of tiles %w", err)
+		return err
 	}
-	return err
+	defer statement.Close()
+	for i, arg := range args {
+		if err := statement.BindInt64(i+1, arg); err != nil {
+			return err
+		}
+	}
+	for statement.Step() {
+		visit(statement)
+	}
+	return statement.Err()
 }
 
-func (m *mbtiles) Info() (Info, error) {
-	index, err := m.index()
-	if err == nil && len(index) == 0 {
-		err = m.blame(errors.New("holds none; export the map again"))
-	}
-	info := Info{MinZoom: maxZoom, Attribution: m.attribution}
-	for k := range index {
-		info.MinZoom, info.MaxZoom = min(info.MinZoom, k.Zoom), max(info.MaxZoom, k.Zoom)
-	}
-	return info, err
+// run does some work with the database until ctx ends. The library panics when a file needs more than maxMemory.
+func (m *mbtiles) run(ctx context.Context, work func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("cannot be read: %v; export the map again", cause)
+		}
+	}()
+	m.db.SetInterrupt(ctx)
+	defer m.db.SetInterrupt(context.Background())
+	return explain(work())
 }
 
-func (m *mbtiles) Tile(k Key) ([]byte, error) {
-	index, err := m.index()
-	at, found := index[k]
-	if !found {
-		return nil, cmp.Or(err, ErrNoTile)
+// explain gives SQLite's error a remedy.
+func explain(err error) error {
+	inPath, isPathError := errors.AsType[*fs.PathError](err)
+	switch {
+	case err == nil, errors.Is(err, errVector):
+		return err
+	case isPathError:
+		return unreadable(inPath)
+	case errors.Is(err, sqlite3.NOTADB):
+		return errors.New("is not an MBTiles file; name one, or a folder of Z/X/Y.png")
+	case errors.Is(err, sqlite3.CORRUPT):
+		return errors.New("is damaged or cut short; copy it again")
+	case errors.Is(err, sqlite3.READONLY):
+		return errors.New("is half written; wait for the program that writes it, or open it once with sqlite3")
+	case errors.Is(err, sqlite3.INTERRUPT):
+		return errors.New("takes too long to read; give its tables indexes")
+	case errors.Is(err, sqlite3.ERROR):
+		return fmt.Errorf("is a database without tiles (%w); export the map as MBTiles", err)
 	}
-	v, err := m.row(m.pictures, at, []string{"tile_data"})
-	if err != nil {
-		return nil, m.blame(err)
-	}
-	return v[0].bytes, nil
+	return fmt.Errorf("cannot be read: %w; copy it again", err)
 }
 
-func (m *mbtiles) Close() error { return m.file.Close() }
+func (m *mbtiles) Close() error { return m.db.Close() }

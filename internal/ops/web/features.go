@@ -8,13 +8,13 @@ import (
 
 	"terminode/internal/base/geo"
 	"terminode/internal/base/geojson"
-	"terminode/internal/drop"
+	"terminode/internal/ops/words"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
 const (
-	// trailTime is how much of a node's track the map shows, and maxTrail in how many points.
+	// trailTime is how much of a node's track the map shows, and maxTrail in about how many points.
 	trailTime = 15 * time.Minute
 	maxTrail  = 64
 )
@@ -22,53 +22,52 @@ const (
 // A collection is all that the map shows. Its JSON names are promises.
 type collection struct {
 	Type            string    `json:"type"`
+	Time            time.Time `json:"time"`
 	Forwarding      wire.Mode `json:"forwarding"`
 	PositionsHidden bool      `json:"positions_hidden"`
 	Watching        bool      `json:"watching"`
+	Mission         string    `json:"mission,omitempty"`
+	CutOff          bool      `json:"cut_off,omitempty"`
+	Down            []string  `json:"interfaces_down,omitempty"`
+	Rough           bool      `json:"bearings_rough,omitempty"`
+	Phone           *phone    `json:"phone,omitempty"`
 	Features        []any     `json:"features"` // each a feature
 
 	self    status.Node
 	nodes   map[wire.ID]*geojson.Feature[nodeProperties]
-	members map[wire.ID]*status.Member // if watching
+	members map[wire.ID]*status.Member
 }
 
 type nodeProperties struct {
-	Kind      string         `json:"kind"` // self, neighbor or peer
-	ID        wire.ID        `json:"node"`
-	Name      string         `json:"name,omitempty"`
-	IPv6      netip.Addr     `json:"ipv6"`
-	IPv4      netip.Addr     `json:"ipv4,omitzero"`
-	LAN       netip.Prefix   `json:"lan,omitzero"`
-	Estimated bool           `json:"position_estimated,omitempty"`
-	Withheld  bool           `json:"position_withheld,omitempty"`
-	Hops      int            `json:"hops,omitempty"`
-	Age       *float64       `json:"age_s,omitempty"`
-	Lost      bool           `json:"lost,omitempty"`
-	Prefixes  []netip.Prefix `json:"prefixes,omitempty"`
+	Kind      string          `json:"kind"` // self, neighbor or peer
+	ID        wire.ID         `json:"node"`
+	Name      string          `json:"name,omitempty"`
+	IPv6      netip.Addr      `json:"ipv6"`
+	IPv4      netip.Addr      `json:"ipv4,omitzero"`
+	LAN       netip.Prefix    `json:"lan,omitzero"`
+	Estimated bool            `json:"position_estimated,omitempty"`
+	Withheld  bool            `json:"position_withheld,omitempty"`
+	NoFix     bool            `json:"no_fix,omitempty"`
+	Hops      int             `json:"hops,omitempty"`
+	Age       *float64        `json:"age_s,omitempty"`
+	State     status.Presence `json:"state,omitempty"`
+	Lost      bool            `json:"lost,omitempty"`
+	Prefixes  []netip.Prefix  `json:"prefixes,omitempty"`
 	whereabouts
 }
 
 // whereabouts are shown only with positions.
 type whereabouts struct {
-	PositionAge *float64 `json:"position_age_s,omitempty"`
-	MGRS        string   `json:"mgrs,omitempty"`
-	Distance    *float64 `json:"distance_m,omitempty"`
-	Bearing     *float64 `json:"bearing_deg,omitempty"`
-	Speed       float64  `json:"speed_mps,omitempty"`
-	Course      *float64 `json:"course_deg,omitempty"`
-}
-
-type linkProperties struct {
-	Kind      string         `json:"kind"` // link, or far_link between two other nodes
-	ID        wire.ID        `json:"node"`
-	From      wire.ID        `json:"from,omitzero"`
-	Quality   float64        `json:"quality"`
-	Distance  *float64       `json:"distance_m,omitempty"`
-	Interface string         `json:"interface,omitempty"`
-	Medium    *status.Medium `json:"medium,omitempty"`
-	Rate      float64        `json:"rate_mbps,omitempty"`
-	Guessed   bool           `json:"rate_guessed,omitempty"`
-	AirShare  *float64       `json:"air_share,omitempty"`
+	PositionAge  *float64  `json:"position_age_s,omitempty"`
+	PositionTime time.Time `json:"position_time,omitzero"`
+	Old          bool      `json:"position_old,omitempty"`
+	Doubted      bool      `json:"position_doubted,omitempty"`
+	Near         []wire.ID `json:"near,omitempty"`
+	MGRS         string    `json:"mgrs,omitempty"`
+	Distance     *float64  `json:"distance_m,omitempty"`
+	Bearing      *float64  `json:"bearing_deg,omitempty"`
+	Speed        float64   `json:"speed_mps,omitempty"`
+	Course       *float64  `json:"course_deg,omitempty"`
 }
 
 type trailProperties struct {
@@ -83,36 +82,24 @@ type pathProperties struct {
 	InUse  bool          `json:"in_use"`
 }
 
-type traceProperties struct {
-	Kind      string      `json:"kind"`
-	Target    string      `json:"target"`
-	Nodes     []wire.ID   `json:"nodes"`
-	Qualities []*float64  `json:"qualities"` // of the link into each node
-	Reached   bool        `json:"reached"`
-	Reason    drop.Reason `json:"reason,omitzero"`
-	Meaning   string      `json:"meaning,omitempty"`
-	Age       *float64    `json:"age_s,omitempty"`
-	RTT       *float64    `json:"rtt_ms,omitempty"`
-}
-
 func collect(s status.Snapshot, team status.Team, traces []status.Trace, showPositions bool) *collection {
 	c := &collection{
-		Type: "FeatureCollection", Forwarding: s.Mode, PositionsHidden: !showPositions, Watching: team.Watching,
+		Type: "FeatureCollection", Time: team.Time, Forwarding: s.Mode, PositionsHidden: !showPositions,
+		Watching: team.Watching, Mission: team.Mission, CutOff: team.CutOff, Down: team.Down, Rough: team.Rough,
 		nodes: map[wire.ID]*geojson.Feature[nodeProperties]{}, members: map[wire.ID]*status.Member{}, self: s.Self,
 	}
 	for i, m := range team.Nodes {
-		if team.Watching && !m.Self {
-			c.members[m.ID] = &team.Nodes[i]
-		}
+		c.members[m.ID] = &team.Nodes[i]
 	}
 	c.addNode("self", s.Self, 0, nil)
 	for _, nb := range s.Neighbors {
 		c.addNode("neighbor", nb.Node, 1, &nb.Age)
-		c.addLink(nb, s.Interfaces)
 	}
 	for _, m := range team.Nodes {
-		c.addMember(m)
+		c.addNode("peer", m.Node, m.Hops, &m.Age)
+		c.addTrail(m)
 	}
+	c.addLinks(s, team)
 	for _, r := range s.Routes {
 		c.addNode("peer", r.Node, r.Hops, &r.Age)
 		for _, path := range r.Paths {
@@ -138,9 +125,19 @@ func add[P any](c *collection, g *geojson.Geometry, properties P) *geojson.Featu
 	return f
 }
 
-// position returns where a node is shown. On a watcher its own reports decide, since it may withhold its place.
+// reports returns the member whose word on a node's place is final: that of a watcher,
+// since the node may withhold its place, and any that has a fix with its true age.
+func (c *collection) reports(id wire.ID) *status.Member {
+	m := c.members[id]
+	if m == nil || !c.Watching && m.Position == nil {
+		return nil
+	}
+	return m
+}
+
+// position returns where a node is shown.
 func (c *collection) position(n status.Node) *geo.Point {
-	if m := c.members[n.ID]; m != nil {
+	if m := c.reports(n.ID); m != nil {
 		return m.Position
 	}
 	return n.Position
@@ -148,91 +145,68 @@ func (c *collection) position(n status.Node) *geo.Point {
 
 // addNode adds a node. If a fresher table has already, it only fills in a missing position.
 func (c *collection) addNode(kind string, n status.Node, hops int, age *float64) *nodeProperties {
-	m := c.members[n.ID]
-	if m != nil {
-		n = m.Node
-	}
 	f := c.nodes[n.ID]
 	if f == nil {
-		f = add(c, nil, nodeProperties{Kind: kind, ID: n.ID, Name: n.Name, IPv6: n.IPv6, IPv4: n.IPv4, Hops: hops, Age: age})
+		f = add(c, nil, nodeProperties{Kind: kind, ID: n.ID, Name: n.Name, IPv6: n.IPv6, IPv4: n.IPv4, Estimated: n.Estimated, Hops: hops, Age: age})
 		c.nodes[n.ID] = f
+		if m := c.members[n.ID]; m != nil {
+			c.describe(f, m)
+		}
 	}
+	p := &f.Properties
 	// This node and its neighbours say for themselves that they have no position.
-	if p := &f.Properties; f.Geometry == nil && p.Kind == kind && n.Position != nil && !c.PositionsHidden {
-		f.Geometry, p.Estimated, p.MGRS, p.PositionAge = geojson.Point(n.Position), n.Estimated, n.Position.MGRS(), age
-		if c.self.Position != nil && kind != "self" {
-			way := geo.NewPlane(*c.self.Position).Project(*n.Position)
-			p.Distance, p.Bearing = new(math.Round(way.Len())), new(way.Bearing())
-		}
-		if m != nil {
-			p.PositionAge, p.Speed, p.Course = m.PositionAge, m.Speed, m.Course
-		}
+	if f.Geometry != nil || p.Kind != kind || n.Position == nil || c.reports(n.ID) != nil || c.PositionsHidden {
+		return p
 	}
-	return &f.Properties
+	f.Geometry, p.MGRS, p.PositionAge, p.Estimated = geojson.Point(n.Position), n.Position.MGRS(), age, false
+	p.Old = words.FixIsOld(&status.Member{PositionAge: age})
+	if c.self.Position != nil && kind != "self" {
+		way := geo.NewPlane(*c.self.Position).Project(*n.Position)
+		p.Distance, p.Bearing = new(math.Round(way.Len())), new(way.Bearing())
+	}
+	return p
 }
 
-func (c *collection) addMember(m status.Member) {
-	p := c.addNode("peer", m.Node, m.Hops, &m.Age)
-	p.Lost, p.Withheld, p.LAN = m.Lost, m.Withheld, m.LAN
-	for _, l := range m.Links {
-		to := c.members[l.To]
-		if to == nil || to.Lost || m.Self {
-			continue
-		}
-		// If both ends tell of a link, one line is enough.
-		if m.ID.Compare(l.To) < 0 || !slices.ContainsFunc(to.Links, func(back status.MemberLink) bool { return back.To == m.ID }) {
-			add(c, geojson.Line(m.Position, to.Position), linkProperties{Kind: "far_link", ID: l.To, From: m.ID, Quality: l.Quality})
-		}
+func (c *collection) describe(f *geojson.Feature[nodeProperties], m *status.Member) {
+	p := &f.Properties
+	p.Name, p.IPv4, p.LAN = m.Name, m.IPv4, m.LAN
+	p.State, p.Lost = m.State, m.Lost
+	p.Withheld, p.Estimated, p.NoFix = m.Withheld, m.Estimated, m.NoFix
+	if c.PositionsHidden || m.Withheld {
+		return
 	}
-	if len(m.Track) > 1 && !c.PositionsHidden {
+	f.Geometry = geojson.Point(m.Position)
+	p.whereabouts = whereabouts{
+		PositionAge: m.PositionAge, PositionTime: m.PositionTime, Old: words.FixIsOld(m), Doubted: m.Doubted, Near: m.Near,
+		Distance: m.Distance, Bearing: m.Bearing, Speed: m.Speed, Course: m.Course,
+	}
+	if m.Position != nil {
+		p.MGRS = m.Position.MGRS()
+	}
+}
+
+// addTrail adds a feature for each stretch between gaps.
+func (c *collection) addTrail(m status.Member) {
+	if len(m.Track) < 2 || c.PositionsHidden {
+		return
+	}
+	stride := 1 + len(m.Track)/maxTrail
+	for segment := range m.Track.Segments() {
 		var points []*geo.Point
-		for i := 0; i < len(m.Track); i += 1 + len(m.Track)/maxTrail {
-			points = append(points, &m.Track[i].Position)
+		for i := range segment {
+			if i%stride == 0 || i == len(segment)-1 {
+				points = append(points, &segment[i].Position)
+			}
 		}
-		add(c, geojson.Line(append(points, m.Position)...), trailProperties{"trail", m.ID})
+		add(c, geojson.Stretch(points...), trailProperties{"trail", m.ID})
 	}
-}
-
-func (c *collection) addLink(nb status.Neighbor, interfaces []status.Interface) {
-	link, at := linkProperties{Kind: "link", ID: nb.ID, Quality: nb.Quality}, c.position(nb.Node)
-	placed := !c.PositionsHidden && at != nil
-	if placed {
-		link.Distance = nb.Distance
-	}
-	if l, ok := nb.LinkInUse(); ok {
-		// A rate that is guessed from the distance would give that away.
-		if link.Interface, link.Medium = l.Interface, &l.Medium; l.Measured || placed || l.Medium != status.Radio {
-			link.Rate, link.Guessed = l.Rate, !l.Measured
-		}
-		if i := slices.IndexFunc(interfaces, func(i status.Interface) bool { return i.Name == l.Interface }); i >= 0 && l.Medium == status.Radio {
-			link.AirShare = &interfaces[i].AirShare
-		}
-	}
-	add(c, geojson.Line(c.self.Position, at), link)
 }
 
 func (c *collection) addPath(to status.Node, path status.Path) {
-	points := []*geo.Point{c.self.Position}
+	points := []*geo.Point{c.position(c.self)}
 	for _, anchor := range path.Anchors {
 		points = append(points, &anchor)
 		add(c, geojson.Point(&anchor), pathProperties{"anchor", to.ID, path.Origin, path.InUse})
 	}
 	add(c, geojson.Line(append(points, c.position(to))...), pathProperties{"path", to.ID, path.Origin, path.InUse})
-}
-
-// addTrace draws the way as it was, whatever has moved since.
-func (c *collection) addTrace(t status.Trace) {
-	p := traceProperties{Kind: "trace", Target: t.Target, Nodes: []wire.ID{}, Reached: t.Reached, Reason: t.Reason, Meaning: t.Meaning()}
-	if !t.Time.IsZero() {
-		p.Age = new(math.Round(time.Since(t.Time).Seconds()))
-	}
-	var points []*geo.Point
-	for i, hop := range t.Hops {
-		c.addNode("peer", hop.Node, i, p.Age)
-		if c.position(hop.Node) != nil {
-			points = append(points, hop.Position)
-		}
-		p.Nodes, p.Qualities, p.RTT = append(p.Nodes, hop.ID), append(p.Qualities, hop.Quality), hop.RTT
-	}
-	add(c, geojson.Line(points...), p)
 }

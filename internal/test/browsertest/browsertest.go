@@ -3,10 +3,12 @@ package browsertest
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/chromedp"
 
 	"terminode/internal/test/need"
@@ -90,6 +92,35 @@ func Eval[T any](p *Page, expression string) T {
 		p.t.Fatalf("%s: %v", expression, err)
 	}
 	return value
+}
+
+// Hide minimizes the window, which hides the tab, or else restores it.
+func (p *Page) Hide(hidden bool) {
+	p.t.Helper()
+	state := browser.WindowStateNormal
+	if hidden {
+		state = browser.WindowStateMinimized
+	}
+	window, err := chromedp.Call(p.ctx, browser.GetWindowForTarget, browser.GetWindowForTargetParams{})
+	if err == nil {
+		_, err = chromedp.Call(p.ctx, browser.SetWindowBounds, browser.SetWindowBoundsParams{WindowID: window.WindowID, Bounds: &browser.Bounds{WindowState: state}})
+	}
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	p.AwaitLoad(fmt.Sprint("document.hidden === ", hidden))
+}
+
+// Shows waits until a JavaScript condition holds, also in a hidden tab. A failure gives the page's text.
+func (p *Page) Shows(condition string, args ...any) {
+	p.t.Helper()
+	condition = fmt.Sprintf(condition, args...)
+	deadline := time.Now().Add(patience / 2)
+	for tick := time.Tick(50 * time.Millisecond); !Eval[bool](p, "Boolean("+condition+")"); <-tick {
+		if time.Now().After(deadline) {
+			p.t.Fatalf("%s does not hold on this page:\n%s", condition, Eval[string](p, "document.body.innerText"))
+		}
+	}
 }
 
 // Screenshot returns what the tab shows, as a PNG.

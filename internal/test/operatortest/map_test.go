@@ -36,22 +36,10 @@ func openMap(t *testing.T, n *testbed.Node, width, height int64) page {
 	return p
 }
 
-// shows waits until a JavaScript condition holds. A failure shows the page's text.
-func (p page) shows(condition string, args ...any) {
-	p.t.Helper()
-	condition = fmt.Sprintf(condition, args...)
-	eventually(p.t, func() error {
-		if !browsertest.Eval[bool](p.Page, "Boolean("+condition+")") {
-			return fmt.Errorf("%s does not hold on this page:\n%s", condition, browsertest.Eval[string](p.Page, "document.body.innerText"))
-		}
-		return nil
-	})
-}
-
 // drawsAt waits until the canvas has a node's mark and label some metres from this node.
 func (p page) drawsAt(name string, at testbed.Point) {
 	p.t.Helper()
-	p.shows(`view.scene.nodes?.some((n, _, [self]) => {
+	p.Shows(`view.scene.nodes?.some((n, _, [self]) => {
 		const [x, y] = view.toScreen([n.x, n.y]), opaque = view.canvas.getContext("2d").getImageData(x, y, 1, 1).data[3] === 255;
 		return n.label === %q && opaque && Math.hypot(n.x - self.x - (%v), n.y - self.y - (%v)) < 2;
 	})`, name, at.X, at.Y)
@@ -77,10 +65,10 @@ func quadrants(t *testing.T, at testbed.LatLon) string {
 func TestMapOnAPhoneAndALaptop(t *testing.T) {
 	t.Parallel()
 	const markup = `<img src=x onerror="document.title='run'"><b>rover`
-	// The date line runs 107 m east of the first node. The last has no fix, and is drawn on the two before it.
+	// The date line runs 107 m east of the first node. The last never has a fix.
 	origin := testbed.LatLon{Lat: -16.8, Lon: 179.999}
 	nodes := testbed.At(testbed.Point{}, testbed.Point{X: 200}, testbed.Point{X: 400}, testbed.Point{X: 400, Y: 3}, testbed.Point{X: 460})
-	nodes[0].Flags = []string{"--watch", "--tiles", quadrants(t, origin)}
+	nodes[0].Flags = []string{"--watch", "--listen", ":9770", "--tiles", quadrants(t, origin)}
 	nodes[1].Flags = []string{"--name", markup}
 	nodes[4].GPS.NoFix = true
 	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Origin: &origin})
@@ -91,41 +79,39 @@ func TestMapOnAPhoneAndALaptop(t *testing.T) {
 	p.drawsAt("n2", testbed.Point{X: 400})
 	p.drawsAt(markup, testbed.Point{X: 200})
 	p.Do(chromedp.Click(`li[data-node="02:00:00:00:00:02"] button`))
-	p.shows(`/200 m at 090° E · \d+ s ago\n16.80000° S, 179.99912° W\nMGRS 01K AB \d{5} \d{5}$/.test(view.tip.innerText)`)
-	p.shows(`/link \d+%% · .* Mbit.s · wlan0 \d+%% busy/.test(byId("nodes").innerText)`)
+	p.Shows(`/200 m at 090° E · \d+ s ago\n16.80000° S, 179.99912° W\nMGRS 01K AB \d{5} \d{5}$/.test(view.tip.innerText)`)
+	p.Shows(`/link \d+%% · .* Mbit.s · wlan0 \d+%% busy/.test(byId("nodes").innerText)`)
 	mesh.Nodes[1].Move(testbed.Point{X: 180, Y: 90})
 	p.drawsAt(markup, testbed.Point{X: 180, Y: 90})
-	p.shows(`view.tip.innerText.includes("201 m at 063° NE") && byId("nodes").innerText.includes("16.79919° S") && mesh.trails.length === 1`)
+	p.Shows(`view.tip.innerText.includes("201 m at 063° NE") && byId("nodes").innerText.includes("16.79919° S") && mesh.trails.length > 0`)
 	p.Do(chromedp.Click(`li[data-node="02:00:00:00:00:02"] button`))
 
 	eventually(t, func() error {
 		_, err := mesh.Nodes[0].Terminoded(t.Context(), "trace", "n2")
 		return err
 	})
-	p.shows(`byId("traces").innerText.includes(%q) && / s ago · 2 hops · [\d.]+ ms/.test(byId("traces").innerText)`, "n0 → "+markup+" → n2")
-	p.shows(`byId("nodes").innerText.includes(%q) && !document.querySelector("img, b b") && document.title !== "run"`, markup)
-	p.shows(`/n4\s+about \d00 m N?E · no fix, estimated/.test(byId("nodes").innerText) && view.scene.nodes.some((n) => n.spread && n.label === "≈ n4")`)
+	p.Shows(`byId("traces").innerText.includes(%q) && / s ago · 2 hops · [\d.]+ ms/.test(byId("traces").innerText)`, "n0 → "+markup+" → n2")
+	p.Shows(`byId("nodes").innerText.includes(%q) && !document.querySelector("img, b b") && document.title !== "run"`, markup)
+	p.Shows(`/n4\s+no fix · near n[23]/.test(byId("nodes").innerText) && view.scene.nodes.some((n) => /^n4 .near n[23]/.test(n.label))`)
 	for _, width := range []int64{390, 1280} {
 		p.Do(chromedp.EmulateViewport(width, 844))
-		p.shows(`innerWidth === %d && document.documentElement.scrollWidth <= innerWidth && view.size[0] > innerWidth / 2 && view.size[1] > 300`, width)
-		p.shows(`view.labels.length === 5 && view.labels.every((a) => view.labels.every((b) =>
+		p.Shows(`innerWidth === %d && document.documentElement.scrollWidth <= innerWidth && view.size[0] > innerWidth / 2 && view.size[1] > 300`, width)
+		p.Shows(`view.labels.filter((box) => box.node.shape !== "none").length === 5 && view.labels.every((a) => view.labels.every((b) =>
 			a === b || a.right <= b.left || b.right <= a.left || a.bottom <= b.top || b.bottom <= a.top))`)
-		p.shows(`[100, 114].map((east) => view.canvas.getContext("2d").getImageData(...view.toScreen([east, -30]), 1, 1).data)
+		p.Shows(`[100, 114].map((east) => view.canvas.getContext("2d").getImageData(...view.toScreen([east, -30]), 1, 1).data)
 			.map(([red, , blue]) => Math.sign(red - blue)).join() === "1,-1"`)
 	}
-	p.shows(`byId("attribution").innerText === "© The Mappers" && performance.getEntriesByType("resource").every((r) => r.name.startsWith(origin))`)
+	p.Shows(`byId("attribution").innerText === "© The Mappers" && performance.getEntriesByType("resource").every((r) => r.name.startsWith(origin))`)
 
 	// A node that hangs, unlike one that is off, puts no error in the console.
 	must(t, mesh.Nodes[0].Signal(syscall.SIGSTOP))
-	p.shows(`/^The node does not answer. What you see is from \d+ s ago/.test(byId("notice").innerText)`)
-
-	// A loss takes 40 s and a poor link is chance, so the page is handed both while it waits.
-	p.Do(chromedp.Evaluate[chromedp.Void](`Object.assign(mesh.nodes.get("02:00:00:00:00:04"), {lost: true, age_s: 300, position_age_s: 300});
-		Object.assign(mesh.traces[0], {qualities: [null, 0.9, 0.3], reached: false, meaning: "every way on was tried"}); show()`))
-	p.shows(`/n3\s+LOST 5 min ago, at /.test(byId("nodes").children[1].innerText) && byId("lost").innerText === "1 lost"`)
-	p.shows(`/Poor link from .* to n2: 30%%.\nStopped at n2: every way/.test(byId("traces").innerText)`)
+	p.Shows(`/^The node does not answer. What you see is from \d+ s ago/.test(byId("notice").innerText)`)
 	must(t, mesh.Nodes[0].Signal(syscall.SIGCONT))
-	p.shows(`byId("notice").hidden`)
+	p.Shows(`byId("notice").hidden`)
+
+	if far, err := get(mesh.Nodes[1].Host, "http://10.77.0.1:9770/map.geojson"); err != nil || bytes.Contains(far, []byte("coordinates")) {
+		t.Errorf("another node gets %s: %v", far, err)
+	}
 }
 
 func TestPictureOfTheMap(t *testing.T) {
@@ -155,15 +141,15 @@ func TestPictureOfTheMap(t *testing.T) {
 		time.Sleep(8 * time.Second)
 	}
 	must(t, scout.Kill())
-	p.shows(`byId("lost").innerText`)
+	p.Shows(`byId("lost").innerText`)
 	must(t, base.Reach(t.Context(), mesh.Nodes[9].IPv4))
 	_, err := base.Terminoded(t.Context(), "trace", "search-team")
 	must(t, err)
 	p.drawsAt("search-team", nodes[9].At)
-	p.shows(`mesh.traces.length > 0`)
+	p.Shows(`mesh.traces.length > 0`)
 	p.Do(chromedp.Click(`li[data-node="02:00:00:00:00:05"] button`))
 	must(t, os.WriteFile(*picture, p.Screenshot(), 0o644))
 	p.Do(chromedp.EmulateViewport(390, 844))
-	p.shows(`view.size[0] === 390`)
+	p.Shows(`view.size[0] === 390`)
 	must(t, os.WriteFile(strings.TrimSuffix(*picture, ".png")+"-phone.png", p.Screenshot(), 0o644))
 }

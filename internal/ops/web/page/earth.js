@@ -40,8 +40,9 @@ class Background {
   static RETRY_MS = 3000;
 
   // onLoad is called when there is more to paint.
-  constructor({ min_zoom, max_zoom }, onLoad) {
-    Object.assign(this, { minZoom: min_zoom, maxZoom: max_zoom, onLoad, tiles: new Map(), loading: 0 });
+  constructor({ min_zoom, max_zoom, version }, onLoad) {
+    Object.assign(this, { minZoom: min_zoom, maxZoom: max_zoom, version, onLoad, tiles: new Map(), loading: 0 });
+    this.problem = undefined; // why a tile could not be shown
   }
 
   paint(g, view, plane) {
@@ -94,9 +95,11 @@ class Background {
     const tile = {};
     this.tiles.set(path, tile);
     this.loading++;
-    fetch(path).then(async (response) => {
+    fetch(`${path}?version=${this.version}`).then(async (response) => {
       if (response.status === 429) throw new Error("busy");
+      if (response.status === 500) this.problem = (await response.text()).trim();
       tile.picture = response.status === 200 && await createImageBitmap(await response.blob()).catch(() => null);
+      if (tile.picture === null) this.problem = `this browser cannot decode ${path}; export the map again`;
       tile.missing = !tile.picture;
     }).catch(() => setTimeout(() => this.tiles.delete(path), Background.RETRY_MS)).finally(() => {
       this.loading--;

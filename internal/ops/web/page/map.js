@@ -2,17 +2,17 @@
 
 // Names come from other nodes, so they reach the page only through textContent and the canvas.
 
-const REFRESH_MS = 1000, TIMEOUT_MS = 5000;
+const REFRESH_MS = 1000, TILES_REFRESH_MS = 2000, TIMEOUT_MS = 5000;
 const REPROJECT_METRES = 50e3; // from the plane's origin, where north begins to lean
-const ESTIMATE_METRES = 250; // how far off a place that is guessed from neighbours may well be
 
 const byId = (id) => document.getElementById(id);
-const color = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const checked = (name) => byId(`show-${name}`).checked;
 
 const view = new PlanView(byId("plan"), { onSelect: (mark) => select(mark?.id) });
-let mesh = null, plane = null, selected = null, answered = null;
-let background = null, backgroundProblem = "";
+let mesh = null, plane = null, answered = null, stale = false;
+let selected = null; // the id of a node or a link
+let picked = null; // the user's choice of a trace, as {id, newest}; it holds until a newer one comes
+let background = null, tileInfo = {};
 
 // read sorts the features by kind, each with a flat list of its positions.
 function read(collection) {
@@ -21,55 +21,36 @@ function read(collection) {
     return { ...properties, positions: geometry ? [geometry.coordinates].flat(depth) : [] };
   });
   const of = (...kinds) => all.filter((feature) => kinds.includes(feature.kind));
-  const byNode = (features) => new Map(features.map((feature) => [feature.node, feature]));
+  const [self] = of("self");
   return {
-    forwarding: collection.forwarding, hidden: collection.positions_hidden, watching: collection.watching,
-    self: of("self")[0], nodes: byNode(of("self", "neighbor", "peer")), links: byNode(of("link")), farLinks: of("far_link"),
-    trails: of("trail"), paths: of("path"), anchors: of("anchor"), traces: of("trace"),
+    time: Date.parse(collection.time), forwarding: collection.forwarding, hidden: collection.positions_hidden, watching: collection.watching,
+    mission: collection.mission, cutOff: collection.cut_off, down: collection.interfaces_down ?? [], rough: collection.bearings_rough, phone: collection.phone,
+    self, nodes: new Map(of("self", "neighbor", "peer").map((node) => [node.node, node])),
+    links: of("link", "far_link").map((link) => {
+      const ends = link.from ? [link.from, link.node].sort() : [self.node, link.node];
+      return { ...link, ends, id: ends.join(" ") };
+    }),
+    trails: of("trail"), paths: of("path"), anchors: of("anchor"),
+    traces: of("trace").map((trace) => (
+      { ...trace, id: `${trace.time} ${trace.target}`, hops: trace.hop_positions?.map((at) => at && [at.lon, at.lat]) ?? [] })),
   };
 }
 
-const roleOf = (node) => (node.lost ? "lost" : node.prefixes ? "gateway" : node.kind);
+// shownTrace returns the trace that the user picked, or else the newest while it is fresh.
+function shownTrace() {
+  const [newest] = mesh.traces;
+  if (picked && picked.newest === newest?.id) return mesh.traces.find((trace) => trace.id === picked.id);
+  return newest && isFresh(newest, mesh) ? newest : undefined;
+}
 
 function scene() {
-  const lines = [], nodes = [];
-  const line = ({ positions }, style) => lines.push({ points: positions.map(plane.place), ...style });
-  const mark = (positions, style) => positions.map(plane.place).forEach(([x, y]) => nodes.push({ x, y, ...style }));
-  if (checked("trails")) {
-    for (const trail of mesh.trails) {
-      line(trail, { color: color("trail"), width: trail.node === selected ? 4 : 2, opacity: 0.6 });
-    }
-  }
-  if (checked("links")) {
-    for (const link of [...mesh.farLinks, ...mesh.links.values()]) {
-      const [width, opacity] = link.kind === "link" ? [2 + 4 * link.quality, 0.6] : [1, 0.45];
-      line(link, { color: color(gradeOf(link)), width, opacity, dashed: gradeOf(link) === "poor" });
-    }
-  }
-  for (const node of mesh.nodes.values()) {
-    mark(node.positions, {
-      id: node.node, label: join(" ", node.position_estimated && "≈", nameOf(node), node.lost && "(lost)"),
-      detail: join("\n", summarizeNode(node, mesh.hidden), readOut(node)), color: color(roleOf(node)), radius: 6,
-      shape: node.lost ? "cross" : node.position_estimated ? "ring" : { self: "square", gateway: "diamond" }[roleOf(node)],
-      spread: node.position_estimated && ESTIMATE_METRES,
-    });
-  }
-  if (checked("anchors")) {
-    mesh.paths.forEach((path) => line(path, { color: color("anchor"), width: 1.5, opacity: path.in_use ? 1 : 0.4, dashed: true }));
-    for (const anchor of mesh.anchors) {
-      const detail = `anchor on the way to ${nameOf(mesh.nodes.get(anchor.node))}`;
-      mark(anchor.positions, { detail, color: color("anchor"), radius: 3, shape: "diamond" });
-    }
-  }
-  const [latest] = mesh.traces;
-  if (checked("traces") && latest) {
-    mesh.traces.forEach((trace) => line(trace, { color: color("trace"), width: 2, opacity: trace === latest ? 1 : 0.35, arrows: true }));
-    for (const i of latest.positions.length === latest.nodes.length ? poorLegs(latest) : []) {
-      line({ positions: latest.positions.slice(i - 1, i + 1) }, { color: color("poor"), width: 4, dashed: true });
-    }
-    if (!latest.reached) mark(latest.positions.slice(-1), { color: color("poor"), radius: 11, shape: "ring" });
-  }
-  return { lines, nodes, background: background && ((g) => background.paint(g, view, plane)) };
+  const shown = new Scene(mesh, plane, selected), trace = shownTrace();
+  shown.addNodes();
+  if (checked("trails")) shown.addTrails();
+  if (checked("links")) shown.addLinks();
+  if (checked("anchors")) shown.addAnchors();
+  if (checked("traces") && trace) shown.addTrace(trace);
+  return { lines: shown.lines, nodes: shown.nodes, background: background && ((g) => background.paint(g, view, plane)) };
 }
 
 function drawPlan() {
@@ -89,55 +70,86 @@ function setText(element, text) {
 }
 
 // fillList keeps the items that are there, each a copy of the template with a text for each of its parts.
-function fillList(list, template, rows) {
+function fillList(list, rows) {
   while (list.children.length > rows.length) list.lastChild.remove();
-  rows.forEach(({ style, id = "", texts }, i) => {
-    const item = list.children[i] ?? list.appendChild(byId(template).content.firstElementChild.cloneNode(true));
+  rows.forEach(({ style, id, open, texts }, i) => {
+    const item = list.children[i] ?? list.appendChild(byId("row").content.firstElementChild.cloneNode(true));
     item.className = style;
     item.dataset.node = id;
-    item.querySelector("button")?.setAttribute("aria-expanded", id === selected);
-    item.querySelectorAll("b, small").forEach((part, j) => setText(part, texts[j]));
+    item.querySelector("button").setAttribute("aria-expanded", open);
+    item.querySelectorAll("b, small").forEach((part, j) => setText(part, texts[j] ?? ""));
   });
 }
 
-function notify(text) {
-  byId("notice").hidden = !text;
-  setText(byId("notice"), text);
-}
-
 function showLists() {
+  const weak = mesh.links.filter(isWeak).sort((a, b) => b.dependents - a.dependents);
+  byId("weak-links").hidden = weak.length === 0;
+  fillList(byId("weak"), weak.map((link) => ({
+    style: "poor", id: link.id, open: link.id === selected, texts: [nameLink(link, mesh), join(" · ", describeLink(link), describeDependents(link))],
+  })));
+
   const rank = (node) => (node.kind === "self" ? 0 : node.lost ? 1 : 2);
   const nodes = [...mesh.nodes.values()].sort((a, b) => rank(a) - rank(b) || nameOf(a).localeCompare(nameOf(b), [], { numeric: true }));
-  fillList(byId("nodes"), "node-row", nodes.map((node) => ({
-    style: roleOf(node), id: node.node,
-    texts: [
-      nameOf(node), join("\n", summarizeNode(node, mesh.hidden), describeLink(mesh.links.get(node.node))),
-      node.node === selected ? detailNode(node) : "",
-    ],
+  const ownLinks = new Map(mesh.links.filter((link) => link.kind === "link").map((link) => [link.node, link]));
+  fillList(byId("nodes"), nodes.map((node) => ({
+    style: roleOf(node), id: node.node, open: node.node === selected,
+    texts: [nameOf(node), join("\n", summarizeNode(node, mesh), describeLink(ownLinks.get(node.node))), node.node === selected ? detailNode(node, mesh) : ""],
   })));
-  fillList(byId("traces"), "trace-row", mesh.traces.map((trace) => ({
-    style: trace.reached && poorLegs(trace).length === 0 ? "trace" : "poor", texts: [trace.target, describeTrace(trace, mesh.nodes)],
+
+  fillList(byId("traces"), mesh.traces.map((trace) => ({
+    style: !isFresh(trace, mesh) ? "unheard" : trace.reached && poorLegs(trace).length === 0 ? "trace" : "poor",
+    id: trace.id, open: trace === shownTrace(), texts: [trace.target, describeTrace(trace, mesh)],
   })));
+}
+
+// alarm is what the header and the tab's title call out. While this node's radio is down, that is the news.
+function alarm() {
+  if (stale) return "no answer";
+  const lost = [...mesh.nodes.values()].filter((node) => node.lost).length;
+  return join(" · ", describeRadio(mesh), mesh.down.length === 0 && lost && `${lost} lost`);
+}
+
+function notices() {
+  if (stale) return [join(" ", "The node does not answer.", answered && `What you see is from ${ago((performance.now() - answered) / 1000)}.`, "Trying again.")];
+  const problem = tileInfo.problem ?? background?.problem;
+  return [
+    mesh.down.length > 0 && `This node is cut off: ${describeRadio(mesh)}. It cannot tell how the others are.`,
+    mesh.hidden && "Positions are private off loopback. Run terminoded with --expose-positions to show them here.",
+    !mesh.hidden && mesh.rough && "This node has no fix that it trusts, so distances and bearings are rough.",
+    !mesh.hidden && !mesh.rough && mesh.self.positions.length === 0 && "This node does not know its position.",
+    problem && `The background cannot be shown: ${problem}.`,
+  ];
+}
+
+function showPhone({ url, settings }) {
+  byId("phone-settings").hidden = !settings;
+  setText(byId("phone-settings").querySelector("pre"), settings?.join("\n") ?? "");
+  setText(byId("phone-url"), url);
 }
 
 function show() {
-  const lost = [...mesh.nodes.values()].filter((node) => node.lost).length;
-  document.title = join(" · ", lost && `${lost} lost`, nameOf(mesh.self), "terminoded");
+  if (!mesh && !stale) return;
+  document.title = join(" · ", alarm(), mesh && nameOf(mesh.self), "terminoded");
+  document.body.classList.toggle("stale", stale);
+  setText(byId("lost"), alarm());
+  setText(byId("notice"), join("\n", ...notices()));
+  byId("notice").hidden = !byId("notice").textContent;
+  if (!mesh || document.hidden) return;
   setText(byId("name"), nameOf(mesh.self));
-  setText(byId("lost"), lost ? `${lost} lost` : "");
   setText(byId("summary"), join(" · ",
+    mesh.mission,
     `${plural(mesh.nodes.size - 1, "node")} known`,
-    mesh.forwarding !== "cbf" && plural(mesh.links.size, "neighbour"), // cbf keeps no table of them
+    mesh.forwarding !== "cbf" && plural(mesh.links.filter((link) => link.kind === "link").length, "neighbour"), // cbf keeps no table of them
     `${mesh.forwarding} mode`));
   byId("unwatched").hidden = mesh.watching;
+  showPhone(mesh.phone);
   showLists();
   drawPlan();
-  if (mesh.hidden) notify("Positions are private off loopback. Run terminoded with --expose-positions to show them here.");
-  else notify(mesh.self.positions.length === 0 ? "This node does not know its position." : backgroundProblem);
 }
 
-// select opens a node's details in the list and on the plan, or closes them.
+// select opens the details of a node or a link in the list and on the plan, or closes them.
 function select(id = null) {
+  if (!mesh) return;
   selected = id;
   showLists();
   drawPlan();
@@ -145,46 +157,49 @@ function select(id = null) {
   byId("nodes").querySelector("[aria-expanded=true]")?.parentElement.scrollIntoView({ block: "nearest" });
 }
 
-async function ask(path, timeout) {
-  const response = await fetch(path, { signal: AbortSignal.timeout(timeout) });
-  if (!response.ok) throw new Error(response.status);
-  return response.json();
-}
-
-async function refresh() {
-  setTimeout(refresh, REFRESH_MS);
-  if (document.hidden || refresh.waiting) return;
-  refresh.waiting = true;
-  const collection = await ask("map.geojson", TIMEOUT_MS).catch(() => null);
-  refresh.waiting = false;
-  document.body.classList.toggle("stale", !collection);
-  if (!collection) {
-    return notify(join(" ", "The node does not answer.", answered && `What you see is from ${ago((Date.now() - answered) / 1000)}.`, "Trying again."));
-  }
-  [mesh, answered] = [read(collection), Date.now()];
+function pickTrace(id) {
+  picked = { id: id === shownTrace()?.id ? null : id, newest: mesh.traces[0].id };
+  byId("show-traces").checked = true;
   show();
 }
 
-// loadBackground may wait long, while the daemon reads a large file through.
-async function loadBackground() {
-  const info = await ask("tiles.json", 6 * TIMEOUT_MS).catch(() => null);
-  if (!info) return setTimeout(loadBackground, TIMEOUT_MS);
-  if (info.problem) backgroundProblem = `There is no background: ${info.problem}.`;
-  if (info.max_zoom === undefined) return;
+// poll also runs in a hidden tab, whose title must tell of a loss. Each wait starts from an
+// answer, since Chromium lets a timer that a timer has set run only once a minute there.
+async function poll(path, interval, timeout, take) {
+  const answer = await fetch(path, { signal: AbortSignal.timeout(timeout) }).then((response) => (response.ok ? response.json() : null)).catch(() => null);
+  setTimeout(poll, interval, path, interval, timeout, take);
+  take(answer);
+}
+
+function takeMesh(collection) {
+  stale = !collection;
+  if (collection) [mesh, answered] = [read(collection), performance.now()];
+  show();
+}
+
+function takeTiles(info) {
+  if (!info || info.version === tileInfo.version && info.problem === tileInfo.problem) return;
   let painting = 0;
-  background = new Background(info, () => {
+  tileInfo = info;
+  background = info.version && new Background(info, () => {
     cancelAnimationFrame(painting);
     painting = requestAnimationFrame(drawPlan);
   });
-  document.documentElement.classList.add("on-tiles");
+  document.documentElement.classList.toggle("on-tiles", Boolean(background));
   setText(byId("attribution"), info.attribution ?? "");
-  drawPlan();
+  show();
 }
 
+function onRow(list, action) {
+  byId(list).addEventListener("click", ({ target }) => {
+    const id = target.closest("button")?.parentElement.dataset.node;
+    if (id) action(id);
+  });
+}
+
+for (const list of ["weak", "nodes"]) onRow(list, (id) => select(id === selected ? null : id));
+onRow("traces", pickTrace);
 byId("legend").addEventListener("change", drawPlan);
-byId("nodes").addEventListener("click", ({ target }) => {
-  const id = target.closest("button")?.parentElement.dataset.node;
-  if (id) select(id === selected ? null : id);
-});
-refresh();
-loadBackground();
+document.addEventListener("visibilitychange", show);
+poll("map.geojson", REFRESH_MS, TIMEOUT_MS, takeMesh);
+poll("tiles.json", TILES_REFRESH_MS, 6 * TIMEOUT_MS, takeTiles); // the daemon may first index a large file
