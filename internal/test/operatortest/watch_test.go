@@ -33,6 +33,17 @@ func named(team []status.Member, name string) status.Member {
 	return status.Member{}
 }
 
+// sendNMEA gives a sentence to a daemon with --gps udp://:10110.
+func sendNMEA(t *testing.T, from net.PacketConn, body string) {
+	t.Helper()
+	var sum byte
+	for _, c := range []byte(body) {
+		sum ^= c
+	}
+	_, err := from.WriteTo(fmt.Appendf(nil, "$%s*%02X", body, sum), &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 10110})
+	must(t, err)
+}
+
 func TestABaseTellsTAKOfANodeThatAPhoneLocates(t *testing.T) {
 	t.Parallel()
 	nodes := testbed.Chain(3, 200)
@@ -49,12 +60,7 @@ func TestABaseTellsTAKOfANodeThatAPhoneLocates(t *testing.T) {
 	defer phone.Close()
 
 	eventually(t, func() error {
-		body, sum := "GPGGA,"+time.Now().UTC().Format("150405.00")+",4631.2000,N,00634.5000,E,1,09,0.9,400.0,M,48.0,M,,", byte(0)
-		for _, c := range []byte(body) {
-			sum ^= c
-		}
-		_, err := phone.WriteTo(fmt.Appendf(nil, "$%s*%02X", body, sum), &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 10110})
-		must(t, err)
+		sendNMEA(t, phone, "GPGGA,"+time.Now().UTC().Format("150405.00")+",4631.2000,N,00634.5000,E,1,09,0.9,400.0,M,48.0,M,,")
 		must(t, tak.SetReadDeadline(time.Now().Add(100*time.Millisecond)))
 		buf := make([]byte, 1500)
 		n, _, _ := tak.ReadFrom(buf)
