@@ -220,21 +220,23 @@ class PlanView {
     return this.#nodeAt([x, y]) ?? (onTip && this.#pinnedNode() || null);
   }
 
-  // nodeAt returns the node whose label is at a pixel, or else the nearest within a finger's reach.
-  // Of nodes in one place the first wins, and one that has no shape loses to any that has.
+  // nodeAt returns the node whose mark or label is at a pixel, or else the nearest within a finger's
+  // reach. Of marks in one place, one with an id wins, and then the one drawn last.
   #nodeAt([x, y]) {
     const reach = 16, slack = 6;
     const onLabel = (margin) => this.labels.find((box) => x >= box.left && x <= box.right && y >= box.top - margin && y <= box.bottom + margin)?.node;
-    const nearest = (shaped) => {
-      let found, least = reach;
-      for (const node of this.scene.nodes ?? []) {
+    const nearest = (nodes, least) => {
+      let found;
+      for (const node of nodes) {
         const [nx, ny] = this.toScreen([node.x, node.y]);
-        const distance = Math.hypot(nx - x, ny - y);
-        if (distance < least && (node.shape !== "none") === shaped && (node.label || node.detail || node.tip)) [found, least] = [node, distance];
+        const distance = Math.abs(Math.hypot(nx - x, ny - y) - (node.shape === "halo" ? node.radius : 0));
+        if (distance <= least) [found, least] = [node, distance];
       }
       return found;
     };
-    return onLabel(0) ?? nearest(true) ?? onLabel(slack) ?? nearest(false) ?? null;
+    const all = (this.scene.nodes ?? []).filter((node) => node.label || node.detail || node.tip);
+    const marks = all.filter((node) => node.shape !== "none"), named = marks.filter((node) => node.id);
+    return nearest(named, slack) ?? nearest(marks, slack) ?? onLabel(0) ?? nearest(named, reach) ?? onLabel(slack) ?? nearest(all, reach) ?? null;
   }
 
   #point(pixel) {

@@ -134,6 +134,7 @@ func TestPictureOfTheMap(t *testing.T) {
 	base := mesh.Nodes[0]
 	mesh.SetLinkFault(base, mesh.Nodes[2], testbed.Fault{UnicastLoss: 0.1, BroadcastLoss: 0.1})
 	mesh.SetLinkFault(base, mesh.Nodes[3], testbed.Fault{UnicastLoss: 0.25, BroadcastLoss: 0.25})
+	mesh.SetLinkFault(mesh.Nodes[7], mesh.Nodes[8], testbed.Fault{UnicastLoss: 0.45, BroadcastLoss: 0.45})
 	p := openMap(t, base, 1280, 720)
 	scout := mesh.Nodes[1]
 	for _, velocity := range []testbed.Point{{X: 3, Y: -6}, {X: 7, Y: -2}, {X: 4, Y: -6}} {
@@ -143,11 +144,10 @@ func TestPictureOfTheMap(t *testing.T) {
 	must(t, scout.Kill())
 	p.Shows(`byId("lost").innerText`)
 	must(t, base.Reach(t.Context(), mesh.Nodes[9].IPv4))
-	_, err := base.Terminoded(t.Context(), "trace", "search-team")
-	must(t, err)
+	watcherOf(t, mesh).says("Reached", "trace", "search-team")
 	p.drawsAt("search-team", nodes[9].At)
-	p.Shows(`mesh.traces.length > 0`)
-	p.Do(chromedp.Click(`li[data-node="02:00:00:00:00:05"] button`))
+	p.Shows(`mesh.traces[0]?.reached && !byId("weak-links").hidden`)
+	p.Do(chromedp.Click(`li[data-node="02:00:00:00:00:04"] button`))
 	must(t, os.WriteFile(*picture, p.Screenshot(), 0o644))
 	p.Do(chromedp.EmulateViewport(390, 844))
 	p.Shows(`view.size[0] === 390`)
