@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -23,12 +24,13 @@ const (
 
 // check returns the first setting that is wrong, or nil.
 func (s *Settings) check() *Problem {
-	return cmp.Or(unknownName(s.addFlags), s.Check(), s.checkNames(), s.checkLinks(), s.checkKey(), s.checkNode(), s.checkGroups(), s.checkTeam(), s.checkServices())
+	return cmp.Or(unknownName(s.addFlags), s.Check(), s.checkNames(), s.checkLinks(), s.checkKey(), s.checkNode(), s.checkUplink(), s.checkGroups(), s.checkTeam(), s.checkServices())
 }
 
 func (s *Settings) checkNames() *Problem {
 	return cmp.Or(
 		checkName("tun", s.TUN, maxInterfaceName), checkName("lan", s.LAN, maxInterfaceName),
+		checkName("share-uplink", s.ShareUplink, maxInterfaceName), checkName("cot-interface", s.CoTInterface, maxInterfaceName),
 		checkName("ssid", s.SSID, maxSSID), checkName("name", s.Name, wire.MaxName),
 	)
 }
@@ -74,6 +76,24 @@ func (s *Settings) checkNode() *Problem {
 				return problem("announce."+strconv.Itoa(i), "%v lies in the mesh's own network %v; announce only networks outside it", n, mesh.Masked())
 			}
 		}
+	}
+	return nil
+}
+
+func (s *Settings) checkUplink() *Problem {
+	isolated := func(l Link) bool {
+		return l.Interface == s.ShareUplink && (l.Isolate == IsolateOn || l.SSID != "")
+	}
+	switch {
+	case s.ShareUplink == "":
+	case !interfaceName(s.ShareUplink) || strings.Contains(s.ShareUplink, ","):
+		return problem("share-uplink", "%q is not the name of one interface; ip route shows that of the default route", s.ShareUplink)
+	case s.ShareUplink == s.LAN:
+		return problem("share-uplink", "%s is the LAN; name the interface that leads to the internet", s.ShareUplink)
+	case s.ShareUplink == s.TUN || slices.ContainsFunc(s.Links(), isolated):
+		return problem("share-uplink", "%s carries only the mesh; name the interface that leads to the internet", s.ShareUplink)
+	case len(s.Announced()) > wire.MaxPrefixes:
+		return problem("announce", "a node offers at most %d networks, and share-uplink takes 2; merge some into a shorter prefix", wire.MaxPrefixes)
 	}
 	return nil
 }

@@ -65,7 +65,10 @@ func (s *sourced) readFile(path string) error {
 	if s.file, err = tomlfile.Decode(path, text, &s.Settings); err != nil {
 		return err
 	}
-	for _, value := range []*string{&s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT, &s.Tiles, &s.LAN, &s.UplinkCheck} {
+	for _, value := range []*string{
+		&s.KeyFile, &s.GPS, &s.Name, &s.TUN, &s.Socket, &s.Listen, &s.Map, &s.CoT, &s.Tiles, &s.LAN, &s.UplinkCheck,
+		&s.ShareUplink, &s.CoTInterface, &s.State, &s.Mission,
+	} {
 		*value = strings.TrimSpace(*value)
 	}
 	for i := range s.LinkTables {
@@ -74,7 +77,11 @@ func (s *sourced) readFile(path string) error {
 		s.Interfaces = append(s.Interfaces, t.Interface)
 	}
 	s.setInterfaces(s.Interfaces...)
-	for _, named := range []*string{&s.KeyFile, &s.Map, &s.Tiles, &s.Socket} {
+	paths := []*string{&s.KeyFile, &s.Map, &s.Tiles, &s.Socket}
+	if !strings.EqualFold(s.State, Off) {
+		paths = append(paths, &s.State)
+	}
+	for _, named := range paths {
 		if _, notKey := seal.ParseKeys([]byte(*named)); *named != "" && !filepath.IsAbs(*named) && notKey != nil {
 			*named = filepath.Join(filepath.Dir(path), *named)
 		}
@@ -87,8 +94,16 @@ func (s *Settings) fillIn() {
 	if links := s.Links(); s.SSID != "" && len(links) > 0 {
 		s.Channel = links[0].Channel
 	}
-	if s.LAN != "" { // phones need IPv4, and expect the uplink
-		s.Address.Prefix, s.AcceptDefault = cmp.Or(s.Address.Prefix, netip.MustParsePrefix(autoNetwork)), true
+	for _, optional := range []*string{&s.UplinkCheck, &s.ShareUplink, &s.CoTInterface} {
+		if strings.EqualFold(*optional, Off) {
+			*optional = ""
+		}
+	}
+	if s.LAN != "" || s.ShareUplink != "" { // both need IPv4
+		s.Address.Prefix = cmp.Or(s.Address.Prefix, netip.MustParsePrefix(autoNetwork))
+	}
+	if s.LAN != "" { // phones expect the uplink
+		s.AcceptDefault = true
 	}
 	if !s.Position.Given {
 		s.GPS = cmp.Or(s.GPS, "auto")
@@ -98,8 +113,8 @@ func (s *Settings) fillIn() {
 			*word = lower
 		}
 	}
-	if strings.EqualFold(s.UplinkCheck, Off) {
-		s.UplinkCheck = ""
+	if strings.EqualFold(s.State, Off) {
+		s.State = Off
 	}
 	if s.Name == "" {
 		host, _ := os.Hostname()

@@ -13,6 +13,7 @@ func (c *Config) Reload(next *Config) (merged *Config, changed, waiting []string
 	now := *c
 	now.GPS, now.Position, now.Name = next.GPS, next.Position, next.Name
 	now.Announce, now.AcceptDefault, now.LogLevel = next.Announce, next.AcceptDefault, next.LogLevel
+	now.ShareUplink, now.CoTInterface = next.ShareUplink, next.CoTInterface
 	now.SharePosition, now.Mission, now.Tiles = next.SharePosition, next.Mission, next.Tiles
 	now.Multicast, now.Block, now.Scope = next.Multicast, next.Block, next.Scope
 	if c.Open == next.Open { // a slip must not open a mesh

@@ -45,6 +45,7 @@ type Settings struct {
 	Name          string    `toml:"name"`
 	Address       Address   `toml:"address"`
 	Announce      []Network `toml:"announce"`
+	ShareUplink   string    `toml:"share-uplink"`
 	AcceptDefault bool      `toml:"accept-default"`
 	UplinkCheck   string    `toml:"uplink-check"`
 
@@ -92,6 +93,7 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.StringVar(&s.Name, "name", s.Name, "`NAME` that other nodes see (default the host name)")
 	fs.Var(text(&s.Address), "address", "IPv4 `ADDRESS` in the mesh, such as 10.77.0.5/16, or auto or auto:NETWORK; IPv6 is automatic")
 	fs.Var(list(&s.Announce), "announce", "offer a route to `PREFIX` to the mesh; may be repeated")
+	fs.StringVar(&s.ShareUplink, "share-uplink", s.ShareUplink, "be the mesh's gateway to the internet through `IFACE`, with NAT and DNS")
 	fs.BoolVar(&s.AcceptDefault, "accept-default", s.AcceptDefault, "use a default route that a gateway offers")
 	fs.StringVar(&s.UplinkCheck, "uplink-check", s.UplinkCheck, "offer the uplink only while `HOST` answers pings")
 	s.addTeamFlags(fs)
@@ -101,7 +103,7 @@ func (s *Settings) addFlags(fs *pflag.FlagSet) {
 	fs.StringVar(&s.State, "state", s.State, "keep the node's state in `DIR`, or off (default $STATE_DIRECTORY, or else "+defaultState+")")
 	fs.StringVar(&s.TUN, "tun", s.TUN, "`NAME` of the TUN device")
 	fs.StringVar(&s.Socket, "socket", s.Socket, "`PATH` of the control socket")
-	fs.StringVar(&s.Listen, "listen", s.Listen, "serve /metrics and the map on `HOST:PORT`, or off")
+	fs.StringVar(&s.Listen, "listen", s.Listen, "serve /metrics and the map on `HOST:PORT`, on mesh:PORT for this machine and the mesh alone, or off")
 	fs.BoolVar(&s.ExposePositions, "expose-positions", s.ExposePositions, "serve positions also when --listen is not a loopback address")
 	fs.Var(text(&s.LogLevel), "log-level", "log `LEVEL`: debug, info, warn or error")
 	fs.Var(text(&s.LogFormat), "log-format", "log `FORMAT`: text or json")
@@ -136,6 +138,9 @@ func (s *Settings) TOML() string {
 // Announced returns the prefixes that the node is a gateway to.
 func (s *Settings) Announced() []netip.Prefix {
 	var prefixes []netip.Prefix
+	if s.ShareUplink != "" {
+		prefixes = []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)}
+	}
 	for _, n := range s.Announce {
 		if !slices.Contains(prefixes, n.Prefix) {
 			prefixes = append(prefixes, n.Prefix)

@@ -19,6 +19,7 @@ type Team struct {
 	Mission       string  `toml:"mission"`
 	SharePosition Switch  `toml:"share-position"`
 	CoT           string  `toml:"cot"`
+	CoTInterface  string  `toml:"cot-interface"`
 	Tiles         string  `toml:"tiles"`
 }
 
@@ -29,6 +30,7 @@ func (t *Team) addTeamFlags(fs *pflag.FlagSet) {
 	fs.StringVar(&t.Mission, "mission", t.Mission, "`NAME` of the mission; a new one starts with no lost nodes and no tracks")
 	fs.Var(text(&t.SharePosition), "share-position", "whether watchers get this node's place: `on|off`")
 	fs.StringVar(&t.CoT, "cot", t.CoT, "watch, and send the nodes as Cursor-on-Target to the UDP `ADDRESS:PORT`")
+	fs.StringVar(&t.CoTInterface, "cot-interface", t.CoTInterface, "send --cot's markers out of `IFACE`; those for a group otherwise stay on this node and its LAN")
 	fs.StringVar(&t.Tiles, "tiles", t.Tiles, "`PATH` of the map's background: an MBTiles file, or a folder of Z/X/Y.png")
 }
 
@@ -55,6 +57,9 @@ func (s *Settings) checkTeam() *Problem {
 	}
 	if len(s.Mission) > maxMission {
 		return problem("mission", "it has %d bytes, and the limit is %d", len(s.Mission), maxMission)
+	}
+	if s.CoTInterface != "" && !interfaceName(s.CoTInterface) {
+		return problem("cot-interface", "%q cannot be the name of an interface; ip link lists them", s.CoTInterface)
 	}
 	if to, err := netip.ParseAddrPort(s.CoT); s.CoT != "" && (err != nil || to.Port() == 0 || to.Addr().IsUnspecified()) {
 		return problem("cot", "%q is not an IP address and a port; TAK listens on 239.2.3.1:6969", s.CoT)

@@ -2,12 +2,13 @@ package daemon
 
 import (
 	"context"
-	"net"
+	"errors"
 	"net/netip"
 	"time"
 
-	"terminode/internal/host/lan"
+	"terminode/internal/host/sender"
 	"terminode/internal/ops/export"
+	"terminode/internal/wire"
 )
 
 // cotGap spreads a round of events, so that a large team does not fill a queue.
@@ -19,11 +20,12 @@ func (d *daemon) sendCoT(ctx context.Context) {
 	if err != nil {
 		return
 	}
+	to = netip.AddrPortFrom(to.Addr().Unmap(), to.Port())
 	failing := false
 	for ticks := time.Tick(export.CoTInterval); ; {
 		err := d.sendEvents(ctx, to)
 		if err != nil && !failing && !stopping(err) {
-			d.log.Warn("cannot send Cursor-on-Target; check that this machine has a route to --cot", "problem", err)
+			d.log.Warn("cannot send Cursor-on-Target; check that this machine has a route to --cot, and that --cot-interface is up", "problem", err)
 		}
 		failing = err != nil
 		select {
@@ -34,35 +36,55 @@ func (d *daemon) sendCoT(ctx context.Context) {
 	}
 }
 
-// sendEvents opens its socket anew, since interfaces and addresses change.
+// sendEvents opens its sockets anew, since interfaces and addresses change.
 func (d *daemon) sendEvents(ctx context.Context, to netip.AddrPort) error {
 	team, err := d.Team(ctx, 0)
 	if err != nil {
 		return err
 	}
-	conn, err := net.ListenUDP("udp", d.cotSource(to, team.Nodes[0].LAN))
+	var served netip.Prefix
+	err = d.loop.do(ctx, func() { served = d.lanState.Network })
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
+	cfg := d.config.Load()
+	out, failed := sender.Open(ctx, to, d.cotInterfaces(to.Addr(), served))
+	defer out.Close()
+	// What is sent to the TUN device gets to the LAN by itself.
+	toLAN := served.IsValid() && sender.IsGroup(to.Addr()) && to.Addr().Is4() && cfg.CoTInterface != cfg.TUN && cfg.CoTInterface != cfg.LAN
 	for _, m := range team.Nodes {
-		event := export.CoT(&m, time.Now())
-		if event == nil || m.Self && d.config.Load().SharePosition.Off || ctx.Err() != nil {
+		event := export.CoT(&m, team.Time)
+		if event == nil || m.Self && cfg.SharePosition.Off || ctx.Err() != nil {
 			continue
 		}
-		if _, err := conn.WriteToUDPAddrPort(event, to); err != nil {
-			return err
+		if toLAN {
+			d.loop.lan.Originate(to, event)
 		}
+		err = out.Send(event)
 		time.Sleep(cotGap)
 	}
-	return nil
+	return errors.Join(failed, err)
 }
 
-// cotSource keeps events for a group to this node's own LAN, if it has one: the
-// kernel sends them where their source is. Every node can then serve its own phones.
-func (d *daemon) cotSource(to netip.AddrPort, network netip.Prefix) *net.UDPAddr {
-	if d.loop.lan == nil || !network.IsValid() || !to.Addr().Is4() || !to.Addr().IsMulticast() {
-		return nil
+// cotInterfaces returns those by which events may leave. For an address of the mesh, the
+// routes are not enough: until the node has its own address, they lead to the uplink.
+func (d *daemon) cotInterfaces(to netip.Addr, served netip.Prefix) (names []string) {
+	cfg := d.config.Load()
+	switch {
+	case sender.IsGroup(to):
+		if to.Is6() && served.IsValid() {
+			names = append(names, cfg.LAN)
+		}
+		if cfg.CoTInterface != "" {
+			names = append(names, cfg.CoTInterface)
+		}
+		return names
+	case cfg.CoTInterface != "":
+		return []string{cfg.CoTInterface}
+	case served.Contains(to):
+		return []string{cfg.LAN}
+	case cfg.Address.Contains(to), wire.MeshPrefix.Contains(to), cfg.LAN != "" && cfg.LANs().Contains(to):
+		return []string{cfg.TUN}
 	}
-	return &net.UDPAddr{IP: lan.Router(network).AsSlice()}
+	return nil
 }

@@ -17,6 +17,7 @@ import (
 	"terminode/config"
 	"terminode/internal/base/geo"
 	"terminode/internal/core/router"
+	"terminode/internal/host/lan"
 	"terminode/internal/host/names"
 	"terminode/internal/host/upkeep"
 	"terminode/internal/ops/control"
@@ -53,7 +54,8 @@ type daemon struct {
 	host    upkeep.Report // of the latest pass
 	uplink  upkeep.Uplink
 
-	lanFindings, nameFindings []status.Finding
+	lanState                                  lan.State
+	lanFindings, nameFindings, reloadFindings []status.Finding
 
 	reloads, failedReloads, repairs atomic.Uint64
 }
@@ -82,7 +84,7 @@ func Run(ctx context.Context, load func() (*config.Config, error), out io.Writer
 	}
 	d.announceStart()
 	d.started.Store(true)
-	tasks = append(tasks, d.feedWatchdog, d.keepState, d.watchUplink, d.sendCoT, func(ctx context.Context) { d.followSettings(ctx, hangups, load) })
+	tasks = append(tasks, d.feedWatchdog, d.keepState, d.watchUplink, d.watchResolver, d.sendCoT, func(ctx context.Context) { d.followSettings(ctx, hangups, load) })
 	var running sync.WaitGroup
 	for _, task := range tasks {
 		running.Go(func() { task(ctx) })
@@ -128,7 +130,7 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 	if d.tun, err = tun.Open(cfg.TUN, router.MTU); err != nil {
 		return nil, err
 	}
-	undo.add(func() { d.tun.Close() })
+	undo.add(d.closeHost)
 	if d.loop, err = newLoop(d.tun, d.event); err != nil {
 		return nil, err
 	}

@@ -28,24 +28,26 @@ const (
 // Examine implements control.Daemon.
 func (d *daemon) Examine(ctx context.Context) ([]status.Finding, error) {
 	cfg := d.config.Load()
-	var host upkeep.Report
+	var through *passage
 	var partners []status.Node
 	var own []netip.Prefix
 	if err := d.loop.do(ctx, func() { partners, own = d.partners(), d.addresses() }); err != nil {
 		return nil, err
 	}
 	traffic := d.tryTraffic(ctx, partners, own)
-	if err := d.loop.do(ctx, func() { host = d.host }); err != nil {
+	if err := d.loop.do(ctx, func() { through = d.newPassage(partners) }); err != nil {
 		return nil, err
 	}
-	findings := slices.Clone(host.Findings)
+	host := through.report
+	findings := slices.Concat(host.Findings, through.try(ctx))
 	unlessFound := func(check, format string, args ...any) {
 		if !slices.ContainsFunc(findings, func(f status.Finding) bool { return f.Check == check }) {
 			findings = append(findings, status.Findingf(check, status.OK, format, args...))
 		}
 	}
 	unlessFound(upkeep.CheckRoutes, "packets for the mesh and its gateways go to %s", cfg.TUN)
-	if len(cfg.Announce) > 0 {
+	unlessFound(upkeep.CheckBorder, "only the mesh, its LANs and what it announces can reach it")
+	if len(cfg.Announced()) > 0 {
 		for _, chain := range firewall.AgainstForwarding(cfg.TUN) {
 			findings = append(findings, status.Findingf(upkeep.CheckGateway, status.Warn,
 				"%s drops forwarded packets, and no rule there names %s; let them pass to and from it", chain, cfg.TUN))
@@ -112,9 +114,13 @@ func (d *daemon) tryTraffic(ctx context.Context, partners []status.Node, own []n
 }
 
 func answers(ctx context.Context, addresses ...netip.Addr) bool {
+	return answersFrom(ctx, echo.Source{}, addresses...)
+}
+
+func answersFrom(ctx context.Context, from echo.Source, addresses ...netip.Addr) bool {
 	ctx, cancel := context.WithTimeout(ctx, echoTime)
 	defer cancel()
-	return echo.Answers(ctx, addresses...)
+	return from.Answers(ctx, addresses...)
 }
 
 func family(addr netip.Addr) string {

@@ -92,11 +92,12 @@ func TestAnIsolatedInterfaceCarriesOnlyTheMesh(t *testing.T) {
 		t.Errorf("after SIGTERM the rules are:\n%s", left)
 	}
 
-	// An interface that is shared stays open, with what follows from that.
-	sh(t, member.Host, "sysctl -w net.ipv4.ip_forward=1")
+	// An interface that is shared stays open, but it is no way into the mesh.
 	check(t, a.Start(t.Context()))
+	sh(t, member.Host, "sysctl -w net.ipv4.ip_forward=1")
 	ip(t, outsider, fmt.Sprintf("neighbour add %v lladdr %v dev wlan0", a.IPv4, member.MAC))
-	if !arrives(a, netip.AddrPortFrom(a.IPv4, 7).String(), time.Minute) {
-		t.Error("nothing passes through a node that is not isolated")
+	reach(t, member, a)
+	if arrives(a, netip.AddrPortFrom(a.IPv4, 7).String(), 300*time.Millisecond) {
+		t.Error("an outsider's packet passed through a node that is not isolated")
 	}
 }

@@ -2,13 +2,17 @@ package daemon
 
 import (
 	"context"
+	"net/netip"
 	"slices"
 
+	"terminode/internal/core/store"
 	"terminode/internal/drop"
 	"terminode/internal/host/firewall"
 	"terminode/internal/host/lan"
 	"terminode/internal/status"
 )
+
+const leasesKey = "leases"
 
 func (d *daemon) startLAN(ctx context.Context) task {
 	cfg := d.config.Load()
@@ -16,16 +20,23 @@ func (d *daemon) startLAN(ctx context.Context) task {
 		return func(context.Context) {}
 	}
 	d.loop.lan = lan.New(lan.Config{
-		Interface: cfg.LAN, TUN: cfg.TUN, Range: cfg.LANs(),
+		Interface: cfg.LAN, Range: cfg.LANs(),
+		Node: func() (netip.Prefix, bool) { return d.wantedLAN(ctx) },
 		Send: func(packet []byte) { _ = d.loop.do(ctx, func() { d.loop.fromLAN(packet) }) },
-		Tell: func(f status.Finding) {
-			if f.Result == status.OK {
-				d.log.Info("the LAN changed", "state", f.Text)
-			} else {
-				d.log.Warn("the LAN is not served", "problem", f.Text)
+		Tell: func(s lan.State) {
+			if ctx.Err() != nil {
+				return
 			}
-			_ = d.loop.do(ctx, func() { d.lanFindings = []status.Finding{f} })
+			if s.Result == status.OK {
+				d.log.Info("the LAN changed", "state", s.Text)
+			} else {
+				d.log.Warn("the LAN is not served", "problem", s.Text)
+			}
+			_ = d.loop.do(ctx, func() { d.lanState, d.lanFindings = s, []status.Finding{s.Finding} })
+			d.wantRoutes()
 		},
+		Load:  func() []byte { return d.state.get(leasesKey) },
+		Store: func(leases []byte) { d.state.put(leasesKey, leases, store.Urgent) },
 	})
 	return d.loop.lan.Run
 }
@@ -45,11 +56,20 @@ func (l *loop) toLAN(packet []byte) {
 	}
 }
 
-// keepLAN follows a change of address. It runs on the loop's goroutine.
-func (d *daemon) keepLAN() {
-	if l := d.loop; l.lan != nil && d.ipv4().IsValid() {
-		l.lan.SetNetwork(l.router.LAN())
+// wantedLAN returns the network that follows from the node's address, and whether the node has a link to the mesh.
+func (d *daemon) wantedLAN(ctx context.Context) (netip.Prefix, bool) {
+	var network netip.Prefix
+	var linked bool
+	err := d.loop.do(ctx, func() {
+		if d.ipv4().IsValid() {
+			network = d.loop.router.LAN()
+		}
+		linked = slices.ContainsFunc(d.loop.ports, func(p *port) bool { return p.up })
+	})
+	if err != nil {
+		return netip.Prefix{}, false
 	}
+	return network, linked
 }
 
 func (d *daemon) examineLAN(ctx context.Context) []status.Finding {

@@ -4,27 +4,53 @@ import (
 	"context"
 	"net/netip"
 	"slices"
+	"time"
 
 	"terminode/internal/host/lan"
 	"terminode/internal/host/names"
 	"terminode/internal/status"
-	"terminode/internal/wire"
 )
 
+// resolverGap is how often resolv.conf is read. It changes without a word from the kernel.
+const resolverGap = time.Second
+
+// hasNames reports whether this machine's programs are meant to find the nodes by name. It runs on the loop's goroutine.
+func (d *daemon) hasNames() bool {
+	cfg := d.config.Load()
+	return cfg.Address.Auto() || cfg.Watches() || slices.Contains(d.loop.router.Prefixes(), cfg.LANs())
+}
+
 // dnsAddresses returns the addresses for DNS. It runs on the loop's goroutine.
-func (d *daemon) dnsAddresses() (addresses []netip.Addr) {
-	cfg, r := d.config.Load(), d.loop.router
-	if !cfg.Address.Auto() && !cfg.Watches() && !slices.Contains(r.Prefixes(), cfg.LANs()) {
+func (d *daemon) dnsAddresses() []netip.Addr {
+	cfg := d.config.Load()
+	if !d.hasNames() && !cfg.AcceptDefault && cfg.ShareUplink == "" {
 		return nil
 	}
-	addresses = append(addresses, names.Local)
-	if own := d.ipv4(); own.IsValid() {
+	addresses := []netip.Addr{names.Local}
+	for _, own := range d.addresses() {
 		addresses = append(addresses, own.Addr())
-		if network := r.LAN(); network.IsValid() {
-			addresses = append(addresses, lan.Router(network))
-		}
+	}
+	if d.lanState.Network.IsValid() {
+		addresses = append(addresses, lan.Router(d.lanState.Network))
 	}
 	return addresses
+}
+
+// watchResolver asks for a pass when the machine's name servers change.
+func (d *daemon) watchResolver(ctx context.Context) {
+	var last []netip.Addr
+	for ticks := time.Tick(resolverGap); ; {
+		now := d.names.Machine().Upstream
+		if !slices.Equal(now, last) {
+			last = now
+			d.wantRoutes()
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+		}
+	}
 }
 
 // keepNames follows a change of address.
@@ -44,18 +70,15 @@ func (d *daemon) keepNames(ctx context.Context) {
 
 func (d *daemon) examineNames(ctx context.Context) []status.Finding {
 	var findings []status.Finding
-	var name string
-	if d.loop.do(ctx, func() {
-		if findings = d.nameFindings; len(d.dnsAddresses()) > 0 {
-			name = d.loop.router.Snapshot(d.loop.now).Self.Name
-		}
-	}) != nil {
+	var wanted bool
+	err := d.loop.do(ctx, func() { findings, wanted = d.nameFindings, d.hasNames() })
+	if err != nil {
 		return nil
 	}
-	if len(findings) > 0 || wire.Label(name) == "" {
+	if len(findings) > 0 || !wanted {
 		return findings
 	}
-	return []status.Finding{d.names.Examine(ctx, name)}
+	return []status.Finding{d.names.Examine(ctx)}
 }
 
 // Resolve implements names.Mesh.
@@ -73,10 +96,12 @@ func (d *daemon) Resolve(ctx context.Context, name string) *status.Node {
 }
 
 // Uplink implements names.Mesh.
-func (d *daemon) Uplink(ctx context.Context) netip.Addr {
-	var gateway netip.Addr
-	if d.loop.do(ctx, func() { gateway = d.loop.router.Uplink() }) != nil {
-		return netip.Addr{}
+func (d *daemon) Uplink(ctx context.Context) (netip.Addr, bool) {
+	var via netip.Addr
+	var gateway bool
+	err := d.loop.do(ctx, func() { via, gateway = d.loop.router.Uplink(), len(d.host.Offered) > 0 })
+	if err != nil {
+		return netip.Addr{}, false
 	}
-	return gateway
+	return via, gateway
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"terminode/internal/core/router"
+	"terminode/internal/host/firewall"
+	"terminode/internal/host/names"
 	"terminode/internal/host/upkeep"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -26,11 +28,19 @@ func (d *daemon) addresses() (all []netip.Prefix) {
 }
 
 // wanted runs on the loop's goroutine.
-func (d *daemon) wanted() upkeep.Wanted {
-	return upkeep.Wanted{
-		Addresses: d.addresses(), Accepted: slices.Clone(d.loop.router.Prefixes()), Announced: d.config.Load().Announced(), Uplink: d.uplink,
-		NoGroups: d.config.Load().Groups().Off,
+func (d *daemon) wanted(resolver names.Machine) upkeep.Wanted {
+	cfg := d.config.Load()
+	w := upkeep.Wanted{
+		Addresses: d.addresses(), Accepted: slices.Clone(d.loop.router.Prefixes()), Announced: cfg.Announced(), Uplink: d.uplink,
+		Shared: cfg.ShareUplink, NoGroups: cfg.Groups().Off, LANRange: cfg.LANs(), NameServers: resolver.Upstream,
 	}
+	if d.lanState.Network.IsValid() {
+		w.LAN = firewall.LAN{Interface: cfg.LAN, Network: d.lanState.Network}
+	}
+	if len(resolver.Servers) == 0 && len(d.dnsAddresses()) > 0 {
+		w.StandIn = names.Local
+	}
+	return w
 }
 
 // wantRoutes asks for a pass, because what is wanted has changed.
@@ -52,19 +62,31 @@ func (d *daemon) startUpkeep(ctx context.Context) (_ task, err error) {
 	}
 	d.uplink = upkeep.Uplink{Host: cfg.UplinkCheck, Silent: cfg.UplinkCheck != ""}
 	// The loop does not run yet, so this goroutine may stand in for it.
-	return func(context.Context) { watch() }, d.upkeep.Reconcile(d.wanted()).Err
+	return func(context.Context) { watch() }, d.upkeep.Reconcile(d.wanted(d.names.Machine())).Err
+}
+
+// closeHost removes the TUN device, and only then the rules that guard it.
+func (d *daemon) closeHost() {
+	d.tun.Close()
+	if d.upkeep == nil {
+		return
+	}
+	err := d.upkeep.Close()
+	if err != nil {
+		d.log.Warn("the firewall is not restored", "problem", err)
+	}
 }
 
 // reconcile makes a pass, and lets the router offer what can be delivered.
 func (d *daemon) reconcile(ctx context.Context) upkeep.Report {
 	var wanted upkeep.Wanted
-	if d.loop.do(ctx, func() { wanted = d.wanted() }) != nil {
+	resolver := d.names.Machine()
+	if d.loop.do(ctx, func() { wanted = d.wanted(resolver) }) != nil {
 		return upkeep.Report{}
 	}
 	report := d.upkeep.Reconcile(wanted)
 	d.keepNames(ctx)
 	_ = d.loop.do(ctx, func() { // nothing is left to do if it is stopping
-		d.keepLAN()
 		last := d.host
 		d.host = report
 		if !slices.Equal(report.Offered, last.Offered) {

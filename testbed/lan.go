@@ -19,18 +19,11 @@ const LANInterface = "lan0"
 // 192.168.7.1, 192.168.7.2 and so on. The host's default route leads to the
 // first. A node is on one LAN at most, and announces it only if its flags say so.
 func (m *Mesh) AddHost(gateways []*Node, addresses ...netip.Prefix) (*Host, error) {
-	host, err := m.newHost("lan-host")
-	if err != nil {
-		return nil, err
-	}
-	lan, err := host.ns.AddBridge(LANInterface)
+	host, err := m.AddNetwork(LANInterface, gateways...)
 	if err != nil {
 		return nil, err
 	}
 	for i, gateway := range gateways {
-		if err := gateway.ns.AddCable(netlink.LinkAttrs{Name: LANInterface}, host.ns, lan, "port"+strconv.Itoa(i)); err != nil {
-			return nil, err
-		}
 		err := gateway.Do(func() error {
 			errs := []error{sandbox.Sysctl("net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1")}
 			for _, a := range addresses {
@@ -44,11 +37,30 @@ func (m *Mesh) AddHost(gateways []*Node, addresses ...netip.Prefix) (*Host, erro
 	}
 	return host, host.Do(func() (err error) {
 		for _, a := range addresses {
-			err = errors.Join(err, addAddress(LANInterface, a),
-				netlink.RouteAdd(&netlink.Route{LinkIndex: lan.Attrs().Index, Gw: nth(a, 1).AsSlice()}))
+			err = errors.Join(err, addAddress(LANInterface, a), netlink.RouteAdd(&netlink.Route{Gw: nth(a, 1).AsSlice()}))
 		}
 		return err
 	})
+}
+
+// AddNetwork adds a host with a switch, and plugs some nodes into it. On each of them the interface
+// has the given name and no address, and on the nodes it is down. Nothing is set to forward.
+func (m *Mesh) AddNetwork(name string, nodes ...*Node) (*Host, error) {
+	host, err := m.newHost("lan-host")
+	if err != nil {
+		return nil, err
+	}
+	bridge, err := host.ns.AddBridge(name)
+	if err != nil {
+		return nil, err
+	}
+	for i, n := range nodes {
+		err := n.ns.AddCable(netlink.LinkAttrs{Name: name}, host.ns, bridge, "port"+strconv.Itoa(i))
+		if err != nil {
+			return nil, err
+		}
+	}
+	return host, nil
 }
 
 func nth(network netip.Prefix, n int) netip.Addr {

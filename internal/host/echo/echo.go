@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"syscall"
 	"time"
 
 	"golang.org/x/net/icmp"
@@ -18,13 +19,19 @@ import (
 
 const repeat = 400 * time.Millisecond
 
+// A Source is where pings leave from. The zero value leaves that to the routes.
+type Source struct {
+	Addr   netip.Addr
+	Device string
+}
+
 // Answers pings the addresses until one of them answers or ctx ends. It needs CAP_NET_RAW.
-func Answers(ctx context.Context, addresses ...netip.Addr) bool {
+func (s Source) Answers(ctx context.Context, addresses ...netip.Addr) bool {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	results := make(chan bool, len(addresses))
 	for _, addr := range addresses {
-		go func() { results <- ping(ctx, addr) }()
+		go func() { results <- s.ping(ctx, addr) }()
 	}
 	for range addresses {
 		if <-results {
@@ -34,12 +41,17 @@ func Answers(ctx context.Context, addresses ...netip.Addr) bool {
 	return false
 }
 
-func ping(ctx context.Context, to netip.Addr) bool {
+func (s Source) ping(ctx context.Context, to netip.Addr) bool {
 	network, request, reply := "ip6:58", icmp.Type(ipv6.ICMPTypeEchoRequest), icmp.Type(ipv6.ICMPTypeEchoReply)
 	if to = to.Unmap(); to.Is4() {
 		network, request, reply = "ip4:1", ipv4.ICMPTypeEcho, ipv4.ICMPTypeEchoReply
 	}
-	conn, err := net.DialIP(network, nil, &net.IPAddr{IP: to.AsSlice(), Zone: to.Zone()})
+	dialer := net.Dialer{Control: func(_, _ string, raw syscall.RawConn) error {
+		var refused error
+		err := raw.Control(func(fd uintptr) { refused = syscall.BindToDevice(int(fd), s.Device) })
+		return errors.Join(err, refused)
+	}}
+	conn, err := dialer.DialIP(ctx, network, s.Addr, to)
 	if err != nil {
 		return false
 	}

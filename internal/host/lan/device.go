@@ -1,15 +1,11 @@
 package lan
 
 import (
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
-	"strings"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
 
@@ -42,32 +38,22 @@ func findLink(name string) (*net.Interface, error) {
 	return &net.Interface{Index: a.Index, Name: a.Name, HardwareAddr: a.HardwareAddr}, nil
 }
 
-// A device remembers what was changed in the kernel.
+// A device is the LAN's interface, on which all addresses in the range of the LANs are the daemon's.
 type device struct {
-	lans      netip.Prefix
-	index     int
-	forwarded map[string]bool // the interfaces whose forwarding was off
+	lans  netip.Prefix
+	index int
 }
 
-// keep gives the interface its address, and has the kernel forward what arrives on some interfaces.
-func (d *device) keep(index int, address netip.Prefix, forwarding ...string) error {
-	if d.index = index; !d.removeAllBut(address) {
-		addr := &netlink.Addr{IPNet: &net.IPNet{IP: address.Addr().AsSlice(), Mask: net.CIDRMask(address.Bits(), 32)}}
-		if err := netlink.AddrReplace(d.link(), addr); err != nil {
-			return fmt.Errorf("cannot give the LAN the address %v: %w", address, err)
-		}
+// keep gives the interface its address.
+func (d *device) keep(index int, address netip.Prefix) error {
+	d.index = index
+	has := d.removeAllBut(address)
+	if has {
+		return nil
 	}
-	for _, name := range forwarding {
-		if forwards(name) {
-			continue
-		}
-		if err := setForwarding(name, true); err != nil {
-			return fmt.Errorf("IP forwarding is off for %s, and cannot be switched on: %w; run sudo sysctl -w net.ipv4.ip_forward=1", name, err)
-		}
-		if d.forwarded == nil {
-			d.forwarded = map[string]bool{}
-		}
-		d.forwarded[name] = true
+	err := netlink.AddrReplace(d.link(), &netlink.Addr{IPNet: &net.IPNet{IP: address.Addr().AsSlice(), Mask: net.CIDRMask(address.Bits(), 32)}})
+	if err != nil {
+		return fmt.Errorf("cannot give the LAN the address %v: %w", address, err)
 	}
 	return nil
 }
@@ -94,35 +80,5 @@ func (d *device) restore() {
 	if d.index != 0 {
 		d.removeAllBut(netip.Prefix{})
 	}
-	for name := range d.forwarded {
-		_ = setForwarding(name, false) // the interface may be gone
-	}
-	d.index, d.forwarded = 0, nil
-}
-
-func forwards(name string) bool {
-	value, err := os.ReadFile("/proc/sys/net/ipv4/conf/" + name + "/forwarding")
-	return err == nil && strings.TrimSpace(string(value)) != "0"
-}
-
-// setForwarding uses netlink, since the packaged unit may not write to /proc/sys.
-func setForwarding(name string, on bool) error {
-	const devconfForwarding = 1 // IPV4_DEVCONF_FORWARDING in linux/ip.h
-	link, err := netlink.LinkByName(name)
-	if err != nil {
-		return errors.New("the interface is missing")
-	}
-	var value uint32
-	if on {
-		value = 1
-	}
-	header := nl.NewIfInfomsg(unix.AF_UNSPEC)
-	header.Index = int32(link.Attrs().Index)
-	spec := nl.NewRtAttr(unix.IFLA_AF_SPEC, nil)
-	spec.AddRtAttr(unix.AF_INET, nil).AddRtAttr(unix.IFLA_INET_CONF, nil).AddRtAttr(devconfForwarding, nl.Uint32Attr(value))
-	request := nl.NewNetlinkRequest(unix.RTM_SETLINK, unix.NLM_F_ACK)
-	request.AddData(header)
-	request.AddData(spec)
-	_, err = request.Execute(unix.NETLINK_ROUTE, 0)
-	return err
+	d.index = 0
 }

@@ -11,6 +11,9 @@ import (
 	"terminode/internal/wire"
 )
 
+// maxCopies is about how many full frames at 54 Mbit/s take the time of one at 1 Mbit/s. It covers a /27.
+const maxCopies = 32
+
 // Group packets cannot loop: only those from the LAN's own network enter the
 // mesh, only those from elsewhere leave it, and one node serves each cable.
 
@@ -49,7 +52,25 @@ func (s *Server) Deliver(packet []byte, mesh netip.Prefix) bool {
 		return true
 	}
 	group, ok := groupOf(d.destination(), mesh)
-	return !ok || now.port.send(groupMAC(group), d.to(group))
+	return !ok || now.sendToAll(d.to(group))
+}
+
+// Originate sends a datagram of the node's own to a group on the LAN alone.
+func (s *Server) Originate(group netip.AddrPort, payload []byte) {
+	now := s.serving.Load()
+	if now != nil {
+		now.sendToAll(newDatagram(netip.AddrPortFrom(Router(now.network), group.Port()), group, payload))
+	}
+}
+
+// sendToAll gives each client a copy of its own. An access point sends those at the client's
+// bit rate and with retries, but a frame for a group once and at its lowest rate.
+func (s *service) sendToAll(d datagram) bool {
+	to := s.clients
+	if len(to) == 0 || len(to) > maxCopies {
+		to = []Client{{MAC: groupMAC(d.destination())}}
+	}
+	return s.port.groups.send(frame{to, d})
 }
 
 // IsMulticast reports whether a packet that was given to Send is no broadcast.

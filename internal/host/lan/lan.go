@@ -5,7 +5,6 @@ package lan
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"net"
 	"net/netip"
 	"sync/atomic"
@@ -23,64 +22,80 @@ const Check = "lan"
 const (
 	// pass is how often the interface is looked at.
 	pass = time.Second
-	// Before serving, the node asks for other DHCP servers at each pass for
-	// listenTime: dnsmasq takes 3 s to make an offer. It then asks every probeGap.
-	listenTime = 4 * time.Second
-	probeGap   = 10 * time.Second
-	// rivalMemory is how long the node stays silent after another server was last heard.
-	rivalMemory = 3*probeGap + listenTime
-	// A client's first answer waits offerDelay, while the node asks once more.
-	offerDelay = 300 * time.Millisecond
+	// maxWaiting bounds each queue of messages from clients.
 	maxWaiting = 64
 )
 
 // Config says what to serve.
 type Config struct {
-	Interface, TUN string
-	Range          netip.Prefix // holds every node's LAN
+	Interface string
+	Range     netip.Prefix // holds every node's LAN
+	// Node returns the node's LAN, if it has one yet, and whether it has a link to the mesh.
+	Node func() (network netip.Prefix, linked bool)
 	// Send takes a group packet for the mesh. It may keep it.
 	Send func(packet []byte)
 	// Tell is called when the state changes.
-	Tell func(status.Finding)
+	Tell func(State)
+	// Load returns the leases as they were last given to Store, perhaps before a restart.
+	Load  func() []byte
+	Store func(leases []byte)
+}
+
+// A State is what the server is doing.
+type State struct {
+	status.Finding
+	// Network is valid while the interface is the node's own: it has a link, and no other server is known there.
+	Network netip.Prefix
 }
 
 // A Server serves one LAN.
 type Server struct {
 	Config
-	wanted  atomic.Pointer[netip.Prefix]
 	serving atomic.Pointer[service] // nil while it does not
 	heard   chan *dhcpv4.DHCPv4
+	seen    chan Client
 
 	// Run's goroutine owns the rest.
-	port          *port // nil without a link
-	device        device
-	pool          *pool
-	linked, asked time.Time
-	rival         string
-	rivalHeard    time.Time
-	waiting       []*dhcpv4.DHCPv4
-	offers        <-chan time.Time
-	told          status.Finding
+	port   *port // nil without a link
+	device device
+	pool   *pool // nil until the node has a network
+	stored []byte
+	swept  time.Time
+	election
+	waiting []waiter
+	offers  <-chan time.Time
+	told    State
 }
 
 // A service is a network that is being served.
 type service struct {
 	network netip.Prefix
 	port    *port
+	clients []Client
+}
+
+// A Client is a host on the LAN.
+type Client struct {
+	Addr netip.Addr
+	MAC  net.HardwareAddr
 }
 
 // New returns a Server that waits for its network.
 func New(cfg Config) *Server {
-	s := &Server{Config: cfg, heard: make(chan *dhcpv4.DHCPv4, maxWaiting), device: device{lans: cfg.Range}}
-	s.SetNetwork(netip.Prefix{})
-	return s
+	return &Server{Config: cfg, heard: make(chan *dhcpv4.DHCPv4, maxWaiting), seen: make(chan Client, maxQueued), device: device{lans: cfg.Range}}
 }
 
 // Router returns the node's own address on its LAN.
 func Router(network netip.Prefix) netip.Addr { return ip.Nth(network, 1) }
 
-// SetNetwork changes the LAN's network, from the next pass on.
-func (s *Server) SetNetwork(network netip.Prefix) { s.wanted.Store(&network) }
+// Clients returns the hosts that hold an address, while the LAN is served.
+func (s *Server) Clients() []Client {
+	now := s.serving.Load()
+	if now == nil {
+		return nil
+	}
+	return now.clients
+}
 
 // Run serves until ctx ends, and then undoes what it changed.
 func (s *Server) Run(ctx context.Context) {
@@ -94,62 +109,91 @@ func (s *Server) Run(ctx context.Context) {
 			s.look()
 		case m := <-s.heard:
 			s.hear(m)
+		case c := <-s.seen:
+			s.see(c)
 		case <-s.offers:
-			for _, m := range s.waiting {
-				s.answer(m)
-			}
-			s.waiting, s.offers = nil, nil
+			s.answerWaiting()
 		}
 	}
 }
 
 func (s *Server) look() {
-	if finding := s.keep(); finding != s.told {
-		s.told = finding
-		s.Tell(finding)
+	state := s.keep()
+	if state != s.told {
+		s.told = state
+		s.Tell(state)
 	}
 }
 
-func (s *Server) keep() status.Finding {
+func (s *Server) keep() State {
+	idle := func(result status.Result, format string, args ...any) State {
+		s.withdraw()
+		return State{Finding: status.Findingf(Check, result, format, args...)}
+	}
+	index, err := s.link()
+	if err != nil {
+		return idle(status.Warn, "%v", err)
+	}
+	network, linked := s.Node()
+	if !network.IsValid() {
+		s.pool, s.listening = nil, time.Now()
+		return idle(status.Warn, "%s is not served until the node has an address; plug the radio in", s.Interface)
+	}
+	if linked {
+		s.linked = time.Now()
+	}
+	if s.pool == nil || s.pool.network != network {
+		s.stored, s.swept = s.Load(), time.Time{}
+		s.pool = loadPool(network, s.stored, time.Now())
+	}
+	listening := time.Since(s.listening) < listenTime
+	if listening || time.Since(s.asked) >= probeGap {
+		s.probe()
+	}
+	switch {
+	case time.Since(s.rivalHeard) < rivalMemory:
+		return idle(status.Fail, "%s is not served, as %s is the DHCP server there; give --lan a network of its own, or use --announce for this one", s.Interface, s.rival)
+	case listening:
+		return State{status.Findingf(Check, status.OK, "listening on %s for another DHCP server", s.Interface), network}
+	}
+	err = s.device.keep(index, netip.PrefixFrom(Router(network), network.Bits()))
+	if err != nil {
+		return idle(status.Fail, "%v", err)
+	}
+	s.publish()
+	s.sweep()
+	return State{status.Findingf(Check, status.OK, "%s serves %v", s.Interface, network), network}
+}
+
+// link opens the port, anew if the interface is another one.
+func (s *Server) link() (index int, err error) {
 	link, err := findLink(s.Interface)
 	if err != nil || s.port != nil && (s.port.index != link.Index || !bytes.Equal(s.port.mac, link.HardwareAddr)) {
 		s.unlink()
 	}
-	if err == nil && s.port == nil {
-		s.port, err = openPort(link, s.receive)
-		s.linked = time.Now()
-	}
 	if err != nil {
-		return status.Findingf(Check, status.Warn, "%v", err)
+		return 0, err
 	}
-	listening := time.Since(s.linked) < listenTime
-	if listening || time.Since(s.asked) >= probeGap {
-		s.probe()
+	if s.port == nil {
+		s.port, err = openPort(link, s.receive, s.receiveARP)
+		s.listening = time.Now()
 	}
-	network := *s.wanted.Load()
-	switch {
-	case time.Since(s.rivalHeard) < rivalMemory:
-		s.withdraw()
-		return status.Findingf(Check, status.Fail, "%s is not served, as %s is the DHCP server there; give --lan a network of its own, or use --announce for this one", s.Interface, s.rival)
-	case listening:
-		return status.Findingf(Check, status.OK, "listening on %s for another DHCP server", s.Interface)
-	case !network.IsValid():
-		s.withdraw()
-		return status.Findingf(Check, status.Warn, "%s is not served until the node has an address; plug the radio in", s.Interface)
+	return link.Index, err
+}
+
+// publish passes a change of the leases on to the data path and to the disk.
+func (s *Server) publish() {
+	s.serving.Store(&service{s.pool.network, s.port, s.pool.clients(time.Now())})
+	leases := s.pool.save(time.Now())
+	if !bytes.Equal(leases, s.stored) {
+		s.stored = leases
+		s.Store(leases)
 	}
-	if s.pool == nil || s.pool.network != network {
-		s.pool = newPool(network)
-	}
-	if err := s.device.keep(link.Index, netip.PrefixFrom(Router(network), network.Bits()), s.Interface, s.TUN); err != nil {
-		s.serving.Store(nil)
-		return status.Findingf(Check, status.Fail, "%v", err)
-	}
-	s.serving.Store(&service{network, s.port})
-	return status.Findingf(Check, status.OK, "%s serves %v", s.Interface, network)
 }
 
 func (s *Server) withdraw() {
 	s.serving.Store(nil)
+	s.waiting, s.offers, s.swept = nil, nil, time.Time{}
 	s.device.restore()
 }
 
@@ -162,76 +206,11 @@ func (s *Server) unlink() {
 	s.port, s.rivalHeard = nil, time.Time{}
 }
 
-func (s *Server) probe() {
-	s.asked = time.Now()
-	if m, err := dhcpv4.NewDiscovery(s.port.mac, dhcpv4.WithBroadcast(true), dhcpv4.WithOption(dhcpv4.OptClassIdentifier(probeClass))); err == nil {
-		s.port.sendDHCP(m, netip.IPv4Unspecified(), everyone, broadcastMAC)
-	}
-}
-
-// probeClass marks the question of a node, which another node does not answer with an offer.
-const probeClass = "terminoded"
-
-func (s *Server) hear(m *dhcpv4.DHCPv4) {
-	switch {
-	case s.port == nil:
-	case m.OpCode == dhcpv4.OpcodeBootReply:
-		if now := s.serving.Load(); now == nil || addrOf(m.ServerIdentifier()) != Router(now.network) {
-			s.yield(fmt.Sprint(m.ServerIdentifier()))
-		}
-	case m.ClassIdentifier() == probeClass:
-		// Of the nodes on one cable, that with the lowest MAC address serves.
-		if order := bytes.Compare(m.ClientHWAddr, s.port.mac); order < 0 {
-			s.yield("the node " + m.ClientHWAddr.String())
-		} else if order > 0 {
-			s.probeSoonAgain()
-		}
-	case m.MessageType() != dhcpv4.MessageTypeDiscover:
-		s.answer(m)
-	case len(s.waiting) < maxWaiting:
-		if s.waiting = append(s.waiting, m); s.offers == nil {
-			s.offers = time.After(offerDelay)
-			s.probeSoonAgain()
-		}
-	}
-}
-
-func (s *Server) probeSoonAgain() {
-	if time.Since(s.asked) >= offerDelay {
-		s.probe()
-	}
-}
-
-func (s *Server) yield(rival string) {
-	s.rival, s.rivalHeard = rival, time.Now()
-	s.withdraw()
-}
-
-func (s *Server) answer(m *dhcpv4.DHCPv4) {
-	if s.serving.Load() == nil {
-		return
-	}
-	reply := s.pool.answer(m, time.Now())
-	if reply == nil {
-		return
-	}
-	// RFC 2131, section 4.1, but a refusal also goes to the client's MAC address, which Wi-Fi delivers surely.
-	to, mac := addrOf(reply.YourIPAddr), m.ClientHWAddr
-	switch has := addrOf(m.ClientIPAddr); {
-	case reply.MessageType() == dhcpv4.MessageTypeNak:
-		to = everyone
-	case !has.IsUnspecified():
-		to = has
-	case m.IsBroadcast():
-		to, mac = everyone, broadcastMAC
-	}
-	s.port.sendDHCP(reply, Router(s.pool.network), to, mac)
-}
-
 // addrOf returns 0.0.0.0 for a missing address.
 func addrOf(from net.IP) netip.Addr {
-	if addr, ok := netip.AddrFromSlice(from.To4()); ok {
-		return addr
+	addr, ok := netip.AddrFromSlice(from.To4())
+	if !ok {
+		return netip.IPv4Unspecified()
 	}
-	return netip.IPv4Unspecified()
+	return addr
 }

@@ -44,7 +44,7 @@ func TestThePoolGivesEachAddressToOneClient(t *testing.T) {
 		}
 	}
 	p.answer(message(0, dhcpv4.MessageTypeDecline, given[0]), now)
-	if offer := p.answer(message(0, dhcpv4.MessageTypeDiscover, given[0]), now.Add(leaseTime)); offer.YourIPAddr.String() == given[0] {
+	if offer := p.answer(message(0, dhcpv4.MessageTypeDiscover, given[0]), now.Add(absence/2)); offer != nil && offer.YourIPAddr.String() == given[0] {
 		t.Error("a declined address is offered again")
 	}
 	if ack := newPool(network).answer(message(3, dhcpv4.MessageTypeRequest, given[3]), now); ack.YourIPAddr.String() != given[3] {
@@ -52,11 +52,47 @@ func TestThePoolGivesEachAddressToOneClient(t *testing.T) {
 	}
 }
 
+func TestLeasesOutliveARestartAndOnlyTheAbsentMakeRoom(t *testing.T) {
+	p, now := newPool(network), time.Now()
+	offer := func(client byte) string {
+		if reply := p.answer(message(client, dhcpv4.MessageTypeDiscover, ""), now); reply != nil {
+			return reply.YourIPAddr.String()
+		}
+		return "none"
+	}
+	var given []string
+	for client := range byte(4) {
+		given = append(given, offer(client))
+		p.answer(message(client, dhcpv4.MessageTypeRequest, given[client]), now)
+	}
+	p = loadPool(network, p.save(now), now)
+	last := p.newAddress(message(8, dhcpv4.MessageTypeDiscover, ""), now)
+	if !last.IsValid() || slices.Contains(given, last.String()) || offer(2) != given[2] {
+		t.Fatalf("after a restart with %v, a newcomer gets %v, and client 2 %s", given, last, offer(2))
+	}
+	p.see(Client{last, net.HardwareAddr{2, 0, 0, 0, 1, 0}}, now)
+	if got := offer(8); got != "none" {
+		t.Errorf("%s is offered, although every address is in use", got)
+	}
+	now = now.Add(absence + time.Second)
+	for _, c := range p.clients(now) {
+		if c.Addr.String() != given[1] {
+			p.see(c, now)
+		}
+	}
+	if first, second := offer(8), offer(9); first != given[1] || second != "none" {
+		t.Errorf("%s is absent, and newcomers get %s and %s", given[1], first, second)
+	}
+	if moved := loadPool(netip.MustParsePrefix("10.160.0.64/29"), p.save(now), now); len(moved.leases) > 0 {
+		t.Errorf("another network has the leases %v", moved.leases)
+	}
+}
+
 // bridge returns a server of network, and what it sends each way.
 func bridge() (s *Server, toMesh *[]datagram, toLAN chan frame) {
 	toMesh, toLAN = new([]datagram), make(chan frame, 8)
 	s = New(Config{Send: func(packet []byte) { *toMesh = append(*toMesh, packet) }})
-	s.serving.Store(&service{network, &port{queue: toLAN}})
+	s.serving.Store(&service{network, &port{groups: &outlet{queue: toLAN}}, nil})
 	return s, toMesh, toLAN
 }
 
@@ -79,7 +115,7 @@ func TestGroupPacketsPassOneWayEach(t *testing.T) {
 			mesh = (*toMesh)[0].destination().String()
 		}
 		if len(toLAN) > 0 {
-			lan = (<-toLAN).to.String()
+			lan = (<-toLAN).to[0].MAC.String()
 		}
 		if mesh != c.mesh || lan != c.lan {
 			t.Errorf("%s to %s goes to %q in the mesh and %q on the LAN", c.from, c.to, mesh, lan)
@@ -95,6 +131,7 @@ func FuzzPacketsFromTheLAN(f *testing.F) {
 		s, toMesh, _ := bridge()
 		s.receive(packet)
 		s.Deliver(packet, network)
+		arpSender(packet)
 		if len(s.heard) > 0 {
 			m := <-s.heard
 			if reply := newPool(network).answer(m, time.Now()); reply != nil {
@@ -140,7 +177,7 @@ func FuzzLeases(f *testing.F) {
 				t.Fatalf("%v gets %v, beside %v", m.ClientHWAddr, given, held)
 			}
 			if reply.MessageType() == dhcpv4.MessageTypeAck {
-				held[given] = lease{client, now.Add(leaseTime)}
+				held[given] = lease{client: client, until: now.Add(absence)} // it may go to another after such a silence
 			}
 		}
 	})

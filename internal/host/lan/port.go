@@ -1,6 +1,7 @@
 package lan
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,23 +15,34 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// maxQueued bounds the packets that wait for a slow access point.
-const maxQueued = 256
+const (
+	// maxQueued bounds the packets that wait for a slow access point.
+	maxQueued = 256
+	// sendRoom leaves it to the access point, which has a queue for each phone, to drop what one
+	// does not take. The copies for a phone that has gone would else fill the socket for all.
+	sendRoom = 4 << 20
+)
 
 var broadcastMAC = net.HardwareAddr{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
 
-// A port sends and receives IPv4 packets on the LAN, past the kernel's IP.
+// A port sends and receives packets on the LAN, past the kernel's IP. Each kind
+// has a socket and a queue of its own, so that a busy group holds up no lease.
 type port struct {
-	index int
-	mac   net.HardwareAddr
+	index             int
+	mac               net.HardwareAddr
+	claim             net.PacketConn // holds the DHCP server's port, and is never read
+	dhcp, groups, arp *outlet
+}
+
+// An outlet is a packet socket with the frames that wait for it.
+type outlet struct {
 	conn  *packet.Conn
-	claim net.PacketConn // holds the DHCP server's port, and is never read
 	queue chan frame
 	done  chan struct{}
 }
 
 type frame struct {
-	to     net.HardwareAddr
+	to     []Client
 	packet []byte
 }
 
@@ -49,28 +61,49 @@ var filter = []bpf.Instruction{
 	bpf.RetConstant{},
 }
 
-// openPort calls receive from a goroutine of its own, with a packet that is valid during the call.
-func openPort(link *net.Interface, receive func(packet []byte)) (*port, error) {
+// openPort calls each function from a goroutine of its own. A packet is valid during the call.
+func openPort(link *net.Interface, receive func(packet []byte), receiveARP func(Client)) (*port, error) {
 	claim, err := claimPort(link.Name)
 	if err != nil {
 		return nil, err
 	}
-	program, _ := bpf.Assemble(filter) // it is constant
-	conn, err := packet.Listen(link, packet.Datagram, unix.ETH_P_IP, &packet.Config{Filter: program})
+	p := &port{index: link.Index, mac: link.HardwareAddr, claim: claim}
+	var errs [3]error
+	p.dhcp, errs[0] = openOutlet(link, unix.ETH_P_IP, bpf.RetConstant{})
+	p.groups, errs[1] = openOutlet(link, unix.ETH_P_IP, filter...)
+	p.arp, errs[2] = openOutlet(link, unix.ETH_P_ARP, bpf.RetConstant{Val: maxPacket})
+	err = cmp.Or(errs[:]...)
 	if err != nil {
-		claim.Close()
+		p.close()
 		return nil, fmt.Errorf("cannot listen on %s: %w", link.Name, err)
 	}
-	if raw, err := conn.SyscallConn(); err == nil {
+	raw, err := p.groups.conn.SyscallConn()
+	if err == nil {
 		_ = raw.Control(func(fd uintptr) { // an adapter that refuses has no filter to open
 			allGroups := &unix.PacketMreq{Ifindex: int32(link.Index), Type: unix.PACKET_MR_ALLMULTI}
 			_ = unix.SetsockoptPacketMreq(int(fd), unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, allGroups)
+			_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendRoom)
 		})
 	}
-	p := &port{link.Index, link.HardwareAddr, conn, claim, make(chan frame, maxQueued), make(chan struct{})}
-	go p.read(receive)
-	go p.write()
+	go p.groups.read(receive)
+	go p.arp.read(func(packet []byte) {
+		sender, ok := arpSender(packet)
+		if ok {
+			receiveARP(sender)
+		}
+	})
 	return p, nil
+}
+
+func openOutlet(link *net.Interface, protocol int, filter ...bpf.Instruction) (*outlet, error) {
+	program, _ := bpf.Assemble(filter) // it is constant
+	conn, err := packet.Listen(link, packet.Datagram, protocol, &packet.Config{Filter: program})
+	if err != nil {
+		return nil, err
+	}
+	o := &outlet{conn, make(chan frame, maxQueued), make(chan struct{})}
+	go o.write()
+	return o, nil
 }
 
 // claimPort finds another DHCP server on this machine, and keeps the kernel from refusing a client's unicast.
@@ -92,9 +125,9 @@ func claimPort(name string) (net.PacketConn, error) {
 	return conn, err
 }
 
-func (p *port) read(receive func([]byte)) {
+func (o *outlet) read(receive func([]byte)) {
 	for buf := make([]byte, maxPacket); ; {
-		n, _, err := p.conn.ReadFrom(buf)
+		n, _, err := o.conn.ReadFrom(buf)
 		if err == nil {
 			receive(buf[:n])
 		} else if !errors.Is(err, unix.ENETDOWN) {
@@ -103,21 +136,23 @@ func (p *port) read(receive func([]byte)) {
 	}
 }
 
-func (p *port) write() {
+func (o *outlet) write() {
 	for {
 		select {
-		case <-p.done:
+		case <-o.done:
 			return
-		case f := <-p.queue:
-			_, _ = p.conn.WriteTo(f.packet, &packet.Addr{HardwareAddr: f.to}) // the next pass finds a link that is down
+		case f := <-o.queue:
+			for _, client := range f.to {
+				_, _ = o.conn.WriteTo(f.packet, &packet.Addr{HardwareAddr: client.MAC}) // the next pass finds a link that is down
+			}
 		}
 	}
 }
 
-// send keeps the packet, and reports whether there was room for it.
-func (p *port) send(to net.HardwareAddr, packet []byte) bool {
+// send keeps the frame, and reports whether there was room for it.
+func (o *outlet) send(f frame) bool {
 	select {
-	case p.queue <- frame{to, packet}:
+	case o.queue <- f:
 		return true
 	default:
 		return false
@@ -129,11 +164,19 @@ func (p *port) sendDHCP(m *dhcpv4.DHCPv4, from, to netip.Addr, mac net.HardwareA
 	if m.OpCode == dhcpv4.OpcodeBootRequest {
 		fromPort, toPort = toPort, fromPort
 	}
-	p.send(mac, newDatagram(netip.AddrPortFrom(from, fromPort), netip.AddrPortFrom(to, toPort), m.ToBytes()))
+	p.dhcp.send(frame{[]Client{{MAC: mac}}, newDatagram(netip.AddrPortFrom(from, fromPort), netip.AddrPortFrom(to, toPort), m.ToBytes())})
+}
+
+func (p *port) askARP(from, wanted netip.Addr) {
+	p.arp.send(frame{[]Client{{MAC: broadcastMAC}}, newARPRequest(Client{from, p.mac}, wanted)})
 }
 
 func (p *port) close() {
-	close(p.done)
-	p.conn.Close()
+	for _, o := range []*outlet{p.dhcp, p.groups, p.arp} {
+		if o != nil {
+			close(o.done)
+			o.conn.Close()
+		}
+	}
 	p.claim.Close()
 }

@@ -2,12 +2,14 @@ package names
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
-	"golang.org/x/net/dns/dnsmessage"
+	"github.com/miekg/dns"
 
 	"terminode/internal/wire"
 )
@@ -17,87 +19,144 @@ const (
 	lifetime = 5
 	// searchTime ends a search of the mesh before the asker gives up.
 	searchTime = 3 * time.Second
+
+	zone = wire.Domain + "."
+	// probeLabel is no node's, and always stands for Local.
+	probeLabel = "_probe"
 )
 
 type query struct {
 	network string // udp or tcp
 	asker   netip.Addr
-	message []byte
+	*dns.Msg
 }
 
-// answer returns nil for what is no question.
-func (s *Server) answer(ctx context.Context, q query) []byte {
-	var p dnsmessage.Parser
-	header, err := p.Start(q.message)
-	if err != nil || header.Response {
-		return nil
+// answer returns a reply that fits the way back.
+func (s *Server) answer(ctx context.Context, q query) *dns.Msg {
+	size := dns.MinMsgSize
+	options := q.IsEdns0()
+	if options != nil {
+		options.SetUDPSize(min(options.UDPSize(), maxDatagram))
+		size = int(options.UDPSize())
 	}
-	reply := dnsmessage.Message{Header: dnsmessage.Header{
-		ID: header.ID, OpCode: header.OpCode, Response: true, RecursionDesired: header.RecursionDesired, RecursionAvailable: true,
-	}}
-	reply.Questions, err = p.AllQuestions()
+	if q.network == "tcp" {
+		size = dns.MaxMsgSize
+	}
+	reply := s.compose(ctx, q)
+	if options != nil && reply.IsEdns0() == nil {
+		reply.SetEdns0(maxDatagram, options.Do())
+	}
+	reply.Truncate(size)
+	return reply
+}
+
+func (s *Server) compose(ctx context.Context, q query) *dns.Msg {
+	reply := new(dns.Msg).SetReply(q.Msg)
+	reply.RecursionAvailable = true
+	if len(q.Question) != 1 {
+		return reply.SetRcodeFormatError(q.Msg)
+	}
+	name := dns.CanonicalName(q.Question[0].Name)
+	label, ours := strings.CutSuffix(name, "."+zone)
 	switch {
-	case header.OpCode != 0:
-		reply.RCode = dnsmessage.RCodeNotImplemented
-	case err != nil || len(reply.Questions) != 1:
-		reply.RCode, reply.Questions = dnsmessage.RCodeFormatError, nil
-	case !s.answerOwn(ctx, q.asker, &reply):
-		if answer := s.passOn(ctx, q); answer != nil {
+	case q.Opcode != dns.OpcodeQuery:
+		reply.Rcode = dns.RcodeNotImplemented
+	case name == zone:
+		reply.Authoritative = true
+	case ours:
+		s.answerForNode(ctx, q, label, reply)
+	case s.private(q, name):
+		reply.Authoritative, reply.Rcode = true, dns.RcodeNameError
+	default:
+		answer := s.passOn(ctx, q)
+		if answer != nil {
 			return answer
 		}
-		reply.RCode = dnsmessage.RCodeServerFailure
+		reply.Rcode = dns.RcodeServerFailure
 	}
-	answer, _ := reply.Pack() // nil if the question cannot be written back
-	return answer
+	return reply
 }
 
-// answerOwn completes the reply if the question is about the mesh, and reports whether it is.
-func (s *Server) answerOwn(ctx context.Context, asker netip.Addr, reply *dnsmessage.Message) bool {
-	question := reply.Questions[0]
-	name := strings.ToLower(question.Name.String())
-	label, ours := strings.CutSuffix(name, "."+wire.Domain+".")
-	if addr := reversed(name); !ours && !s.nodes.Contains(addr) && !s.lans.Contains(addr) && !wire.MeshPrefix.Contains(addr) {
-		return name == wire.Domain+"."
+func (s *Server) answerForNode(ctx context.Context, q query, label string, reply *dns.Msg) {
+	addresses, err := s.search(ctx, q.asker, label)
+	switch {
+	case err != nil: // which says nothing about the name
+		reply.Rcode = dns.RcodeServerFailure
+		return
+	case addresses == nil:
+		reply.Rcode = dns.RcodeNameError
 	}
-	// Addresses have no names, which ping should learn at once.
-	reply.Authoritative, reply.RCode = true, dnsmessage.RCodeNameError
-	if !ours || label != wire.Label(label) {
-		return true
+	reply.Authoritative = true
+	header := dns.RR_Header{Name: q.Question[0].Name, Rrtype: q.Question[0].Qtype, Class: dns.ClassINET, Ttl: lifetime}
+	for _, addr := range addresses {
+		switch {
+		case header.Rrtype == dns.TypeA && addr.Is4():
+			reply.Answer = append(reply.Answer, &dns.A{Hdr: header, A: addr.AsSlice()})
+		case header.Rrtype == dns.TypeAAAA && addr.Is6() && !s.lans.Contains(q.asker): // a LAN has no IPv6
+			reply.Answer = append(reply.Answer, &dns.AAAA{Hdr: header, AAAA: addr.AsSlice()})
+		}
 	}
+}
+
+// search returns the addresses of a node, or an error if the search had to make room for another.
+func (s *Server) search(ctx context.Context, asker netip.Addr, label string) ([]netip.Addr, error) {
+	if label == probeLabel {
+		return []netip.Addr{Local}, nil
+	}
+	if label != wire.Label(label) {
+		return nil, nil
+	}
+	ctx, leave := s.searches.Enter(ctx, asker)
+	defer leave()
 	ctx, cancel := context.WithTimeout(ctx, searchTime)
 	defer cancel()
 	node := s.mesh.Resolve(ctx, label)
-	if node == nil {
-		return true
-	}
-	reply.RCode = dnsmessage.RCodeSuccess
-	record := dnsmessage.Resource{Header: dnsmessage.ResourceHeader{Name: question.Name, Class: dnsmessage.ClassINET, TTL: lifetime}}
 	switch {
-	case question.Type == dnsmessage.TypeA && node.IPv4.Is4():
-		record.Body = &dnsmessage.AResource{A: node.IPv4.As4()}
-	case question.Type == dnsmessage.TypeAAAA && !s.lans.Contains(asker): // a LAN has no IPv6
-		record.Body = &dnsmessage.AAAAResource{AAAA: node.IPv6.As16()}
-	default:
-		return true
+	case node != nil:
+		return []netip.Addr{node.IPv4, node.IPv6}, nil
+	case errors.Is(ctx.Err(), context.Canceled):
+		return nil, ctx.Err()
 	}
-	reply.Answers = append(reply.Answers, record)
-	return true
+	return nil, nil
 }
 
-// reversed returns the address that a name under in-addr.arpa or ip6.arpa stands for, if any.
-func reversed(name string) netip.Addr {
-	parts := strings.Split(name, ".")
-	slices.Reverse(parts)
-	var text string
-	switch {
-	case strings.HasSuffix(name, ".in-addr.arpa."):
-		text = strings.Join(parts[3:], ".")
-	case strings.HasSuffix(name, ".ip6.arpa."):
-		for group := range slices.Chunk(parts[3:], 4) {
-			text += ":" + strings.Join(group, "")
-		}
-		text = text[1:]
+// private reports whether a question would tell an outside server of the mesh. Resolvers
+// ask such ones by themselves: of an address, or after NAME.mesh was not found.
+func (s *Server) private(q query, name string) bool {
+	labels, kind := dns.SplitDomainName(name), q.Question[0].Qtype
+	if len(labels) == 1 { // no top-level domain has an address
+		return kind == dns.TypeA || kind == dns.TypeAAAA || kind == dns.TypeHTTPS
 	}
-	addr, _ := netip.ParseAddr(text)
-	return addr
+	if slices.ContainsFunc(s.Machine().search, func(domain string) bool { return dns.IsSubDomain(zone+dns.Fqdn(domain), name) }) {
+		return true
+	}
+	network := reversed(labels)
+	return slices.ContainsFunc([]netip.Prefix{s.nodes, s.lans, wire.MeshPrefix}, func(own netip.Prefix) bool {
+		return own.Overlaps(network) && network.Bits() >= own.Bits()
+	})
+}
+
+// reversed returns the network that a name under in-addr.arpa or ip6.arpa lies in, if any.
+func reversed(labels []string) netip.Prefix {
+	var address []byte
+	var base, step int
+	switch strings.Join(labels[max(0, len(labels)-2):], ".") {
+	case "in-addr.arpa":
+		address, base, step = make([]byte, 4), 10, 8
+	case "ip6.arpa":
+		address, base, step = make([]byte, 16), 16, 4
+	default:
+		return netip.Prefix{}
+	}
+	bits := 0
+	for _, label := range slices.Backward(labels[:len(labels)-2]) {
+		value, err := strconv.ParseUint(label, base, step)
+		if err != nil || bits == 8*len(address) {
+			break
+		}
+		address[bits/8] |= byte(value) << (8 - step - bits%8)
+		bits += step
+	}
+	addr, _ := netip.AddrFromSlice(address)
+	return netip.PrefixFrom(addr, bits)
 }

@@ -3,10 +3,8 @@ package names
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/netip"
 	"slices"
@@ -14,9 +12,12 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/miekg/dns"
 	"golang.org/x/sys/unix"
 
+	"terminode/internal/host/fair"
 	"terminode/internal/status"
+	"terminode/internal/wire"
 )
 
 // Check is the name of this package's findings.
@@ -27,18 +28,20 @@ var Local = netip.AddrFrom4([4]byte{127, 0, 0, 77})
 
 const (
 	port = 53
-	// maxQuestions bounds those under way, and open TCP connections with them.
-	maxQuestions = 64
-	patience     = 5 * time.Second
-	maxDatagram  = 4096
+	// Each kind of work has slots of its own, so that a dead uplink holds up no name of the mesh.
+	maxSearches, maxForwarded, maxConnections = 64, 64, 32
+	// patience is how long resolvers wait for an answer, by resolv.conf(5).
+	patience = 5 * time.Second
+	// maxDatagram needs no fragments on a path that IPv6 can use.
+	maxDatagram = 1232
 )
 
 // A Mesh is what the server asks of the daemon.
 type Mesh interface {
 	// Resolve returns the node of a name, or nil.
 	Resolve(ctx context.Context, name string) *status.Node
-	// Uplink returns the gateway that this node's default route leads to, if any.
-	Uplink(ctx context.Context) netip.Addr
+	// Uplink returns the gateway that this node's default route leads to, if any, and whether this node is a gateway itself.
+	Uplink(ctx context.Context) (via netip.Addr, gateway bool)
 }
 
 // A Server answers on a changing set of addresses.
@@ -48,7 +51,8 @@ type Server struct {
 	lans       netip.Prefix
 	resolvConf string
 	port       uint16
-	busy       chan struct{}
+
+	searches, forwarded, connections *fair.Slots[netip.Addr]
 
 	mu      sync.Mutex
 	sockets map[netip.Addr]func() // each closes those of its address
@@ -57,8 +61,8 @@ type Server struct {
 // New returns a Server for askers on this machine, in the mesh's network and in its LANs.
 func New(mesh Mesh, nodes, lans netip.Prefix) *Server {
 	return &Server{
-		mesh: mesh, nodes: nodes, lans: lans, resolvConf: "/etc/resolv.conf", port: port,
-		busy: make(chan struct{}, maxQuestions), sockets: map[netip.Addr]func(){},
+		mesh: mesh, nodes: nodes, lans: lans, resolvConf: "/etc/resolv.conf", port: port, sockets: map[netip.Addr]func(){},
+		searches: fair.New[netip.Addr](maxSearches), forwarded: fair.New[netip.Addr](maxForwarded), connections: fair.New[netip.Addr](maxConnections),
 	}
 }
 
@@ -66,10 +70,6 @@ func New(mesh Mesh, nodes, lans netip.Prefix) *Server {
 func (s *Server) Listen(ctx context.Context, addresses ...netip.Addr) (findings []status.Finding) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// The C library asks here when it knows of no server, as on a machine without an uplink.
-	if slices.Contains(addresses, Local) && len(s.configured()) == 0 {
-		addresses = append(addresses, netip.AddrFrom4([4]byte{127, 0, 0, 1}))
-	}
 	for addr, stop := range s.sockets {
 		if !slices.Contains(addresses, addr) {
 			stop()
@@ -80,7 +80,8 @@ func (s *Server) Listen(ctx context.Context, addresses ...netip.Addr) (findings 
 		if s.sockets[addr] != nil {
 			continue
 		}
-		if err := s.open(ctx, addr); err != nil && findings == nil {
+		err := s.open(ctx, addr)
+		if err != nil && findings == nil && !errors.Is(err, unix.EAFNOSUPPORT) { // a kernel may lack IPv6
 			findings = append(findings, status.Findingf(Check, status.Warn, "%v", explain(addr, err)))
 		}
 	}
@@ -97,104 +98,103 @@ func explain(addr netip.Addr, err error) error {
 	return fmt.Errorf("cannot answer DNS: %w", err)
 }
 
-// early lets a socket have an address before any interface does.
+// early lets a socket have an address before any interface does, and take the questions of a firewall.StandIn.
 var early = net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
 	var refused error
-	err := raw.Control(func(fd uintptr) { refused = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_FREEBIND, 1) })
+	err := raw.Control(func(fd uintptr) {
+		refused = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_FREEBIND, 1)
+		_ = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_TRANSPARENT, 1) // it needs the same privilege as the stand-in
+	})
 	return errors.Join(err, refused)
 }}
 
 func (s *Server) open(ctx context.Context, addr netip.Addr) error {
 	address := netip.AddrPortFrom(addr, s.port).String()
-	udp, err := early.ListenPacket(ctx, "udp4", address)
+	udp, err := early.ListenPacket(ctx, "udp", address)
 	if err != nil {
 		return err
 	}
-	tcp, err := early.Listen(ctx, "tcp4", address)
+	tcp, err := early.Listen(ctx, "tcp", address)
 	if err != nil {
 		udp.Close()
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	// The address is free when this returns, since the next call may want it again.
-	s.sockets[addr] = sync.OnceFunc(func() { cancel(); udp.Close(); tcp.Close() })
+	s.sockets[addr] = sync.OnceFunc(func() {
+		cancel()
+		udp.Close()
+		tcp.Close()
+	})
 	context.AfterFunc(ctx, s.sockets[addr])
-	go s.serveUDP(ctx, udp.(*net.UDPConn))
-	go s.serveTCP(ctx, tcp)
+	handler := dns.HandlerFunc(func(w dns.ResponseWriter, m *dns.Msg) { s.serve(ctx, w, m) })
+	for _, server := range []*dns.Server{
+		{Handler: handler, PacketConn: udp, UDPSize: maxDatagram},
+		{Handler: handler, Listener: listener{tcp, ctx, s}},
+	} {
+		go func() { _ = server.ActivateAndServe() }() // it ends when its socket is closed
+	}
 	return nil
 }
 
-// admit runs work in the background, unless the asker is a stranger or too much is under way.
-func (s *Server) admit(ctx context.Context, asker netip.Addr, work func(context.Context)) bool {
-	if !asker.IsLoopback() && !s.nodes.Contains(asker) && !s.lans.Contains(asker) {
-		return false
+func (s *Server) serve(ctx context.Context, w dns.ResponseWriter, m *dns.Msg) {
+	q := query{w.RemoteAddr().Network(), addrOf(w.RemoteAddr()), m}
+	if !s.serves(q.asker) {
+		return
 	}
-	select {
-	case s.busy <- struct{}{}:
-	default:
-		return false
-	}
-	go func() {
-		ctx, cancel := context.WithTimeout(ctx, patience)
-		defer cancel()
-		work(ctx)
-		<-s.busy
-	}()
-	return true
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	_ = w.WriteMsg(s.answer(ctx, q)) // the asker tries again
 }
 
-func (s *Server) serveUDP(ctx context.Context, conn *net.UDPConn) {
-	for buf := make([]byte, maxDatagram); ctx.Err() == nil; {
-		n, from, err := conn.ReadFromUDPAddrPort(buf)
+func (s *Server) serves(asker netip.Addr) bool {
+	return asker.IsLoopback() || s.isNode(asker) || s.lans.Contains(asker)
+}
+
+func (s *Server) isNode(addr netip.Addr) bool {
+	return s.nodes.Contains(addr) || wire.MeshPrefix.Contains(addr)
+}
+
+func (s *Server) listensOn(addr netip.Addr) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.sockets[addr] != nil
+}
+
+func addrOf(remote net.Addr) netip.Addr {
+	return remote.(interface{ AddrPort() netip.AddrPort }).AddrPort().Addr().Unmap()
+}
+
+// A listener gives each connection a slot, and turns strangers away.
+type listener struct {
+	net.Listener
+	ctx    context.Context
+	server *Server
+}
+
+func (l listener) Accept() (net.Conn, error) {
+	for {
+		conn, err := l.Listener.Accept()
 		if err != nil {
-			continue
+			return nil, err
 		}
-		q := query{"udp", from.Addr().Unmap(), slices.Clone(buf[:n])}
-		s.admit(ctx, q.asker, func(ctx context.Context) {
-			if answer := s.answer(ctx, q); answer != nil {
-				_, _ = conn.WriteToUDPAddrPort(answer, from) // the asker tries again
-			}
-		})
-	}
-}
-
-func (s *Server) serveTCP(ctx context.Context, listener net.Listener) {
-	for ctx.Err() == nil {
-		conn, err := listener.Accept()
-		if err != nil { // closed, or out of descriptors
-			time.Sleep(100 * time.Millisecond)
-			continue
-		}
-		asker := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
-		if !s.admit(ctx, asker, func(ctx context.Context) {
-			context.AfterFunc(ctx, func() { conn.Close() })
-			for message := readFramed(conn); message != nil; message = readFramed(conn) {
-				answer := s.answer(ctx, query{"tcp", asker, message})
-				if answer == nil {
-					return
-				}
-				_, _ = conn.Write(framed(answer)) // the next read tells
-			}
-		}) {
+		asker := addrOf(conn.RemoteAddr())
+		if !l.server.serves(asker) {
 			conn.Close()
+			continue
 		}
+		ctx, leave := l.server.connections.Enter(l.ctx, asker)
+		context.AfterFunc(ctx, func() { conn.Close() })
+		return &connection{conn, leave}, nil
 	}
 }
 
-// framed puts the length before a message, as TCP needs.
-func framed(message []byte) []byte {
-	return append(binary.BigEndian.AppendUint16(nil, uint16(len(message))), message...)
+type connection struct {
+	net.Conn
+	leave func()
 }
 
-// readFramed returns nil if no whole message comes.
-func readFramed(r io.Reader) []byte {
-	var length uint16
-	if binary.Read(r, binary.BigEndian, &length) != nil {
-		return nil
-	}
-	message := make([]byte, length)
-	if _, err := io.ReadFull(r, message); err != nil {
-		return nil
-	}
-	return message
+func (c *connection) Close() error {
+	c.leave()
+	return nil
 }

@@ -1,7 +1,6 @@
 package names
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"net"
@@ -10,7 +9,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"golang.org/x/net/dns/dnsmessage"
+	"github.com/miekg/dns"
 
 	"terminode/internal/status"
 )
@@ -20,12 +19,20 @@ var (
 	phone, other = netip.MustParseAddr("10.160.0.34"), netip.MustParseAddr("10.77.0.9")
 )
 
-// A mesh has one node, base, and perhaps a gateway.
-type mesh struct{ gateway netip.Addr }
+// A mesh has one node, base. The search for slow never ends.
+type mesh struct {
+	via     netip.Addr
+	gateway bool
+	waiting chan struct{} // gets a signal for each search for slow
+}
 
-func (m mesh) Uplink(context.Context) netip.Addr { return m.gateway }
+func (m mesh) Uplink(context.Context) (netip.Addr, bool) { return m.via, m.gateway }
 
-func (mesh) Resolve(_ context.Context, name string) *status.Node {
+func (m mesh) Resolve(ctx context.Context, name string) *status.Node {
+	if name == "slow" && m.waiting != nil {
+		m.waiting <- struct{}{}
+		<-ctx.Done()
+	}
 	if name != "base" {
 		return nil
 	}
@@ -41,106 +48,162 @@ func server(t testing.TB, m mesh, resolvConf string) *Server {
 	return s
 }
 
-func question(name string, kind dnsmessage.Type) []byte {
-	m := dnsmessage.Message{Questions: []dnsmessage.Question{{Name: dnsmessage.MustNewName(name), Type: kind, Class: dnsmessage.ClassINET}}}
-	packed, _ := m.Pack()
-	return packed
+func outcome(t *testing.T, s *Server, asker netip.Addr, name string, kind uint16) string {
+	m := s.answer(t.Context(), query{"udp", asker, new(dns.Msg).SetQuestion(name, kind)})
+	return fmt.Sprint(dns.RcodeToString[m.Rcode], " ", len(m.Answer))
 }
 
-func outcome(t *testing.T, s *Server, asker netip.Addr, name string, kind dnsmessage.Type) string {
-	var m dnsmessage.Message
-	if err := m.Unpack(s.answer(t.Context(), query{"udp", asker, question(name, kind)})); err != nil {
+// upstream starts a server that knows every name but slow.example, of which it only tells on waiting.
+func upstream(t *testing.T, waiting chan struct{}) netip.AddrPort {
+	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
 		t.Fatal(err)
 	}
-	return fmt.Sprint(m.RCode, " ", len(m.Answers))
+	t.Cleanup(func() { conn.Close() })
+	go dns.ActivateAndServe(nil, conn, dns.HandlerFunc(func(w dns.ResponseWriter, m *dns.Msg) { //nolint:errcheck // it ends with its socket
+		if m.Question[0].Name == "slow.example." {
+			waiting <- struct{}{}
+			return
+		}
+		_ = w.WriteMsg(new(dns.Msg).SetReply(m))
+	}))
+	return conn.LocalAddr().(*net.UDPAddr).AddrPort()
 }
 
-func TestAnswersForTheMesh(t *testing.T) {
-	s := server(t, mesh{}, "")
+func TestOnlyQuestionsAboutTheOutsideLeave(t *testing.T) {
+	s := server(t, mesh{gateway: true}, "nameserver 127.0.0.1\nsearch home.example\n")
+	s.port = upstream(t, nil).Port()
+	const passedOn = "NOERROR 0"
 	for _, c := range []struct {
 		asker netip.Addr
 		name  string
-		kind  dnsmessage.Type
+		kind  uint16
 		want  string
 	}{
-		{phone, "Base.MESH.", dnsmessage.TypeA, "RCodeSuccess 1"},
-		{phone, "base.mesh.", dnsmessage.TypeAAAA, "RCodeSuccess 0"},
-		{Local, "base.mesh.", dnsmessage.TypeAAAA, "RCodeSuccess 1"},
-		{phone, "nobody.mesh.", dnsmessage.TypeA, "RCodeNameError 0"},
-		{phone, "x.base.mesh.", dnsmessage.TypeA, "RCodeNameError 0"},
-		{phone, "1.0.77.10.in-addr.arpa.", dnsmessage.TypePTR, "RCodeNameError 0"},
-		{Local, "1.0.0.0.0.0.e.f.f.f.0.0.0.0.0.0.0.0.0.0.4.c.1.5.e.3.f.8.7.b.d.f.ip6.arpa.", dnsmessage.TypePTR, "RCodeNameError 0"},
-		{phone, "example.org.", dnsmessage.TypeA, "RCodeServerFailure 0"},
+		{phone, "Base.MESH.", dns.TypeA, "NOERROR 1"},
+		{phone, "base.mesh.", dns.TypeAAAA, "NOERROR 0"},
+		{Local, "base.mesh.", dns.TypeAAAA, "NOERROR 1"},
+		{phone, "nobody.mesh.", dns.TypeA, "NXDOMAIN 0"},
+		{phone, "x.base.mesh.", dns.TypeA, "NXDOMAIN 0"},
+		{phone, "medic.", dns.TypeA, "NXDOMAIN 0"},
+		{other, "medic.mesh.Home.example.", dns.TypeA, "NXDOMAIN 0"},
+		{phone, "1.0.77.10.in-addr.arpa.", dns.TypePTR, "NXDOMAIN 0"},
+		{phone, "77.10.in-addr.arpa.", dns.TypeSOA, "NXDOMAIN 0"},
+		{phone, "lb._dns-sd._udp.32.0.160.10.in-addr.arpa.", dns.TypePTR, "NXDOMAIN 0"},
+		{phone, "1.0.0.0.0.0.e.f.f.f.0.0.0.0.0.0.0.0.0.0.4.c.1.5.e.3.f.8.7.b.d.f.ip6.arpa.", dns.TypePTR, "NXDOMAIN 0"},
+		{phone, "1.0.78.10.in-addr.arpa.", dns.TypePTR, passedOn},
+		{phone, "www.mesh.example.", dns.TypeA, passedOn},
+		{phone, "org.", dns.TypeDS, passedOn},
 	} {
 		if got := outcome(t, s, c.asker, c.name, c.kind); got != c.want {
 			t.Errorf("%s %v: got %s, want %s", c.name, c.kind, got, c.want)
 		}
 	}
-	if s.admit(t.Context(), netip.MustParseAddr("192.0.2.1"), func(context.Context) {}) {
+	if s.serves(netip.MustParseAddr("192.0.2.1")) {
 		t.Error("a stranger is served")
 	}
 }
 
 func TestOtherQuestionsGoOnButNeverRound(t *testing.T) {
-	upstream, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer upstream.Close()
-	go func() {
-		buf := make([]byte, maxDatagram)
-		for n, from, err := upstream.ReadFrom(buf); err == nil; n, from, err = upstream.ReadFrom(buf) {
-			buf[2] |= 0x80 // a response
-			_, _ = upstream.WriteTo(buf[:n], from)
-		}
-	}()
-	at := upstream.LocalAddr().(*net.UDPAddr).AddrPort()
-	own, viaGateway := server(t, mesh{}, "# a comment\nnameserver 127.0.0.1\n"), server(t, mesh{at.Addr()}, "")
+	at := upstream(t, nil)
+	const resolvConf = "# a comment\nnameserver 127.0.0.1\n"
+	gateway, unshared, client := server(t, mesh{gateway: true}, resolvConf), server(t, mesh{}, resolvConf), server(t, mesh{via: at.Addr()}, "")
+	own := netip.MustParseAddr("10.77.0.1")
 	for i, c := range []struct {
 		s      *Server
 		asker  netip.Addr
 		passed bool
-	}{{own, phone, true}, {own, other, true}, {own, Local, false}, {viaGateway, phone, true}, {viaGateway, Local, true}, {viaGateway, other, false}} {
-		c.s.port = at.Port()
-		if got := outcome(t, c.s, c.asker, "example.org.", dnsmessage.TypeA); c.passed != (got == "RCodeSuccess 0") {
+	}{
+		{gateway, phone, true}, {gateway, other, true}, {gateway, Local, false}, {gateway, own, false},
+		{unshared, phone, false}, {unshared, other, false},
+		{client, phone, true}, {client, Local, true}, {client, own, true}, {client, other, false},
+	} {
+		c.s.port, c.s.sockets[own] = at.Port(), func() {}
+		if got := outcome(t, c.s, c.asker, "example.org.", dns.TypeA); c.passed != (got == "NOERROR 0") {
 			t.Errorf("case %d: got %s", i, got)
 		}
 	}
 }
 
-func TestAnAddressThatIsGivenUpCanBeTakenAgainAtOnce(t *testing.T) {
-	s, addr := server(t, mesh{}, ""), netip.MustParseAddr("127.0.0.78")
+func TestSlowQuestionsStarveNoOthers(t *testing.T) {
+	waiting := make(chan struct{})
+	s := server(t, mesh{gateway: true, waiting: waiting}, "nameserver 127.0.0.1\n")
+	s.port = upstream(t, waiting).Port()
+	for range 2 * maxSearches {
+		for _, name := range []string{"slow.mesh.", "slow.example."} {
+			go outcome(t, s, phone, name, dns.TypeA)
+			<-waiting
+		}
+	}
+	for _, asker := range []netip.Addr{phone, other} {
+		for name, want := range map[string]string{"base.mesh.": "NOERROR 1", "example.org.": "NOERROR 0"} {
+			if got := outcome(t, s, asker, name, dns.TypeA); got != want {
+				t.Errorf("%v gets %s for %s", asker, got, name)
+			}
+		}
+	}
+}
+
+// listening returns a server with a port that is free on an address.
+func listening(t *testing.T, addr netip.Addr) *Server {
+	s := server(t, mesh{}, "")
 	free, err := net.ListenTCP("tcp4", &net.TCPAddr{IP: addr.AsSlice()})
 	if err != nil {
 		t.Fatal(err)
 	}
 	s.port = free.Addr().(*net.TCPAddr).AddrPort().Port()
 	free.Close()
+	if findings := s.Listen(t.Context(), addr); findings != nil {
+		t.Fatal(findings)
+	}
+	return s
+}
+
+func TestIdleConnectionsStarveNoQuestion(t *testing.T) {
+	addr := netip.MustParseAddr("127.0.0.79")
+	at := netip.AddrPortFrom(addr, listening(t, addr).port).String()
+	for range 3 * maxConnections {
+		conn, err := net.Dial("tcp", at)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer conn.Close()
+	}
+	for _, network := range []string{"udp", "tcp"} {
+		client := dns.Client{Net: network, Timeout: 10 * patience}
+		answer, _, err := client.Exchange(new(dns.Msg).SetQuestion("base.mesh.", dns.TypeA), at)
+		if err != nil || len(answer.Answer) != 1 {
+			t.Errorf("over %s: %v, %v", network, answer, err)
+		}
+	}
+}
+
+func TestAnAddressThatIsGivenUpCanBeTakenAgainAtOnce(t *testing.T) {
+	addr := netip.MustParseAddr("127.0.0.78")
+	s := listening(t, addr)
 	for range 50 {
+		s.Listen(t.Context())
 		if findings := s.Listen(t.Context(), addr); findings != nil {
 			t.Fatal(findings)
 		}
-		s.Listen(t.Context())
 	}
 }
 
 func FuzzQuestions(f *testing.F) {
 	s := server(f, mesh{}, "")
-	f.Add(question("base.mesh.", dnsmessage.TypeA))
-	f.Add(question("1.ip6.arpa.", dnsmessage.TypePTR))
+	for _, name := range []string{"base.mesh.", "1.ip6.arpa.", "1.2.3.4.5.in-addr.arpa.", "."} {
+		packed, _ := new(dns.Msg).SetQuestion(name, dns.TypeA).SetEdns0(4096, true).Pack()
+		f.Add(packed)
+	}
 	f.Fuzz(func(t *testing.T, message []byte) {
-		answer := s.answer(t.Context(), query{"udp", phone, message})
-		if answer == nil {
+		var m dns.Msg
+		if m.Unpack(message) != nil {
 			return
 		}
-		if err := new(dnsmessage.Message).Unpack(answer); err != nil || !bytes.Equal(answer[:2], message[:2]) {
-			t.Errorf("%x is no answer to it: %v", answer, err)
-		}
-		if s.answer(t.Context(), query{"udp", phone, answer}) != nil {
-			t.Error("an answer is answered")
-		}
-		if !bytes.Equal(readFramed(bytes.NewReader(framed(answer))), answer) {
-			t.Error("the answer does not cross TCP")
+		answer := s.answer(t.Context(), query{"udp", phone, &m})
+		packed, err := answer.Pack()
+		if err != nil || answer.Id != m.Id || !answer.Response || len(packed) > maxDatagram {
+			t.Errorf("%v is no answer to it: %v", answer, err)
 		}
 	})
 }

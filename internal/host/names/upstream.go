@@ -1,68 +1,53 @@
 package names
 
 import (
-	"bytes"
 	"context"
-	"net"
 	"net/netip"
-	"os"
 	"slices"
-	"strings"
 	"time"
 
-	"golang.org/x/net/dns/dnsmessage"
-
-	"terminode/internal/status"
-	"terminode/internal/wire"
+	"github.com/miekg/dns"
 )
 
-const (
-	maxServers = 3 // as in resolv.conf(5)
-	// serverTime is how long this machine's own servers have, before the gateway is asked.
-	serverTime = 2 * time.Second
-)
+// serverTime is how long this machine's own servers have, if a gateway can be asked next.
+const serverTime = 2 * time.Second
 
-// configured returns this machine's name servers.
-func (s *Server) configured() (servers []netip.Addr) {
-	text, _ := os.ReadFile(s.resolvConf) // a missing file names none
-	for line := range strings.Lines(string(text)) {
-		if words := strings.Fields(line); len(words) > 1 && words[0] == "nameserver" && len(servers) < maxServers {
-			if addr, err := netip.ParseAddr(words[1]); err == nil {
-				servers = append(servers, addr)
-			}
-		}
+// passOn asks this machine's servers, and then the gateway's. The questions of others leave by this
+// machine only if their packets may too. No question can go round: one from this machine
+// goes to no server on it, and one from another node to no gateway.
+func (s *Server) passOn(ctx context.Context, q query) *dns.Msg {
+	ctx, leave := s.forwarded.Enter(ctx, q.asker)
+	defer leave()
+	local := q.asker.IsLoopback() || s.listensOn(q.asker)
+	via, gateway := s.mesh.Uplink(ctx)
+	var servers []netip.Addr
+	if local || gateway {
+		servers = slices.DeleteFunc(s.Machine().Servers, func(server netip.Addr) bool { return s.listensOn(server) || local && server.IsLoopback() })
 	}
-	return servers
-}
-
-// passOn asks this machine's servers, and then the gateway's. No question can go round: one from
-// this machine goes to no server on it, and one from another node to no gateway.
-func (s *Server) passOn(ctx context.Context, q query) []byte {
-	s.mu.Lock()
-	servers := slices.DeleteFunc(s.configured(), func(server netip.Addr) bool {
-		return s.sockets[server] != nil || server.IsLoopback() && q.asker.IsLoopback()
-	})
-	fromNode := s.nodes.Contains(q.asker) && s.sockets[q.asker] == nil
-	s.mu.Unlock()
-	if answer := s.askAll(ctx, q, servers); answer != nil || fromNode {
+	if !via.IsValid() || !local && s.isNode(q.asker) {
+		return s.askAll(ctx, q, servers...)
+	}
+	first, cancel := context.WithTimeout(ctx, serverTime)
+	defer cancel()
+	answer := s.askAll(first, q, servers...)
+	if answer != nil {
 		return answer
 	}
-	if gateway := s.mesh.Uplink(ctx); gateway.IsValid() {
-		return s.ask(ctx, q, gateway)
-	}
-	return nil
+	return s.ask(ctx, q, via)
 }
 
 // askAll returns the first useful answer.
-func (s *Server) askAll(ctx context.Context, q query, servers []netip.Addr) []byte {
-	ctx, cancel := context.WithTimeout(ctx, serverTime)
+func (s *Server) askAll(ctx context.Context, q query, servers ...netip.Addr) *dns.Msg {
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	answers := make(chan []byte, len(servers))
+	answers := make(chan *dns.Msg, len(servers))
 	for _, server := range servers {
-		go func() { answers <- s.ask(ctx, q, server) }()
+		own := query{q.network, q.asker, q.Copy()} // packing changes a message
+		go func() { answers <- s.ask(ctx, own, server) }()
 	}
 	for range servers {
-		if answer := <-answers; answer != nil {
+		answer := <-answers
+		if answer != nil {
 			return answer
 		}
 	}
@@ -70,39 +55,17 @@ func (s *Server) askAll(ctx context.Context, q query, servers []netip.Addr) []by
 }
 
 // ask returns nil unless the server has an answer.
-func (s *Server) ask(ctx context.Context, q query, server netip.Addr) (answer []byte) {
-	conn, err := new(net.Dialer).DialContext(ctx, q.network, netip.AddrPortFrom(server, s.port).String())
+func (s *Server) ask(ctx context.Context, q query, server netip.Addr) *dns.Msg {
+	client := dns.Client{Net: q.network, Timeout: patience}
+	conn, err := client.DialContext(ctx, netip.AddrPortFrom(server, s.port).String())
 	if err != nil {
 		return nil
 	}
 	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	// A failure to write shows as one to read.
-	if q.network == "tcp" {
-		_, _ = conn.Write(framed(q.message))
-		answer = readFramed(conn)
-	} else {
-		_, _ = conn.Write(q.message)
-		answer = make([]byte, maxDatagram)
-		n, _ := conn.Read(answer)
-		answer = answer[:n]
-	}
-	header, err := new(dnsmessage.Parser).Start(answer)
-	const idLen = 2
-	if err != nil || !bytes.HasPrefix(answer, q.message[:idLen]) || header.RCode == dnsmessage.RCodeServerFailure || header.RCode == dnsmessage.RCodeRefused {
+	defer context.AfterFunc(ctx, func() { conn.Close() })() // the client heeds only a deadline
+	answer, _, err := client.ExchangeWithConnContext(ctx, q.Msg, conn)
+	if err != nil || answer.Rcode == dns.RcodeServerFailure || answer.Rcode == dns.RcodeRefused {
 		return nil
 	}
 	return answer
-}
-
-// Examine says whether this machine's own programs get the nodes' names.
-func (s *Server) Examine(ctx context.Context, name string) status.Finding {
-	ctx, cancel := context.WithTimeout(ctx, serverTime)
-	defer cancel()
-	name = wire.Label(name) + "." + wire.Domain
-	if found, err := net.DefaultResolver.LookupNetIP(ctx, "ip", name+"."); err != nil || len(found) == 0 {
-		return status.Findingf(Check, status.Warn, "programs on this machine do not find %s; install systemd-resolved and restart the service, "+
-			"or make \"nameserver %v\" the first line of %s", name, Local, s.resolvConf)
-	}
-	return status.Findingf(Check, status.OK, "programs on this machine find %s", name)
 }

@@ -22,7 +22,7 @@ var (
 func (p *pass) elsewhere(kind func(netip.Prefix) bool) bool {
 	return slices.ContainsFunc(p.routes, func(r route) bool {
 		return r.LinkIndex != p.made.Index && r.Table == unix.RT_TABLE_MAIN && r.Type == unix.RTN_UNICAST &&
-			(r.LinkIndex == 0 || p.running(r.LinkIndex)) && kind(r.to)
+			(r.LinkIndex == 0 || p.running(r.LinkIndex)) && kind(r.to) && !p.leadsNowhere(r)
 	})
 }
 

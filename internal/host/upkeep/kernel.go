@@ -5,9 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
-	"strings"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -61,6 +59,15 @@ func (k *kernel) name(index int) string {
 		return l.Name
 	}
 	return fmt.Sprint("interface ", index)
+}
+
+func (k *kernel) has(name string) bool {
+	for _, l := range k.links {
+		if l.Name == name {
+			return true
+		}
+	}
+	return false
 }
 
 func (k *kernel) running(index int) bool {
@@ -119,12 +126,6 @@ func lookUp(to netip.Addr, options netlink.RouteGetOptions) (route, bool) {
 		r.to = prefix(matched[0].Dst)
 	}
 	return r, true
-}
-
-// switchedOn reads a sysctl such as net.ipv4.conf.eth0.forwarding.
-func switchedOn(family, device, setting string) bool {
-	value, err := os.ReadFile("/proc/sys/net/" + family + "/conf/" + device + "/" + setting)
-	return err == nil && strings.TrimSpace(string(value)) != "0"
 }
 
 // piece reports whether p is a default route or a piece of one, as 0.0.0.0/1 and 2000::/3 are.

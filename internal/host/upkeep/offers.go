@@ -19,7 +19,12 @@ func (p *pass) judgeOffers() (changed bool) {
 	p.direct = map[netip.Prefix]bool{}
 	for _, network := range p.Announced {
 		p.direct[network] = was[network]
-		if err := p.deliverable(network); err != nil {
+		_, hasAddress := p.own(network)
+		if p.shares(network) && network.Addr().Is6() && !(hasAddress && p.sharesIPv6()) {
+			continue // many uplinks have no IPv6
+		}
+		err := p.deliverable(network)
+		if err != nil {
 			p.note(CheckGateway, status.Fail, "%v is not offered: %v", network, err)
 		} else {
 			p.Offered = append(p.Offered, network)
@@ -45,6 +50,9 @@ func (p *pass) deliverable(network netip.Prefix) error {
 			p.direct[network] = true
 		}
 	}
+	if p.shares(network) && !p.has(p.Shared) {
+		return fmt.Errorf("there is no interface %s; plug it in, or set --share-uplink to one that ip link lists", p.Shared)
+	}
 	var first, last error
 	for _, addr := range samples {
 		if last = p.wayTo(network, addr, p.sample(own)); last == nil {
@@ -65,10 +73,12 @@ func (p *pass) wayTo(network netip.Prefix, addr, from netip.Addr) error {
 	}
 	byDefault := r.to.IsValid() && piece(r.to)
 	switch {
-	case !found || r.Type != unix.RTN_UNICAST || r.LinkIndex == p.made.Index:
+	case !found || r.Type != unix.RTN_UNICAST || r.LinkIndex == p.made.Index || p.leadsNowhere(r):
 		return fmt.Errorf("this machine has no route there%s", p.remedy(network))
 	case byDefault && p.direct[network]: // the uplink does not lead to a LAN that is unplugged
 		return fmt.Errorf("this machine has lost its route there%s", p.remedy(network))
+	case p.shares(network) && p.name(r.LinkIndex) != p.Shared:
+		return fmt.Errorf("this machine's way there is through %s, not %s; connect %[2]s, or set --share-uplink to %[1]s", p.name(r.LinkIndex), p.Shared)
 	case !p.running(r.LinkIndex):
 		return fmt.Errorf("%s has no carrier; connect it", p.name(r.LinkIndex))
 	}
@@ -80,6 +90,10 @@ func (p *pass) wayTo(network netip.Prefix, addr, from netip.Addr) error {
 	}
 	if p.Uplink.Silent && (byDefault || slices.ContainsFunc(p.Uplink.Addresses, network.Contains)) {
 		return fmt.Errorf("%s does not answer pings; mend the uplink, or set --uplink-check to a host that does", p.Uplink.Host)
+	}
+	hop, ok := netip.AddrFromSlice(r.Gw.To4())
+	if ok && piece(network) {
+		p.NextHops = append(p.NextHops, hop)
 	}
 	return nil
 }

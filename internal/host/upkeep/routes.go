@@ -62,10 +62,16 @@ func (p *pass) own(like netip.Prefix) (netip.Prefix, bool) {
 func (p *pass) keepRoutes() (changed bool) {
 	plans := append(p.meshRoutes(), p.groupRoutes()...)
 	for _, to := range p.Accepted {
-		if own, ok := p.own(to); p.mayRoute(to, ok) {
-			plans = append(plans, plan{to, own.Addr(), gatewayMetric})
-			p.Routed = append(p.Routed, to)
+		own, ok := p.own(to)
+		if !p.mayRoute(to, ok) {
+			continue
 		}
+		for _, part := range p.parts(to) {
+			if !slices.ContainsFunc(plans, func(other plan) bool { return other.to == part }) {
+				plans = append(plans, plan{part, own.Addr(), gatewayMetric})
+			}
+		}
+		p.Routed = append(p.Routed, to)
 	}
 	p.routes = slices.DeleteFunc(p.routes, func(r route) bool {
 		stale := p.ours(r) && !slices.ContainsFunc(plans, func(want plan) bool { return p.fulfils(r, want) })
@@ -92,7 +98,7 @@ func (p *pass) mayRoute(to netip.Prefix, hasAddress bool) bool {
 	}
 	for _, r := range p.routes {
 		switch {
-		case r.LinkIndex == p.made.Index || r.Table != unix.RT_TABLE_MAIN || !ip.Covers(r.to, to):
+		case r.LinkIndex == p.made.Index || r.Table != unix.RT_TABLE_MAIN || !ip.Covers(r.to, to) || p.leadsNowhere(r):
 		case to.Bits() == 0: // it waits behind the uplink by its metric
 		case p.attached(r):
 			p.note(CheckRoutes, status.Warn, "a gateway offers %v, but this machine is on that network by the route %s; "+
@@ -184,6 +190,8 @@ func (p *pass) judgeRoute(to netip.Prefix, mesh bool) {
 		switch r, known := p.culprit(addr, taken, found); {
 		case !known:
 			p.note(CheckRoutes, status.Fail, "a rule keeps packets for %v from the mesh; ip rule lists them", addr)
+		case p.leadsNowhere(r):
+			p.note(CheckRoutes, status.Fail, "the route %s leads nowhere, and hides %v; have the DHCP client leave %s alone", p.describe(r), to, p.name(r.LinkIndex))
 		case !mesh && p.attached(r):
 			continue // a part of a larger network, which is nearer this way
 		case piece(to) && r.Type == unix.RTN_UNICAST && (r.LinkIndex == 0 || p.running(r.LinkIndex)):
@@ -207,7 +215,7 @@ func (p *pass) samples(of netip.Prefix) []netip.Addr {
 		}
 	}
 	for _, r := range p.routes {
-		if r.Table != unix.RT_TABLE_LOCAL && r.LinkIndex != p.made.Index {
+		if r.Table != unix.RT_TABLE_LOCAL && r.Table != p.table && r.LinkIndex != p.made.Index {
 			add(r.to)
 		}
 	}
@@ -222,7 +230,7 @@ func (p *pass) samples(of netip.Prefix) []netip.Addr {
 // culprit finds the route that a look-up took. One that refuses packets fails the look-up, and is not told.
 func (p *pass) culprit(addr netip.Addr, taken route, found bool) (longest route, known bool) {
 	for _, r := range p.routes {
-		fits := r.Type != unix.RTN_UNICAST && r.Table != unix.RT_TABLE_LOCAL
+		fits := r.Type != unix.RTN_UNICAST && r.Type != unix.RTN_THROW && r.Table != unix.RT_TABLE_LOCAL
 		if found {
 			fits = r.to == taken.to && r.Type == taken.Type && (r.LinkIndex == taken.LinkIndex || r.Type != unix.RTN_UNICAST || len(r.MultiPath) > 0)
 		}

@@ -1,5 +1,5 @@
 // Package upkeep holds the kernel to what the daemon wants of it: the TUN
-// device, its addresses and routes, and the isolation of interfaces.
+// device, its addresses and routes, the border of the mesh, and the isolation of interfaces.
 //
 // It never acts on an event. Each pass reads how things are, changes what
 // differs, and reports what it cannot or may not change.
@@ -38,6 +38,7 @@ const (
 	CheckRoutes    = "routes"
 	CheckGateway   = "gateway"
 	CheckIsolation = "isolation"
+	CheckBorder    = "border"
 )
 
 // Wanted is what the daemon asks for.
@@ -46,7 +47,13 @@ type Wanted struct {
 	Accepted  []netip.Prefix // the networks behind gateways
 	Announced []netip.Prefix // those that this node is to be a gateway to
 	Uplink    Uplink
-	NoGroups  bool // multicast is off
+	Shared    string // the interface whose uplink is shared, if any
+	NoGroups  bool   // multicast is off
+
+	LAN         firewall.LAN // while the node serves one
+	LANRange    netip.Prefix
+	NameServers []netip.Addr // the machine's own
+	StandIn     netip.Addr   // the name server that answers for 127.0.0.1, if any
 }
 
 // A Report is the outcome of a pass.
@@ -54,6 +61,7 @@ type Report struct {
 	Mended   []string       // what something else had undone
 	Routed   []netip.Prefix // the accepted networks that have a route
 	Offered  []netip.Prefix // the announced ones that this machine can deliver to
+	NextHops []netip.Addr   // the routers through which it delivers an IPv4 default route
 	Isolated []string
 	Findings []status.Finding
 	Err      error // the first change that the kernel refused, which is among the findings too
@@ -70,11 +78,20 @@ type Keeper struct {
 	routed     map[netip.Prefix]bool
 	direct     map[netip.Prefix]bool // announced networks that have had a route of their own
 	isolations []*firewall.Isolation
+
+	border       firewall.Border
+	standIn      firewall.StandIn
+	switched     []firewall.Sysctl // what the daemon has switched on, in that order
+	perInterface bool              // the kernel can forward IPv6 for single interfaces
+	table        int               // the LAN's routing table
+	translating  bool              // the LAN's packets for the world leave by this machine
 }
 
 // New returns the Keeper of a TUN device that was just made. Renew must make another of that name.
 func New(tun string, renew func() error) (*Keeper, error) {
-	k := &Keeper{renew: renew}
+	k := &Keeper{renew: renew, border: firewall.Border{TUN: tun}, standIn: firewall.StandIn{TUN: tun}, table: lanTable(tun)}
+	k.switched = k.border.Abandoned()
+	k.perInterface = read(firewall.Sysctl{Family: "ipv6", Device: "all", Name: firewall.ForceForwarding}) != ""
 	return k, k.adopt(tun)
 }
 
@@ -92,7 +109,11 @@ func (k *Keeper) Reconcile(w Wanted) Report {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	p := &pass{Keeper: k, Wanted: w}
-	p.run(p.keepIsolations, p.keepDevice, p.keepAddresses, p.keepRoutes, p.keepIPv6Groups, p.judgeRoutes, p.judgeOffers)
+	if p.Shared != "" {
+		p.Shared, _ = identify(p.Shared)
+	}
+	p.run(p.keepIsolations, p.keepDevice, p.keepBorder, p.keepStandIn, p.keepAddresses, p.keepRoutes, p.keepIPv6Groups,
+		p.judgeRoutes, p.judgeOffers, p.keepLANRoutes)
 	return p.Report
 }
 

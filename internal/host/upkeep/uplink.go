@@ -42,7 +42,8 @@ func WatchUplink(ctx context.Context, host string, tell func(Uplink)) {
 			}
 			cancel()
 		}
-		if answers++; !echo.Answers(round, u.Addresses...) {
+		answers++
+		if !new(echo.Source).Answers(round, u.Addresses...) {
 			answers = 0
 		}
 		cancel()

@@ -137,6 +137,7 @@ func (e *exam) checkDaemon(ctx context.Context) {
 }
 
 func (e *exam) checkSettings() {
+	reloadTold := e.daemon != nil && e.adopt("settings")
 	var warnings []string
 	switch {
 	case e.daemon != nil && (e.Load == nil || e.Assumed):
@@ -155,7 +156,7 @@ func (e *exam) checkSettings() {
 	for _, warning := range warnings {
 		e.add("settings", Warn, "%s", warning)
 	}
-	if len(warnings) == 0 {
+	if len(warnings) == 0 && !reloadTold {
 		e.add("settings", OK, "valid")
 	}
 }

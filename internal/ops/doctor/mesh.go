@@ -62,7 +62,7 @@ func neighbors(s *status.Snapshot) Check {
 		case stranger.Mode != nil:
 			return finding("neighbors", Fail, fmt.Sprintf("%v forwards with %v, and this node with %v; set the same forwarding on both", stranger.ID, stranger.Mode, s.Mode))
 		case stranger.Reason == drop.Version:
-			return finding("neighbors", Fail, fmt.Sprintf("%v speaks another version of the protocol; upgrade the older node", stranger.ID))
+			return finding("neighbors", Fail, fmt.Sprintf("%v runs another release; upgrade the older node", stranger.ID))
 		}
 	}
 	best := 0.0

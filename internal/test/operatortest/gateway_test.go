@@ -30,14 +30,11 @@ type site struct {
 	host               *testbed.Host
 }
 
-func newSite(t *testing.T, flags []string, announce ...string) site {
+func newSite(t *testing.T, flags []string, gatewayFlags ...string) site {
 	need.Program(t, "ip")
 	nodes := testbed.Chain(9, 200)
 	nodes[0].At.X += 20
-	for _, prefix := range announce {
-		nodes[0].Flags = append(nodes[0].Flags, "--announce", prefix)
-	}
-	nodes[8].Flags = nodes[0].Flags
+	nodes[0].Flags, nodes[8].Flags = gatewayFlags, gatewayFlags
 	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Flags: flags})
 	s := site{client: mesh.Nodes[4], west: mesh.Nodes[0], east: mesh.Nodes[8]}
 	var err error
@@ -49,7 +46,7 @@ func newSite(t *testing.T, flags []string, announce ...string) site {
 	}
 	eventually(t, func() error {
 		routes, err := s.client.Terminoded(t.Context(), "routes", "--json")
-		if err != nil || strings.Count(routes, `"prefix"`) < 2*len(announce) {
+		if err != nil || strings.Count(routes, `"prefix"`) < 2*2 { // of each gateway and each family
 			return fmt.Errorf("the client lacks offers (%w): %s", err, routes)
 		}
 		return nil
@@ -121,12 +118,7 @@ func shell(t *testing.T, on *testbed.Host, script string) {
 
 func TestGatewaysShareAnUplinkThroughNAT(t *testing.T) {
 	t.Parallel()
-	for _, program := range []string{"nft", "sysctl"} {
-		need.Program(t, program)
-	}
-	s := newSite(t, []string{"--accept-default"}, "0.0.0.0/0", "::/0")
-	followManual(t, s.west.Host, "masquerade")
-	followManual(t, s.east.Host, "masquerade")
+	s := newSite(t, []string{"--accept-default"}, "--share-uplink", testbed.LANInterface)
 	// Only the gateways' default routes lead to these, and the host has no route to the mesh.
 	far4, far6 := netip.MustParsePrefix("198.51.100.1/32"), netip.MustParsePrefix("2001:db8::1/128")
 	shell(t, s.host, fmt.Sprintf("ip address add %v dev lo; ip address add %v dev lo; ip route del default; ip -6 route del default", far4, far6))
@@ -150,7 +142,7 @@ func TestGatewaysShareAnUplinkThroughNAT(t *testing.T) {
 
 func TestGatewaysKeepARoutedConnection(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, []string{"--forwarding", "cbf"}, host4.Masked().String(), host6.Masked().String())
+	s := newSite(t, []string{"--forwarding", "cbf"}, "--announce", host4.Masked().String(), "--announce", host6.Masked().String())
 	shell(t, s.host, "ip route del default; ip -6 route del default")
 	followManual(t, s.host, "ip route add")
 	must(t, s.host.Reach(t.Context(), s.client.IPv6))

@@ -4,6 +4,8 @@ package operatortest_test
 
 import (
 	"context"
+	"strconv"
+	"sync"
 	"testing"
 	"time"
 
@@ -34,4 +36,13 @@ func eventually(t *testing.T, try func() error) {
 		case <-time.After(100 * time.Millisecond):
 		}
 	}
+}
+
+// together runs numbered subtests at once. They mostly wait, so they need not queue for -parallel.
+func together(t *testing.T, count int, test func(t *testing.T, i int)) {
+	var running sync.WaitGroup
+	for i := range count {
+		running.Go(func() { t.Run(strconv.Itoa(i), func(t *testing.T) { test(t, i) }) })
+	}
+	running.Wait()
 }

@@ -17,8 +17,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/insomniacslk/dhcp/dhcpv4"
 	"golang.org/x/net/ipv4"
-	"golang.org/x/sys/unix"
 
 	"terminode/internal/ops/control"
 	"terminode/internal/test/need"
@@ -31,14 +31,10 @@ type phone struct {
 	addr, dns netip.Addr
 }
 
-// plug puts a host behind some nodes, which do not forward yet.
+// plug puts a host behind some nodes.
 func plug(t *testing.T, mesh *testbed.Mesh, nodes ...*testbed.Node) *phone {
-	host, err := mesh.AddHost(nodes)
+	host, err := mesh.AddNetwork(testbed.LANInterface, nodes...)
 	must(t, err)
-	for _, n := range nodes {
-		_, err = n.Run(t.Context(), "sysctl", "net.ipv4.ip_forward=0")
-		must(t, err)
-	}
 	return &phone{Host: host}
 }
 
@@ -96,12 +92,23 @@ func statusOf(t *testing.T, n *testbed.Node) control.Status {
 	return s
 }
 
-// withoutNameServers empties resolv.conf, as on a Pi in the field. The mount is the test's own.
-func withoutNameServers(t *testing.T) {
-	empty := filepath.Join(t.TempDir(), "resolv.conf")
-	must(t, os.WriteFile(empty, nil, 0o644))
-	must(t, unix.Mount(empty, "/etc/resolv.conf", "", unix.MS_BIND, ""))
-	t.Cleanup(func() { must(t, unix.Unmount("/etc/resolv.conf", unix.MNT_DETACH)) })
+// withResolver returns the start of a command line that runs the rest with a resolv.conf of its own.
+func withResolver(t *testing.T, text string) []string {
+	file := filepath.Join(t.TempDir(), "resolv.conf")
+	must(t, os.WriteFile(file, []byte(text), 0o644))
+	return []string{need.Program(t, "sh"), "-ec", `mount --bind "$0" /etc/resolv.conf; exec "$@"`, file}
+}
+
+// asInTheField gives a daemon a resolv.conf, and takes away the address that the testbed gives.
+func asInTheField(t *testing.T, resolvConf string) func(*exec.Cmd) {
+	wrapper := withResolver(t, resolvConf)
+	return func(cmd *exec.Cmd) {
+		at := slices.Index(cmd.Args, "--address")
+		if at >= 0 {
+			cmd.Args = slices.Delete(cmd.Args, at, at+2)
+		}
+		cmd.Path, cmd.Args = wrapper[0], slices.Concat(wrapper, cmd.Args)
+	}
 }
 
 func TestEightNodesFromOneFile(t *testing.T) {
@@ -112,13 +119,9 @@ func TestEightNodesFromOneFile(t *testing.T) {
 	nodes := testbed.Grid(4, 2, 200)
 	for i := range nodes {
 		nodes[i].Name, nodes[i].Off = "raspberrypi", true
-		nodes[i].Prepare = func(cmd *exec.Cmd) { // takes away the address that the testbed gives
-			at := slices.Index(cmd.Args, "--address")
-			cmd.Args = slices.Delete(cmd.Args, at, at+2)
-		}
+		nodes[i].Prepare = asInTheField(t, "")
 	}
 	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Flags: []string{"--config", file}})
-	withoutNameServers(t)
 	phones := make([]*phone, len(nodes))
 	for i, n := range mesh.Nodes {
 		phones[i] = plug(t, mesh, n)
@@ -146,7 +149,8 @@ func TestEightNodesFromOneFile(t *testing.T) {
 		}
 	}
 	first := mesh.Nodes[0]
-	_, err := first.Run(t.Context(), "ping", "-c", "1", "-w", "30", "raspberrypi-0008.mesh")
+	ping := append(withResolver(t, ""), "ping", "-c", "1", "-w", "30", "raspberrypi-0008.mesh")
+	_, err := first.Run(t.Context(), ping[0], ping[1:]...)
 	must(t, err)
 	_, err = first.Terminoded(t.Context(), "trace", "raspberrypi-0008")
 	must(t, err)
@@ -244,6 +248,9 @@ func TestALANMovesWithItsNodeAndHasTheUplink(t *testing.T) {
 		return nil
 	})
 	lanFinding(t, rover, "serves "+statusOf(t, rover).LAN.String())
+	if answer := exchange(t, p, 0, dhcpv4.MessageTypeRequest, p.addr); answer.MessageType() != dhcpv4.MessageTypeNak {
+		t.Errorf("a renewal of the old address gets %v", answer.MessageType())
+	}
 	must(t, p.lease(t))
 	p.call(t, server.Addr())
 }
