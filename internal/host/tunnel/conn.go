@@ -60,10 +60,14 @@ func (c *Conn) SetAddr(self wire.Addr) { c.self = self }
 
 // Receive hands at most limit waiting frames to f, and returns their number. F should call Trust.
 func (c *Conn) Receive(limit int, f receiver) int {
-	share := max(1, limit/(1+len(c.spares))) // a busy socket starves no other
-	n := c.receiveOn(&c.main, "", share, f)
-	for peer, s := range c.spares {
-		n += c.receiveOn(&s.socket, peer, min(share, limit-n), f)
+	if len(c.spares) == 0 {
+		return c.receiveOn(&c.main, "", limit, f)
+	}
+	n, ready := 0, c.ready()
+	for _, event := range ready {
+		s, spare := c.socketAt(int(event.Fd))
+		share := max(1, limit/len(ready)) // a busy socket starves no other
+		n += c.receiveOn(s, spare, min(share, limit-n), f)
 	}
 	return n
 }

@@ -14,6 +14,8 @@ type sockets struct {
 	local netip.Addr // that all are bound to, if any
 	epoll int
 	full  *socket // nil unless the kernel has no room for the next datagram
+
+	events [8]unix.EpollEvent // scratch; the kernel takes turns among more
 }
 
 func (s *sockets) open(local netip.AddrPort, early bool) (err error) {
@@ -41,7 +43,13 @@ func (s *sockets) add(added *socket, local netip.AddrPort, early bool) error {
 }
 
 func (s *sockets) watch(operation int, watched *socket, events uint32) error {
-	return unix.EpollCtl(s.epoll, operation, watched.fd, &unix.EpollEvent{Events: events})
+	return unix.EpollCtl(s.epoll, operation, watched.fd, &unix.EpollEvent{Events: events, Fd: int32(watched.fd)})
+}
+
+// ready lists sockets that have something to read, or room.
+func (s *sockets) ready() []unix.EpollEvent {
+	n, _ := unix.EpollWait(s.epoll, s.events[:], 0) // after an interruption the caller is woken again
+	return s.events[:max(n, 0)]
 }
 
 // awaitRoom notes which socket is full, or with nil that none is.

@@ -56,6 +56,16 @@ func (c *Conn) socketFor(to endpoint) *socket {
 	return &c.spares[to.spare].socket
 }
 
+// socketAt returns a socket, and the peer whose spare it is.
+func (c *Conn) socketAt(fd int) (_ *socket, spare string) {
+	for peer, s := range c.spares {
+		if s.fd == fd {
+			return &s.socket, peer
+		}
+	}
+	return &c.main, ""
+}
+
 func (c *Conn) hasPort(port uint16) bool {
 	for _, s := range c.spares {
 		if s.port == port {
