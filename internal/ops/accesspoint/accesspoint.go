@@ -149,7 +149,8 @@ func (a *AccessPoint) WriteHostapd(folder string) error {
 		fmt.Fprintf(&further, "00:00:00:00:00:00 %s\n", password) // for any phone
 	}
 	passwords := filepath.Join(folder, "passwords")
-	settings := fmt.Appendf(nil, "interface=%s\nssid=%s\nwpa_passphrase=%s\nwpa_psk_file=%s\n%s\n",
+	// Without wpa, as in a file that was cut short, hostapd would ask for no password.
+	settings := fmt.Appendf(nil, "interface=%s\nssid=%s\nwpa=2\nwpa_passphrase=%s\nwpa_psk_file=%s\n%s\n",
 		a.Interface, a.SSID, a.Passwords[0], passwords, strings.Join(a.settings, "\n"))
 	return errors.Join(os.WriteFile(passwords, further.Bytes(), 0o600), os.WriteFile(filepath.Join(folder, "hostapd.conf"), settings, 0o600))
 }

@@ -70,6 +70,10 @@ func showWiFi(w io.Writer, a *accesspoint.AccessPoint) error {
 	for line := range strings.Lines(code.ToSmallString(false)) {
 		fmt.Fprintln(w, whiteOnBlack+strings.TrimSuffix(line, "\n")+reset)
 	}
-	_, err = fmt.Fprintf(w, "Network   %s\nPassword  %s\nFrom      %s\n", plain(a.SSID), plain(a.Passwords[0]), plain(cmp.Or(a.Origin, "the network key")))
+	password := a.Passwords[0]
+	if password != strings.TrimSpace(password) {
+		password = `"` + password + `", with the blanks`
+	}
+	_, err = fmt.Fprintf(w, "Network   %s\nPassword  %s\nFrom      %s\n", plain(a.SSID), plain(password), plain(cmp.Or(a.Origin, "the network key")))
 	return err
 }

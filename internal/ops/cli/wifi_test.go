@@ -55,7 +55,7 @@ func TestThePhonesPassword(t *testing.T) {
 		run(t, "wifi", "--config", file, "--hostapd", folder)
 		settings, _ := os.ReadFile(folder + "/hostapd.conf")
 		further, _ := os.ReadFile(folder + "/passwords")
-		want := "interface=none0\nssid=valley\nwpa_passphrase=" + c.shown + "\nwpa_psk_file=" + folder + "/passwords\nchannel=11"
+		want := "interface=none0\nssid=valley\nwpa=2\nwpa_passphrase=" + c.shown + "\nwpa_psk_file=" + folder + "/passwords\nchannel=11"
 		if strings.TrimSpace(string(settings)) != want || strings.TrimSpace(strings.TrimPrefix(string(further), "00:00:00:00:00:00")) != c.further {
 			t.Errorf("with %q hostapd gets %q and %q", c.text, settings, further)
 		}
