@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"terminode/internal/core/seal"
 	"terminode/internal/ops/control"
 	"terminode/internal/test/need"
 	"terminode/testbed"
@@ -150,6 +151,7 @@ func TestReload(t *testing.T) {
 	until(t, "msg=reloaded changed=position,name,announce(?s).*only with a restart\" settings=tun", a.Log)
 	until(t, "after .* 46.501000,6.500000", says(t, b, "neighbors"))
 	until(t, "192.0.2.0/24 dev terminode0", func() string { return ip(t, b, "route") })
+	until(t, "Warning +a reload cannot change tun; restart", says(t, a, "status"))
 
 	save(t, file, "name = 'never'\nnaem = 1")
 	check(t, a.Signal(syscall.SIGHUP))
@@ -162,6 +164,26 @@ func TestReload(t *testing.T) {
 	if key := must(os.ReadFile(a.KeyFile))(t); strings.Contains(a.Log(), string(key[:16])) {
 		t.Error("the key is in the log")
 	}
+}
+
+func TestAFailedChangeOfKeyShowsUntilItIsMended(t *testing.T) {
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "key")
+	old, next := seal.Key{1}, seal.Key{2}
+	save(t, file, old.Encode())
+	n := testbed.New(t, testbed.Config{Nodes: testbed.Chain(1, 0), Flags: []string{"--key-file", file}}).Nodes[0]
+	metrics := func() string { return scrape(t, n, "/metrics") }
+
+	save(t, file, next.Encode()[:40])
+	check(t, n.Signal(syscall.SIGHUP))
+	until(t, "Warning +the last reload failed.* line 1 is not a key", says(t, n, "status"))
+	save(t, file, next.Encode()+"\n"+old.Encode()) // a sound file is not yet a sound daemon
+	until(t, `"key_fingerprints": \[\s+"`+old.Fingerprint()+`"\s+\],\s+"reload_failed": true`, says(t, n, "status", "--json"))
+	until(t, "terminoded_config_last_reload_successful 0", metrics)
+
+	check(t, n.Signal(syscall.SIGHUP))
+	until(t, `(?s)terminoded_config_last_reload_successful 1.*key_info\{encrypts="true",fingerprint="`+next.Fingerprint(), metrics)
+	until(t, "!reload", says(t, n, "status"))
 }
 
 func TestGatewaysNeverDisplaceLocalRoutes(t *testing.T) {

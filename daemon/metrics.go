@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"runtime"
 	"slices"
+	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -59,6 +60,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	const reloads = "Reloads of the settings on SIGHUP."
 	s.counter("config_reloads_total", reloads, c.reloads.Load(), "result", "ok")
 	s.counter("config_reloads_total", reloads, c.failedReloads.Load(), "result", "failed")
+	s.flag("config_last_reload_successful", "Whether the daemon could read its settings and keys at the last try.", !r.ReloadFailed)
 	s.counter("host_repairs_total", "Things that another program had changed, and the daemon put back.", c.repairs.Load())
 	s.counter("log_lines_lost_total", "Lines of the log that were lost because nothing read them.", c.spool.lost.Load())
 	s.gauge("offered_prefixes", "Announced networks that this node can deliver to, and so offers.", float64(len(r.Offered)))
@@ -71,6 +73,9 @@ type sink chan<- prometheus.Metric
 func (s sink) node(r *report, positions bool) {
 	s.gauge("build_info", "What was built. Always 1.", 1, "version", r.Version, "goversion", runtime.Version())
 	s.gauge("node_info", "Who this node is. Always 1.", 1, "id", r.Self.ID.String(), "name", r.Self.Name, "forwarding", r.Mode.String())
+	for i, fingerprint := range r.Fingerprints {
+		s.gauge("key_info", "A network key in use. Always 1.", 1, "fingerprint", fingerprint, "encrypts", strconv.FormatBool(i == 0))
+	}
 	s.flag("radio_up", "Whether the first interface carries frames.", r.Radio.Up)
 	s.interfaces(r)
 	joins, split := 0, false

@@ -8,7 +8,10 @@ import (
 	"terminode/config"
 	"terminode/internal/core/router"
 	"terminode/internal/core/seal"
+	"terminode/internal/status"
 )
+
+const checkSettings = "settings"
 
 // followSettings runs the source of positions, and reloads the settings at each hang-up.
 func (d *daemon) followSettings(ctx context.Context, hangups <-chan os.Signal, load func() (*config.Config, error)) {
@@ -35,13 +38,17 @@ func (d *daemon) followSettings(ctx context.Context, hangups <-chan os.Signal, l
 func (d *daemon) reload(ctx context.Context, load func() (*config.Config, error)) *config.Config {
 	next, err := load()
 	if err != nil {
+		problem := seal.Redact(err.Error())
+		failure := status.Findingf(checkSettings, status.Fail, "the last reload failed, so the old settings and keys are in use: %s; then reload again", problem)
+		_ = d.loop.do(ctx, func() { d.reloadFindings = []status.Finding{failure} }) // nobody asks a daemon that is stopping
 		d.failedReloads.Add(1)
-		d.log.Error("cannot reload; the old settings stay", "problem", seal.Redact(err.Error()))
+		d.log.Error("cannot reload; the old settings stay", "problem", problem)
 		return d.config.Load()
 	}
 	cfg, changed, waiting := d.config.Load().Reload(next)
 	if d.loop.do(ctx, func() {
 		d.config.Store(cfg)
+		d.reloadFindings = awaitRestart(waiting)
 		d.applyLive()
 	}) != nil {
 		return cfg
@@ -55,6 +62,14 @@ func (d *daemon) reload(ctx context.Context, load func() (*config.Config, error)
 	d.warnAbout(cfg)
 	d.reloads.Add(1)
 	return cfg
+}
+
+// awaitRestart tells of the keys that a reload could not apply, if there are any.
+func awaitRestart(keys []string) []status.Finding {
+	if len(keys) == 0 {
+		return nil
+	}
+	return []status.Finding{status.Findingf(checkSettings, status.Warn, "a reload cannot change %s; restart the daemon", strings.Join(keys, ", "))}
 }
 
 // applyLive gives the router what may change while it runs. It runs on the loop's goroutine.

@@ -29,6 +29,9 @@ type report struct {
 func (d *daemon) report(ctx context.Context) (*report, error) {
 	cfg, l := d.config.Load(), d.loop
 	r := &report{Status: control.Status{Version: version.Short(), TUN: cfg.TUN, Keys: len(cfg.Keys), Warnings: cfg.Warnings}}
+	for _, key := range cfg.Keys {
+		r.Fingerprints = append(r.Fingerprints, key.Fingerprint())
+	}
 	if err := l.do(ctx, func() {
 		r.Uptime = time.Duration(l.now).Truncate(time.Millisecond).Seconds()
 		r.Snapshot, r.counters, r.GPS = l.router.Snapshot(l.now), l.counters(), d.gps
@@ -40,7 +43,8 @@ func (d *daemon) report(ctx context.Context) (*report, error) {
 		if len(r.Devices) > 0 {
 			r.Radio = r.Devices[0]
 		}
-		r.Offered, r.Findings = d.host.Offered, slices.Concat(d.host.Findings, d.lanFindings, d.nameFindings, d.state.faults())
+		r.Offered, r.Findings = d.host.Offered, slices.Concat(d.reloadFindings, d.host.Findings, d.lanFindings, d.nameFindings, d.state.faults())
+		r.ReloadFailed = slices.ContainsFunc(d.reloadFindings, func(f status.Finding) bool { return f.Result == status.Fail })
 		r.LAN = l.router.LAN()
 		if d.id == (wire.ID{}) {
 			r.Self.ID, r.Self.IPv6, r.Self.IPv4 = wire.ID{}, netip.Addr{}, d.ipv4().Addr()

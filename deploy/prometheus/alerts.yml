@@ -72,6 +72,13 @@ groups:
           summary: "The radio of {{ $labels.instance }} uses another BSSID than the mesh."
           description: The mesh may split into cells. Run terminoded doctor on the node.
 
+      - alert: TerminodedReloadFailed
+        expr: terminoded_config_last_reload_successful == 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not reload, and runs with its old settings and keys."
+          description: terminoded status says why. Mend that, and reload again.
+
       - alert: TerminodedNodeLost
         expr: terminoded_team_nodes{state="lost"} > 0
         labels: {severity: warning}

@@ -148,3 +148,16 @@ tests:
             exp_annotations:
               summary: faulty has lost 2 of the nodes that it watches.
               description: terminoded nodes gives their last place and time.
+
+  - interval: 1m
+    input_series:
+      - {series: 'terminoded_config_last_reload_successful{instance="faulty"}', values: 1 0x120}
+      - {series: 'terminoded_config_last_reload_successful{instance="mended"}', values: 1 0x100 1x20}
+    alert_rule_test:
+      - alertname: TerminodedReloadFailed
+        eval_time: 2h
+        exp_alerts:
+          - exp_labels: {instance: faulty, severity: warning}
+            exp_annotations:
+              summary: faulty could not reload, and runs with its old settings and keys.
+              description: terminoded status says why. Mend that, and reload again.

@@ -10,7 +10,7 @@ tar xf /bin/root.tar
 rm /bin/root.tar
 cp -a /bin /sbin /etc /lib /lib64 .
 [[ ! -d /usr ]] || cp -a /usr .
-mkdir -p dev proc sys run tmp var/tmp etc/systemd/system
+mkdir -p dev proc sys run tmp var/tmp var/lib etc/systemd/system
 ln -s /usr/lib/systemd /usr/lib/udev lib/
 ln -s /run var/run
 ln -sf /usr/bin/kill bin/kill

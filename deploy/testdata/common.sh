@@ -22,7 +22,7 @@ start_others() {
 	names=(- near far)
 	for n in 1 2; do
 		unshare -n sh -c "until ip link show wlan$n; do sleep 1; done
-			exec terminoded run --interface wlan$n --ssid terminode --key-file /etc/terminoded/key --listen off \
+			exec terminoded run --interface wlan$n --ssid terminode --key-file /etc/terminoded/key --listen off --state off \
 				--position 46.52,6.57$((2 * n)) --address 10.77.0.$((n + 1))/16 --socket /tmp/$n.sock --name ${names[n]}" >/tmp/$n.log 2>&1 &
 		eventually test -s /tmp/$n.log
 		iw phy phy$n set netns $!

@@ -16,7 +16,7 @@ programs=(/usr/lib/systemd/systemd{,-journald} /usr/bin/{systemctl,journalctl,ud
 for file in "${programs[@]}" $(ldd "${programs[@]}" "$root"/usr/{bin/resolvectl,lib/systemd/systemd-resolved} | awk '/^\t/' | grep -o '/[^ ]*' | sort -u) \
 	/usr/lib/udev/rules.d/{50-udev-default,60-serial}.rules /usr/share/dbus-1/{system.conf,system.d/org.freedesktop.systemd1.conf} \
 	/usr/lib/systemd/system/{systemd-journald.{service,socket},systemd-journald-dev-log.socket,dbus.{service,socket}}; do
-	install -D "$file" "$root$file"
+	install -D -m "$(stat -L -c %a "$file")" "$file" "$root$file"
 done
 ln -s mawk "$root/usr/bin/awk"
 install "$3" "$root/check.sh"

@@ -18,6 +18,7 @@ join() {
 chmod 0666 /dev/net/tun # as udev would
 (umask 077 && terminoded keygen >/etc/terminoded/key)
 start_others
+far=$!
 unshare -n sh -c 'echo ready; exec sleep 900' >/tmp/phone.log &
 phone="nsenter -t $! -n" phones_pid=$!
 eventually test -s /tmp/phone.log
@@ -49,6 +50,9 @@ eventually $phone ping -c 1 -W 5 10.77.0.3
 eventually sh -c "$phone nslookup -type=a far.mesh $(cat /tmp/dns) | grep 10.77.0.3"
 eventually ping -c 1 -W 5 far.mesh
 terminoded status
+metrics() { nsenter -t "$far" -n wget -qO- "http://$1:9770/metrics"; }
+eventually metrics "$(ip -o -4 address show terminode0 | awk -F '[ /]+' '{ print $4; exit }')"
+grep -q ^terminoded_key_info /tmp/last.log
 
 echo "$SECONDS s: the adapter is swapped for one with another name and address"
 iw dev wlan-usb del

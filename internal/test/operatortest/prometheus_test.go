@@ -13,6 +13,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/pflag"
+
+	"terminode/config"
 	"terminode/internal/test/need"
 	"terminode/testbed"
 )
@@ -66,13 +69,13 @@ func startPrometheus(t *testing.T, mesh *testbed.Mesh) (count func(query string)
 	}
 	base := mesh.Nodes[0]
 	rules, _ := deployed(t, "prometheus/alerts.yml")
-	config := filepath.Join(base.Dir, "prometheus.yml")
-	must(t, os.WriteFile(config, fmt.Appendf(nil, `
+	settings := filepath.Join(base.Dir, "prometheus.yml")
+	must(t, os.WriteFile(settings, fmt.Appendf(nil, `
 global: {scrape_interval: 2s}
 rule_files: [%q]
 scrape_configs: [{job_name: terminoded, static_configs: [{targets: [%s]}]}]`, rules, strings.Join(targets, ",")), 0o600))
 	cmd := exec.CommandContext(t.Context(), need.Program(t, "prometheus"),
-		"--config.file", config, "--storage.tsdb.path", filepath.Join(base.Dir, "data"), "--web.listen-address", "127.0.0.1:9090")
+		"--config.file", settings, "--storage.tsdb.path", filepath.Join(base.Dir, "data"), "--web.listen-address", "127.0.0.1:9090")
 	must(t, base.StartCommand(cmd))
 	t.Cleanup(func() { _ = cmd.Wait() }) // killed by the end of the context
 
@@ -109,7 +112,9 @@ func TestPrometheusFillsTheDashboard(t *testing.T) {
 	nodes := testbed.Chain(3, 200)
 	nodes[0].Flags = []string{"--expose-positions", "--watch"}
 	nodes[1].Flags = []string{"--expose-positions", "--name", `a "b" \ <i>`}
-	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Flags: []string{"--listen", ":9770"}})
+	teams, err := config.Read(filepath.Join(need.Root(t), "deploy/team/terminoded.toml"), new(pflag.FlagSet))
+	must(t, err)
+	mesh := testbed.New(t, testbed.Config{Nodes: nodes, Flags: []string{"--listen", teams.Listen}})
 	count := startPrometheus(t, mesh)
 	returns := func(query string, enough func(series int) bool) {
 		t.Helper()
