@@ -65,6 +65,7 @@ func TestTablesAreAsInTheManual(t *testing.T) {
 		s := &r.status
 		s.Warnings, s.Clashes, s.Strangers, s.Radio.BSSIDMismatch = nil, nil, s.Strangers[:1], false
 		s.Neighbors[0].Name, r.trace.Hops[1].Name = "van", "van"
+		s.Fingerprints = []string{"42e6f648", "9c49c135"}
 	})
 	for command, wantCode := range map[string]int{"status": 0, "neighbors": 0, "routes": 0, "trace ridge": exitFailure} {
 		out, _, code := run(t, append(strings.Fields(command), socket)...)

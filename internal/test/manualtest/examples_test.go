@@ -39,7 +39,7 @@ func TestEveryTOMLExampleLoads(t *testing.T) {
 				_, err = scenario.Load(file)
 			} else {
 				settings++
-				err = loadWithoutKey(file)
+				err = loadAsPart(file, example)
 			}
 			if err != nil {
 				t.Errorf("%s: %v", name, err)
@@ -51,10 +51,15 @@ func TestEveryTOMLExampleLoads(t *testing.T) {
 	}
 }
 
-func loadWithoutKey(file string) error {
+// loadAsPart supplies what an example may leave to the rest of its file.
+func loadAsPart(file, example string) error {
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	config.AddFlags(flags)
-	if err := flags.Set("open", "true"); err != nil {
+	rest := []string{"--open"}
+	if !strings.Contains(example, "interface") {
+		rest = append(rest, "--interface", "wlan9")
+	}
+	if err := flags.Parse(rest); err != nil {
 		return err
 	}
 	_, err := config.Load(file, flags)
