@@ -46,11 +46,14 @@ func openMBTiles(ctx context.Context, path string) (store, contents, error) {
 		return nil, c, unreadable(err)
 	}
 	uri := url.URL{Scheme: "file", Path: path, RawQuery: "mode=ro&vfs=" + readOnlyVFS}
-	db, err := sqlite3.OpenContext(sqlite3.WithMaxMemory(ctx, maxMemory), uri.String())
+	m := &mbtiles{selectTile: selectTile, selectSamples: selectSamples}
+	err = guarded(func() (err error) {
+		m.db, err = sqlite3.OpenContext(sqlite3.WithMaxMemory(ctx, maxMemory), uri.String())
+		return err
+	})
 	if err != nil {
-		return nil, c, explain(err)
+		return nil, c, err
 	}
-	m := &mbtiles{db, selectTile, selectSamples}
 	if err := m.run(ctx, func() error { return m.survey(&c) }); err != nil {
 		m.Close()
 		return nil, c, err
@@ -148,15 +151,20 @@ func (m *mbtiles) query(sql string, args []int64, visit func(row *sqlite3.Stmt))
 	return statement.Err()
 }
 
-// run does some work with the database until ctx ends. The library panics when a file needs more than maxMemory.
-func (m *mbtiles) run(ctx context.Context, work func() error) (err error) {
+// run does some work with the database until ctx ends.
+func (m *mbtiles) run(ctx context.Context, work func() error) error {
+	m.db.SetInterrupt(ctx)
+	defer m.db.SetInterrupt(context.Background())
+	return guarded(work)
+}
+
+// guarded calls the library, which panics when a file needs more than maxMemory.
+func guarded(work func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("cannot be read: %v; export the map again", cause)
 		}
 	}()
-	m.db.SetInterrupt(ctx)
-	defer m.db.SetInterrupt(context.Background())
 	return explain(work())
 }
 
@@ -182,4 +190,4 @@ func explain(err error) error {
 	return fmt.Errorf("cannot be read: %w; copy it again", err)
 }
 
-func (m *mbtiles) Close() error { return m.db.Close() }
+func (m *mbtiles) Close() error { return guarded(m.db.Close) }

@@ -17,6 +17,8 @@ const (
 	// openTimeout allows for indexing a large file on an SD card.
 	openTimeout = 10 * time.Minute
 	readTimeout = 8 * time.Second
+	// A set that could not be opened is tried again after retryAfter, since the cause may lie elsewhere, such as a full /tmp.
+	retryAfter = time.Minute
 )
 
 // ErrNotSet says that no background is asked for.
@@ -35,6 +37,7 @@ type Source struct {
 	stamp   string // of the files when they were opened
 	set     *set
 	problem error // why there is no set
+	tried   time.Time
 }
 
 // NewSource opens nothing yet. path returns "" for no tiles, and team a place of the mesh, if one is known.
@@ -108,14 +111,14 @@ func (s *Source) use(ctx context.Context, read func(context.Context) error) erro
 // follow opens the set anew if its files have changed. That outlasts the request which asks for it.
 func (s *Source) follow(path string) error {
 	stamp := stampOf(path)
-	if stamp == s.stamp {
+	if stamp == s.stamp && (s.set != nil || time.Since(s.tried) < retryAfter) {
 		return s.problem
 	}
 	s.drop(nil)
 	ctx, cancel := context.WithTimeout(s.life, openTimeout)
 	defer cancel()
-	s.stamp = stamp
 	s.set, s.problem = open(ctx, path)
+	s.stamp, s.tried = stamp, time.Now()
 	return s.problem
 }
 

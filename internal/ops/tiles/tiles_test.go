@@ -303,3 +303,22 @@ func TestAMillionTilesTakeLittleMemory(t *testing.T) {
 		}
 	}
 }
+
+func FuzzMBTiles(f *testing.F) {
+	for _, layout := range layouts {
+		seed, _ := os.ReadFile(sqlite(f, "pragma page_size=512;"+metadata+strings.Replace(source, "59", "3", 1)+layout))
+		f.Add(seed)
+	}
+	path := filepath.Join(f.TempDir(), "map.mbtiles")
+	f.Fuzz(func(t *testing.T, data []byte) {
+		must(t, os.WriteFile(path, data, 0o600))
+		s := sourceAt(t, path, nil)
+		info, err := s.Info(t.Context())
+		if err != nil && (!strings.HasPrefix(err.Error(), path) || !strings.Contains(err.Error(), "; ")) {
+			t.Errorf("%q lacks the file or the remedy", err)
+		}
+		if _, noTile := s.Tile(t.Context(), tiles.Key{Zoom: 10, X: 3, Y: 7}); noTile == nil && (err != nil || info.MinZoom > info.MaxZoom) {
+			t.Errorf("it has a tile, but %+v and %v", info, err)
+		}
+	})
+}

@@ -198,7 +198,7 @@ func (p tab) showsTheWeakLink() {
 	p.Shows(`/^relay – ridge\s+link 13%% · 6 Mbit.s · 3 nodes depend on it$/.test(byId("weak").innerText.trim())`)
 	p.Shows(`view.labels.some((box) => box.label === "13%% · 3 nodes") && colorAt(pixelOf(mark("13%%"))) === "207,48,48,255"`)
 	// The other poor link has a good way round it.
-	p.Shows(`view.scene.lines.every((line) => line.id === mark("13%%").id || line.width <= 3)`)
+	p.Shows(`view.scene.lines.every((line) => line.id === mark("13%%").id || line.width < 6)`)
 	p.picture("weak-link")
 	p.tap(`pixelOf({ x: (mark("hut").x + mark("pass").x) / 2, y: (mark("hut").y + mark("pass").y) / 2 })`)
 	p.Shows(`view.tip.innerText === "hut – pass\nlink 90%% · 6 Mbit/s\n1 node depends on it"`)

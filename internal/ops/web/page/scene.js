@@ -63,7 +63,7 @@ class Scene {
     const rank = (link) => (isWeak(link) ? 2 : link.dependents ? 1 : 0);
     for (const link of [...this.mesh.links].sort((a, b) => rank(a) - rank(b))) {
       const chosen = link.id === this.selected || link.ends.includes(this.selected);
-      const [width, opacity] = [[1, 0.45], [3, 0.7], [7, 1]][rank(link)];
+      const [width, opacity] = [[1, 0.45], [5, 0.55], [9, 1]][rank(link)];
       const paint = color(gradeOf(link));
       this.#line(link.positions, { id: link.id, color: paint, width, opacity: chosen ? 1 : opacity, dashed: gradeOf(link) === "poor" && !isWeak(link) });
       if (link.positions.length < 2) continue;
@@ -92,7 +92,7 @@ class Scene {
     let last = null;
     trace.hops.forEach((position, i) => {
       if (!position) return;
-      const style = { role: "trace", color: paint("trace"), width: 2, arrows: true, dashed: !fresh || last !== i - 1 };
+      const style = { role: "trace", color: paint("trace"), width: 1.5, arrows: true, dashed: !fresh || last !== i - 1 };
       if (last !== null) this.#line([trace.hops[last], position], style);
       last = i;
     });
