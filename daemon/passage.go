@@ -48,7 +48,7 @@ func onlyIPv4(addresses []netip.Addr) []netip.Addr {
 
 // try makes all trials at once, since each that fails takes seconds.
 func (p *passage) try(ctx context.Context) []status.Finding {
-	trials := []func(context.Context) []status.Finding{p.tryUplink, p.tryDNS, p.tryPhones, p.tryFromLAN}
+	trials := []func(context.Context) []status.Finding{p.tryNameServers, p.tryUplink, p.tryDNS, p.tryPhones, p.tryFromLAN}
 	found := make([][]status.Finding, len(trials))
 	var trying sync.WaitGroup
 	for i, trial := range trials {
@@ -110,6 +110,17 @@ func (p *passage) tryDNS(ctx context.Context) []status.Finding {
 		return finding(upkeep.CheckGateway, status.Warn, "no name server of this machine answers, so the mesh finds no outside names; name one in /etc/resolv.conf")
 	}
 	return finding(checkPhones, status.Warn, "the gateway %v finds no outside names; run doctor there", p.via)
+}
+
+// tryNameServers finds an uplink's server that the mesh's own network hides. A node may be a name server too, so only a ping tells.
+func (p *passage) tryNameServers(ctx context.Context) []status.Finding {
+	mesh := p.config.Load().Address.Masked()
+	for _, server := range p.names.Machine().Upstream {
+		if mesh.Contains(server) && !answers(ctx, server) {
+			return finding(upkeep.CheckRoutes, status.Warn, "the name server %v lies in the mesh's network %v, and does not answer; if it is the uplink's, give the mesh another network", server, mesh)
+		}
+	}
+	return nil
 }
 
 func (p *passage) tryPhones(ctx context.Context) []status.Finding {

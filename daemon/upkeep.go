@@ -34,6 +34,12 @@ func (d *daemon) wanted(resolver names.Machine) upkeep.Wanted {
 		Addresses: d.addresses(), Accepted: slices.Clone(d.loop.router.Prefixes()), Announced: cfg.Announced(), Uplink: d.uplink,
 		Shared: cfg.ShareUplink, NoGroups: cfg.Groups().Off, LANRange: cfg.LANs(), NameServers: resolver.Upstream,
 	}
+	for _, peer := range cfg.Peers {
+		at, err := netip.ParseAddrPort(string(peer))
+		if err == nil {
+			w.Peers = append(w.Peers, at.Addr())
+		}
+	}
 	if d.lanState.Network.IsValid() {
 		w.LAN = firewall.LAN{Interface: cfg.LAN, Network: d.lanState.Network}
 	}

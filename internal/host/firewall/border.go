@@ -90,7 +90,7 @@ func (b *Border) input(p Policy) []rule {
 			rules = append(rules, all(iifname(e.Interface), saddr(e.Network), accept))
 		}
 	}
-	if p.Forwards { // such as a container's, whose port was published on an inside address
+	if p.Forwards { // the operator has forwarded a port there
 		rules = append(rules, all(dnat, accept))
 	}
 	for _, a := range p.Addresses {
@@ -104,18 +104,22 @@ func (b *Border) forward(p Policy) []rule {
 	rules := []rule{all(iifname(b.TUN), goTo("outward"))}
 	if lan := p.LAN; lan.Network.IsValid() {
 		rules = append(rules,
+			within(lan.Interface),
 			all(iifname(lan.Interface), saddr(lan.Network), goTo("outward")),
 			all(oifname(lan.Interface), daddr(lan.Network), goTo("inward")))
 	}
 	rules = append(rules, all(oifname(b.TUN), goTo("inward")))
 	if p.LAN.Network.IsValid() {
-		rules = append(rules, all(iifname(p.LAN.Interface), ipv4, drop))
+		rules = append(rules, all(iifname(p.LAN.Interface), drop))
 	}
 	for _, s := range p.Switched {
 		rules = append(rules, jump(s.chain()))
 	}
 	return rules
 }
+
+// within passes what stays on an interface. With br_netfilter, which Docker loads, a bridge's own frames count as forwarded.
+func within(name string) rule { return all(iifname(name), oifname(name), accept) }
 
 // crossing begins both directions. A port that the operator forwards with DNAT is meant to be reached.
 func crossing(p Policy) []rule {
@@ -162,10 +166,11 @@ func guard(s Sysctl) []rule {
 	if s.Family == "ipv6" {
 		opened = ipv6
 	}
+	bridged := all(betweenBridges, accept)
 	if s.Device != "all" {
-		opened = all(opened, iifname(s.Device))
+		opened, bridged = all(opened, iifname(s.Device)), within(s.Device)
 	}
-	return []rule{all(established, accept), all(dnat, accept), all(opened, drop)}
+	return []rule{bridged, all(established, accept), all(dnat, accept), all(opened, drop)}
 }
 
 func (b *Border) nat(p Policy) chain {

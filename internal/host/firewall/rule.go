@@ -39,6 +39,12 @@ func meta(key expr.MetaKey, test *expr.Cmp) rule {
 func iifname(name string) rule { return meta(expr.MetaKeyIIFNAME, equals(padded(name)...)) }
 func oifname(name string) rule { return meta(expr.MetaKeyOIFNAME, equals(padded(name)...)) }
 
+// NFT_META_IIFKIND and NFT_META_OIFKIND in linux/netfilter/nf_tables.h
+const metaIIFKind, metaOIFKind expr.MetaKey = 26, 27
+
+// meta iifkind "bridge" meta oifkind "bridge"
+var betweenBridges = all(meta(metaIIFKind, equals(padded("bridge")...)), meta(metaOIFKind, equals(padded("bridge")...)))
+
 func padded(name string) []byte {
 	field := make([]byte, unix.IFNAMSIZ)
 	copy(field, name)

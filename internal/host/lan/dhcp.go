@@ -26,6 +26,21 @@ type waiter struct {
 	due     time.Time
 }
 
+func (s *Server) receiveDHCP(packet []byte) {
+	d, ok := parseDatagram(packet)
+	if !ok || !d.isDHCP() {
+		return
+	}
+	m, err := dhcpv4.FromBytes(slices.Clone(d.payload()))
+	if err != nil {
+		return
+	}
+	select {
+	case s.heard <- m:
+	default: // the client asks again
+	}
+}
+
 // request answers a client, after a probe if the answer would give it an address that it does not hold.
 func (s *Server) request(m *dhcpv4.DHCPv4) {
 	addr := s.pool.newAddress(m, time.Now())

@@ -3,7 +3,6 @@ package lan
 import (
 	"net"
 	"net/netip"
-	"slices"
 
 	"github.com/insomniacslk/dhcp/dhcpv4"
 
@@ -20,16 +19,7 @@ const maxCopies = 32
 // receive takes a packet from the LAN.
 func (s *Server) receive(packet []byte) {
 	d, ok := parseDatagram(packet)
-	if !ok {
-		return
-	}
-	if d.isDHCP() {
-		if m, err := dhcpv4.FromBytes(slices.Clone(d.payload())); err == nil {
-			select {
-			case s.heard <- m:
-			default: // the client asks again
-			}
-		}
+	if !ok || d.isDHCP() {
 		return
 	}
 	now := s.serving.Load()

@@ -175,7 +175,7 @@ func (s *Server) link() (index int, err error) {
 		return 0, err
 	}
 	if s.port == nil {
-		s.port, err = openPort(link, s.receive, s.receiveARP)
+		s.port, err = openPort(link, s.receiveDHCP, s.receive, s.receiveARP)
 		s.listening = time.Now()
 	}
 	return link.Index, err

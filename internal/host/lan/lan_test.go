@@ -131,6 +131,7 @@ func FuzzPacketsFromTheLAN(f *testing.F) {
 		s, toMesh, _ := bridge()
 		s.receive(packet)
 		s.Deliver(packet, network)
+		s.receiveDHCP(packet)
 		arpSender(packet)
 		if len(s.heard) > 0 {
 			m := <-s.heard

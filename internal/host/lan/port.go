@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"syscall"
 
 	"github.com/insomniacslk/dhcp/dhcpv4"
@@ -46,31 +47,40 @@ type frame struct {
 	packet []byte
 }
 
-// filter passes UDP that is for a group or for DHCP, so that forwarded traffic costs the daemon nothing.
-var filter = []bpf.Instruction{
-	bpf.LoadAbsolute{Off: protocolAt, Size: 1},
-	bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.IPPROTO_UDP, SkipFalse: 8},
-	bpf.LoadExtension{Num: bpf.ExtType},
-	bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.PACKET_BROADCAST, SkipTrue: 5},
-	bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.PACKET_MULTICAST, SkipTrue: 4},
-	bpf.LoadMemShift{},
-	bpf.LoadIndirect{Off: 2, Size: 2},
-	bpf.JumpIf{Cond: bpf.JumpEqual, Val: dhcpv4.ServerPort, SkipTrue: 1},
-	bpf.JumpIf{Cond: bpf.JumpEqual, Val: dhcpv4.ClientPort, SkipFalse: 1},
-	bpf.RetConstant{Val: maxPacket},
-	bpf.RetConstant{},
+// The filters pass only UDP, and only for a group or for DHCP, so that forwarded traffic costs the daemon nothing.
+var (
+	forGroups = []bpf.Instruction{
+		bpf.LoadExtension{Num: bpf.ExtType},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.PACKET_BROADCAST, SkipTrue: 1},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.PACKET_MULTICAST, SkipFalse: 1},
+	}
+	forDHCP = []bpf.Instruction{
+		bpf.LoadMemShift{},
+		bpf.LoadIndirect{Off: 2, Size: 2},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: dhcpv4.ServerPort, SkipTrue: 1},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: dhcpv4.ClientPort, SkipFalse: 1},
+	}
+)
+
+// udpFilter completes a test that skips one instruction to refuse a packet.
+func udpFilter(test []bpf.Instruction) []bpf.Instruction {
+	isUDP := []bpf.Instruction{
+		bpf.LoadAbsolute{Off: protocolAt, Size: 1},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.IPPROTO_UDP, SkipFalse: uint8(len(test) + 1)},
+	}
+	return slices.Concat(isUDP, test, []bpf.Instruction{bpf.RetConstant{Val: maxPacket}, bpf.RetConstant{}})
 }
 
 // openPort calls each function from a goroutine of its own. A packet is valid during the call.
-func openPort(link *net.Interface, receive func(packet []byte), receiveARP func(Client)) (*port, error) {
+func openPort(link *net.Interface, receiveDHCP, receive func(packet []byte), receiveARP func(Client)) (*port, error) {
 	claim, err := claimPort(link.Name)
 	if err != nil {
 		return nil, err
 	}
 	p := &port{index: link.Index, mac: link.HardwareAddr, claim: claim}
 	var errs [3]error
-	p.dhcp, errs[0] = openOutlet(link, unix.ETH_P_IP, bpf.RetConstant{})
-	p.groups, errs[1] = openOutlet(link, unix.ETH_P_IP, filter...)
+	p.dhcp, errs[0] = openOutlet(link, unix.ETH_P_IP, udpFilter(forDHCP)...)
+	p.groups, errs[1] = openOutlet(link, unix.ETH_P_IP, udpFilter(forGroups)...)
 	p.arp, errs[2] = openOutlet(link, unix.ETH_P_ARP, bpf.RetConstant{Val: maxPacket})
 	err = cmp.Or(errs[:]...)
 	if err != nil {
@@ -85,6 +95,7 @@ func openPort(link *net.Interface, receive func(packet []byte), receiveARP func(
 			_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, sendRoom)
 		})
 	}
+	go p.dhcp.read(receiveDHCP)
 	go p.groups.read(receive)
 	go p.arp.read(func(packet []byte) {
 		sender, ok := arpSender(packet)

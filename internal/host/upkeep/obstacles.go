@@ -51,24 +51,29 @@ func (p *pass) parts(to netip.Prefix) []netip.Prefix {
 		low, high := halves(to)
 		return []netip.Prefix{to, low, high}
 	case to == p.LANRange && uplink:
-		return around(to, p.serversIn(to))
+		return around(to, p.outsidersIn(to))
 	}
 	return []netip.Prefix{to}
 }
 
-// serversIn returns the machine's name servers in the range of the LANs, which the uplink's network must be using too.
-func (p *pass) serversIn(lans netip.Prefix) (servers []netip.Addr) {
-	for _, server := range p.NameServers {
-		switch {
-		case !lans.Contains(server) || p.isOwn(server):
-		case p.LAN.Network.Contains(server):
-			p.note(CheckRoutes, status.Fail, "the name server %v lies in this node's LAN %v; if it is the uplink's, set another lan-range on every node", server, p.LAN.Network)
-		default:
-			p.note(CheckRoutes, status.Warn, "the name server %v lies in lan-range %v, where no other host beyond the uplink can be reached; set another lan-range on every node", server, lans)
-			servers = append(servers, server)
+// outsidersIn returns the hosts in the range of the LANs that the machine needs, and reaches by its uplink.
+func (p *pass) outsidersIn(lans netip.Prefix) (hosts []netip.Addr) {
+	for _, kind := range []struct {
+		role      string
+		addresses []netip.Addr
+	}{{"the name server", p.NameServers}, {"the peer", p.Peers}, {"the uplink-check", p.Uplink.Addresses}} {
+		for _, host := range kind.addresses {
+			switch {
+			case !lans.Contains(host) || p.isOwn(host) || slices.Contains(hosts, host):
+			case p.LAN.Network.Contains(host):
+				p.note(CheckRoutes, status.Fail, "%s %v lies in this node's LAN %v; if it is beyond the uplink, set another lan-range on every node", kind.role, host, p.LAN.Network)
+			default:
+				p.note(CheckRoutes, status.Warn, "%s %v lies in lan-range %v, where no other host beyond the uplink can be reached; set another lan-range on every node", kind.role, host, lans)
+				hosts = append(hosts, host)
+			}
 		}
 	}
-	return servers
+	return hosts
 }
 
 // around returns the fewest prefixes that cover a network but for some addresses.

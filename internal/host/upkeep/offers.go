@@ -73,8 +73,10 @@ func (p *pass) wayTo(network netip.Prefix, addr, from netip.Addr) error {
 	}
 	byDefault := r.to.IsValid() && piece(r.to)
 	switch {
-	case !found || r.Type != unix.RTN_UNICAST || r.LinkIndex == p.made.Index || p.leadsNowhere(r):
+	case !found || r.Type != unix.RTN_UNICAST || r.LinkIndex == p.made.Index:
 		return fmt.Errorf("this machine has no route there%s", p.remedy(network))
+	case p.leadsNowhere(r):
+		return fmt.Errorf("the default route on %s leads nowhere; have the DHCP client leave that interface alone", p.name(r.LinkIndex))
 	case byDefault && p.direct[network]: // the uplink does not lead to a LAN that is unplugged
 		return fmt.Errorf("this machine has lost its route there%s", p.remedy(network))
 	case p.shares(network) && p.name(r.LinkIndex) != p.Shared:

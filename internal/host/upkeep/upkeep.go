@@ -53,6 +53,7 @@ type Wanted struct {
 	LAN         firewall.LAN // while the node serves one
 	LANRange    netip.Prefix
 	NameServers []netip.Addr // the machine's own
+	Peers       []netip.Addr // those that it calls over UDP
 	StandIn     netip.Addr   // the name server that answers for 127.0.0.1, if any
 }
 
@@ -109,8 +110,10 @@ func (k *Keeper) Reconcile(w Wanted) Report {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	p := &pass{Keeper: k, Wanted: w}
-	if p.Shared != "" {
-		p.Shared, _ = identify(p.Shared)
+	for _, name := range []*string{&p.Shared, &p.LAN.Interface} {
+		if *name != "" {
+			*name, _ = identify(*name)
+		}
 	}
 	p.run(p.keepIsolations, p.keepDevice, p.keepBorder, p.keepStandIn, p.keepAddresses, p.keepRoutes, p.keepIPv6Groups,
 		p.judgeRoutes, p.judgeOffers, p.keepLANRoutes)

@@ -70,7 +70,10 @@ func TestTheTeamLeaksNothing(t *testing.T) {
 	for _, o := range []*outside{uplink, office, hotel, container} {
 		o.routeThroughNode(t)
 	}
+	shell(t, medic.Host, "ip address add fd00:11::1/64 dev lan0")
+	shell(t, phones[1].Host, "ip address add fd00:11::2/64 dev lan0; ip route add default via fd00:11::1")
 	closed := []way{
+		{phones[1].Host, hotel.Host, hotel.v6},
 		{phones[0].Host, office.Host, office.v4}, {phones[1].Host, office.Host, office.v4},
 		{phones[1].Host, hotel.Host, hotel.v4}, {phones[1].Host, container.Host, container.v4},
 		{uplink.Host, office.Host, office.v4}, {uplink.Host, office.Host, office.v6},
@@ -216,12 +219,12 @@ func TestDoctorFindsWhatStopsPhones(t *testing.T) {
 		{announced, fmt.Sprintf(nat, "iifname terminode0 oifname eth0"), "FAIL +phones .* has NAT for terminode0 but not for lan0"},
 		{shared, fmt.Sprintf(wall, "iifname eth0"), `FAIL +gateway .*\n.*chain ip wall c`},
 		{shared, fmt.Sprintf(wall, "iifname lan0"), `FAIL +phones +phones answer this node, but not the mesh\n.*chain ip wall c`},
-		{shared, "true", "WARN +gateway +no name server of this machine answers"},
+		{shared, "true", "WARN +routes +the name server 10.77.3.4 lies in the mesh's network(?s:.*)WARN +gateway +no name server of this machine answers"},
 		{[]string{"--share-uplink", "usb0"}, "true", "FAIL +gateway .* there is no interface usb0"},
 	}
 	nodes := testbed.Chain(len(cases), 1000) // each is alone
 	for i, c := range cases {
-		nodes[i].Flags, nodes[i].Prepare = append([]string{"--lan", "lan0"}, c.flags...), asInTheField(t, "")
+		nodes[i].Flags, nodes[i].Prepare = append([]string{"--lan", "lan0"}, c.flags...), asInTheField(t, "nameserver 10.77.3.4")
 	}
 	mesh := testbed.New(t, testbed.Config{Nodes: nodes})
 	together(t, len(cases), func(t *testing.T, i int) {

@@ -97,3 +97,24 @@ func TestOfTwoNodesOnALANTheOneWithARadioServes(t *testing.T) {
 		}
 	})
 }
+
+// With br_netfilter, a bridge's frames pass the firewall as if they were forwarded.
+func TestPhonesOnABridgeReachEachOther(t *testing.T) {
+	t.Parallel()
+	need.Program(t, "udhcpc")
+	mesh := testbed.New(t, testbed.Config{Nodes: testbed.Chain(1, 0), Flags: []string{"--lan", "br0"}})
+	n := mesh.Nodes[0]
+	shell(t, n.Host, "ip link add br0 up type bridge nf_call_iptables 1 mcast_snooping 0")
+	var phones []*phone
+	for i := range 2 {
+		phones = append(phones, plug(t, mesh, n))
+		shell(t, n.Host, fmt.Sprintf("ip link set lan0 name port%d master br0 up", i))
+	}
+	for _, p := range phones {
+		must(t, p.lease(t))
+	}
+	to := netip.MustParseAddrPort("239.2.3.1:6969")
+	listener := join(t, phones[1].Host, to)
+	eventually(t, func() error { return carries(phones[0].Host, listener, to, []byte("here")) })
+	must(t, phones[0].Reach(t.Context(), phones[1].addr))
+}
