@@ -18,8 +18,9 @@ type Policy struct {
 	Uplink    string // the interface that is shared through NAT, if any
 	// Switched is what the daemon has switched on, and must switch off again.
 	Switched []Sysctl
-	// Forwards says that the kernel forwards at all. Only then are connections tracked, which has a cost.
-	Forwards bool
+	// Tracks must be set with Exits or an Uplink, and where the machine forwards for others.
+	// Without it no connection is tracked, which spares a team's node that work.
+	Tracks bool
 }
 
 // A LAN is an interface with the network that the node serves there. The zero value is none.
@@ -67,7 +68,7 @@ func (b *Border) Keep(p Policy) (mended bool, err error) {
 		{name: "inward", rules: inward(p)},
 	}
 	for _, s := range p.Switched {
-		chains = append(chains, chain{name: s.chain(), rules: guard(s)})
+		chains = append(chains, chain{name: s.chain(), rules: guard(p, s)})
 	}
 	if p.Uplink != "" {
 		chains = append(chains, b.nat(p))
@@ -90,7 +91,7 @@ func (b *Border) input(p Policy) []rule {
 			rules = append(rules, all(iifname(e.Interface), saddr(e.Network), accept))
 		}
 	}
-	if p.Forwards { // the operator has forwarded a port there
+	if p.Tracks { // the operator has forwarded a port there
 		rules = append(rules, all(dnat, accept))
 	}
 	for _, a := range p.Addresses {
@@ -123,8 +124,8 @@ func within(name string) rule { return all(iifname(name), oifname(name), accept)
 
 // crossing begins both directions. A port that the operator forwards with DNAT is meant to be reached.
 func crossing(p Policy) []rule {
-	if !p.Forwards {
-		return nil
+	if !p.Tracks {
+		return []rule{clampMSS}
 	}
 	return []rule{clampMSS, all(dnat, accept)}
 }
@@ -158,7 +159,7 @@ func inward(p Policy) []rule {
 }
 
 // guard keeps a setting that was switched on for the mesh from making the machine a router for others.
-func guard(s Sysctl) []rule {
+func guard(p Policy, s Sysctl) []rule {
 	if s.Name == AcceptRA {
 		return nil
 	}
@@ -169,6 +170,9 @@ func guard(s Sysctl) []rule {
 	bridged := all(betweenBridges, accept)
 	if s.Device != "all" {
 		opened, bridged = all(opened, iifname(s.Device)), within(s.Device)
+	}
+	if !p.Tracks {
+		return []rule{bridged, all(opened, drop)}
 	}
 	return []rule{bridged, all(established, accept), all(dnat, accept), all(opened, drop)}
 }

@@ -29,7 +29,7 @@ func (p *pass) keepBorder() (changed bool) {
 	policy := p.policy()
 	mended, err := p.border.Keep(policy)
 	switch {
-	case err != nil && policy.Forwards:
+	case err != nil && (policy.Tracks || len(policy.Switched) > 0):
 		p.note(CheckBorder, status.Fail, "%v", err)
 		return p.switchOffAllBut(nil)
 	case err != nil:
@@ -54,8 +54,7 @@ func (p *pass) policy() firewall.Policy {
 			policy.Exits = append(policy.Exits, p.exits(network)...)
 		}
 	}
-	policy.Forwards = len(p.switched) > 0 || len(p.Announced) > 0 ||
-		forwards(p.made.Name, netip.IPv4Unspecified()) == nil || forwards(p.made.Name, netip.IPv6Unspecified()) == nil
+	policy.Tracks = len(p.Announced) > 0 || switchedOn("ipv4", "all", firewall.Forwarding) || switchedOn("ipv6", "all", firewall.Forwarding)
 	return policy
 }
 
