@@ -112,7 +112,8 @@ func open(ctx context.Context, path string) (*set, error) {
 func (c *contents) check() error {
 	err := errEmpty
 	for _, sample := range c.samples {
-		if _, err = pictureOf(sample); err == nil {
+		_, err = pictureOf(sample)
+		if err == nil {
 			break
 		}
 	}

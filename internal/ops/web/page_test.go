@@ -270,6 +270,9 @@ func (p tab) followsTheTiles() {
 		p.change(func() { p.tiles = dir })
 		p.Shows(`colorAt(view.toScreen([300, -100])) === "%d,%d,%d,255" && byId("notice").hidden`, paint.R, paint.G, paint.B)
 	}
+	p.Do(chromedp.Evaluate[chromedp.Void](`view.fit([[60e3, 0]]); view.steered = true`))
+	p.Shows(`byId("attribution").innerText === "The background has no tiles of this area."`)
+	p.Do(chromedp.Evaluate[chromedp.Void](`view.fit()`))
 	p.change(func() { p.tiles = "page_test.go" })
 	p.Shows(`byId("notice").innerText.includes("page_test.go is not an MBTiles file") && colorAt(view.toScreen([300, -100])) === "0,0,0,0" && mark("base")`)
 }

@@ -26,7 +26,8 @@ func (cfg Config) serveTargets(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, fmt.Sprintf("%q is not a port; give a number from 1 to 65535", port), http.StatusBadRequest)
 		return
 	}
-	switch team, err := cfg.Team(r.Context(), 0); {
+	team, err := cfg.Team(r.Context(), 0)
+	switch {
 	case err != nil:
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
 	case !team.Watching:

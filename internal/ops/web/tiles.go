@@ -17,7 +17,8 @@ func (cfg Config) serveTileInfo(w http.ResponseWriter, r *http.Request) {
 		Problem string `json:"problem,omitempty"`
 	}
 	if cfg.hasTiles(r) {
-		switch info, err := cfg.Tiles.Info(r.Context()); {
+		info, err := cfg.Tiles.Info(r.Context())
+		switch {
 		case err == nil:
 			answer.Info = &info
 		case !errors.Is(err, tiles.ErrNotSet):
@@ -33,7 +34,8 @@ func (cfg Config) serveTile(w http.ResponseWriter, r *http.Request) {
 		http.NotFound(w, r)
 		return
 	}
-	switch picture, err := cfg.Tiles.Tile(r.Context(), k); {
+	picture, err := cfg.Tiles.Tile(r.Context(), k)
+	switch {
 	case errors.Is(err, tiles.ErrNotSet):
 		http.NotFound(w, r)
 	case errors.Is(err, tiles.ErrNoTile):

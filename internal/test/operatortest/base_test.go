@@ -38,7 +38,8 @@ func (w watcher) team() status.Team {
 func (w watcher) awaits(name, what string, holds func(status.Member) bool) (m status.Member) {
 	w.t.Helper()
 	eventually(w.t, func() error {
-		if m = named(w.team().Nodes, name); m.Name == "" || !holds(m) {
+		m = named(w.team().Nodes, name)
+		if m.Name == "" || !holds(m) {
 			return fmt.Errorf("%s is not %s: %+v", name, what, m)
 		}
 		return nil

@@ -45,6 +45,7 @@ class Background {
     this.problem = undefined; // why a tile could not be shown
   }
 
+  // paint returns why nothing shows, if that is so.
   paint(g, view, plane) {
     const metres = 2 * Math.PI * EARTH_RADIUS * Math.cos(plane.origin[1] * RADIANS);
     const fitting = Math.round(Math.log2(metres * view.scale / Background.TILE_PIXELS));
@@ -55,12 +56,14 @@ class Background {
     const corners = [[0, 0], [width, 0], [0, height], [width, height]].map((pixel) => toGrid(plane.position(view.toPlace(pixel))));
     const span = (axis) => [Math.min, Math.max].map((pick) => pick(...corners.map((corner) => corner[axis])));
     const [[west, east], [north, south]] = [span(0), span(1)];
-    if (!((east - west + 1) * (south - north + 1) < 2 * Background.MOST_SHOWN)) return;
+    if (!((east - west + 1) * (south - north + 1) < 2 * Background.MOST_SHOWN)) return "Zoom in to see the background.";
 
+    let painted = false;
     for (let x = Math.floor(west); x < east; x++) {
       for (let y = Math.max(0, Math.floor(north)); y < Math.min(south, count); y++) {
         const found = this.#finest(zoom, (x % count + count) % count, y);
         if (!found) continue;
+        painted = true;
         // The grid bends on the plane, so each tile is fitted where it is seen.
         const [u, v] = [(Math.max(x, west) + Math.min(x + 1, east)) / 2, (Math.max(y, north) + Math.min(y + 1, south)) / 2];
         const step = 1e-3, [px, py] = toPixel(u, v), [ex, ey] = toPixel(u + step, v), [sx, sy] = toPixel(u, v + step);
@@ -71,6 +74,7 @@ class Background {
         g.restore();
       }
     }
+    return painted || this.loading > 0 ? undefined : "The background has no tiles of this area.";
   }
 
   // finest returns a picture and the part of it that shows a tile: its own, or a coarser one's.

@@ -50,7 +50,11 @@ function scene() {
   if (checked("links")) shown.addLinks();
   if (checked("anchors")) shown.addAnchors();
   if (checked("traces") && trace) shown.addTrace(trace);
-  return { lines: shown.lines, nodes: shown.nodes, background: background && ((g) => background.paint(g, view, plane)) };
+  return { lines: shown.lines, nodes: shown.nodes, background: background && paintBackground };
+}
+
+function paintBackground(g) {
+  setText(byId("attribution"), background?.paint(g, view, plane) ?? tileInfo.attribution ?? "");
 }
 
 function drawPlan() {
