@@ -18,6 +18,7 @@ import (
 
 	"terminode/config"
 	"terminode/internal/base/geo"
+	"terminode/internal/host/fair"
 	"terminode/internal/ops/tiles"
 	"terminode/internal/ops/web"
 	"terminode/internal/status"
@@ -29,19 +30,32 @@ const (
 	httpTimeout           = 10 * time.Second
 )
 
-// httpLimits turns away the HTTP clients and requests that are too many, since
-// each answer takes time from the data path.
+// httpLimits bounds the HTTP clients and requests, since each answer takes time from the data path.
 type httpLimits struct {
-	clients  atomic.Int32
 	refusals atomic.Uint64
 }
 
-func (l *httpLimits) admit(conn net.Conn, state http.ConnState) {
-	if state == http.StateClosed {
-		l.clients.Add(-1)
-	} else if state == http.StateNew && l.clients.Add(1) > maxHTTPClients {
-		l.refusals.Add(1)
-		conn.Close()
+// admit returns a hook for ConnState. Past the limit, the host with most connections loses its oldest, so idle ones lock nobody out.
+func (l *httpLimits) admit() func(net.Conn, http.ConnState) {
+	slots := fair.New[string](maxHTTPClients)
+	var leaves sync.Map
+	return func(conn net.Conn, state http.ConnState) {
+		switch state {
+		case http.StateNew:
+			host, _, _ := net.SplitHostPort(conn.RemoteAddr().String())
+			ctx, leave := slots.Enter(context.Background(), host)
+			stop := context.AfterFunc(ctx, func() {
+				l.refusals.Add(1)
+				conn.Close()
+			})
+			leaves.Store(conn, func() {
+				stop()
+				leave()
+			})
+		case http.StateClosed:
+			leave, _ := leaves.LoadAndDelete(conn)
+			leave.(func())()
+		}
 	}
 }
 
@@ -89,7 +103,7 @@ func (d *daemon) startHTTP(undo *cleanups) (task, error) {
 func (d *daemon) serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler) {
 	server := &http.Server{
 		Handler:           handler,
-		ConnState:         d.limits.admit,
+		ConnState:         d.limits.admit(),
 		ReadHeaderTimeout: httpTimeout / 2,
 		ReadTimeout:       httpTimeout,
 		WriteTimeout:      httpTimeout,

@@ -9,29 +9,23 @@ import (
 	"time"
 )
 
-type fakeClient struct {
-	net.Conn
-	closed bool
-}
-
-func (c *fakeClient) Close() error {
-	c.closed = true
-	return nil
-}
-
-func TestTooManyHTTPClientsAreRefusedAndCounted(t *testing.T) {
+func TestIdleHTTPClientsLockNobodyOut(t *testing.T) {
 	var d httpLimits
-	clients := make([]fakeClient, maxHTTPClients+1)
-	for i := range clients {
-		if d.admit(&clients[i], http.StateNew); clients[i].closed != (i == maxHTTPClients) {
-			t.Fatalf("client %d is closed: %v", i, clients[i].closed)
-		}
+	server := httptest.NewUnstartedServer(http.NotFoundHandler())
+	server.Config.ConnState = d.admit()
+	server.Start()
+	defer server.Close()
+	var idle []net.Conn
+	for range maxHTTPClients {
+		conn := must(net.Dial("tcp", server.Listener.Addr().String()))(t)
+		defer conn.Close()
+		idle = append(idle, conn)
 	}
-	d.admit(&clients[maxHTTPClients], http.StateClosed)
-	d.admit(&clients[0], http.StateClosed)
-	var next fakeClient
-	if d.admit(&next, http.StateNew); next.closed || d.refusals.Load() != 1 {
-		t.Errorf("after a client left there are %d refusals", d.refusals.Load())
+	response, err := server.Client().Get(server.URL)
+	check(t, err)
+	response.Body.Close()
+	if _, err := idle[0].Read(make([]byte, 1)); err == nil || d.refusals.Load() != 1 {
+		t.Errorf("the oldest reads %v, and %d are counted", err, d.refusals.Load())
 	}
 }
 

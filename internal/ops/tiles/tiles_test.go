@@ -133,7 +133,10 @@ func TestFollowsAnOpenWriteAheadLogAndLeavesNoTrace(t *testing.T) {
 	write := func(sql string) {
 		_, err := io.WriteString(in, sql+"select 'done';\n")
 		must(t, err)
-		for lines.Scan() && lines.Text() != "done" {
+		for lines.Scan() {
+			if lines.Text() == "done" {
+				return
+			}
 		}
 	}
 	write("pragma journal_mode=wal;" + plainTable + "insert into tiles values (0, 0, 0, 'GIF89a first');")
