@@ -1,8 +1,8 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"net/netip"
 	"time"
 
@@ -48,7 +48,7 @@ func (d *daemon) sendEvents(ctx context.Context, to netip.AddrPort) error {
 		return err
 	}
 	cfg := d.config.Load()
-	out, failed := sender.Open(ctx, to, d.cotInterfaces(to.Addr(), served))
+	out := sender.Open(ctx, to, d.cotInterfaces(to.Addr(), served))
 	defer out.Close()
 	// What is sent to the TUN device gets to the LAN by itself.
 	toLAN := served.IsValid() && sender.IsGroup(to.Addr()) && to.Addr().Is4() && cfg.CoTInterface != cfg.TUN && cfg.CoTInterface != cfg.LAN
@@ -60,10 +60,10 @@ func (d *daemon) sendEvents(ctx context.Context, to netip.AddrPort) error {
 		if toLAN {
 			d.loop.lan.Originate(to, event)
 		}
-		err = out.Send(event)
+		err = cmp.Or(out.Send(event), err)
 		time.Sleep(cotGap)
 	}
-	return errors.Join(failed, err)
+	return err
 }
 
 // cotInterfaces returns those by which events may leave. For an address of the mesh, the

@@ -23,15 +23,16 @@ func IsGroup(addr netip.Addr) bool { return addr.IsMulticast() || addr == everyo
 
 // A Sender has the sockets for one destination.
 type Sender struct {
-	to    netip.AddrPort
-	out   []*net.UDPConn
-	local []*net.UDPConn // whose packets stay on this machine
+	to     netip.AddrPort
+	out    []*net.UDPConn
+	local  []*net.UDPConn // whose packets stay on this machine
+	failed error          // to open one of out
 }
 
 // Open returns a Sender that uses some interfaces, and is usable even if some fail. With none, it follows the
 // routes to a single host. What is for a group always reaches this machine's programs, and leaves by those interfaces alone.
-func Open(ctx context.Context, to netip.AddrPort, interfaces []string) (s *Sender, err error) {
-	s = &Sender{to: to}
+func Open(ctx context.Context, to netip.AddrPort, interfaces []string) *Sender {
+	s := &Sender{to: to}
 	addr := to.Addr()
 	switch {
 	case addr.Zone() != "": // which names an interface too
@@ -45,14 +46,14 @@ func Open(ctx context.Context, to netip.AddrPort, interfaces []string) (s *Sende
 		interfaces = []string{""}
 	}
 	for _, name := range interfaces {
-		conn, failed := s.open(ctx, name)
-		if failed != nil {
-			err = errors.Join(err, fmt.Errorf("%s: %w", name, failed))
+		conn, err := s.open(ctx, name)
+		if err != nil {
+			s.failed = fmt.Errorf("%s: %w", name, err)
 			continue
 		}
 		s.out = append(s.out, conn)
 	}
-	return s, err
+	return s
 }
 
 func (s *Sender) open(ctx context.Context, device string) (*net.UDPConn, error) {
@@ -100,7 +101,8 @@ func (s *Sender) openLocal(ctx context.Context, except []string) {
 }
 
 // Send sends one datagram every way, and returns the first failure to get it out.
-func (s *Sender) Send(payload []byte) (err error) {
+func (s *Sender) Send(payload []byte) error {
+	err := s.failed
 	for _, conn := range s.local {
 		_, _ = conn.WriteToUDPAddrPort(payload, s.to) // an interface may be down, or isolated
 	}

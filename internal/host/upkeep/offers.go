@@ -20,7 +20,7 @@ func (p *pass) judgeOffers() (changed bool) {
 	for _, network := range p.Announced {
 		p.direct[network] = was[network]
 		_, hasAddress := p.own(network)
-		if p.shares(network) && network.Addr().Is6() && !(hasAddress && p.sharesIPv6()) {
+		if p.shares(network) && network.Addr().Is6() && (!hasAddress || !p.sharesIPv6()) {
 			continue // many uplinks have no IPv6
 		}
 		err := p.deliverable(network)

@@ -5,10 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
+	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -57,7 +61,9 @@ func TestTheTeamLeaksNothing(t *testing.T) {
 		conn.Close()
 	}
 	eventually(t, func() error {
-		isUnicastMarker := func(frame []byte) bool { return frame[0]&1 == 0 && bytes.Contains(frame, []byte(`callsign="basecamp"`)) }
+		isUnicastMarker := func(frame []byte) bool {
+			return frame[0]&1 == 0 && bytes.Contains(frame, []byte(`callsign="basecamp"`))
+		}
 		if screen.find(isUnicastMarker) == nil {
 			return errors.New("no marker was sent to the phone's own MAC address")
 		}
@@ -307,4 +313,43 @@ func TestTheMachinesOwnNetworksAndTheMeshKeepApart(t *testing.T) {
 	connectOutside(t, mesh, client, "eth0", 9)
 	shell(t, client.Host, "ip route add default via 192.168.9.100 metric 600")
 	lanFinding(t, client, "the route 0.0.0.0/0 dev wlan0 leads nowhere")
+}
+
+func TestAnUplinkIsSharedAndTakenBackByAReload(t *testing.T) {
+	t.Parallel()
+	need.Program(t, "udhcpc")
+	file := filepath.Join(t.TempDir(), "terminoded.toml")
+	must(t, os.WriteFile(file, nil, 0o644))
+	mesh := testbed.New(t, testbed.Config{Nodes: testbed.Chain(1, 0), Flags: []string{"--config", file, "--lan", "lan0"}})
+	n := mesh.Nodes[0]
+	reload := func(text string) {
+		must(t, os.WriteFile(file, []byte(text), 0o644))
+		must(t, n.Signal(syscall.SIGHUP))
+	}
+	uplink, p := connectUplink(t, mesh, n, 7), plug(t, mesh, n)
+	shell(t, n.Host, "sysctl -w net.ipv4.ip_forward=1")
+	must(t, p.lease(t))
+
+	// A flow that began without the uplink gets NAT too, as a VPN's must.
+	flow, err := p.ListenPacket("udp4", ":0")
+	must(t, err)
+	defer flow.Close()
+	send := func(text string) {
+		_, err := flow.WriteTo([]byte(text), &net.UDPAddr{IP: uplink.v4.AsSlice(), Port: 9})
+		must(t, err)
+	}
+	send("before")
+	checkWays(t, false, way{p.Host, uplink.Host, uplink.v4})
+	reload(`share-uplink = "eth0"`)
+	eventually(t, func() error {
+		send("after")
+		if uplink.find(regexp.MustCompile("after").Match) == nil {
+			return errors.New("the flow does not reach the uplink")
+		}
+		return nil
+	})
+	reload("")
+	prints(t, n.Host, "nft list ruleset | grep -c masquerade; cat /proc/sys/net/ipv4/conf/eth0/forwarding", "^0\n1\n$")
+	checkWays(t, false, way{p.Host, uplink.Host, uplink.v4})
+	uplink.checkSilence(t, "before")
 }
