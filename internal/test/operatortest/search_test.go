@@ -18,7 +18,7 @@ import (
 var (
 	medicAt  = testbed.Point{X: -240}
 	hutAt    = testbed.Point{X: 600}
-	vanRoute = []testbed.Point{{Y: 100}, {Y: 200}, {X: -3000, Y: 3000}, {Y: -200}, {Y: -100}} // the third is out of range
+	vanRoute = []testbed.Point{{Y: 100}, {Y: 200}, {X: -900, Y: 900}, {X: -900, Y: -900}, {Y: -200}, {Y: -100}} // the middle is out of range
 )
 
 // TestASearch is one story, since a loss takes 40 s. The hut is reached through the bridge and the ridge.
@@ -48,8 +48,9 @@ func TestASearch(t *testing.T) {
 	base.says(`\ntruck +\S+ +\S+ +no fix +- `, "neighbors")
 	base.marker(`medic \(fix \d+ s old\)`)
 
+	van.Move(vanRoute[3])
 	base.awaits("van", "silent", func(m status.Member) bool { return m.Age > 20 })
-	for _, at := range vanRoute[3:] {
+	for _, at := range vanRoute[4:] {
 		van.Move(at)
 		base.sees("van", at)
 	}
@@ -75,7 +76,7 @@ func TestASearch(t *testing.T) {
 	base.says("The mission is Tuesday", "nodes")
 	must(t, base.Stop())
 	must(t, base.Start(t.Context()))
-	if m := base.sees("van", vanRoute[4]); len(m.Track) > 2 || named(base.team().Nodes, "medic").Name != "" {
+	if m := base.sees("van", vanRoute[5]); len(m.Track) > 2 || named(base.team().Nodes, "medic").Name != "" {
 		t.Errorf("the new mission has %+v", base.team())
 	}
 }
