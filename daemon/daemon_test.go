@@ -180,6 +180,7 @@ func TestAFailedChangeOfKeyShowsUntilItIsMended(t *testing.T) {
 	save(t, file, next.Encode()+"\n"+old.Encode()) // a sound file is not yet a sound daemon
 	until(t, `"key_fingerprints": \[\s+"`+old.Fingerprint()+`"\s+\],\s+"reload_failed": true`, says(t, n, "status", "--json"))
 	until(t, "terminoded_config_last_reload_successful 0", metrics)
+	until(t, "(?s)FAIL +settings +the last reload failed.*exit status 1", says(t, n, "doctor"))
 
 	check(t, n.Signal(syscall.SIGHUP))
 	until(t, `(?s)terminoded_config_last_reload_successful 1.*key_info\{encrypts="true",fingerprint="`+next.Fingerprint(), metrics)

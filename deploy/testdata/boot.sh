@@ -15,7 +15,8 @@ ln -s /usr/lib/systemd /usr/lib/udev lib/
 ln -s /run var/run
 ln -sf /usr/bin/kill bin/kill
 ln -s /usr/bin/udevadm usr/lib/systemd/systemd-udevd
-modprobe nf_tables # the kernel would look for it in the old root
+# The kernel would look for these in the old root. Only a gateway needs more than the first.
+for module in nf_tables nft_{ct,chain_nat,masq,socket,tproxy} nf_conntrack_netlink; do modprobe -q $module || true; done
 mount -o rbind /dev dev
 mount -o rbind /sys sys
 mount -t cgroup2 cgroup sys/fs/cgroup

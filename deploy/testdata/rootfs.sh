@@ -8,7 +8,8 @@ dpkg-deb -e "$1" "$root/maintainer"
 
 dpkg-deb -x "$("$(dirname "$0")/resolved.sh")" "$2/resolved"
 for file in lib/systemd/{systemd-resolved,system/systemd-resolved.service} bin/resolvectl share/dbus-1/system.d/org.freedesktop.resolve1.conf; do
-	install -D "$(find "$2/resolved" -path "*/$file")" "$root/usr/$file"
+	mkdir -p "$root/usr/${file%/*}"
+	cp -p "$(find "$2/resolved" -path "*/$file")" "$root/usr/$file"
 done
 
 programs=(/usr/lib/systemd/systemd{,-journald} /usr/bin/{systemctl,journalctl,udevadm,kill,dbus-daemon,install,readlink,sort,mawk} /usr/sbin/{hostapd,wpa_supplicant})

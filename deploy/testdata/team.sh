@@ -61,6 +61,23 @@ eventually test -e /sys/class/net/wlan-usb
 eventually ping -c 1 -W 5 10.77.0.3
 [[ $(mac wlan-usb) == 02:00:00:00:00:99 && $(shown Network) == "$ssid" ]]
 
+if grep -q ^nft_masq /proc/modules && modprobe dummy; then
+	echo "$SECONDS s: the sandbox lets it share an uplink"
+	ip link add uplink up type dummy
+	ip address add 192.0.2.2/24 dev uplink
+	ip address add 2001:db8::2/64 dev uplink nodad
+	ip route add default via 192.0.2.1
+	ip route add default via 2001:db8::1
+	echo 'share-uplink = "uplink"' >>/etc/terminoded/terminoded.toml
+	systemctl restart terminoded
+	offered() { terminoded routes --socket /tmp/2.sock | grep "^$1 "; }
+	eventually offered 0.0.0.0/0
+	eventually offered ::/0
+	eventually sh -c 'terminoded doctor | grep -E "^ok +border"'
+else
+	echo "a shared uplink is not tried: the guest lacks the modules nft_masq and dummy"
+fi
+
 echo "$SECONDS s: during a change of key both passwords work, and after it only the new one"
 reloaded() { [[ -z $(systemctl list-jobs --no-legend 'terminoded*') ]]; }
 keys=$(terminoded keygen && cat /etc/terminoded/key)
@@ -79,6 +96,7 @@ join "$new" CONNECTED
 
 echo "$SECONDS s: leaving the mesh gives the names back"
 systemctl stop terminoded terminoded-access-point
+[[ $(</proc/sys/net/ipv6/conf/all/forwarding) == 0 ]]
 /usr/libexec/terminoded/prepare undo
 [[ $(mac wlan0) == 02:00:00:00:03:00 && $(mac wlan1) == 02:00:00:00:00:99 ]]
 echo "all is well"
