@@ -151,13 +151,16 @@ func TestThePackageFromInstallToPurge(t *testing.T) {
 	m.sh("systemctl disable terminoded; " + install)
 	m.expect("systemctl is-enabled terminoded || true; terminoded check-config /etc/terminoded/terminoded.toml", "(?s)^disabled.*wlan-usb")
 
-	m.sh("mkdir /var/lib/terminoded; touch /var/lib/terminoded/state; " + install + "; systemctl enable terminoded; dpkg --no-triggers --remove terminoded")
+	m.sh("mkdir -p /var/lib/terminoded; touch /var/lib/terminoded/state; " + install + "; systemctl enable terminoded; dpkg --no-triggers --remove terminoded")
 	m.sh("ls /var/lib/terminoded/state /etc/terminoded/terminoded.toml /etc/terminoded/key; dpkg --no-triggers --purge terminoded")
 	m.expect("grep terminode /etc/passwd /etc/group /etc/shadow /etc/gshadow /var/lib/dpkg/status || true; find /run -iname '*terminode*'", "^$")
 	// What remains is the bookkeeping of dpkg, useradd and man.
 	books := regexp.MustCompile(`^/(var/(lib/dpkg|log|cache)/|etc/(\.pwd\.lock|(passwd|group|g?shadow|sub[ug]id)-?)$)`)
 	must(t, filepath.WalkDir(m.changes, func(path string, d fs.DirEntry, err error) error {
 		name := strings.TrimPrefix(path, m.changes)
+		if err == nil && name == "/var/lib/terminoded" && !d.IsDir() {
+			return nil // the overlay's mark that this machine's own folder was deleted
+		}
 		if err == nil && (strings.Contains(name, "terminode") || !d.IsDir() && !books.MatchString(name)) {
 			t.Errorf("the purge left or removed %s", name)
 		}

@@ -27,6 +27,8 @@ iw phy phy4 set netns $phones_pid
 sed -i 's|^\*/usb.*)$|*/hwsim0/*)|' /usr/libexec/terminoded/adapter-name
 ip link set wlan3 name wlan1 up
 /usr/lib/systemd/systemd-udevd --daemon
+echo nameserver 127.0.0.53 >/etc/resolv.conf
+systemctl start dbus systemd-resolved
 
 echo "$SECONDS s: the set-up"
 cp /usr/share/terminoded/team/* /etc/terminoded/
@@ -58,7 +60,7 @@ echo "$SECONDS s: the adapter is swapped for one with another name and address"
 iw dev wlan-usb del
 iw phy phy0 interface add wlx0200000099 type managed addr 02:00:00:00:00:99
 eventually test -e /sys/class/net/wlan-usb
-eventually ping -c 1 -W 5 10.77.0.3
+eventually ping -c 1 -W 5 near.mesh # the node has another address, which resolved must follow
 [[ $(mac wlan-usb) == 02:00:00:00:00:99 && $(shown Network) == "$ssid" ]]
 
 if grep -q ^nft_masq /proc/modules && modprobe dummy; then
