@@ -1,5 +1,5 @@
 // Package air carries frames between the nodes of a world in virtual time:
-// over 802.11 with bit rates by distance or with fixed ones, or without contention.
+// over 802.11 with bit rates by distance or with fixed ones, in turns, or without contention.
 package air
 
 import (
@@ -43,6 +43,8 @@ type Medium interface {
 	Waiting(node int) int
 	// Flush forgets the frames that wait at a node.
 	Flush(node int)
+	// Rate returns the Mbit/s at which a driver would say that it sends to a station, or zero.
+	Rate(from, to int) float64
 	// Stats returns what has happened so far.
 	Stats() Stats
 }
@@ -62,6 +64,8 @@ func New(w *world.World, c *clock.Clock, radios Radios) Medium {
 	switch radio := &w.Scenario.Radio; {
 	case radio.RateControl == scenario.Minstrel:
 		return newWiFi(e)
+	case radio.Turn.Duration > 0:
+		return newTurns(e)
 	case radio.Contention:
 		return newDCF(e)
 	}
@@ -79,6 +83,8 @@ type ether struct {
 }
 
 func (e *ether) Stats() Stats { return e.stats }
+
+func (e *ether) Rate(_, _ int) float64 { return e.w.Scenario.Radio.Rate }
 
 func (e *ether) now() time.Duration { return time.Duration(e.clock.Now()) }
 

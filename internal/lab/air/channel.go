@@ -26,6 +26,18 @@ var halfLost = map[float64]float64{
 	6: 0.4, 9: 2.3, 12: 3.4, 18: 5.8, 24: 9, 36: 12.1, 48: 16.3, 54: 17.6,
 }
 
+// htHalfLost is the same for each stream of 802.11n, by MCS.
+var htHalfLost = [...]float64{0.4, 3.4, 5.8, 9, 12.1, 16.3, 17.6, 18.8}
+
+// diversity returns the gain in signal of a receiver that has more antennas than a frame has streams.
+func diversity(s *dot11.Standard, streams int) float64 {
+	if s.HT == nil {
+		return 1
+	}
+	const antennas = 2
+	return antennas / float64(streams)
+}
+
 // A rate is a bit rate with what the medium needs of it for every frame.
 type rate struct {
 	dot11.Rate
@@ -36,8 +48,16 @@ type rate struct {
 func newRates(s *dot11.Standard) []rate {
 	rates := make([]rate, len(s.Rates))
 	for i, r := range s.Rates {
-		rates[i] = rate{Rate: r, halfLost: math.Pow(10, halfLost[r.Mbit]/10)}
+		rates[i] = rate{Rate: r, halfLost: math.Pow(10, halfLost[r.Mbit]/10) / diversity(s, 1)}
 		rates[i].ack = findRate(rates, s.AckRate(r).Mbit)
+	}
+	return rates
+}
+
+func newHTRates(s *dot11.Standard, basic []rate) (rates []rate) {
+	for mcs, r := range s.HT {
+		ratio := math.Pow(10, htHalfLost[mcs%len(htHalfLost)]/10) / diversity(s, r.Streams)
+		rates = append(rates, rate{r, ratio, findRate(basic, s.AckRate(r).Mbit)})
 	}
 	return rates
 }
@@ -84,6 +104,25 @@ type receiver struct {
 	signal float64       // the power of that one
 	errors float64       // expected in it so far
 	until  time.Duration // up to when errors counts
+	marks  []mark        // how errors grew, from the end of the preamble
+}
+
+type mark struct {
+	at     time.Duration
+	errors float64
+}
+
+// errorsUpTo returns the errors expected in a first part, from 0 to 1, of the burst that has just ended.
+func (r *receiver) errorsUpTo(part float64) float64 {
+	from := r.marks[0]
+	at := from.at + time.Duration(part*float64(r.until-from.at))
+	for _, to := range r.marks[1:] {
+		if at <= to.at {
+			return from.errors + (to.errors-from.errors)*float64(at-from.at)/float64(to.at-from.at)
+		}
+		from = to
+	}
+	return r.errors
 }
 
 func (r *receiver) ratio(signal float64) float64 { return signal / (1 + max(0, r.power-signal)) }
@@ -93,18 +132,20 @@ func (r *receiver) account(now time.Duration) {
 	if r.locked != nil && now > r.until {
 		r.errors += r.locked.rate.errors(now-r.until, r.ratio(r.signal))
 		r.until = now
+		r.marks = append(r.marks, mark{now, r.errors})
 	}
 }
 
 // begin adds a burst. Of those that start together the strongest may win; a later one never does.
-func (r *receiver) begin(b *burst, power float64, listening bool) {
+func (r *receiver) begin(b *burst, power, detectable float64, listening bool) {
 	r.account(b.start)
 	r.power, r.bursts = r.power+power, r.bursts+1
-	if r.locked != nil && b.start-r.locked.start < detection && r.ratio(r.signal) < edge {
+	if r.locked != nil && b.start-r.locked.start < detection && r.ratio(r.signal) < detectable {
 		r.locked = nil
 	}
-	if listening && r.locked == nil && r.ratio(power) >= edge {
+	if listening && r.locked == nil && r.ratio(power) >= detectable {
 		r.locked, r.signal, r.errors, r.until = b, power, 0, b.start+b.rate.Preamble()
+		r.marks = append(r.marks[:0], mark{at: r.until})
 	}
 }
 
@@ -149,7 +190,7 @@ func (m *wifi) emit(from, owner *radio, size int, r *rate) *burst {
 		if power := edge * x * x * x * m.fading(); power >= faintest && m.radios.On(int(j)) {
 			to := &m.stations[j]
 			b.arrivals = append(b.arrivals, arrival{to, power})
-			to.begin(b, power, !to.sending)
+			to.begin(b, power, m.detectable, !to.sending)
 			m.sense(to)
 		}
 	}
@@ -161,12 +202,12 @@ func (m *wifi) finish(b *burst) {
 	now, reached, jammed := m.now(), false, false
 	for _, a := range b.arrivals {
 		followed := a.at.finish(b, a.power, now)
-		read := followed && m.happens(math.Exp(-a.at.errors)) && m.radios.On(a.at.node)
+		read := followed && m.decode(a.at, b) && m.radios.On(a.at.node)
 		if followed && !read {
 			a.at.quietUntil = max(a.at.quietUntil, now+m.eifs)
 		}
 		if b.owner != nil && a.at.node == b.addressee() {
-			reached, jammed = read, !read && a.power >= max(edge, 2*b.rate.halfLost)
+			reached, jammed = read, !read && a.power >= max(m.detectable, 2*b.rate.halfLost)
 		}
 		if read && b.owner == b.from {
 			m.read(a.at, b)
@@ -179,6 +220,17 @@ func (m *wifi) finish(b *burst) {
 		m.ended(b, reached, jammed)
 	}
 	m.bursts.put(b)
+}
+
+// decode reports whether a radio can read any frame of a burst that it has followed.
+func (m *wifi) decode(st *radio, b *burst) bool {
+	if b.owner != b.from || len(b.from.batch) == 0 {
+		return m.happens(math.Exp(-st.errors))
+	}
+	if st.node == b.addressee() {
+		return m.decodeAggregate(st, b.from)
+	}
+	return m.happens(math.Exp(-st.errors / float64(len(b.from.batch))))
 }
 
 func (b *burst) addressee() int {

@@ -97,22 +97,22 @@ func (m *dcf) contend(st *station, rested bool) {
 	st.phase, st.slots, st.countFrom = contending, m.backoff(st.head.tries), max(now, clearAt)
 	st.cell = m.grid.at(st.pos)
 	st.cell.contenders = append(st.cell.contenders, st)
-	st.timer.At(clock.Time(st.turn()))
+	st.timer.At(clock.Time(m.turn(st)))
 }
 
 func (m *dcf) backoff(failures int) int { return m.random.IntN(min((m.cwMin+1)<<failures, cwMax+1)) }
 
 // turn returns when a contender will send if the medium stays free.
-func (st *station) turn() time.Duration { return st.countFrom + time.Duration(st.slots)*slot }
+func (m *dcf) turn(st *station) time.Duration { return st.countFrom + time.Duration(st.slots)*m.slot }
 
 // freeze stops the countdown for a signal. The timer is left alone, and finds
 // out when it fires, which spares the heap most of its work.
-func (st *station) freeze(s *signal) {
-	if st.turn() < s.start+slot && st.node != s.node {
+func (m *dcf) freeze(st *station, s *signal) {
+	if m.turn(st) < s.start+m.slot && st.node != s.node {
 		return // too late to notice: they will collide
 	}
 	if s.start > st.countFrom {
-		st.slots -= int((s.start - st.countFrom) / slot)
+		st.slots -= int((s.start - st.countFrom) / m.slot)
 	}
 	st.countFrom = max(st.countFrom, s.clear)
 }
@@ -126,7 +126,7 @@ func (st *station) withdraw() {
 func (m *dcf) advance(st *station) {
 	switch st.phase {
 	case contending:
-		if turn := st.turn(); turn > m.now() {
+		if turn := m.turn(st); turn > m.now() {
 			st.timer.At(clock.Time(turn))
 			return
 		}
@@ -184,9 +184,9 @@ func (m *dcf) deliver(st *station) {
 		m.stats.Collisions++
 	}
 	if heard {
-		st.await(ackDue, sifs)
+		st.await(ackDue, m.sifs)
 	} else {
-		st.await(ackMissing, sifs+m.ack)
+		st.await(ackMissing, m.sifs+m.ack)
 	}
 }
 
@@ -212,7 +212,7 @@ func (m *dcf) conclude(st *station, acknowledged bool) {
 	if st.head != nil {
 		m.contend(st, false)
 	} else {
-		st.phase, st.restUntil = idle, m.now()+difs+time.Duration(m.backoff(0))*slot
+		st.phase, st.restUntil = idle, m.now()+m.difs+time.Duration(m.backoff(0))*m.slot
 	}
 	if !acknowledged {
 		m.stats.Failures++

@@ -40,29 +40,30 @@ func (m *ideal) timer(fl *flight) *clock.Timer {
 	})
 }
 
-func (m *ideal) land(f *Frame) {
-	now := m.now()
-	origin := m.view.Position(f.From, now)
+// land hands a frame to those whom chance lets hear it, whatever else is on the air.
+func (e *ether) land(f *Frame) {
+	now := e.now()
+	origin := e.view.Position(f.From, now)
 	chance := func(to int) float64 {
-		if !m.radios.On(to) {
+		if !e.radios.On(to) {
 			return 0
 		}
-		return m.w.ChanceAt(f.From, to, origin.Distance(m.view.Position(to, now)))
+		return e.w.ChanceAt(f.From, to, origin.Distance(e.view.Position(to, now)))
 	}
-	if m.bystandersHear(f) {
-		for _, j := range m.view.Near(f.From, now) {
-			if int(j) != f.To && m.happens(chance(int(j))) {
-				m.radios.Receive(int(j), f)
+	if e.bystandersHear(f) {
+		for _, j := range e.view.Near(f.From, now) {
+			if int(j) != f.To && e.happens(chance(int(j))) {
+				e.radios.Receive(int(j), f)
 			}
 		}
 	}
 	switch {
 	case f.To == Broadcast:
-	case m.happens(world.UnicastChance(chance(f.To))):
-		m.radios.Receive(f.To, f)
+	case e.happens(world.UnicastChance(chance(f.To))):
+		e.radios.Receive(f.To, f)
 	default:
-		m.stats.Failures++
-		m.radios.GiveUp(f, drop.LinkFailed)
+		e.stats.Failures++
+		e.radios.GiveUp(f, drop.LinkFailed)
 	}
 }
 

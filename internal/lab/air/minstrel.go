@@ -123,18 +123,22 @@ func (l *minstrel) report(tries int, acknowledged bool, now time.Duration) (agai
 	return false
 }
 
+// update ends an interval.
+func (r *rateRecord) update() {
+	switch share := float64(r.worked) / float64(max(1, r.tried)); {
+	case r.tried == 0:
+		r.unused++
+	case r.chance == 0:
+		r.chance, r.unused = share, 0
+	default:
+		r.chance, r.unused = statsMemory*r.chance+(1-statsMemory)*share, 0
+	}
+	r.tried, r.worked, r.probes = 0, 0, 0
+}
+
 func (l *minstrel) update() {
 	for i := range l.rates {
-		r := &l.rates[i]
-		switch share := float64(r.worked) / float64(max(1, r.tried)); {
-		case r.tried == 0:
-			r.unused++
-		case r.chance == 0:
-			r.chance, r.unused = share, 0
-		default:
-			r.chance, r.unused = statsMemory*r.chance+(1-statsMemory)*share, 0
-		}
-		r.tried, r.worked, r.probes = 0, 0, 0
+		l.rates[i].update()
 	}
 	l.best, l.second, l.surest = 0, 0, 0
 	for i, r := range l.rates {

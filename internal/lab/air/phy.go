@@ -7,13 +7,7 @@ import (
 	"terminode/internal/lab/scenario"
 )
 
-// What 802.11b and 802.11g have in common. An IBSS may not use 802.11g's short slot.
-const (
-	slot  = 20 * time.Microsecond
-	sifs  = 10 * time.Microsecond
-	difs  = sifs + 2*slot
-	cwMax = 1023
-)
+const cwMax = 1023
 
 // captureRatio is how many times further away than the sender another
 // transmitter must be for a frame to survive: 10 dB, with power falling as
@@ -23,12 +17,15 @@ const captureRatio = 1.78
 // A phy knows how long frames take.
 type phy struct {
 	*scenario.Radio
-	cwMin int
-	ack   time.Duration
+	standard         *dot11.Standard // 802.11b has the slot and the SIFS of 802.11g in an IBSS
+	slot, sifs, difs time.Duration
+	cwMin            int
+	ack              time.Duration
 }
 
 func newPHY(r *scenario.Radio) phy {
-	p := phy{Radio: r, cwMin: 15}
+	p := phy{Radio: r, standard: r.PHY(), cwMin: 15}
+	p.slot, p.sifs, p.difs = p.standard.Slot, p.standard.SIFS, p.standard.DIFS()
 	if r.Standard == scenario.Dot11b {
 		p.cwMin = 31
 	}
@@ -37,7 +34,7 @@ func newPHY(r *scenario.Radio) phy {
 }
 
 func (p *phy) airtime(size int, mbits float64) time.Duration {
-	return dot11.G.Airtime(size, dot11.Rate{Mbit: mbits, DSSS: p.Standard == scenario.Dot11b})
+	return p.standard.Airtime(size, dot11.Rate{Mbit: mbits, DSSS: p.Standard == scenario.Dot11b})
 }
 
 // timing returns how long a frame is on the air, and how long the medium is
@@ -46,5 +43,5 @@ func (p *phy) timing(to, size int) (airtime, reserved time.Duration) {
 	if to == Broadcast {
 		return p.airtime(size+dot11.Overhead, p.BroadcastRate), 0
 	}
-	return p.airtime(size+dot11.Overhead, p.Rate), sifs + p.ack
+	return p.airtime(size+dot11.Overhead, p.Rate), p.sifs + p.ack
 }

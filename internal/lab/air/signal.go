@@ -76,7 +76,7 @@ func (m *dcf) senses(st *station, s *signal) bool {
 // emit puts a signal on the air, and makes the contenders that sense it wait.
 func (m *dcf) emit(from source, airtime, reserved time.Duration) *signal {
 	now, s := m.now(), m.signals.get()
-	*s = signal{from, now, now + airtime, now + airtime + reserved + difs, s.overlaps[:0]}
+	*s = signal{from, now, now + airtime, now + airtime + reserved + m.difs, s.overlaps[:0]}
 	home := m.grid.at(from.pos)
 	home.signals = slices.DeleteFunc(home.signals, func(old *signal) bool {
 		if old.clear < now {
@@ -92,7 +92,7 @@ func (m *dcf) emit(from source, airtime, reserved time.Duration) *signal {
 		}
 		for _, st := range c.contenders {
 			if m.senses(st, s) {
-				st.freeze(s)
+				m.freeze(st, s)
 			}
 		}
 	}
@@ -108,7 +108,7 @@ func (m *dcf) listen(st *station) (all, noticed time.Duration) {
 	for _, c := range m.grid.at(st.pos).around {
 		for _, s := range c.signals {
 			if s.clear > now && m.senses(st, s) {
-				if all = max(all, s.clear); s.start+slot <= now || s.node == st.node {
+				if all = max(all, s.clear); s.start+m.slot <= now || s.node == st.node {
 					noticed = max(noticed, s.clear)
 				}
 			}

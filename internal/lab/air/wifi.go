@@ -13,24 +13,28 @@ const (
 	ofdmCWMin = 15
 	// A radio holds so many frames, and none for longer than this.
 	radioQueue    = 100
+	htRadioQueue  = 400
 	radioLifetime = 500 * time.Millisecond
 	// A host takes between these times to hand a frame to an idle radio. Without
 	// that, all who answer one broadcast would do so in the same microsecond.
 	minHandover, maxHandover = 50 * time.Microsecond, 250 * time.Microsecond
 )
 
-// A wifi is the DCF of 802.11a or g over a channel with fading and summed interference, with a
+// A wifi is the DCF of 802.11a, g or n over a channel with fading and summed interference, with a
 // bit rate for each link. It models what the testbed gets from ns-3.
 type wifi struct {
 	ether
-	standard  *dot11.Standard
-	rates     []rate
-	broadcast *rate
-	eifs      time.Duration // the wait beyond DIFS after a frame that could not be read
-	plan      *ratePlan
-	stations  []radio
-	frames    pool[queued]
-	bursts    pool[burst]
+	standard   *dot11.Standard
+	rates      []rate
+	htRates    []rate // nil without aggregation
+	broadcast  *rate
+	detectable float64 // the least ratio of signal to noise at which a preamble is found
+	queue      int
+	eifs       time.Duration // the wait beyond DIFS after a frame that could not be read
+	plan       *ratePlan
+	stations   []radio
+	frames     pool[queued]
+	bursts     pool[burst]
 }
 
 type radio struct {
@@ -38,6 +42,7 @@ type radio struct {
 	fifo
 	receiver
 	links map[int]*minstrel // by addressee
+	aggregator
 	phase phase
 	timer *clock.Timer
 	burst *burst // of its frame, then of the acknowledgement
@@ -53,22 +58,27 @@ func newWiFi(e ether) *wifi {
 	s := e.w.Scenario.Radio.PHY()
 	m := &wifi{ether: e, standard: s, rates: newRates(s), plan: newRatePlan(s), stations: make([]radio, len(e.w.Nodes))}
 	m.broadcast = findRate(m.rates, e.w.Scenario.Radio.BroadcastRate)
-	m.eifs = m.ackTime(&m.rates[0])
+	m.htRates, m.detectable, m.queue = newHTRates(s, m.rates), edge/diversity(s, 1), radioQueue
+	if m.htRates != nil {
+		m.queue = htRadioQueue
+	}
+	m.eifs = m.ackTime(&m.rates[0], dot11.AckSize)
 	for i := range m.stations {
 		st := &m.stations[i]
+		st.htLinks = map[int]*minstrelHT{}
 		st.node, st.links, st.timer = i, map[int]*minstrel{}, e.clock.NewTimer(func() { m.advance(st) })
 	}
 	return m
 }
 
 // ackTime returns how long after a frame its acknowledgement ends.
-func (m *wifi) ackTime(frame *rate) time.Duration {
-	return m.standard.SIFS + m.standard.Airtime(dot11.AckSize, frame.ack.Rate)
+func (m *wifi) ackTime(frame *rate, size int) time.Duration {
+	return m.standard.SIFS + m.standard.Airtime(size, frame.ack.Rate)
 }
 
 func (m *wifi) Send(f *Frame) {
 	st := &m.stations[f.From]
-	if st.waiting >= radioQueue {
+	if st.waiting >= m.queue {
 		m.stats.Overflows++
 		m.radios.GiveUp(f, drop.QueueFull)
 		return
@@ -81,6 +91,17 @@ func (m *wifi) Send(f *Frame) {
 
 func (m *wifi) Waiting(node int) int { return m.stations[node].waiting }
 
+func (m *wifi) Rate(from, to int) float64 {
+	st := &m.stations[from]
+	if l := st.htLinks[to]; l != nil {
+		return m.htRates[l.best].Mbit
+	}
+	if l := st.links[to]; l != nil {
+		return m.rates[l.best].Mbit
+	}
+	return 0
+}
+
 func (m *wifi) Flush(node int) {
 	st := &m.stations[node]
 	for st.head != nil {
@@ -90,6 +111,7 @@ func (m *wifi) Flush(node int) {
 		st.burst.owner, st.burst = nil, nil
 	}
 	clear(st.links)
+	st.aggregator = aggregator{htLinks: map[int]*minstrelHT{}}
 	st.phase = idle
 	st.timer.Stop()
 }
@@ -148,7 +170,7 @@ func (m *wifi) advance(st *radio) {
 		}
 	case ackDue:
 		if peer := &m.stations[st.head.To]; !peer.sending && m.radios.On(peer.node) {
-			st.phase, st.burst = ackSounding, m.emit(peer, st, dot11.AckSize, st.rate.ack)
+			st.phase, st.burst = ackSounding, m.emit(peer, st, st.ackSize(), st.rate.ack)
 		} else {
 			st.await(ackMissing, m.standard.Slot+st.rate.Preamble())
 		}
@@ -179,6 +201,10 @@ func (m *wifi) transmit(st *radio) {
 		st.phase = idle
 		return
 	}
+	if m.aggregates(q) {
+		m.transmitAggregate(st)
+		return
+	}
 	if st.rate = m.broadcast; q.To != Broadcast {
 		st.rate = &m.rates[m.link(st).rate(q.tries, m.random)]
 	}
@@ -201,8 +227,21 @@ func (m *wifi) link(st *radio) *minstrel {
 func (m *wifi) read(st *radio, b *burst) {
 	q := b.owner.head
 	if q.To != Broadcast && q.To != st.node {
-		st.quietUntil = max(st.quietUntil, m.now()+m.ackTime(b.rate))
+		st.quietUntil = max(st.quietUntil, m.now()+m.ackTime(b.rate, b.owner.ackSize()))
 	}
+	switch {
+	case !m.aggregates(q):
+		m.hear(st, q)
+	case q.To == st.node:
+		m.handUp(b.owner, st.node)
+	default:
+		for _, q := range b.owner.batch {
+			m.hear(st, q)
+		}
+	}
+}
+
+func (m *wifi) hear(st *radio, q *queued) {
 	if (q.To == st.node || m.bystandersHear(&q.Frame)) && (q.tries == 1 || !slices.Contains(q.heardBy, st.node)) {
 		q.heardBy = append(q.heardBy, st.node)
 		m.radios.Receive(st.node, &q.Frame)
@@ -230,7 +269,22 @@ func (m *wifi) ended(b *burst, reached, jammed bool) {
 
 // conclude ends one try, and starts the back-off that follows each.
 func (m *wifi) conclude(st *radio, acknowledged bool) {
-	q, failures := st.head, 0
+	var failures int
+	if m.aggregates(st.head) {
+		failures = m.concludeAggregate(st, acknowledged)
+	} else {
+		failures = m.concludeFrame(st, acknowledged)
+	}
+	st.phase, st.slots = contending, m.backoff(failures)
+	if st.head == nil {
+		st.phase = idle
+	}
+	m.resume(st)
+}
+
+// concludeFrame returns the failures that widen the next back-off.
+func (m *wifi) concludeFrame(st *radio, acknowledged bool) (failures int) {
+	q := st.head
 	switch again := q.To != Broadcast && m.link(st).report(q.tries, acknowledged, m.now()); {
 	case again:
 		failures = q.tries
@@ -241,13 +295,16 @@ func (m *wifi) conclude(st *radio, acknowledged bool) {
 		m.stats.Failures++
 		m.discard(st, drop.LinkFailed)
 	}
-	if st.phase, st.slots = contending, m.backoff(failures); st.head == nil {
-		st.phase = idle
-	}
-	m.resume(st)
+	return failures
 }
 
 func (m *wifi) discard(st *radio, reason drop.Reason) {
+	if m.aggregates(st.head) {
+		st.requests = 0
+		m.abandon(st.head, reason)
+		m.slide(st, st.head.To)
+		return
+	}
 	q := st.pop()
 	m.radios.Left(st.node)
 	m.radios.GiveUp(&q.Frame, reason)

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"terminode/internal/lab/rival"
+	"terminode/internal/lab/route"
 	"terminode/internal/lab/sim"
 )
 
@@ -20,13 +21,16 @@ func simCommand() *cobra.Command {
 		Args: oneScenario,
 	}
 	st := newStudy(cmd, runtime.GOMAXPROCS(0))
-	protocol := cmd.Flags().String("rival", "", "route with ns-3's `PROTOCOL` instead: aodv, dsdv or olsr")
+	protocol := cmd.Flags().String("rival", "", "route with `PROTOCOL` instead: fixed-route, or ns-3's aodv, dsdv or olsr")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *protocol == "" {
 			return st.run(cmd, args[0], sim.Run)
 		}
 		if err := refuseRoutingFlags(cmd, *protocol); err != nil {
 			return err
+		}
+		if strings.EqualFold(*protocol, route.Name) {
+			return st.run(cmd, args[0], sim.RunFixedRoute)
 		}
 		return st.run(cmd, args[0], rival.Protocol(strings.ToLower(*protocol)).Play)
 	}

@@ -33,6 +33,7 @@ func (t *Tally) Result(driver string) *Result {
 		t.wayCost(r)
 	}
 	t.busy.per(r, r.Values[scenario.Arrived], scenario.AirBytes, scenario.Airtime)
+	r.ratio(scenario.Frames, float64(t.busy.frames), r.Values[scenario.Arrived])
 	t.idle.per(r, float64(len(t.w.Nodes))*(s.Start()-s.Settled()).Seconds(), scenario.IdleBytes, scenario.IdleAirtime)
 	if t.counters != nil {
 		r.count(t.counters, float64(len(t.w.Nodes))*s.Duration.Seconds())
@@ -118,6 +119,8 @@ func (t *Tally) delivery(r *Result) {
 	r.Values[scenario.Arrived] = float64(u.Arrived + g.Arrived)
 	r.Values[scenario.Counted] = float64(u.Counted + g.Counted)
 	r.ratio(scenario.Delivery, 100*float64(u.Delivered+g.Delivered), r.Values[scenario.Counted])
+	delivered, counted := t.whole()
+	r.ratio(scenario.WholeDelivery, 100*float64(delivered), float64(counted))
 	if g.Sent > 0 {
 		r.ratio(scenario.UnicastDelivery, 100*float64(u.Delivered), float64(u.Counted))
 	}

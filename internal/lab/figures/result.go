@@ -106,7 +106,7 @@ func (r *Result) has(f scenario.Figure) bool {
 		return r.Driver == "sim"
 	case scenario.WayCost:
 		return false
-	case scenario.UnicastDelivery, scenario.AirtimeSent:
+	case scenario.UnicastDelivery, scenario.WholeDelivery, scenario.AirtimeSent:
 		_, expected := r.expect[f]
 		return expected
 	case scenario.RoutingLoad, scenario.ControlAirtime:

@@ -20,6 +20,8 @@ var captions = map[scenario.Figure]string{
 	scenario.Arrived:         "datagrams that arrived",
 	scenario.Delivery:        "delivery (%)",
 	scenario.UnicastDelivery: "delivery of the unicast beside groups (%)",
+	scenario.WholeDelivery:   "bursts and large datagrams that arrived whole (%)",
+	scenario.Frames:          "frames on all links per datagram delivered",
 	scenario.Duplicates:      "extra copies that arrived",
 	scenario.Reordered:       "datagrams that arrived after a later one",
 	scenario.DelayMean:       "mean delay (ms)",

@@ -21,6 +21,7 @@ type Tally struct {
 	mu         sync.Mutex
 	fates      [][]fate // by flow and sequence number
 	newest     []int    // the highest sequence number that arrived, by flow
+	assemblies map[reception]*assembly
 	duplicates int
 	reordered  int
 	busy, idle spending      // while traffic runs, and before
@@ -35,6 +36,7 @@ type Tally struct {
 // A spending is what all radios sent in a part of the run.
 type spending struct {
 	bytes   int64
+	frames  int64 // with those of cables and tunnels
 	airtime time.Duration
 }
 
@@ -59,6 +61,7 @@ func (f *fate) endAt(s Spot, reason drop.Reason) {
 // NewTally returns an empty Tally.
 func NewTally(w *world.World) *Tally {
 	t := &Tally{w: w, fates: make([][]fate, len(w.Flows)), newest: make([]int, len(w.Flows))}
+	t.assemblies = map[reception]*assembly{}
 	for i, f := range w.Flows {
 		t.fates[i] = make([]fate, f.Count)
 	}
@@ -127,7 +130,14 @@ func (t *Tally) Air(size int, at time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.latest = max(t.latest, at)
-	t.spend(spending{bytes: int64(size)}, at)
+	t.spend(spending{bytes: int64(size), frames: 1}, at)
+}
+
+// Wired notes frames that were handed to cables or tunnels, from a time on.
+func (t *Tally) Wired(frames int64, from time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.spend(spending{frames: frames}, from)
 }
 
 // Airtime notes that radios spent some time on sending, from a time on.
@@ -144,6 +154,7 @@ func (t *Tally) spend(more spending, at time.Duration) {
 	}
 	if s.Settled() <= at && at < s.Stop() {
 		sum.bytes += more.bytes
+		sum.frames += more.frames
 		sum.airtime += more.airtime
 	}
 }

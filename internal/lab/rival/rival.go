@@ -77,13 +77,15 @@ func (p Protocol) check(w *world.World) error {
 	var needs string
 	switch s := w.Scenario; {
 	case !slices.Contains(protocols, p):
-		return fmt.Errorf("%q is no rival; they are aodv, dsdv and olsr", p)
+		return fmt.Errorf("%q is no rival; they are fixed-route, aodv, dsdv and olsr", p)
 	case s.Graph != nil || s.Radio.Model != scenario.Disk || s.Radio.RateControl != scenario.Fixed || !s.Radio.Contention:
 		needs = "a disk radio with fixed rates and contention"
+	case s.Radio.Turn.Duration > 0 || s.Radio.Standard == scenario.Dot11ah:
+		needs = "a radio of 802.11b or 802.11g"
 	case len(w.Events) > 0 || len(w.Wires) > 0:
 		needs = "nodes without cables or tunnels that are never killed or restarted"
-	case slices.ContainsFunc(w.Flows, func(f world.Flow) bool { return f.IPv6 || f.Protocol != scenario.UDP || f.Group.IsValid() }):
-		needs = "flows of UDP over IPv4, each to one node"
+	case slices.ContainsFunc(w.Flows, func(f world.Flow) bool { return f.IPv6 || f.Protocol != scenario.UDP || f.Group.IsValid() || f.Large() }):
+		needs = "flows of UDP over IPv4, each to one node and without bursts or fragments"
 	default:
 		return nil
 	}

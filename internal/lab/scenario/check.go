@@ -165,6 +165,7 @@ func (c *checker) traffic() {
 			c.fail(key+"group", "has no pairs to pick: leave out within and in-turn")
 		}
 		c.groupTraffic(key, &t)
+		packets := c.bursts(key, &t)
 		from, to := c.names(key+"from", t.From), c.names(key+"to", t.To)
 		if *t.Flows > 0 && (len(from) == 0 || len(to) == 0 || len(from) == 1 && slices.Equal(from, to)) {
 			c.fail(key+"to", "and from must leave two different nodes to choose")
@@ -177,13 +178,30 @@ func (c *checker) traffic() {
 			each *= float64(len(to))
 		}
 		flows += float64(*t.Flows)
-		if datagrams += each * float64(*t.Flows); datagrams > MaxDatagrams {
+		if datagrams += each * packets * float64(*t.Flows); datagrams > MaxDatagrams {
 			c.fail(key+"rate", "brings the run to %.0f datagrams, but the limit is %d", datagrams, MaxDatagrams)
 		}
 	}
 }
 
+// bursts returns about how many IP packets a flow sends each time.
+func (c *checker) bursts(key string, t *Traffic) float64 {
+	fragments := math.Ceil(float64(*t.Size) / FullSize)
+	c.between(key+"burst", float64(*t.Burst), 1, math.Floor(MaxParts/(fragments+1)))
+	c.between(key+"offer", t.Offer, 0, 10_000)
+	switch {
+	case t.Protocol == TCP && *t.Burst > 1:
+		c.fail(key+"burst", `needs protocol = "udp"`)
+	case t.Protocol != TCP && t.Offer > 0:
+		c.fail(key+"offer", `needs protocol = "tcp"; a flow of UDP takes rate and size`)
+	}
+	return fragments * float64(*t.Burst)
+}
+
 func (c *checker) groupTraffic(key string, t *Traffic) {
+	for _, name := range t.Listeners {
+		c.names(key+"listeners", name)
+	}
 	c.between(key+"scope", float64(t.Scope), 0, math.MaxUint16)
 	c.place(key+"scope-at", t.ScopeAt)
 	switch {
@@ -191,11 +209,15 @@ func (c *checker) groupTraffic(key string, t *Traffic) {
 		c.fail(key+"scope-at", "needs scope, the circle's radius in metres")
 	case !t.Group.IsValid() && t.Scope > 0:
 		c.fail(key+"scope", `needs a group, such as "239.2.3.1"`)
+	case !t.Group.IsValid() && t.Listeners != nil:
+		c.fail(key+"listeners", `needs a group, such as "239.2.3.1"`)
 	case !t.Group.IsValid():
+	case t.Listeners != nil && len(t.Listeners) == 0:
+		c.fail(key+"listeners", "is empty; name some nodes, or leave it out for all")
 	case !t.Group.IsMulticast() || t.Group.Is4In6() || t.Group.Zone() != "" || t.Group.IsInterfaceLocalMulticast():
 		c.fail(key+"group", `is %v, but must be a multicast address such as "239.2.3.1" or "ff05::1"`, t.Group)
 	case t.To != "":
-		c.fail(key+"to", "cannot go with group, which reaches every node")
+		c.fail(key+"to", "cannot go with group, which reaches every node or its listeners")
 	case t.Protocol == TCP:
 		c.fail(key+"protocol", `must be "udp" for a group`)
 	case t.IPv6 && t.Group.Is4():

@@ -16,7 +16,9 @@ const (
 	MaxFlows     = 100_000
 	MaxDatagrams = 10_000_000      // of all flows together; one to a group counts for each node
 	MinSize      = 8               // room for a datagram's label
-	MaxSize      = router.MTU - 48 // fills the TUN device's MTU over IPv6
+	FullSize     = router.MTU - 48 // fills the TUN device's MTU over IPv6
+	MaxSize      = 65507           // of UDP over IPv4
+	MaxParts     = 10_000          // IP packets in a burst
 
 	maxDistance  = 100_000 // metres; the plane is good to a metre this far out
 	maxSpeed     = 500
@@ -56,9 +58,10 @@ func (s *Scenario) fillIn() {
 		t := &s.Traffic[i]
 		size, rate := 64, 4.0
 		if t.Protocol == TCP {
-			// With fixed rates the simulator sends these in its place.
-			size, rate = MaxSize, 100
+			// On a medium without a limit, the simulator sends these in its place.
+			size, rate = FullSize, 100
 		}
 		t.Flows, t.Size, t.Rate = cmp.Or(t.Flows, new(1)), cmp.Or(t.Size, &size), cmp.Or(t.Rate, &rate)
+		t.Burst = cmp.Or(t.Burst, new(1))
 	}
 }

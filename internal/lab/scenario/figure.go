@@ -17,6 +17,7 @@ const (
 	Arrived         Figure = "arrived"
 	Delivery        Figure = "delivery"
 	UnicastDelivery Figure = "unicast_delivery"
+	WholeDelivery   Figure = "whole_delivery"
 	Duplicates      Figure = "duplicates"
 	Reordered       Figure = "reordered"
 	DelayMean       Figure = "delay_ms_mean"
@@ -24,6 +25,7 @@ const (
 	DelayP99        Figure = "delay_ms_p99"
 	LongestPause    Figure = "longest_pause_ms"
 	AirBytes        Figure = "air_bytes_delivered"
+	Frames          Figure = "frames_delivered"
 	Airtime         Figure = "airtime_us_delivered"
 	AirtimeSent     Figure = "airtime_us_sent"
 	IdleBytes       Figure = "idle_bytes_node_s"
@@ -43,8 +45,8 @@ const (
 
 // Figures lists every figure, in the order of output.
 var Figures = []Figure{
-	Sent, Counted, Arrived, Delivery, UnicastDelivery, Duplicates, Reordered, DelayMean, DelayP50, DelayP99, LongestPause,
-	AirBytes, Airtime, AirtimeSent, IdleBytes, IdleAirtime, RoutingLoad, ControlAirtime, Hops, Stretch, Shortest, WayCost, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
+	Sent, Counted, Arrived, Delivery, UnicastDelivery, WholeDelivery, Duplicates, Reordered, DelayMean, DelayP50, DelayP99, LongestPause,
+	AirBytes, Frames, Airtime, AirtimeSent, IdleBytes, IdleAirtime, RoutingLoad, ControlAirtime, Hops, Stretch, Shortest, WayCost, RSS, IdleCPU, TCPGoodput, RTTIdle, RTTLoaded,
 }
 
 // A Bound is what is expected of a figure, such as ">= 99".

@@ -44,9 +44,11 @@ const (
 	Dot11g Standard = iota
 	Dot11b
 	Dot11a
+	Dot11n
+	Dot11ah
 )
 
-var standardNames = enum.Names[Standard]{"802.11g", "802.11b", "802.11a"}
+var standardNames = enum.Names[Standard]{"802.11g", "802.11b", "802.11a", "802.11n", "802.11ah"}
 
 // A Movement is how a group's nodes are placed and how they move.
 type Movement uint8

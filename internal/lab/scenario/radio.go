@@ -2,12 +2,18 @@ package scenario
 
 import (
 	"cmp"
+	"time"
 
 	"terminode/internal/base/dot11"
 )
 
 // usualBackPressure is about what the daemon leaves with a slow radio's driver.
 const usualBackPressure = 4
+
+const (
+	fullFrame = 1514 // bytes, with the Ethernet header
+	turnQueue = 400  // frames, as with 802.11n
+)
 
 // A Radio says who hears whom, and how fast.
 type Radio struct {
@@ -25,7 +31,13 @@ type Radio struct {
 	// BackPressure is how many frames a simulated radio takes before it has the router wait. With zero it never does.
 	BackPressure int `toml:"back-pressure"`
 
-	// The rest is for Fixed rates.
+	// ReportedRate is the multiple of the true bit rate that a simulated driver tells its router. With zero it tells none.
+	ReportedRate float64 `toml:"reported-rate"`
+
+	// The rest is for Fixed rates. With a Turn, a radio gets the channel that often, and then sends up to TurnSize bytes.
+	Turn     Duration `toml:"turn"`
+	TurnSize int      `toml:"turn-size"`
+
 	Contention bool    `toml:"contention"`
 	Rate       float64 `toml:"rate"`       // Mbit/s of unicasts
 	BasicRate  float64 `toml:"basic-rate"` // Mbit/s of acknowledgements
@@ -33,12 +45,30 @@ type Radio struct {
 	Queue      int     `toml:"queue"`      // frames that may wait for the medium
 }
 
-// PHY returns the standard of a radio with Minstrel.
+// PHY returns the radio's standard. That of 802.11g includes 802.11b.
 func (r *Radio) PHY() *dot11.Standard {
-	if r.Standard == Dot11g {
-		return dot11.G
+	switch r.Standard {
+	case Dot11a:
+		return dot11.A
+	case Dot11n:
+		return dot11.N
+	case Dot11ah:
+		return dot11.AH
 	}
-	return dot11.A
+	return dot11.G
+}
+
+// Boundless reports whether the simulator's medium has room for every frame at once.
+func (r *Radio) Boundless() bool {
+	return r.RateControl == Fixed && !r.Contention && r.Turn.Duration == 0
+}
+
+// batch returns how many frames the radio sends for one access to the channel.
+func (r *Radio) batch() int {
+	if r.Standard == Dot11n {
+		return dot11.MaxAggregateFrames
+	}
+	return r.TurnSize/fullFrame + 1
 }
 
 // fillInRadio sets the defaults that depend on other keys.
@@ -49,16 +79,25 @@ func (c *checker) fillInRadio() {
 	}
 	// ns-3's radios take every frame, and so did those of the papers, whose scenarios give the queue's length.
 	if !c.given("radio.back-pressure") && r.Medium != NS3 && !c.given("radio.queue") {
-		r.BackPressure = usualBackPressure
+		r.BackPressure = max(usualBackPressure, 2*r.batch()) // one batch on the air, and one that waits
+	}
+	if r.Turn.Duration > 0 && !c.given("radio.queue") {
+		r.Queue = max(turnQueue, 2*r.batch())
 	}
 	rate, basicRate := 24.0, 6.0
 	if r.Standard == Dot11b {
 		rate, basicRate = 2, 1
 	}
+	if r.Standard == Dot11ah {
+		rate, basicRate = 1.2, 0.3
+	}
+	if r.Turn.Duration > 0 {
+		rate = 8 * float64(r.TurnSize) / 1e6 / r.Turn.Seconds()
+	}
 	r.Rate = cmp.Or(r.Rate, rate)
 	r.BasicRate = cmp.Or(r.BasicRate, min(basicRate, r.Rate))
 	broadcastRate := r.BasicRate
-	if r.RateControl == Minstrel {
+	if r.RateControl == Minstrel && r.Standard != Dot11ah {
 		if !c.given("radio.standard") {
 			r.Standard = Dot11a
 		}
@@ -71,9 +110,13 @@ func (c *checker) radio() {
 	r := &c.s.Radio
 	c.between("radio.range", r.Range, 1, maxDistance)
 	c.between("radio.shape", r.Shape, 0, 100_000)
+	if r.RateControl == Fixed && (r.Turn.Duration != 0 || r.TurnSize != 0) {
+		c.turns(r)
+	}
+	c.between("radio.reported-rate", r.ReportedRate, 0, 100)
 	c.between("radio.back-pressure", float64(r.BackPressure), 0, 10_000)
 	switch {
-	case r.Model > Bridge || r.Standard > Dot11a || r.Medium > NS3 || r.RateControl > Minstrel:
+	case r.Model > Bridge || r.Standard > Dot11ah || r.Medium > NS3 || r.RateControl > Minstrel:
 		c.fail("radio", "has a model, a medium, a rate control or a standard that this release does not know")
 	case r.Shape > 0 && r.Model != Bridge:
 		c.fail("radio.shape", `needs model = "bridge"`)
@@ -97,13 +140,13 @@ func (c *checker) setOver(key, other string) bool {
 }
 
 func (c *checker) minstrel(r *Radio) {
-	if r.Standard == Dot11b {
-		c.fail("radio.standard", `must be "802.11a" or "802.11g" with ns-3 or Minstrel`)
+	if r.Standard == Dot11b || r.Standard == Dot11ah {
+		c.fail("radio.standard", `must be "802.11a", "802.11g" or "802.11n" with ns-3 or Minstrel`)
 	}
 	if _, err := r.PHY().Rate(r.BroadcastRate); err != nil {
 		c.fail("radio.broadcast-rate", "cannot be used: %v", err)
 	}
-	for _, key := range []string{"radio.contention", "radio.rate", "radio.basic-rate", "radio.sense", "radio.queue"} {
+	for _, key := range []string{"radio.contention", "radio.rate", "radio.basic-rate", "radio.sense", "radio.queue", "radio.turn", "radio.turn-size"} {
 		if c.given(key) && !c.setOver("radio.medium", key) && !c.setOver("radio.rate-control", key) {
 			c.fail(key, "has no effect with ns-3 or Minstrel, which take standard and broadcast-rate")
 		}
@@ -114,12 +157,22 @@ func (c *checker) fixedRates(r *Radio) {
 	if r.Medium == NS3 {
 		c.fail("radio.rate-control", `must be "minstrel" with medium = "ns3"`)
 	}
-	if r.Standard == Dot11a {
-		c.fail("radio.standard", `= "802.11a" needs medium = "ns3" or rate-control = "minstrel"`)
+	if r.Standard == Dot11a || r.Standard == Dot11n {
+		c.fail("radio.standard", `= %q needs medium = "ns3" or rate-control = "minstrel"`, r.Standard)
 	}
 	c.between("radio.rate", r.Rate, 0.01, 10_000)
 	c.between("radio.basic-rate", r.BasicRate, 0.01, r.Rate)
 	c.between("radio.broadcast-rate", r.BroadcastRate, 0.01, 10_000)
 	c.between("radio.sense", r.Sense, 1, 10)
 	c.between("radio.queue", float64(r.Queue), 1, 10_000)
+}
+
+func (c *checker) turns(r *Radio) {
+	c.during("radio.turn", r.Turn, time.Millisecond, time.Second)
+	c.between("radio.turn-size", float64(r.TurnSize), fullFrame, 1<<20)
+	for _, key := range []string{"radio.shape", "radio.contention", "radio.rate", "radio.basic-rate", "radio.broadcast-rate", "radio.sense"} {
+		if c.given(key) {
+			c.fail(key, "has no effect with turn, as turn and turn-size alone say how fast the radio is")
+		}
+	}
 }

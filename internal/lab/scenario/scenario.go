@@ -132,11 +132,18 @@ type Traffic struct {
 
 	// Group, in place of To, is a multicast address. Each flow then has a source of its own, while they last.
 	Group netip.Addr `toml:"group"`
+	// Listeners names the nodes, or groups of nodes, that have joined it. Nil means all.
+	Listeners []string `toml:"listeners"`
 	// Scope keeps it within so many metres of its source, or of ScopeAt.
 	Scope   int   `toml:"scope"`
 	ScopeAt Place `toml:"scope-at"`
 
-	Rate      *float64 `toml:"rate"` // datagrams a second
+	// Offer is the Mbit/s that the application gives a TCP flow. Zero is all that it takes.
+	Offer float64 `toml:"offer"`
+	// Burst is how many datagrams leave back to back each time. They count as one, which arrives if all do.
+	Burst *int `toml:"burst"`
+
+	Rate      *float64 `toml:"rate"` // datagrams, or bursts, a second
 	Size      *int     `toml:"size"` // bytes of UDP payload
 	Start     Duration `toml:"start"`
 	Spread    Duration `toml:"spread"`    // each flow starts up to this much later

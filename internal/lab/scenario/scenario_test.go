@@ -32,7 +32,7 @@ func TestAMistakeIsNamedWithItsLine(t *testing.T) {
 		"[radio]\nwalls = 0\n" + pair:                              `my.toml:2: walls needs model = "rough"`,
 		"[radio]\nstandard = '802.11a'\n" + pair:                   `my.toml:2: standard = "802.11a" needs medium = "ns3" or`,
 		"[radio]\nmedium = 'ns3'\nmodel = 'bridge'\n" + pair:       `my.toml:2: medium = "ns3" needs model`,
-		"[radio]\nmedium = 'ns3'\nstandard = '802.11b'\n" + pair:   `my.toml:3: standard must be "802.11a" or "802.11g"`,
+		"[radio]\nmedium = 'ns3'\nstandard = '802.11b'\n" + pair:   `my.toml:3: standard must be "802.11a", "802.11g" or "802.11n"`,
 		"[radio]\nmedium = 'ns3'\nrate-control = 'fixed'\n" + pair: `my.toml:3: rate-control must be "minstrel"`,
 		"[radio]\nmedium = 'ns3'\nbroadcast-rate = 1\n" + pair:     `my.toml:3: broadcast-rate cannot be used: 802.11a has no rate of 1`,
 		"[radio]\nrate-control = 'minstrel'\nrate = 54\n" + pair:   `my.toml:3: rate has no effect with ns-3 or Minstrel`,

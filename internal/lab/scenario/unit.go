@@ -14,6 +14,7 @@ var units = map[string]string{
 	"radio.rate": "Mbit/s", "basic-rate": "Mbit/s", "broadcast-rate": "Mbit/s", "shape": "Mbit/s",
 	"cables.rate": "Mbit/s", "tunnels.rate": "Mbit/s",
 	"traffic.rate": "datagrams/s", "traffic.size": "bytes", "queue": "frames", "back-pressure": "frames", "sense": "ranges",
+	"turn-size": "bytes", "offer": "Mbit/s", "burst": "datagrams",
 }
 
 // Unit returns the unit of a number that a Setting gives to key, or "" for a count.

@@ -21,6 +21,10 @@ type Wire struct {
 	Rate    float64   `toml:"rate"`  // Mbit/s each way
 	Delay   *Duration `toml:"delay"` // one way
 	Loss    Share     `toml:"loss"`
+	// Each frame takes up to Jitter longer but keeps its place, and up to Reorder longer still, which does not.
+	Jitter  Duration  `toml:"jitter"`
+	Reorder Duration  `toml:"reorder"`
+	Buffer  *Duration `toml:"buffer"` // the longest that a frame waits for the rate
 }
 
 func (s *Scenario) fillInWires() {
@@ -29,6 +33,7 @@ func (s *Scenario) fillInWires() {
 			w := &wires[i]
 			w.Name = cmp.Or(w.Name, strings.Join(w.Between, "-"))
 			w.Rate, w.Delay = cmp.Or(w.Rate, rate), cmp.Or(w.Delay, &Duration{delay})
+			w.Buffer = cmp.Or(w.Buffer, &Duration{200 * time.Millisecond})
 		}
 	}
 	fill(s.Cables, 100, 0)
@@ -63,6 +68,9 @@ func (c *checker) eachWire(table string, wires []Wire, joins func(key, a, b stri
 		c.wireNames[w.Name]++
 		c.between(key+"rate", w.Rate, 0.01, 100_000)
 		c.during(key+"delay", *w.Delay, 0, 10*time.Second)
+		c.during(key+"jitter", w.Jitter, 0, 10*time.Second)
+		c.during(key+"reorder", w.Reorder, 0, 10*time.Second)
+		c.during(key+"buffer", *w.Buffer, 5*time.Millisecond, 10*time.Second)
 		var ends []string
 		for _, name := range w.Between {
 			ends = append(ends, c.names(key+"between", name)...)

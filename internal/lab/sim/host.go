@@ -20,9 +20,25 @@ import (
 	"terminode/internal/wire"
 )
 
+const (
+	// roundLimit is how many frames or packets the daemon takes before it lets the router act.
+	roundLimit = 64
+	// hintEvery is how often the daemon asks a driver for its bit rates.
+	hintEvery = 2 * time.Second
+)
+
+// A stack is what moves a host's packets: its router, or the kernel alone.
+type stack interface {
+	Send(now clock.Time, packet []byte)
+	Receive(now clock.Time, in *link.Inbound) link.Verdict
+	Deadline() clock.Time
+}
+
 // A host is to its router what the daemon is: its interfaces, TUN device, receiver and clock.
 type host struct {
-	router *router.Router // nil while the node is down
+	stack  stack          // nil while the node is down
+	router *router.Router // the same, but nil on a fixed route
+	taken  int            // frames and packets in this round
 	alarm  *clock.Timer
 	s      *simulation
 	index  int
@@ -45,7 +61,7 @@ func (h *host) init(s *simulation, index int) {
 	h.alarm = s.clock.NewTimer(h.tick)
 	var receiver *clock.Timer
 	receiver = s.clock.NewTimer(func() {
-		if h.router == nil && s.now() < world.FixInterval && s.w.Nodes[index].Alive(s.now()) {
+		if h.stack == nil && s.now() < world.FixInterval && s.w.Nodes[index].Alive(s.now()) {
 			h.boot()
 		}
 		if fix, ok := s.w.Fix(index, s.now()); ok && h.router != nil {
@@ -55,10 +71,31 @@ func (h *host) init(s *simulation, index int) {
 		receiver.After(world.FixInterval)
 	})
 	receiver.At(clock.Time(random.Int64N(int64(world.FixInterval))))
+	if s.w.Scenario.Radio.ReportedRate > 0 {
+		s.at(time.Duration(random.Int64N(int64(hintEvery))), h.hintRates)
+	}
+}
+
+func (h *host) hintRates() {
+	s := h.s
+	s.at(s.now()+hintEvery, h.hintRates)
+	if h.router == nil {
+		return
+	}
+	for _, to := range s.view.Near(h.index, s.now()) {
+		if mbit := s.medium.Rate(h.index, int(to)); mbit > 0 {
+			h.router.HintRate(s.clock.Now(), 0, wire.Addr(s.id(int(to))), mbit*s.w.Scenario.Radio.ReportedRate)
+		}
+	}
+	h.rearm()
 }
 
 func (h *host) boot() {
 	s := h.s
+	if s.routes != nil {
+		h.stack = kernel{h}
+		return
+	}
 	cfg := router.Config{Config: s.w.Nodes[h.index].Config, Keys: s.keys, Entropy: h.entropy, State: h.disk}
 	for _, p := range h.ports {
 		cfg.Interfaces = append(cfg.Interfaces, p.Interface)
@@ -72,13 +109,13 @@ func (h *host) boot() {
 		s.err = fmt.Errorf("%s: node %s: %w", s.w.Scenario.Name, cfg.Name, err)
 		return
 	}
-	h.router, h.read = r, status.Counters{}
+	h.stack, h.router, h.read = r, r, status.Counters{}
 	h.rearm()
 }
 
 func (h *host) kill() {
 	h.readCounters()
-	h.router = nil
+	h.stack, h.router = nil, nil
 	h.alarm.Stop()
 	h.save.Stop()
 	h.s.medium.Flush(h.index)
@@ -96,11 +133,27 @@ func (h *host) readCounters() {
 }
 
 // rearm follows each call of the router. The alarm only ever moves earlier,
-// since ringing for nothing costs less than moving it each time.
-func (h *host) rearm() { h.alarm.By(h.router.Deadline()) }
+// since ringing for nothing costs less than moving it each time. It rings after
+// all else that is due now, so frames that arrive together make one round.
+func (h *host) rearm() { h.alarm.By(max(h.stack.Deadline(), h.s.clock.Now())) }
+
+// took follows each frame or packet, and ends a round that is full.
+func (h *host) took() {
+	h.taken++
+	if h.taken >= roundLimit && h.router != nil {
+		h.tick()
+	}
+	h.rearm()
+}
+
+func (h *host) receive(in *link.Inbound) {
+	h.stack.Receive(h.s.clock.Now(), in)
+	h.took()
+}
 
 func (h *host) tick() {
 	now := h.s.clock.Now()
+	h.taken = 0
 	if h.router.Deadline() <= now {
 		h.router.Tick(now)
 	}
@@ -109,11 +162,14 @@ func (h *host) tick() {
 
 // send takes a packet from an application, which is lost while the node is down.
 func (h *host) send(packet []byte) {
-	if h.router != nil {
-		h.router.Send(h.s.clock.Now(), packet)
-		h.rearm()
+	if h.stack != nil {
+		h.stack.Send(h.s.clock.Now(), packet)
+		h.took()
 	}
 }
+
+// Listens implements router.Driver.
+func (h *host) Listens(group netip.Addr) bool { return h.s.w.Listens(h.index, group) }
 
 // Deliver implements router.Driver.
 func (h *host) Deliver(packet []byte) {
@@ -121,7 +177,7 @@ func (h *host) Deliver(packet []byte) {
 		return
 	}
 	if d, ok := h.s.w.Identify(packet); ok && h.s.w.Flows[d.Flow].For(h.index) && h.s.intact(d, packet) {
-		h.s.tally.Received(d, h.index, h.s.now())
+		h.s.tally.ReceivedPart(d, world.Part(packet), parts(&h.s.w.Flows[d.Flow]), h.index, h.s.now())
 	}
 }
 

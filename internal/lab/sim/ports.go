@@ -10,6 +10,7 @@ import (
 	"terminode/internal/core/link"
 	"terminode/internal/drop"
 	"terminode/internal/lab/air"
+	"terminode/internal/lab/delay"
 	"terminode/internal/lab/figures"
 	"terminode/internal/lab/world"
 	"terminode/internal/status"
@@ -22,9 +23,8 @@ const (
 	tunnelHeaders = 40 + udpHeader
 	tunnelMTU     = 1280 - tunnelHeaders
 	// A cable's driver has room while it holds less than cableBacklog. A tunnel's always has: its
-	// queue is at a router on the way, which holds tunnelBacklog.
-	cableBacklog  = 2 * time.Millisecond
-	tunnelBacklog = 200 * time.Millisecond
+	// queue is at a router on the way.
+	cableBacklog = 2 * time.Millisecond
 )
 
 // A port is one of a host's interfaces: its radio first, one for each cable, and one for all its tunnels.
@@ -41,7 +41,7 @@ type port struct {
 type strand struct {
 	*world.Wire
 	to   *port
-	free time.Duration // when all that it was given has left
+	line delay.Line
 }
 
 func (h *host) addPort(in link.Interface) *port {
@@ -84,7 +84,7 @@ func (h *host) Ready(index int) bool {
 		limit := s.w.Scenario.Radio.BackPressure
 		p.refused = limit > 0 && s.medium.Waiting(h.index) >= limit
 	case status.Cable:
-		free := p.strands[0].free
+		free := p.strands[0].line.Free
 		if p.refused = free > s.now()+cableBacklog; p.refused {
 			p.resume.By(clock.Time(free - cableBacklog/2))
 		}
@@ -108,16 +108,22 @@ func (h *host) Transmit(f *link.Outbound) {
 			s.frame.Cargo = append(s.frame.Cargo, d)
 		}
 	}
+	p.transmit(f.To)
+}
+
+// transmit sends the simulation's frame.
+func (p *port) transmit(to wire.Addr) {
+	s := p.host.s
 	if p.Medium != status.Radio {
 		for _, st := range p.strands {
-			if f.To == wire.BroadcastAddr || f.To == st.to.Addr {
-				p.carry(st, f.To, &s.frame)
+			if to == wire.BroadcastAddr || to == st.to.Addr {
+				p.carry(st, to, &s.frame)
 			}
 		}
 		return
 	}
-	s.tally.Air(figures.EthernetHeader+len(f.Bytes), s.now())
-	if to := wire.ID(f.To); to != wire.Broadcast {
+	s.tally.Air(figures.EthernetHeader+len(s.frame.Payload), s.now())
+	if to := wire.ID(to); to != wire.Broadcast {
 		var known bool
 		if s.frame.To, known = s.w.Index(to); !known {
 			return
@@ -131,20 +137,20 @@ func (p *port) carry(st *strand, to wire.Addr, f *air.Frame) {
 	if st.Tunnel {
 		size += tunnelHeaders
 	}
-	if st.Tunnel && st.free > s.now()+tunnelBacklog {
+	s.tally.Wired(1, s.now())
+	arrival, room := st.line.Enter(&st.Path, s.now(), size, s.wireChance)
+	if !room {
 		s.lose(f, drop.QueueFull)
 		return
 	}
-	st.free = max(st.free, s.now()) + time.Duration(float64(8*size)/st.Mbit*float64(time.Microsecond))
 	if !st.Whole(s.now()) || s.wireChance.Float64() < st.Loss {
 		s.lose(f, drop.LinkFailed)
 		return
 	}
 	flight := air.Frame{From: f.From, Payload: bytes.Clone(f.Payload), Cargo: slices.Clone(f.Cargo)}
-	s.at(st.free+st.Delay, func() {
-		if h := st.to.host; h.router != nil {
-			h.router.Receive(s.clock.Now(), &link.Inbound{Port: st.to.index, From: p.Addr, To: to, Bytes: flight.Payload})
-			h.rearm()
+	s.at(arrival, func() {
+		if h := st.to.host; h.stack != nil {
+			h.receive(&link.Inbound{Port: st.to.index, From: p.Addr, To: to, Bytes: flight.Payload})
 		} else {
 			s.lose(&flight, drop.LinkFailed)
 		}

@@ -12,6 +12,7 @@ import (
 	"terminode/internal/drop"
 	"terminode/internal/lab/air"
 	"terminode/internal/lab/figures"
+	"terminode/internal/lab/route"
 	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
 	"terminode/internal/wire"
@@ -23,6 +24,8 @@ type simulation struct {
 	clock  clock.Clock
 	medium air.Medium
 	hosts  []host
+	view   *world.View
+	routes route.Table // nil unless the nodes run no router
 	keys   []seal.Key
 	err    error
 
@@ -34,6 +37,7 @@ type simulation struct {
 	measuring bool // traffic runs, so the routers' counters count
 	packet    []byte
 	frame     air.Frame
+	built     datagram
 }
 
 // Run plays a world out. The same world always gives the same result.
@@ -47,7 +51,7 @@ func Run(ctx context.Context, w *world.World, tally *figures.Tally) (*figures.Re
 
 func start(w *world.World, tally *figures.Tally) (*simulation, error) {
 	preferHugePages(len(w.Nodes))
-	s := &simulation{w: w, tally: tally, hosts: make([]host, len(w.Nodes)), transfers: map[int]*transfer{}}
+	s := &simulation{w: w, view: w.NewView(), tally: tally, hosts: make([]host, len(w.Nodes)), transfers: map[int]*transfer{}}
 	s.medium, s.wireChance = air.New(w, &s.clock, s), w.Random("wires", 0)
 	if !w.Scenario.Open {
 		key, err := seal.NewKey(entropy(w.Random("key", 0)))
@@ -141,13 +145,11 @@ func mediumCount(before, after air.Stats) figures.Count {
 }
 
 // On implements air.Radios.
-func (s *simulation) On(node int) bool { return s.hosts[node].router != nil }
+func (s *simulation) On(node int) bool { return s.hosts[node].stack != nil }
 
 // Receive implements air.Radios.
 func (s *simulation) Receive(node int, f *air.Frame) {
-	h := &s.hosts[node]
-	h.router.Receive(s.clock.Now(), &link.Inbound{From: wire.Addr(s.id(f.From)), To: wire.Addr(s.id(f.To)), Bytes: f.Payload})
-	h.rearm()
+	s.hosts[node].receive(&link.Inbound{From: wire.Addr(s.id(f.From)), To: wire.Addr(s.id(f.To)), Bytes: f.Payload})
 }
 
 func (s *simulation) lose(f *air.Frame, reason drop.Reason) {

@@ -40,9 +40,14 @@ func TestEveryBuiltinRunsAndGivesTheSameBytesTwice(t *testing.T) {
 	need.Time(t)
 	for _, name := range scenario.Builtins() {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			// The towns have no highways yet after so short a warm-up, but each works by itself.
-			short := []string{"warmup=3s", "duration=2s", "drain=1s", "traffic.spread=0"}
-			if len(worldtest.Load(t, name).Events) > 0 {
+			short := []string{"warmup=3s", "duration=2s", "drain=1s", "traffic.spread=0", "traffic.start=0", "count-from=0"}
+			w := worldtest.Load(t, name)
+			if w.Scenario.Radio.Rate < 1 {
+				short = append(short, "radio.rate=6") // or the nodes have not even met by the end
+			}
+			if len(w.Scenario.Events) > 0 {
 				short = append(short, "events.at=1s")
 			}
 			first := run(t, worldtest.Load(t, name, short...))
@@ -94,8 +99,8 @@ traffic = {from = "n1", to = "n3"}
 
 func TestTheLargestDatagramFillsTheMTU(t *testing.T) {
 	w := worldtest.Load(t, chain, "traffic.ipv6=true")
-	w.Flows[0].Size = scenario.MaxSize
-	if size := len((&simulation{w: w}).appendPacket(nil, world.Datagram{})); size != router.MTU {
+	w.Flows[0].Size = scenario.FullSize
+	if size := len((&simulation{w: w}).appendPacket(nil, world.Datagram{}, 0)); size != router.MTU {
 		t.Errorf("the packet has %d bytes, and the MTU is %d", size, router.MTU)
 	}
 	if v := run(t, w).Values; v[scenario.Delivery] != 100 || v[scenario.Hops] != 2 || v[scenario.Stretch] != 1 {
@@ -186,7 +191,7 @@ func TestARunStopsWithItsContext(t *testing.T) {
 // Of 54 Mbit/s, 802.11 itself takes half.
 func TestTCPFillsALink(t *testing.T) {
 	for _, settings := range [][]string{{"traffic.ipv6=true"}, {"traffic.congestion=cubic"}} {
-		w := worldtest.Load(t, "wifi-1-hop", append(settings, "warmup=5s", "duration=2s", "drain=0")...)
+		w := worldtest.Load(t, "wifi-1-hop", append(settings, "radio.standard=802.11a", "warmup=5s", "duration=2s", "drain=0")...)
 		if r := run(t, w); r.Values[scenario.TCPGoodput] < 15 || r.Values[scenario.TCPGoodput] > 27 || r.Values[scenario.Sent] != 0 {
 			t.Errorf("%v: %s", settings, marshal(t, r))
 		}

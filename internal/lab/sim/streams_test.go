@@ -38,7 +38,7 @@ func TestTwiceTheCapacityCostsLittleGoodputAndNoDelay(t *testing.T) {
 func TestOverloadOnLongWaysDoesNotCollapse(t *testing.T) {
 	arrived := func(rate string) (sum float64) {
 		for _, seed := range []string{"25", "33"} {
-			sum += run(t, worldtest.Load(t, "wifi-video", "seed="+seed, "duration=30s", "traffic.rate="+rate)).Values[scenario.Arrived]
+			sum += run(t, worldtest.Load(t, "wifi-video-11a", "seed="+seed, "duration=30s", "traffic.rate="+rate)).Values[scenario.Arrived]
 		}
 		return sum
 	}

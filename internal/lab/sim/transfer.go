@@ -44,7 +44,7 @@ func (s *simulation) startTransfer(i int) {
 	if t.flow.Congestion == scenario.Cubic {
 		control = tcp.NewCubic()
 	}
-	s.at(t.flow.Start, func() { t.conn = tcp.Start(&s.clock, t, control) })
+	s.at(t.flow.Start, func() { t.conn = tcp.Start(&s.clock, t, control, t.flow.Offer*1e6/8/float64(t.mss)) })
 	s.at(stop, func() { s.goodput += float64(8*t.mss*t.conn.Stop()) / 1e6 / (stop - t.flow.Start).Seconds() })
 }
 

@@ -45,6 +45,8 @@ type Conn struct {
 	path  Path
 	receiver
 	stopped bool
+	began   clock.Time
+	offer   float64 // pieces a second that the application writes, or zero for no limit
 
 	flights []flight // by serial, from first
 	first   int      // the serial of flights[0]
@@ -107,10 +109,10 @@ type receiver struct {
 	delayed   *clock.Timer
 }
 
-// Start opens a connection and sends its first window.
-func Start(c *clock.Clock, path Path, control Control) *Conn {
+// Start opens a connection and sends its first window. The application offers so many segments a second, or with zero all that it can.
+func Start(c *clock.Clock, path Path, control Control, offer float64) *Conn {
 	conn := &Conn{clock: c, path: path, control: control, sacked: map[int]bool{}, newest: -1, reordering: 1}
-	conn.beyond = map[int]bool{}
+	conn.beyond, conn.began, conn.offer = map[int]bool{}, c.Now(), offer
 	conn.delayed, conn.timeout, conn.overdue = c.NewTimer(conn.acknowledge), c.NewTimer(conn.timedOut), c.NewTimer(conn.proceed)
 	conn.pacer = c.NewTimer(conn.proceed)
 	conn.proceed()
@@ -248,12 +250,24 @@ func (c *Conn) fill() {
 			c.pacer.At(c.nextBurst)
 			return
 		}
+		if written := c.written(); now < written && len(c.resend) == 0 {
+			c.pacer.At(written)
+			return
+		}
 		n := min(burst, int(c.control.window())-c.inPipe)
 		for range n {
 			c.send()
 		}
 		c.nextBurst = now.Add(time.Duration(float64(n) / c.control.pace() * float64(time.Second)))
 	}
+}
+
+// written returns when the application has written the first piece never sent.
+func (c *Conn) written() clock.Time {
+	if c.offer == 0 {
+		return c.began
+	}
+	return c.began.Add(time.Duration(float64(c.next) / c.offer * float64(time.Second)))
 }
 
 func (c *Conn) lose(f flight) {
@@ -281,7 +295,7 @@ func (c *Conn) send() {
 
 func (c *Conn) arm() {
 	switch {
-	case c.timeout.Pending():
+	case c.timeout.Pending() || c.inPipe == 0 && c.offer > 0:
 	case c.srtt == 0:
 		c.timeout.After(min(firstTimeout<<min(c.timeouts, 8), maxTimeout))
 	case c.timeouts == 0:

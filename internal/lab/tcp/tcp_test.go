@@ -40,7 +40,7 @@ func (b *bottleneck) SendAck(a Ack) { b.clock.NewTimer(func() { b.conn.ReceiveAc
 // transfer returns the share of the link that the application got, and the mean wait in the queue.
 func transfer(control Control, loses func(time.Duration) bool) (float64, time.Duration) {
 	b := &bottleneck{loses: loses}
-	b.conn = Start(&b.clock, b, control)
+	b.conn = Start(&b.clock, b, control, 0)
 	for b.clock.Deadline() <= clock.Time(length) {
 		b.clock.Set(b.clock.Deadline())
 		b.clock.Fire()

@@ -19,12 +19,15 @@ import (
 type Flow struct {
 	From, To   int // indexes into Nodes; To is Everyone for a group
 	Group      netip.Addr
+	Listeners  *Listeners
 	Scope      node.Scope
 	DSCP       int
 	Protocol   scenario.Protocol
 	Congestion scenario.Congestion
 	IPv6       bool
-	Size       int // bytes of UDP payload
+	Size       int     // bytes of UDP payload
+	Burst      int     // datagrams that leave together, and count as one
+	Offer      float64 // Mbit/s of TCP, or zero for no limit
 	Start      time.Duration
 	Interval   time.Duration
 	Count      int
@@ -33,8 +36,43 @@ type Flow struct {
 // Everyone is the destination of a flow to a group.
 const Everyone = -1
 
+// Listeners are the nodes that have joined a group, in order. Nil is all.
+type Listeners []int
+
+func (l *Listeners) has(node int) bool {
+	if l == nil {
+		return true
+	}
+	_, found := slices.BinarySearch(*l, node)
+	return found
+}
+
+// Listens reports whether an application on a node has joined a group.
+func (w *World) Listens(node int, group netip.Addr) bool {
+	return slices.ContainsFunc(w.joined[group], func(l *Listeners) bool { return l.has(node) })
+}
+
+func (w *World) join(t *scenario.Traffic) (l *Listeners) {
+	if t.Listeners != nil {
+		l = new(Listeners)
+		for _, name := range t.Listeners {
+			*l = append(*l, w.members[name]...)
+		}
+		slices.Sort(*l)
+	}
+	if t.Group.IsValid() {
+		w.joined[t.Group] = append(w.joined[t.Group], l)
+	}
+	return l
+}
+
+// Large reports whether what the flow sends each time may take several IP packets.
+func (f *Flow) Large() bool { return f.Burst > 1 || f.Size > scenario.FullSize }
+
 // For reports whether a node's application listens to the flow.
-func (f *Flow) For(node int) bool { return f.To == node || f.To == Everyone && f.From != node }
+func (f *Flow) For(node int) bool {
+	return f.To == node || f.To == Everyone && f.From != node && f.Listeners.has(node)
+}
 
 // At returns when a datagram is due. Its source sends it only if it is alive then.
 func (f *Flow) At(seq int) time.Duration { return f.Start + time.Duration(seq)*f.Interval }
@@ -45,13 +83,16 @@ func (w *World) addFlows() error {
 		everyone[i] = i
 	}
 	w.members[""] = everyone
+	w.joined = map[netip.Addr][]*Listeners{}
 	for i := range w.Scenario.Traffic {
 		t := &w.Scenario.Traffic[i]
 		sources := w.members[t.From]
 		order := w.Random("sources", i).Perm(len(sources))
 		inTurn := turns{from: sources, to: w.members[t.To]}
+		listeners := w.join(t)
 		for k := range *t.Flows {
 			f := w.drawFlow(t)
+			f.Listeners = listeners
 			switch {
 			case t.Group.IsValid():
 				w.toGroup(&f, sources[order[k%len(order)]], t)
@@ -116,6 +157,7 @@ func (w *World) toGroup(f *Flow, from int, t *scenario.Traffic) {
 func (w *World) drawFlow(t *scenario.Traffic) Flow {
 	random := w.Random("flow", len(w.Flows))
 	f := Flow{Protocol: t.Protocol, Congestion: t.Congestion, IPv6: t.IPv6, DSCP: t.DSCP, Size: *t.Size, Interval: time.Duration(float64(time.Second) / *t.Rate)}
+	f.Burst, f.Offer = *t.Burst, t.Offer
 	for from, to := w.members[t.From], w.members[t.To]; f.From == f.To; {
 		f.From, f.To = from[random.IntN(len(from))], to[random.IntN(len(to))]
 	}
@@ -128,15 +170,26 @@ func (w *World) drawFlow(t *scenario.Traffic) Flow {
 	return f
 }
 
-// A Datagram names one datagram of one flow.
+// A Datagram names one datagram, or one burst, of one flow.
 type Datagram struct{ Flow, Seq int }
 
 // Label writes the datagram's name over the end of its payload, where header
 // compression does not move it.
-func (d Datagram) Label(payload []byte) {
+func (d Datagram) Label(payload []byte) { d.LabelPart(payload, 0) }
+
+// flowBits of a label's first word hold the flow, and the rest the part.
+const flowBits = 17
+
+// LabelPart is Label for one of several payloads that count as one datagram.
+func (d Datagram) LabelPart(payload []byte, part int) {
 	tail := payload[len(payload)-scenario.MinSize:]
-	binary.BigEndian.PutUint32(tail, uint32(d.Flow))
+	binary.BigEndian.PutUint32(tail, uint32(part<<flowBits|d.Flow))
 	binary.BigEndian.PutUint32(tail[4:], uint32(d.Seq))
+}
+
+// Part returns the part in a label that Identify has accepted.
+func Part(packet []byte) int {
+	return int(binary.BigEndian.Uint32(packet[len(packet)-scenario.MinSize:]) >> flowBits)
 }
 
 // Identify reads the label at the end of a payload or of a whole packet.
@@ -145,8 +198,11 @@ func (w *World) Identify(packet []byte) (Datagram, bool) {
 		return Datagram{}, false
 	}
 	tail := packet[len(packet)-scenario.MinSize:]
-	flow, seq := binary.BigEndian.Uint32(tail), binary.BigEndian.Uint32(tail[4:])
+	flow, seq := binary.BigEndian.Uint32(tail)&(1<<flowBits-1), binary.BigEndian.Uint32(tail[4:])
 	if flow >= uint32(len(w.Flows)) || seq >= uint32(w.Flows[flow].Count) {
+		return Datagram{}, false
+	}
+	if part := Part(packet); part >= scenario.MaxParts || part > 0 && !w.Flows[flow].Large() {
 		return Datagram{}, false
 	}
 	return Datagram{int(flow), int(seq)}, true

@@ -187,7 +187,7 @@ func (v *View) Audience(f *Flow, t time.Duration, all bool) (nodes []int) {
 	v.search(f.From, Everyone, t)
 	for i := range v.w.Nodes {
 		inside := !f.Scope.Circle.Bounded() || v.Position(i, t).Distance(centre) <= float64(f.Scope.Circle.Radius)
-		if i != f.From && inside && (all || v.depth[i] != 0) {
+		if f.For(i) && inside && (all || v.depth[i] != 0) {
 			nodes = append(nodes, i)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"sort"
 	"time"
 
+	"terminode/internal/lab/delay"
 	"terminode/internal/lab/scenario"
 )
 
@@ -11,10 +12,9 @@ import (
 type Wire struct {
 	Ends   [2]int // indexes into Nodes
 	Tunnel bool
-	Mbit   float64
-	Delay  time.Duration
-	Loss   float64
-	Cuts   []Cut // in order of time
+	delay.Path
+	Loss float64
+	Cuts []Cut // in order of time
 }
 
 // A Cut makes a wire fail silently, or ends that.
@@ -37,7 +37,8 @@ func (w *World) addWires() map[string][]*Wire {
 	named := map[string][]*Wire{}
 	add := func(wires []scenario.Wire, tunnel bool) {
 		for _, s := range wires {
-			x := &Wire{Tunnel: tunnel, Mbit: s.Rate, Delay: s.Delay.Duration, Loss: s.Loss.Part}
+			x := &Wire{Tunnel: tunnel, Loss: s.Loss.Part}
+			x.Path = delay.Path{Mbit: s.Rate, Buffer: s.Buffer.Duration, Delay: s.Delay.Duration, Jitter: s.Jitter.Duration, Reorder: s.Reorder.Duration}
 			x.Ends = [2]int{w.members[s.Between[0]][0], w.members[s.Between[1]][0]}
 			w.addWire(x)
 			named[s.Name] = append(named[s.Name], x)

@@ -28,10 +28,11 @@ type World struct {
 	Flows    []Flow
 	Events   []Event // kills and restarts in order of time; moves are part of the tracks
 
-	members map[string][]int // the nodes that each name of a node or group stands for
-	exits   [][]int          // the towns that highways lead to, from each town
-	ranges  []float32        // of each link of a rough radio, in a world small enough for a table
-	links   *links           // nil without a graph
+	members map[string][]int            // the nodes that each name of a node or group stands for
+	joined  map[netip.Addr][]*Listeners // of the flows to each group
+	exits   [][]int                     // the towns that highways lead to, from each town
+	ranges  []float32                   // of each link of a rough radio, in a world small enough for a table
+	links   *links                      // nil without a graph
 	reach   float64
 }
 
