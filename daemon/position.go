@@ -40,6 +40,9 @@ func (d *daemon) setPosition(u gps.Update) {
 	switch l := d.loop; {
 	case u.HasFix() && (d.fix == nil || *d.fix != u.Fix || !u.Time.Equal(d.fixTime)):
 		d.fix, d.fixTime = &u.Fix, u.Time
+		if !u.UTC.IsZero() {
+			l.router.SetTime(l.now, u.UTC, true)
+		}
 		l.router.SetFix(l.now, u.Fix)
 	case !u.HasFix() && d.fix != nil:
 		d.fix = nil

@@ -60,6 +60,7 @@ func TestABaseWithoutAFixOrARadioSaysSo(t *testing.T) {
 func TestTimesAreTheReceivers(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct{ receiverAhead, wantAhead time.Duration }{
+		"the clock is five months behind":   {150 * 24 * time.Hour, 150 * 24 * time.Hour},
 		"the receiver is 1024 weeks behind": {-1024 * 7 * 24 * time.Hour, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
