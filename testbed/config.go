@@ -1,8 +1,11 @@
 package testbed
 
 import (
+	"errors"
+	"fmt"
 	"math"
 	"os/exec"
+	"time"
 )
 
 // Interface is the name of each node's radio.
@@ -26,6 +29,8 @@ type Config struct {
 	// BabelIPv4 makes babeld route IPv4 in place of IPv6. It pays for each route
 	// with airtime, so it gets only one address a node.
 	BabelIPv4 bool
+	// Routes are those of the Daemon FixedRoute.
+	Routes []Route
 
 	// Radio defaults to Disk(250).
 	Radio Radio
@@ -89,6 +94,22 @@ func Disk(reach float64) Radio {
 type Bridge struct {
 	// Mbit is the most that each radio sends, in Mbit/s. Zero is no limit.
 	Mbit float64
+	// With a Turn in place of Mbit, each radio gets the channel that often, and then
+	// sends up to TurnBytes at once, as one that aggregates frames does.
+	Turn      time.Duration
+	TurnBytes int
+}
+
+func (b *Bridge) check() error {
+	const leastBytes, mostBytes = 1514, 1 << 20
+	switch {
+	case b.Turn == 0 && b.TurnBytes == 0:
+	case b.Mbit != 0:
+		return errors.New("a bridge has either Mbit or a Turn")
+	case b.Turn < time.Millisecond || b.Turn > time.Second || b.TurnBytes < leastBytes || b.TurnBytes > mostBytes:
+		return fmt.Errorf("a bridge's Turn must be from 1ms to 1s and its TurnBytes from %d to %d, not %v and %d", leastBytes, mostBytes, b.Turn, b.TurnBytes)
+	}
+	return nil
 }
 
 // At returns a node at each point.

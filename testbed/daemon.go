@@ -17,15 +17,17 @@ const (
 	Babeld1s    Daemon = "babeld-1s"
 	Babeld250ms Daemon = "babeld-250ms"
 	Yggdrasil   Daemon = "yggdrasil"
+	// FixedRoute is no daemon: the kernel alone forwards, by the Routes of the Config.
+	FixedRoute Daemon = "fixed-route"
 )
 
 // Check returns an error unless d is one of the daemons.
 func (d Daemon) Check() error {
 	switch d {
-	case Terminoded, Babeld, Babeld1s, Babeld250ms, Yggdrasil:
+	case Terminoded, Babeld, Babeld1s, Babeld250ms, Yggdrasil, FixedRoute:
 		return nil
 	}
-	return fmt.Errorf("there is no daemon %q; use %s, %s, %s, %s or %s", d, Terminoded, Babeld, Babeld1s, Babeld250ms, Yggdrasil)
+	return fmt.Errorf("there is no daemon %q; use %s, %s, %s, %s, %s or %s", d, Terminoded, Babeld, Babeld1s, Babeld250ms, Yggdrasil, FixedRoute)
 }
 
 // A kind knows how to run one Daemon.
@@ -46,6 +48,8 @@ func newKind(cfg Config) (kind, error) {
 		return newBabeld(cfg.Binary, "1")
 	case Babeld250ms:
 		return newBabeld(cfg.Binary, "0.25")
+	case FixedRoute:
+		return fixedRoute{}, cfg.checkRoutes()
 	case Yggdrasil:
 		program, err := findPeer(cfg.Binary, "yggdrasil")
 		return yggdrasil{program}, err

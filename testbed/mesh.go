@@ -50,6 +50,11 @@ func Start(ctx context.Context, cfg Config) (*Mesh, error) {
 	if len(cfg.Nodes) == 0 || len(cfg.Nodes) > MaxNodes {
 		return nil, fmt.Errorf("a testbed holds 1 to %d nodes, not %d", MaxNodes, len(cfg.Nodes))
 	}
+	if cfg.Bridge != nil {
+		if err := cfg.Bridge.check(); err != nil {
+			return nil, err
+		}
+	}
 	if cfg.Radio == nil {
 		cfg.Radio = Disk(250)
 	}

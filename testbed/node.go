@@ -81,7 +81,7 @@ func (m *Mesh) newNode(i int, cfg NodeConfig) (*Node, error) {
 func (n *Node) Plug() error {
 	m := n.mesh
 	if m.bridge != nil {
-		if err := m.bridge.Plug(n.ns, Interface, nodeID(n.index), n.hears(), m.cfg.Bridge.Mbit); err != nil {
+		if err := m.bridge.Plug(n.ns, Interface, nodeID(n.index), n.hears(), medium.Pace(*m.cfg.Bridge)); err != nil {
 			return err
 		}
 		return n.onRadio(netlink.LinkSetUp)

@@ -19,7 +19,7 @@ import (
 // at the start. The signal there is 4 dB over the noise, and a link is sound up
 // to about 0.85 of its range. Watch, Sent and Airtime are up to 10 ms behind.
 type NS3 struct {
-	// Standard is "802.11a", the default, or "802.11g".
+	// Standard is "802.11a", the default, "802.11g", or "802.11n": 20 MHz and two streams, with A-MPDU.
 	Standard string
 	// BroadcastMbit is the bit rate of broadcasts. The default is the standard's lowest, as in Linux.
 	BroadcastMbit float64

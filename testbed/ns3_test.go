@@ -69,7 +69,7 @@ func TestNS3NamesWhatIsWrong(t *testing.T) {
 	t.Setenv("PATH", "")
 	for ns3, want := range map[testbed.NS3]string{
 		{}:                    "apt-get install g++ libns3-dev",
-		{Standard: "802.11n"}: "not one of 802.11a, 802.11g",
+		{Standard: "802.11x"}: "not one of 802.11a, 802.11g, 802.11n",
 		{BroadcastMbit: 1}:    "802.11a has no rate of 1 Mbit/s, only 6, 9,",
 	} {
 		_, err := testbed.Start(t.Context(), testbed.Config{Nodes: testbed.Chain(2, 10), Binary: "/bin/true", NS3: &ns3})

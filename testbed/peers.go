@@ -40,15 +40,18 @@ func (b babeld) install(n *Node) error {
 	if n.mesh.cfg.BabelIPv4 {
 		n.IPv4 = nodeIPv4(n.index)
 		return n.Do(func() error {
-			// A relay sends a packet out where it came in, which is no reason for a redirect.
-			return errors.Join(addAddress(Interface, netip.PrefixFrom(n.IPv4, 32)), sandbox.Sysctl("net.ipv4.ip_forward=1",
-				"net.ipv4.conf.all.send_redirects=0", "net.ipv4.conf."+Interface+".send_redirects=0"))
+			return errors.Join(addAddress(Interface, netip.PrefixFrom(n.IPv4, 32)), forwardIPv4())
 		})
 	}
 	n.IPv6 = nodeID(n.index).IPv6()
 	return n.Do(func() error {
 		return errors.Join(addAddress("lo", netip.PrefixFrom(n.IPv6, 128)), sandbox.Sysctl("net.ipv6.conf.all.forwarding=1"))
 	})
+}
+
+// forwardIPv4 makes a relay. It sends a packet out where it came in, which is no reason for a redirect.
+func forwardIPv4() error {
+	return sandbox.Sysctl("net.ipv4.ip_forward=1", "net.ipv4.conf.all.send_redirects=0", "net.ipv4.conf."+Interface+".send_redirects=0")
 }
 
 func (b babeld) command(n *Node) *exec.Cmd {

@@ -48,6 +48,9 @@ func (n *Node) Start(ctx context.Context) error {
 			return err
 		}
 	}
+	if err := n.setRoutes(); err != nil {
+		return fmt.Errorf("set the routes of %s: %w", n.Name, err)
+	}
 	p, err := n.spawn()
 	if err != nil {
 		return fmt.Errorf("start the daemon of %s: %w", n.Name, err)
@@ -126,7 +129,7 @@ func (n *Node) end(signal syscall.Signal) error {
 	overdue := time.AfterFunc(patience, func() { _ = p.cmd.Process.Kill() })
 	defer overdue.Stop()
 	<-p.done
-	if p.err != nil && signal != syscall.SIGKILL {
+	if p.err != nil && signal != syscall.SIGKILL && n.mesh.cfg.Daemon != FixedRoute {
 		return fmt.Errorf("the daemon of %s did not stop cleanly (%w): %s", n.Name, p.err, lastLines(n.Log(), 3))
 	}
 	return nil

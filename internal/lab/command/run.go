@@ -24,7 +24,7 @@ func runCommand() *cobra.Command {
 		Args:    oneScenario,
 	}
 	opts := live.Options{Daemon: testbed.Terminoded}
-	cmd.Flags().StringVar((*string)(&opts.Daemon), "daemon", string(opts.Daemon), "the `DAEMON`: terminoded, babeld, babeld-1s, babeld-250ms or yggdrasil")
+	cmd.Flags().StringVar((*string)(&opts.Daemon), "daemon", string(opts.Daemon), "the `DAEMON`: terminoded, babeld, babeld-1s, babeld-250ms, yggdrasil or fixed-route")
 	cmd.Flags().StringVar(&opts.Binary, "binary", "", "the daemon's `PROGRAM` (default: found or built)")
 	cmd.Flags().StringVar(&opts.Pcap, "pcap", "", "write every frame to a `FILE`; add --set open=true to see inside them")
 	st := newStudy(cmd, 1)

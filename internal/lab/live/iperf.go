@@ -45,6 +45,10 @@ func (s *speedTest) iperf(ctx context.Context, flow *world.Flow, to netip.AddrPo
 	if flow.Congestion != scenario.AnyCongestion {
 		args = append(args, "--congestion", flow.Congestion.String())
 	}
+	if flow.Offer > 0 {
+		// Its usual writes of 128 kB would be bursts.
+		args = append(args, "--bitrate", strconv.Itoa(int(math.Ceil(flow.Offer*1e6))), "--length", "8K")
+	}
 	out, _ := s.run.Mesh.Nodes[flow.From].Run(ctx, "iperf3", args...)
 	var report struct {
 		Error string

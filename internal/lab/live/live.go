@@ -17,6 +17,7 @@ import (
 	"terminode/internal/core/node"
 	"terminode/internal/lab/air"
 	"terminode/internal/lab/figures"
+	"terminode/internal/lab/route"
 	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
 	"terminode/internal/wire"
@@ -66,7 +67,7 @@ func Start(ctx context.Context, w *world.World, opts Options) (*Run, error) {
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	if err := r.connectGateways(); err != nil {
+	if err := errors.Join(r.connectGateways(), r.setPaths()); err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
 	return r, nil
@@ -86,15 +87,24 @@ func (r *Run) config(opts Options) (testbed.Config, error) {
 		BabelIPv4: !slices.ContainsFunc(r.w.Flows, func(f world.Flow) bool { return f.IPv6 }),
 	}
 	if s.Radio.Model == scenario.Bridge {
-		cfg.Bridge = &testbed.Bridge{Mbit: s.Radio.Shape}
+		cfg.Bridge = &testbed.Bridge{Mbit: s.Radio.Shape, Turn: s.Radio.Turn.Duration, TurnBytes: s.Radio.TurnSize}
+	} else if s.Radio.Turn.Duration > 0 {
+		return cfg, fmt.Errorf(`%s: real daemons take turns only with model = "bridge"`, s.Name)
 	}
 	if s.Radio.Medium == scenario.NS3 {
 		cfg.NS3 = &testbed.NS3{Standard: s.Radio.Standard.String(), BroadcastMbit: s.Radio.BroadcastRate}
 	}
 	for _, x := range r.w.Wires {
-		cfg.Cables = append(cfg.Cables, testbed.CableConfig{A: x.Ends[0], B: x.Ends[1], Mbit: x.Mbit, Delay: x.Delay, Loss: x.Loss, Tunnel: x.Tunnel})
+		cable := testbed.CableConfig{A: x.Ends[0], B: x.Ends[1], Delay: x.Delay, Loss: x.Loss, Tunnel: x.Tunnel}
+		if !x.Tunnel {
+			cable.Mbit = x.Mbit
+		}
+		cfg.Cables = append(cfg.Cables, cable)
 	}
 	routing, err := r.routing()
+	if err == nil && r.daemon == testbed.FixedRoute {
+		cfg.Routes, err = bestRoutes(r.w)
+	}
 	if err != nil {
 		return cfg, err
 	}
@@ -109,6 +119,28 @@ func (r *Run) config(opts Options) (testbed.Config, error) {
 		cfg.Nodes = append(cfg.Nodes, nc)
 	}
 	return cfg, nil
+}
+
+// setPaths puts a tunnel's queue on the way, where its sender cannot see it. A cable's is at its interface.
+func (r *Run) setPaths() (err error) {
+	for i, x := range r.w.Wires {
+		path := testbed.Path(x.Path)
+		if !x.Tunnel {
+			path.Mbit = 0
+		}
+		err = errors.Join(err, r.Mesh.Cables[i].SetPath(path))
+	}
+	return err
+}
+
+func bestRoutes(w *world.World) (routes []testbed.Route, _ error) {
+	table, err := route.Best(w)
+	for to, steps := range table {
+		for at, step := range steps {
+			routes = append(routes, testbed.Route{At: at, To: to, Via: step.Next, OnCable: step.Wire != route.Radio, Cable: step.Wire})
+		}
+	}
+	return routes, err
 }
 
 // routing adds what the world has worked out to the scenario's own settings.
@@ -228,7 +260,7 @@ func (r *Run) Play(ctx context.Context, t *figures.Tally) (*figures.Result, erro
 	}
 	result.Losses = nil // sealed frames do not show which datagram was dropped
 	if r.w.Scenario.Radio.Model == scenario.Bridge {
-		for _, unseen := range []scenario.Figure{scenario.AirBytes, scenario.Airtime, scenario.IdleBytes, scenario.IdleAirtime} {
+		for _, unseen := range []scenario.Figure{scenario.AirBytes, scenario.Frames, scenario.Airtime, scenario.IdleBytes, scenario.IdleAirtime} {
 			delete(result.Values, unseen)
 		}
 	}

@@ -60,7 +60,7 @@ func (m *meter) run(ctx context.Context) error {
 	settled := m.Mesh.Airtime()
 	from, before := m.now(), m.cpu()
 	m.until(ctx, s.Start())
-	started := m.Mesh.Airtime()
+	started, wired := m.Mesh.Airtime(), m.wired()
 	for i, after := range m.cpu() {
 		m.idleCPU = max(m.idleCPU, 100*float64(after-before[i])/float64(m.now()-from))
 	}
@@ -69,9 +69,17 @@ func (m *meter) run(ctx context.Context) error {
 	m.airtime = m.Mesh.Airtime() - started
 	m.tally.Airtime(started-settled, s.Settled())
 	m.tally.Airtime(m.airtime, s.Start())
+	m.tally.Wired(m.wired()-wired, s.Start())
 	m.p99, m.worstLag = m.Mesh.Lag()
 	m.readAll(ctx, false)
 	return nil
+}
+
+func (m *meter) wired() (frames int64) {
+	for _, c := range m.Mesh.Cables {
+		frames += int64(c.Frames())
+	}
+	return frames
 }
 
 func (m *meter) cpu() []time.Duration {

@@ -55,8 +55,8 @@ func (s *speedTest) transfer(ctx context.Context, i int) error {
 	send := s.stream
 	if _, err := exec.LookPath("iperf3"); err == nil {
 		send = s.iperf
-	} else if flow.Congestion != scenario.AnyCongestion {
-		return errors.New(`a flow with a choice of congestion needs iperf3: on Debian, run "sudo apt-get install iperf3"`)
+	} else if flow.Congestion != scenario.AnyCongestion || flow.Offer > 0 {
+		return errors.New(`a flow with an offer or a choice of congestion needs iperf3: on Debian, run "sudo apt-get install iperf3"`)
 	}
 	mbit, err := send(ctx, flow, netip.AddrPortFrom(s.run.destination(flow), uint16(firstTCPPort+i)), length)
 	s.mu.Lock()

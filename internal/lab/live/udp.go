@@ -12,6 +12,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 
+	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
 )
 
@@ -70,6 +71,11 @@ func (r *Run) listen() (*sockets, error) {
 	return s, nil
 }
 
+type multicaster interface {
+	JoinGroup(*net.Interface, net.Addr) error
+	SetMulticastInterface(*net.Interface) error
+}
+
 // join has a node's sockets join their groups on the TUN device, which is new each time that the daemon starts.
 func (r *Run) join(s *sockets, node int) error {
 	return r.Mesh.Nodes[node].Do(func() (err error) {
@@ -78,12 +84,13 @@ func (r *Run) join(s *sockets, node int) error {
 			if down != nil || at.node != node || !at.group.IsValid() {
 				continue
 			}
-			group := &net.UDPAddr{IP: at.group.AsSlice()}
-			if v4 := ipv4.NewPacketConn(conn); at.group.Is4() {
-				err = errors.Join(err, v4.JoinGroup(mesh, group), v4.SetMulticastInterface(mesh))
-			} else {
-				v6 := ipv6.NewPacketConn(conn)
-				err = errors.Join(err, v6.JoinGroup(mesh, group), v6.SetMulticastInterface(mesh))
+			var socket multicaster = ipv6.NewPacketConn(conn)
+			if at.group.Is4() {
+				socket = ipv4.NewPacketConn(conn)
+			}
+			err = errors.Join(err, socket.SetMulticastInterface(mesh))
+			if r.w.Listens(node, at.group) {
+				err = errors.Join(err, socket.JoinGroup(mesh, &net.UDPAddr{IP: at.group.AsSlice()}))
 			}
 		}
 		return err
@@ -93,10 +100,10 @@ func (r *Run) join(s *sockets, node int) error {
 func (s *sockets) receive(r *Run) {
 	for at, conn := range s.of {
 		s.readers.Go(func() {
-			buf := make([]byte, 2048)
+			buf := make([]byte, scenario.MaxSize)
 			for n, err := conn.Read(buf); err == nil; n, err = conn.Read(buf) {
 				if d, ok := r.w.Identify(buf[:n]); ok && r.w.Flows[d.Flow].For(at.node) {
-					r.tally.Received(d, at.node, r.now())
+					r.tally.ReceivedPart(d, world.Part(buf[:n]), r.w.Flows[d.Flow].Burst, at.node, r.now())
 				}
 			}
 		})
@@ -130,9 +137,11 @@ func (r *Run) send(ctx context.Context, i int, conn *net.UDPConn) error {
 			continue
 		}
 		d := world.Datagram{Flow: i, Seq: seq}
-		d.Label(payload)
 		r.tally.Sent(d, r.now())
-		_, _ = conn.WriteToUDPAddrPort(payload, to) // without a route the datagram is lost, and counts so
+		for part := range flow.Burst {
+			d.LabelPart(payload, part)
+			_, _ = conn.WriteToUDPAddrPort(payload, to) // without a route the datagram is lost, and counts so
+		}
 	}
 	return nil
 }

@@ -2,9 +2,11 @@ package medium
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"runtime"
 	"strconv"
+	"sync"
 	"unsafe"
 
 	"github.com/vishvananda/netlink"
@@ -21,6 +23,9 @@ import (
 type Bridge struct {
 	ns   *sandbox.Namespace
 	link netlink.Link
+
+	stop    chan struct{}
+	turning sync.WaitGroup
 }
 
 // NewBridge returns a bridge without stations.
@@ -29,7 +34,7 @@ func NewBridge() (*Bridge, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Bridge{ns: ns}
+	b := &Bridge{ns: ns, stop: make(chan struct{})}
 	err = ns.Do(func() error { return sandbox.Sysctl("net.ipv6.conf.default.disable_ipv6=1") })
 	if err == nil {
 		b.link, err = ns.AddBridge("air")
@@ -42,11 +47,14 @@ func NewBridge() (*Bridge, error) {
 }
 
 // Close removes the bridge.
-func (b *Bridge) Close() error { return b.ns.Close() }
+func (b *Bridge) Close() error {
+	close(b.stop)
+	b.turning.Wait()
+	return b.ns.Close()
+}
 
-// Plug gives a station an interface that hears only some others, and sends at
-// most mbit Mbit/s unless that is zero.
-func (b *Bridge) Plug(station *sandbox.Namespace, name string, id wire.ID, hears []wire.ID, mbit float64) error {
+// Plug gives a station an interface that hears only some others.
+func (b *Bridge) Plug(station *sandbox.Namespace, name string, id wire.ID, hears []wire.ID, pace Pace) error {
 	port := "p" + strconv.FormatUint(id.Uint64(), 16)
 	if err := station.AddCable(netlink.LinkAttrs{Name: name, HardwareAddr: id[:]}, b.ns, b.link, port); err != nil {
 		return err
@@ -55,11 +63,22 @@ func (b *Bridge) Plug(station *sandbox.Namespace, name string, id wire.ID, hears
 		return fmt.Errorf("filter a bridge port (the kernel needs cls_bpf and sch_ingress): %w", err)
 	}
 	return station.Do(func() error {
-		if err := offloadsOff(name); err != nil || mbit == 0 {
-			return err
-		}
-		return shape(name, mbit)
+		return errors.Join(offloadsOff(name), b.limit(name, pace))
 	})
+}
+
+func (b *Bridge) limit(name string, pace Pace) error {
+	switch {
+	case pace.Mbit > 0:
+		return shape(name, pace.Mbit)
+	case pace.Turn == 0:
+		return nil
+	}
+	t, err := newTurnstile(name, pace)
+	if err == nil {
+		b.turning.Go(func() { t.run(pace.Turn, b.stop) })
+	}
+	return err
 }
 
 // passOnly lets only frames from the sources out of a port. The filter is

@@ -4,13 +4,17 @@
 #include <ns3/config.h>
 #include <ns3/double.h>
 #include <ns3/frame-exchange-manager.h>
+#include <ns3/ht-frame-exchange-manager.h>
 #include <ns3/mobility-model.h>
 #include <ns3/propagation-delay-model.h>
 #include <ns3/propagation-loss-model.h>
+#include <ns3/recipient-block-ack-agreement.h>
 #include <ns3/rng-seed-manager.h>
 #include <ns3/string.h>
 #include <ns3/txop.h>
+#include <ns3/uinteger.h>
 #include <ns3/wifi-mac-queue.h>
+#include <ns3/wifi-mac.h>
 #include <ns3/wifi-net-device.h>
 #include <ns3/yans-wifi-channel.h>
 #include <ns3/yans-wifi-helper.h>
@@ -47,6 +51,9 @@ struct Radio : MobilityModel {
     }
 
     void flush() {
+        if (device->GetMac()->GetQosSupported()) {
+            return; // a block ack agreement may point into the queue, so its frames are left to expire
+        }
         auto queue = device->GetMac()->GetTxop()->GetWifiMacQueue();
         queue->WipeAllExpiredMpdus();
         queue->Flush();
@@ -89,6 +96,15 @@ class Loss : public PropagationLossModel {
     int64_t DoAssignStreams(int64_t) override { return 0; }
 };
 
+// ns-3 3.37 crashes on an aggregate whose agreement is still pending, as it stays when only the ACK of the
+// ADDBA response was lost. So each agreement is confirmed before anything more is received.
+struct Agreements : HtFrameExchangeManager {
+    static void confirm(HtFrameExchangeManager* manager, Ptr<const Packet>, RxPowerWattPerChannelBand) {
+        auto& pending = manager->*&Agreements::m_pendingAgreements;
+        (manager->*&Agreements::m_agreements).insert(pending.begin(), pending.end());
+    }
+};
+
 struct Settings {
     std::string standard, broadcastMode;
     uint64_t seed;
@@ -97,7 +113,8 @@ struct Settings {
 inline std::vector<Ptr<Radio>> install(size_t count, const Settings& settings) {
     RngSeedManager::SetRun(settings.seed);
     dice.seed(settings.seed);
-    Config::SetDefault("ns3::WifiMacQueue::MaxSize", StringValue("100p"));
+    bool ht = settings.standard == "802.11n";
+    Config::SetDefault("ns3::WifiMacQueue::MaxSize", StringValue(ht ? "400p" : "100p"));
 
     NodeContainer nodes(count);
     std::vector<Ptr<Radio>> radios;
@@ -117,11 +134,20 @@ inline std::vector<Ptr<Radio>> install(size_t count, const Settings& settings) {
     WifiMacHelper mac;
     mac.SetType("ns3::AdhocWifiMac");
     WifiHelper wifi;
-    wifi.SetStandard(settings.standard == "802.11g" ? WIFI_STANDARD_80211g : WIFI_STANDARD_80211a);
-    wifi.SetRemoteStationManager("ns3::MinstrelWifiManager", "NonUnicastMode", StringValue(settings.broadcastMode));
+    wifi.SetStandard(ht ? WIFI_STANDARD_80211n : settings.standard == "802.11g" ? WIFI_STANDARD_80211g : WIFI_STANDARD_80211a);
+    if (ht) {
+        phy.Set("ChannelSettings", StringValue("{36, 20, BAND_5GHZ, 0}"));
+        for (auto attribute : {"Antennas", "MaxSupportedTxSpatialStreams", "MaxSupportedRxSpatialStreams"}) {
+            phy.Set(attribute, UintegerValue(2));
+        }
+    }
+    wifi.SetRemoteStationManager(ht ? "ns3::MinstrelHtWifiManager" : "ns3::MinstrelWifiManager", "NonUnicastMode", StringValue(settings.broadcastMode));
     auto devices = wifi.Install(phy, mac, nodes);
     for (size_t i = 0; i < count; i++) {
         radios[i]->device = DynamicCast<WifiNetDevice>(devices.Get(i));
+        if (auto manager = DynamicCast<HtFrameExchangeManager>(radios[i]->device->GetMac()->GetFrameExchangeManager())) {
+            radios[i]->device->GetPhy()->TraceConnectWithoutContext("PhyRxBegin", MakeBoundCallback(Agreements::confirm, PeekPointer(manager)));
+        }
     }
     return radios;
 }
