@@ -143,17 +143,14 @@ func (s sink) tables(t *status.Snapshot) {
 }
 
 func (s sink) team(team status.Team) {
-	var present, lost float64
+	nodes := map[status.Presence]float64{}
 	for _, m := range team.Nodes {
-		if m.Lost {
-			lost++
-		} else if !m.Self {
-			present++
-		}
+		nodes[m.State]++
 	}
 	const help = "Other nodes that this watcher knows of."
-	s.gauge("team_nodes", help, present, "state", "present")
-	s.gauge("team_nodes", help, lost, "state", "lost")
+	s.gauge("team_nodes", help, nodes[status.Present], "state", "present")
+	s.gauge("team_nodes", help, nodes[status.Unheard], "state", "unheard")
+	s.gauge("team_nodes", help, nodes[status.Lost], "state", "lost")
 }
 
 func (s sink) traffic(c *status.Counters) {

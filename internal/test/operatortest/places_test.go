@@ -41,6 +41,13 @@ func TestABaseWithoutAFixOrARadioSaysSo(t *testing.T) {
 	must(t, base.Unplug())
 	base.says(`(?s)unheard.*unheard.*unheard.*cut off: wlan0 is down`, "nodes")
 	base.says(`No neighbours, because wlan0 is down`, "neighbors")
+	metrics, err := base.Metrics(t.Context())
+	must(t, err)
+	for state, want := range map[string]float64{"present": 0, "unheard": 3, "lost": 0} {
+		if got := metrics.Sum("terminoded_team_nodes", `state="`+state+`"`); got != want {
+			t.Errorf("the metric has %v nodes %s, want %v", got, state, want)
+		}
+	}
 
 	p := openMap(t, base.Node, 390, 844)
 	base.awaits("n3", "silent for longer than a loss takes", func(m status.Member) bool { return m.Age > 44 })
