@@ -119,7 +119,10 @@ func (d *daemon) serveHTTP(ctx context.Context, listener net.Listener, handler h
 
 // checkTiles tells of a mistake before anyone opens the map.
 func (d *daemon) checkTiles(ctx context.Context, background *tiles.Source) {
-	_, err := background.Info(ctx)
+	info, err := background.Info(ctx)
+	if info.Warning != "" {
+		d.log.Warn("the map's background may be misplaced or lack its credit", "problem", info.Warning)
+	}
 	if err != nil && !errors.Is(err, tiles.ErrNotSet) && ctx.Err() == nil {
 		d.log.Warn("the map has no background", "problem", err)
 	}

@@ -51,8 +51,11 @@ func openFolder(path string) (store, contents, error) {
 	if len(c.zooms) == 0 {
 		return nil, c, errors.New("holds no tiles in a folder named for a zoom; name the one that has Z/X/Y.png in it")
 	}
-	err = f.describe(&c)
-	return f, c, err
+	f.describe(&c)
+	if strings.HasSuffix(c.profile, "geodetic") || c.profile == "raster" {
+		return nil, c, fmt.Errorf("holds tiles of the %s profile, not Web Mercator; export the map with gdal2tiles --profile mercator", c.profile)
+	}
+	return f, c, nil
 }
 
 // sample adds a zoom's first tile, if it has one.
@@ -97,26 +100,55 @@ func firstNames(dir string) (names []string) {
 	return names
 }
 
-// describe reads the files that tools write beside the tiles. Each is optional.
-func (f *folder) describe(c *contents) error {
-	text := func(name string) []byte {
-		const longest = 1 << 20
-		data, _ := textfile.Read(filepath.Join(f.path, name), longest)
-		return data
+// describe reads the files that tools write beside the tiles. Each is optional, so a faulty one only earns a warning.
+func (f *folder) describe(c *contents) {
+	const longest = 1 << 20
+	for _, file := range []struct {
+		name string
+		take func([]byte) error
+	}{{"metadata.json", c.takeMetadata}, {"attribution.txt", c.takeCredit}, {"tilemapresource.xml", c.takeTileMap}} {
+		path := filepath.Join(f.path, file.name)
+		text, err := textfile.Read(path, longest)
+		if errors.Is(err, fs.ErrNotExist) {
+			continue
+		}
+		if err != nil {
+			c.warnings = append(c.warnings, err.Error())
+			continue
+		}
+		if err := file.take(text); err != nil {
+			c.warnings = append(c.warnings, fmt.Sprintf("%s: %v; mend or remove it", path, err))
+		}
 	}
-	var mbUtil struct {
+}
+
+// takeMetadata reads the description that mb-util writes. A field of the wrong type costs only itself.
+func (c *contents) takeMetadata(text []byte) error {
+	var metadata struct {
 		Attribution, Scheme string
 		Bounds              json.RawMessage // text or a list
 	}
-	_ = json.Unmarshal(text("metadata.json"), &mbUtil)
-	c.attribution = mbUtil.Attribution
-	c.rows = rowHints{orderNamed(mbUtil.Scheme), middleOf(string(mbUtil.Bounds))}
-	if credit := text("attribution.txt"); credit != nil {
-		c.attribution = string(credit)
+	err := json.Unmarshal(text, &metadata)
+	c.attribution = metadata.Attribution
+	c.rows = rowHints{orderNamed(metadata.Scheme), middleOf(string(metadata.Bounds))}
+	mistyped, isMistyped := errors.AsType[*json.UnmarshalTypeError](err)
+	switch {
+	case isMistyped && mistyped.Field != "":
+		return fmt.Errorf("its %s is not text", strings.ToLower(mistyped.Field))
+	case isMistyped:
+		return errors.New("it is not a JSON object")
+	case err != nil:
+		return fmt.Errorf("it is not JSON: %w", err)
+	case metadata.Scheme != "" && c.rows.order == unknownOrder:
+		return errors.New(`its scheme is neither "xyz" nor "tms"`)
+	case !slices.Contains([]string{"", `""`, "null"}, string(metadata.Bounds)) && c.rows.middle == nil:
+		return errors.New("its bounds are not west, south, east and north in degrees")
 	}
-	if resource := text("tilemapresource.xml"); resource != nil {
-		return c.takeTileMap(resource)
-	}
+	return nil
+}
+
+func (c *contents) takeCredit(text []byte) error {
+	c.attribution = string(text)
 	return nil
 }
 
@@ -134,13 +166,15 @@ func (c *contents) takeTileMap(resource []byte) error {
 		}
 	}
 	decoder := xml.NewDecoder(bytes.NewReader(resource))
-	decoder.Strict = false       // gdal2tiles does not escape the title
-	_ = decoder.Decode(&tileMap) // that the file is there says the most
-	if profile := tileMap.TileSets.Profile; strings.HasSuffix(profile, "geodetic") || profile == "raster" {
-		return fmt.Errorf("holds tiles of the %s profile, not Web Mercator; export the map with gdal2tiles --profile mercator", profile)
-	}
+	decoder.Strict = false // gdal2tiles does not escape the title
+	err := decoder.Decode(&tileMap)
+	c.profile = tileMap.TileSets.Profile
 	box := tileMap.BoundingBox
+	// That the file is there says TMS, even if the rest of it is faulty.
 	c.rows = rowHints{tms, middleOf(strings.Join([]string{box.West, box.South, box.East, box.North}, ","))}
+	if err != nil {
+		return fmt.Errorf("it is not XML: %w", err)
+	}
 	return nil
 }
 

@@ -46,6 +46,8 @@ type Info struct {
 	MinZoom     uint8  `json:"min_zoom"`
 	MaxZoom     uint8  `json:"max_zoom"`
 	Attribution string `json:"attribution,omitempty"` // plain text
+	// Warning names the files beside the tiles that are faulty. Without them, the credit or the order of rows may be wrong.
+	Warning string `json:"warning,omitempty"`
 	// Version changes when the tiles do.
 	Version string `json:"version"`
 }
@@ -69,6 +71,8 @@ type contents struct {
 	samples     [][]byte
 	attribution string // may be HTML
 	rows        rowHints
+	profile     string // gdal2tiles's name for the grid
+	warnings    []string
 }
 
 // A set is an open store.
@@ -104,7 +108,9 @@ func open(ctx context.Context, path string) (*set, error) {
 		s.Close()
 		return nil, err
 	}
-	opened := &set{store: s, info: Info{MinZoom: slices.Min(c.zooms), MaxZoom: slices.Max(c.zooms), Attribution: plain(c.attribution)}}
+	opened := &set{store: s, info: Info{
+		MinZoom: slices.Min(c.zooms), MaxZoom: slices.Max(c.zooms), Attribution: plain(c.attribution), Warning: strings.Join(c.warnings, ". "),
+	}}
 	opened.orderRows(ctx, c.rows)
 	return opened, nil
 }

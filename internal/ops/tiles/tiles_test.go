@@ -228,7 +228,30 @@ func TestTellsTMSFromXYZ(t *testing.T) {
 			s := sourceAt(t, folder(t, files), c.team)
 			serves(t, s, tiles.Key{Zoom: 10, X: 530, Y: 362}, gif)
 			serves(t, s, tiles.Key{Zoom: 10, X: 530, Y: 661}, "")
+			if info, err := s.Info(t.Context()); err != nil || info.Warning != "" {
+				t.Errorf("%+v, %v", info, err)
+			}
 		})
+	}
+}
+
+func TestNamesAFaultyDescriptionAndStillServes(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ file, text, want string }{
+		{"metadata.json", `{"scheme": "tms",}`, "is not JSON"},
+		{"metadata.json", ``, "is not JSON"},
+		{"metadata.json", `[]`, "is not a JSON object"},
+		{"metadata.json", `{"attribution": 7}`, "attribution is not text"},
+		{"metadata.json", `{"scheme": "tsm"}`, "scheme is neither"},
+		{"metadata.json", `{"bounds": "6.5,46.5"}`, "bounds are not"},
+		{"attribution.txt", "\xa9 The Mappers", "is not UTF-8"},
+		{"tilemapresource.xml", "<TileMap><Bounding", "is not XML"},
+	} {
+		s := sourceAt(t, folder(t, map[string]string{"0/0/0.png": gif, c.file: c.text}), nil)
+		serves(t, s, tiles.Key{}, gif)
+		if info, err := s.Info(t.Context()); err != nil || !strings.Contains(info.Warning, c.file) || !strings.Contains(info.Warning, c.want) {
+			t.Errorf("%s with %q gives %+v, %v", c.file, c.text, info, err)
+		}
 	}
 }
 

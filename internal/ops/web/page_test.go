@@ -273,6 +273,11 @@ func (p tab) followsTheTiles() {
 	p.Do(chromedp.Evaluate[chromedp.Void](`view.fit([[60e3, 0]]); view.steered = true`))
 	p.Shows(`byId("attribution").innerText === "The background has no tiles of this area."`)
 	p.Do(chromedp.Evaluate[chromedp.Void](`view.fit()`))
+	faulty := paintedTiles(p.t, color.RGBA{220, 235, 245, 255})
+	must(p.t, os.WriteFile(filepath.Join(faulty, "metadata.json"), []byte("{"), 0o600))
+	p.change(func() { p.tiles = faulty })
+	p.Shows(`byId("notice").innerText.includes("metadata.json: it is not JSON") && colorAt(view.toScreen([300, -100])) === "220,235,245,255"`)
+	p.picture("faulty-tiles")
 	p.change(func() { p.tiles = "page_test.go" })
 	p.Shows(`byId("notice").innerText.includes("page_test.go is not an MBTiles file") && colorAt(view.toScreen([300, -100])) === "0,0,0,0" && mark("base")`)
 }

@@ -122,6 +122,7 @@ function notices() {
     !mesh.hidden && mesh.rough && "This node has no fix that it trusts, so distances and bearings are rough.",
     !mesh.hidden && !mesh.rough && mesh.self.positions.length === 0 && "This node does not know its position.",
     problem && `The background cannot be shown: ${problem}.`,
+    tileInfo.warning && `The background may be misplaced or lack its credit: ${tileInfo.warning}.`,
   ];
 }
 
