@@ -22,31 +22,31 @@ type Client struct{ Path string }
 
 // Status returns the daemon's state.
 func (c Client) Status(ctx context.Context) (Status, error) {
-	r, err := c.ask(ctx, request{Command: commandStatus}, quickTimeout)
+	r, err := c.ask(ctx, request{Command: commandStatus})
 	return required(r.Status, err)
 }
 
 // Team returns every node that the daemon knows of, with or without tracks.
 func (c Client) Team(ctx context.Context, tracks bool) (status.Team, error) {
-	r, err := c.ask(ctx, request{Command: commandNodes, Tracks: tracks}, quickTimeout)
+	r, err := c.ask(ctx, request{Command: commandNodes, Tracks: tracks})
 	return required(r.Team, err)
 }
 
 // Trace sends a probe to an address or a name, and returns its way.
 func (c Client) Trace(ctx context.Context, target string) (status.Trace, error) {
-	r, err := c.ask(ctx, request{Command: commandTrace, Target: target}, traceTimeout)
+	r, err := c.ask(ctx, request{Command: commandTrace, Target: target})
 	return required(r.Trace, err)
 }
 
 // ProbeAddress makes the daemon ask who else has its IPv4 address. Answers show in Status.
 func (c Client) ProbeAddress(ctx context.Context) error {
-	_, err := c.ask(ctx, request{Command: commandProbe}, quickTimeout)
+	_, err := c.ask(ctx, request{Command: commandProbe})
 	return err
 }
 
 // Examine makes the daemon ping other nodes, and returns all that it finds.
 func (c Client) Examine(ctx context.Context) ([]status.Finding, error) {
-	r, err := c.ask(ctx, request{Command: commandExamine}, traceTimeout)
+	r, err := c.ask(ctx, request{Command: commandExamine})
 	return r.Findings, err
 }
 
@@ -60,8 +60,8 @@ func required[T any](answer *T, err error) (zero T, _ error) {
 	return *answer, nil
 }
 
-func (c Client) ask(ctx context.Context, q request, timeout time.Duration) (r response, err error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout+time.Second) // the daemon's own refusal comes first
+func (c Client) ask(ctx context.Context, q request) (r response, err error) {
+	ctx, cancel := context.WithTimeout(ctx, q.timeout()+time.Second) // the daemon's own refusal comes first
 	defer cancel()
 	conn, err := c.dial(ctx)
 	if err != nil {

@@ -5,6 +5,7 @@ package control
 import (
 	"cmp"
 	"net/netip"
+	"time"
 
 	"terminode/gps"
 	"terminode/internal/drop"
@@ -27,6 +28,14 @@ type request struct {
 	Command command `json:"command"`
 	Target  string  `json:"target,omitempty"`
 	Tracks  bool    `json:"tracks,omitempty"`
+}
+
+// timeout is how long an answer may take. All tracks together may be tens of megabytes.
+func (q request) timeout() time.Duration {
+	if q.Command == commandTrace || q.Command == commandExamine || q.Tracks {
+		return slowTimeout
+	}
+	return quickTimeout
 }
 
 type response struct {

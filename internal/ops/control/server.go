@@ -28,7 +28,7 @@ const (
 	maxClients        = 32
 	requestsPerSecond = 200
 	quickTimeout      = 5 * time.Second
-	traceTimeout      = 60 * time.Second
+	slowTimeout       = 60 * time.Second
 
 	tooMany = "the daemon is answering too many requests; try again in a second"
 )
@@ -170,9 +170,13 @@ func userOf(conn net.Conn) uint32 {
 }
 
 func reply(conn net.Conn, r response) {
+	defer conn.Close()
+	line, err := json.Marshal(r) // before the deadline is set, since tracks take a Pi seconds
+	if err != nil {
+		return
+	}
 	_ = conn.SetWriteDeadline(time.Now().Add(quickTimeout))
-	_ = json.NewEncoder(conn).Encode(r) // a client that left needs no answer
-	conn.Close()
+	_, _ = conn.Write(append(line, '\n')) // a client that left needs no answer
 }
 
 func answer(ctx context.Context, in io.Reader, d Daemon) (r response) {
@@ -180,11 +184,7 @@ func answer(ctx context.Context, in io.Reader, d Daemon) (r response) {
 	if json.NewDecoder(io.LimitReader(in, maxRequest)).Decode(&q) != nil {
 		return response{Error: fmt.Sprintf("the request is not a JSON object of at most %d bytes", maxRequest)}
 	}
-	timeout := quickTimeout
-	if q.Command == commandTrace || q.Command == commandExamine {
-		timeout = traceTimeout
-	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := context.WithTimeout(ctx, q.timeout())
 	defer cancel()
 	var err error
 	switch q.Command {
