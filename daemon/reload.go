@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"os"
+	"slices"
 	"strings"
 
 	"terminode/config"
@@ -50,6 +51,9 @@ func (d *daemon) reload(ctx context.Context, load func() (*config.Config, error)
 		d.config.Store(cfg)
 		d.reloadFindings = awaitRestart(waiting)
 		d.applyLive()
+		if cfg.Mission != "" && slices.Contains(changed, "mission") {
+			d.traces = nil // they would bring the last mission's nodes back onto the map
+		}
 	}) != nil {
 		return cfg
 	}

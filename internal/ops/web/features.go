@@ -125,20 +125,14 @@ func add[P any](c *collection, g *geojson.Geometry, properties P) *geojson.Featu
 	return f
 }
 
-// reports returns the member whose word on a node's place is final: that of a watcher,
-// since the node may withhold its place, and any that has a fix with its true age.
-func (c *collection) reports(id wire.ID) *status.Member {
-	m := c.members[id]
-	if m == nil || !c.Watching && m.Position == nil {
-		return nil
-	}
-	return m
-}
-
-// position returns where a node is shown.
+// position returns where a node is shown. A watcher goes by reports alone, since only
+// those say whether a node withholds its place. Others fall back on what routing was told.
 func (c *collection) position(n status.Node) *geo.Point {
-	if m := c.reports(n.ID); m != nil {
+	if m := c.members[n.ID]; m != nil && m.Position != nil {
 		return m.Position
+	}
+	if c.Watching {
+		return nil
 	}
 	return n.Position
 }
@@ -155,7 +149,7 @@ func (c *collection) addNode(kind string, n status.Node, hops int, age *float64)
 	}
 	p := &f.Properties
 	// This node and its neighbours say for themselves that they have no position.
-	if f.Geometry != nil || p.Kind != kind || n.Position == nil || c.reports(n.ID) != nil || c.PositionsHidden {
+	if f.Geometry != nil || p.Kind != kind || c.position(n) == nil || c.PositionsHidden {
 		return p
 	}
 	f.Geometry, p.MGRS, p.PositionAge, p.Estimated = geojson.Point(n.Position), n.Position.MGRS(), age, false

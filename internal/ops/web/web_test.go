@@ -185,6 +185,15 @@ func TestAWatcherShowsWhatNodesReport(t *testing.T) {
 	}
 }
 
+func TestAWatcherShowsNoPlaceThatOnlyATraceGave(t *testing.T) {
+	cfg := config()
+	cfg.Team = func(context.Context, time.Duration) (status.Team, error) { return status.Team{Watching: true}, nil }
+	cfg.Traces = func() []status.Trace { return []status.Trace{{Hops: []status.Hop{{Node: nodeAt(9, "shy", 1, 2)}}}} }
+	if body := geoJSON(cfg).Body.String(); strings.Contains(body, "[2,1]") || strings.Contains(body, `"lat"`) {
+		t.Error(body)
+	}
+}
+
 func TestALinkIsDrawnOnceWhicheverEndsTellOfIt(t *testing.T) {
 	low, high := nodeAt(7, "low", 3, 4), nodeAt(8, "high", 3, 5)
 	up, down := []status.MemberLink{{To: high.ID, Quality: 1}}, []status.MemberLink{{To: low.ID, Quality: 1}}

@@ -72,8 +72,12 @@ func TestASearch(t *testing.T) {
 	keepsTheLastFix(base)
 	hasAGap(base)
 
+	base.says("Reached", "trace", "van")
 	settings.reload(base.Node, `mission = "Tuesday"`)
 	base.says("The mission is Tuesday", "nodes")
+	if drawn, err := get(base.Host, "http://"+testbed.HTTPAddress+"/map.geojson"); err != nil || strings.Contains(string(drawn), `"kind":"trace"`) {
+		t.Errorf("the new mission's map has %s: %v", drawn, err)
+	}
 	must(t, base.Stop())
 	must(t, base.Start(t.Context()))
 	if m := base.sees("van", vanRoute[5]); len(m.Track) > 2 || named(base.team().Nodes, "medic").Name != "" {
