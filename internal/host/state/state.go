@@ -105,6 +105,11 @@ func (f *File) Write(batch store.Batch) (written int) {
 func (f *File) Behind() bool { return f.loaded && f.err != nil }
 
 func (f *File) flush() (written int, err error) {
+	if f.db != nil && f.isGone() {
+		whole, _ := readDB(f.db) // what is damaged cannot be saved
+		f.Close()
+		f.carryOver(whole)
+	}
 	if f.db == nil {
 		if err := f.reopen(); err != nil {
 			return 0, err
@@ -123,6 +128,12 @@ func (f *File) flush() (written int, err error) {
 		err = errors.Join(err, f.replace(whole))
 	}
 	return written, err
+}
+
+// isGone reports whether the open file has been removed or moved, so that the next start would not find it.
+func (f *File) isGone() bool {
+	_, err := os.Stat(f.path)
+	return errors.Is(err, fs.ErrNotExist)
 }
 
 func (f *File) reopen() error {
@@ -149,9 +160,15 @@ func (f *File) replace(whole store.Image) error {
 	if err != nil {
 		return err
 	}
-	whole.Apply(f.pending)
-	f.aside, f.pending = aside, store.Batch(whole)
+	f.aside = aside
+	f.carryOver(whole)
 	return nil
+}
+
+// carryOver has the contents of the last file written to the next, along with the changes that wait.
+func (f *File) carryOver(whole store.Image) {
+	whole.Apply(f.pending)
+	f.pending = store.Batch(whole)
 }
 
 // Close releases the file.

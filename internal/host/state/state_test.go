@@ -58,6 +58,20 @@ func TestTheStateIsItsOwnersAloneAndComesBack(t *testing.T) {
 	}
 }
 
+func TestAFolderThatIsRemovedUnderTheDaemonIsWrittenAnew(t *testing.T) {
+	dir, want := filled(t)
+	f, _ := state.Open(dir, id, owner)
+	must(t, os.RemoveAll(dir))
+	want["page/new"] = []byte("fix")
+	f.Write(store.Batch{"page/new": want["page/new"]})
+	f.Close()
+	f, got := state.Open(dir, id, owner)
+	defer f.Close()
+	if !maps.EqualFunc(pages(got), want, bytes.Equal) {
+		t.Errorf("%d of %d entries came back", len(pages(got)), len(want))
+	}
+}
+
 func TestDamageShowsNothingFalseAndDestroysNothing(t *testing.T) {
 	dir, want := filled(t)
 	whole, err := os.ReadFile(state.PathOf(dir, id))
