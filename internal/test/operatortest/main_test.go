@@ -4,6 +4,7 @@ package operatortest_test
 
 import (
 	"context"
+	"flag"
 	"strconv"
 	"sync"
 	"testing"
@@ -12,7 +13,12 @@ import (
 	"terminode/testbed"
 )
 
-func TestMain(m *testing.M) { testbed.Main(m) }
+// TestMain lets all tests start at once. Three of them wait out a loss of 40 s, and must not first queue behind the rest.
+func TestMain(m *testing.M) {
+	_ = testbed.Isolate() // testbed.New reports it
+	_ = flag.Set("test.parallel", "64")
+	m.Run()
+}
 
 // patience is long, for a busy machine. Only a failing test waits so long.
 const patience = 90 * time.Second
