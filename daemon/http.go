@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-	"golang.org/x/time/rate"
 
 	"terminode/config"
 	"terminode/internal/base/geo"
@@ -42,8 +41,7 @@ func (l *httpLimits) admit() func(net.Conn, http.ConnState) {
 	return func(conn net.Conn, state http.ConnState) {
 		switch state {
 		case http.StateNew:
-			host, _, _ := net.SplitHostPort(conn.RemoteAddr().String())
-			ctx, leave := slots.Enter(context.Background(), host)
+			ctx, leave := slots.Enter(context.Background(), hostOf(conn.RemoteAddr().String()))
 			stop := context.AfterFunc(ctx, func() {
 				l.refusals.Add(1)
 				conn.Close()
@@ -59,12 +57,17 @@ func (l *httpLimits) admit() func(net.Conn, http.ConnState) {
 	}
 }
 
-// ration returns a wrapper whose handlers share one allowance.
+func hostOf(remote string) string {
+	host, _, _ := net.SplitHostPort(remote) // that of a TCP connection is well-formed
+	return host
+}
+
+// ration returns a wrapper whose handlers share one allowance, which no host can use up.
 func (l *httpLimits) ration() func(next http.Handler) http.Handler {
-	limiter := rate.NewLimiter(httpRequestsPerSecond, httpRequestsPerSecond)
+	limiter := fair.NewRate[string](httpRequestsPerSecond)
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if !limiter.Allow() {
+			if !limiter.Allow(hostOf(r.RemoteAddr)) {
 				l.refusals.Add(1)
 				http.Error(w, "the daemon is answering too many requests; try again in a second", http.StatusTooManyRequests)
 				return

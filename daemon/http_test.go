@@ -33,17 +33,22 @@ func TestTooManyHTTPRequestsAreRefusedAndCounted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var d httpLimits
 		handler := d.ration()(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
-		get := func() int {
+		get := func(client string) int {
 			w := httptest.NewRecorder()
-			handler.ServeHTTP(w, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil))
+			r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil)
+			r.RemoteAddr = client
+			handler.ServeHTTP(w, r)
 			return w.Code
 		}
 		for range httpRequestsPerSecond {
-			get()
+			get("10.160.0.2:1000")
 		}
-		beyond := get()
+		beyond := get("10.160.0.2:1001")
+		if base := get("10.77.0.1:1000"); base != http.StatusOK {
+			t.Errorf("beside a busy phone, the base gets the status %d", base)
+		}
 		time.Sleep(time.Second)
-		if later := get(); beyond != http.StatusTooManyRequests || later != http.StatusOK || d.refusals.Load() != 1 {
+		if later := get("10.160.0.2:1000"); beyond != http.StatusTooManyRequests || later != http.StatusOK || d.refusals.Load() != 1 {
 			t.Errorf("status %d, then %d, and %d refusals", beyond, later, d.refusals.Load())
 		}
 	})

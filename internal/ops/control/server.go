@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-	"golang.org/x/time/rate"
 
 	"terminode/internal/host/fair"
 	"terminode/internal/status"
@@ -60,7 +59,7 @@ type Server struct {
 	listener net.Listener
 	madeDir  string
 	clients  *fair.Slots[uint32] // by user
-	limiter  *rate.Limiter
+	limiter  *fair.Rate[uint32]
 	refusals atomic.Uint64
 }
 
@@ -76,7 +75,7 @@ func Listen(path string) (s *Server, err error) {
 }
 
 func listen(path string) (*Server, error) {
-	s := &Server{clients: fair.New[uint32](maxClients), limiter: rate.NewLimiter(requestsPerSecond, requestsPerSecond)}
+	s := &Server{clients: fair.New[uint32](maxClients), limiter: fair.NewRate[uint32](requestsPerSecond)}
 	if err := removeStale(path); err != nil {
 		return nil, err
 	}
@@ -129,7 +128,7 @@ func (s *Server) Serve(ctx context.Context, d Daemon) {
 			return
 		case err != nil: // out of descriptors, most likely
 			time.Sleep(100 * time.Millisecond)
-		case !s.limiter.Allow():
+		case !s.limiter.Allow(userOf(conn)):
 			s.refusals.Add(1)
 			reply(conn, response{Error: tooMany})
 		default:
