@@ -3,7 +3,9 @@ package daemon
 import (
 	"cmp"
 	"context"
+	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"terminode/internal/host/sender"
@@ -67,7 +69,7 @@ func (d *daemon) sendEvents(ctx context.Context, to netip.AddrPort) error {
 }
 
 // cotInterfaces returns those by which events may leave. For an address of the mesh, the
-// routes are not enough: until the node has its own address, they lead to the uplink.
+// routes are not enough: until the node has its own address and has heard of a LAN, they lead to the uplink.
 func (d *daemon) cotInterfaces(to netip.Addr, served netip.Prefix) (names []string) {
 	cfg := d.config.Load()
 	switch {
@@ -83,8 +85,17 @@ func (d *daemon) cotInterfaces(to netip.Addr, served netip.Prefix) (names []stri
 		return []string{cfg.CoTInterface}
 	case served.Contains(to):
 		return []string{cfg.LAN}
-	case cfg.Address.Contains(to), wire.MeshPrefix.Contains(to), cfg.LAN != "" && cfg.LANs().Contains(to):
+	case cfg.Address.Contains(to), wire.MeshPrefix.Contains(to), cfg.LANs().Contains(to) && !onLink(to):
 		return []string{cfg.TUN}
 	}
 	return nil
+}
+
+// onLink reports whether an address lies in a network that this machine is on.
+func onLink(addr netip.Addr) bool {
+	own, _ := net.InterfaceAddrs() // the next round asks again
+	return slices.ContainsFunc(own, func(a net.Addr) bool {
+		network, ok := a.(*net.IPNet)
+		return ok && network.Contains(addr.AsSlice())
+	})
 }

@@ -27,7 +27,7 @@ func (d *daemon) dnsAddresses() []netip.Addr {
 		return nil
 	}
 	addresses := []netip.Addr{names.Local}
-	for _, own := range d.addresses() {
+	for _, own := range d.deviceAddresses() {
 		addresses = append(addresses, own.Addr())
 	}
 	if d.lanState.Network.IsValid() {
@@ -96,12 +96,12 @@ func (d *daemon) Resolve(ctx context.Context, name string) *status.Node {
 }
 
 // Uplink implements names.Mesh.
-func (d *daemon) Uplink(ctx context.Context) (netip.Addr, bool) {
+func (d *daemon) Uplink(ctx context.Context) (netip.Addr, []netip.Prefix) {
 	var via netip.Addr
-	var gateway bool
-	err := d.loop.do(ctx, func() { via, gateway = d.loop.router.Uplink(), len(d.host.Offered) > 0 })
+	var offered []netip.Prefix
+	err := d.loop.do(ctx, func() { via, offered = d.loop.router.Uplink(), d.host.Offered })
 	if err != nil {
-		return netip.Addr{}, false
+		return netip.Addr{}, nil
 	}
-	return via, gateway
+	return via, offered
 }

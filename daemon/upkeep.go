@@ -27,11 +27,25 @@ func (d *daemon) addresses() (all []netip.Prefix) {
 	return all
 }
 
+// deviceAddresses returns those of the TUN device. While the node has none, it gets one that is no node's:
+// systemd-resolved passes over a device without an address, and would ask the uplink for the mesh's names.
+func (d *daemon) deviceAddresses() []netip.Prefix {
+	own := d.addresses()
+	network := d.config.Load().Address
+	switch {
+	case len(own) > 0:
+		return own
+	case network.Auto(): // the machine may lack IPv6
+		return []netip.Prefix{network.Masked()}
+	}
+	return []netip.Prefix{netip.PrefixFrom(wire.MeshPrefix.Addr().Next(), wire.MeshPrefix.Bits())}
+}
+
 // wanted runs on the loop's goroutine.
 func (d *daemon) wanted(resolver names.Machine) upkeep.Wanted {
 	cfg := d.config.Load()
 	w := upkeep.Wanted{
-		Addresses: d.addresses(), Accepted: slices.Clone(d.loop.router.Prefixes()), Announced: cfg.Announced(), Uplink: d.uplink,
+		Addresses: d.deviceAddresses(), Accepted: slices.Clone(d.loop.router.Prefixes()), Announced: cfg.Announced(), Uplink: d.uplink,
 		Shared: cfg.ShareUplink, NoGroups: cfg.Groups().Off, LANRange: cfg.LANs(), NameServers: resolver.Upstream,
 	}
 	for _, peer := range cfg.Peers {

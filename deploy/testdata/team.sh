@@ -101,4 +101,9 @@ systemctl stop terminoded terminoded-access-point
 [[ $(</proc/sys/net/ipv6/conf/all/forwarding) == 0 ]]
 /usr/libexec/terminoded/prepare undo
 [[ $(mac wlan0) == 02:00:00:00:03:00 && $(mac wlan1) == 02:00:00:00:00:99 ]]
+
+echo "$SECONDS s: the mesh's names stay on a node that waits for its radio"
+sed -i 's/^interface = .*/interface = "absent"/' /etc/terminoded/terminoded.toml
+systemctl start terminoded
+eventually sh -c 'resolvectl query -4 _probe.mesh | grep 127.0.0.77'
 echo "all is well"

@@ -124,8 +124,8 @@ func (s *Server) search(ctx context.Context, asker netip.Addr, label string) ([]
 // ask such ones by themselves: of an address, or after NAME.mesh was not found.
 func (s *Server) private(q query, name string) bool {
 	labels, kind := dns.SplitDomainName(name), q.Question[0].Qtype
-	if len(labels) == 1 { // no top-level domain has an address
-		return kind == dns.TypeA || kind == dns.TypeAAAA || kind == dns.TypeHTTPS
+	if len(labels) == 1 { // a host's name, unless a resolver is finding its way to a top-level domain
+		return !slices.Contains([]uint16{dns.TypeNS, dns.TypeSOA, dns.TypeDS, dns.TypeDNSKEY}, kind)
 	}
 	if slices.ContainsFunc(s.Machine().search, func(domain string) bool { return dns.IsSubDomain(zone+dns.Fqdn(domain), name) }) {
 		return true

@@ -40,8 +40,8 @@ const (
 type Mesh interface {
 	// Resolve returns the node of a name, or nil.
 	Resolve(ctx context.Context, name string) *status.Node
-	// Uplink returns the gateway that this node's default route leads to, if any, and whether this node is a gateway itself.
-	Uplink(ctx context.Context) (via netip.Addr, gateway bool)
+	// Uplink returns the gateway that this node's default route leads to, if any, and the networks that it offers itself.
+	Uplink(ctx context.Context) (via netip.Addr, offered []netip.Prefix)
 }
 
 // A Server answers on a changing set of addresses.

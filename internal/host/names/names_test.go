@@ -19,14 +19,16 @@ var (
 	phone, other = netip.MustParseAddr("10.160.0.34"), netip.MustParseAddr("10.77.0.9")
 )
 
+var everything = []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0")}
+
 // A mesh has one node, base. The search for slow never ends.
 type mesh struct {
 	via     netip.Addr
-	gateway bool
+	offered []netip.Prefix
 	waiting chan struct{} // gets a signal for each search for slow
 }
 
-func (m mesh) Uplink(context.Context) (netip.Addr, bool) { return m.via, m.gateway }
+func (m mesh) Uplink(context.Context) (netip.Addr, []netip.Prefix) { return m.via, m.offered }
 
 func (m mesh) Resolve(ctx context.Context, name string) *status.Node {
 	if name == "slow" && m.waiting != nil {
@@ -71,7 +73,7 @@ func upstream(t *testing.T, waiting chan struct{}) netip.AddrPort {
 }
 
 func TestOnlyQuestionsAboutTheOutsideLeave(t *testing.T) {
-	s := server(t, mesh{gateway: true}, "nameserver 127.0.0.1\nsearch home.example\n")
+	s := server(t, mesh{offered: everything}, "nameserver 127.0.0.1\nsearch home.example\n")
 	s.port = upstream(t, nil).Port()
 	const passedOn = "NOERROR 0"
 	for _, c := range []struct {
@@ -86,6 +88,7 @@ func TestOnlyQuestionsAboutTheOutsideLeave(t *testing.T) {
 		{phone, "nobody.mesh.", dns.TypeA, "NXDOMAIN 0"},
 		{phone, "x.base.mesh.", dns.TypeA, "NXDOMAIN 0"},
 		{phone, "medic.", dns.TypeA, "NXDOMAIN 0"},
+		{phone, "medic.", dns.TypeANY, "NXDOMAIN 0"},
 		{other, "medic.mesh.Home.example.", dns.TypeA, "NXDOMAIN 0"},
 		{phone, "1.0.77.10.in-addr.arpa.", dns.TypePTR, "NXDOMAIN 0"},
 		{phone, "77.10.in-addr.arpa.", dns.TypeSOA, "NXDOMAIN 0"},
@@ -104,10 +107,18 @@ func TestOnlyQuestionsAboutTheOutsideLeave(t *testing.T) {
 	}
 }
 
+func TestAnAnnouncedNetworkOpensOnlyItsOwnServers(t *testing.T) {
+	s := server(t, mesh{}, "nameserver 192.168.9.1\nnameserver 192.168.7.1\n")
+	got := s.serversFor(false, []netip.Prefix{netip.MustParsePrefix("192.168.7.0/24")})
+	if fmt.Sprint(got) != "[192.168.7.1]" {
+		t.Errorf("a phone's questions go to %v", got)
+	}
+}
+
 func TestOtherQuestionsGoOnButNeverRound(t *testing.T) {
 	at := upstream(t, nil)
 	const resolvConf = "# a comment\nnameserver 127.0.0.1\n"
-	gateway, unshared, client := server(t, mesh{gateway: true}, resolvConf), server(t, mesh{}, resolvConf), server(t, mesh{via: at.Addr()}, "")
+	gateway, unshared, client := server(t, mesh{offered: everything}, resolvConf), server(t, mesh{}, resolvConf), server(t, mesh{via: at.Addr()}, "")
 	own := netip.MustParseAddr("10.77.0.1")
 	for i, c := range []struct {
 		s      *Server
@@ -127,7 +138,7 @@ func TestOtherQuestionsGoOnButNeverRound(t *testing.T) {
 
 func TestSlowQuestionsStarveNoOthers(t *testing.T) {
 	waiting := make(chan struct{})
-	s := server(t, mesh{gateway: true, waiting: waiting}, "nameserver 127.0.0.1\n")
+	s := server(t, mesh{offered: everything, waiting: waiting}, "nameserver 127.0.0.1\n")
 	s.port = upstream(t, waiting).Port()
 	for range 2 * maxSearches {
 		for _, name := range []string{"slow.mesh.", "slow.example."} {

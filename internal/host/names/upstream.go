@@ -19,11 +19,8 @@ func (s *Server) passOn(ctx context.Context, q query) *dns.Msg {
 	ctx, leave := s.forwarded.Enter(ctx, q.asker)
 	defer leave()
 	local := q.asker.IsLoopback() || s.listensOn(q.asker)
-	via, gateway := s.mesh.Uplink(ctx)
-	var servers []netip.Addr
-	if local || gateway {
-		servers = slices.DeleteFunc(s.Machine().Servers, func(server netip.Addr) bool { return s.listensOn(server) || local && server.IsLoopback() })
-	}
+	via, offered := s.mesh.Uplink(ctx)
+	servers := slices.DeleteFunc(s.serversFor(local, offered), s.listensOn)
 	if !via.IsValid() || !local && s.isNode(q.asker) {
 		return s.askAll(ctx, q, servers...)
 	}
@@ -34,6 +31,20 @@ func (s *Server) passOn(ctx context.Context, q query) *dns.Msg {
 		return answer
 	}
 	return s.ask(ctx, q, via)
+}
+
+// serversFor returns those of this machine's servers that a question may go to.
+func (s *Server) serversFor(local bool, offered []netip.Prefix) []netip.Addr {
+	machine := s.Machine()
+	switch {
+	case local:
+		return slices.DeleteFunc(machine.Servers, netip.Addr.IsLoopback)
+	case slices.ContainsFunc(offered, func(network netip.Prefix) bool { return network.Bits() <= 1 }):
+		return machine.Servers
+	}
+	return slices.DeleteFunc(machine.Upstream, func(server netip.Addr) bool {
+		return !slices.ContainsFunc(offered, func(network netip.Prefix) bool { return network.Contains(server) })
+	})
 }
 
 // askAll returns the first useful answer.

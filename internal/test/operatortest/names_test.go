@@ -14,6 +14,22 @@ import (
 	"terminode/testbed"
 )
 
+// systemd-resolved asks a device's server only if the device has an address, and else asks the uplink.
+func TestNamesAreAnsweredWhileTheNodeWaitsForItsRadio(t *testing.T) {
+	t.Parallel()
+	nodes := testbed.Chain(1, 0)
+	nodes[0].Off, nodes[0].Flags = true, []string{"--wait-for-interface", "--address=auto"}
+	n := testbed.New(t, testbed.Config{Nodes: nodes}).Nodes[0]
+	must(t, n.Unplug())
+	must(t, n.Start(t.Context()))
+	const addresses = "ip -o -4 address show terminode0 scope global | awk '{ print $4 }'"
+	prints(t, n.Host, addresses, "^10.77.0.0/16\n$")
+	resolved := &phone{Host: n.Host, dns: netip.MustParseAddr("10.77.0.0")}
+	useNames(t, resolved, map[string]netip.Addr{"_probe.mesh": netip.MustParseAddr("127.0.0.77")})
+	must(t, n.Plug())
+	prints(t, n.Host, addresses, `^10\.77\.[1-9]\d*\.\d+/16\n$`)
+}
+
 func TestAbsentNamesAndADeadUplinkStarveNoLiveName(t *testing.T) {
 	t.Parallel()
 	need.Program(t, "udhcpc")
