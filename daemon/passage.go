@@ -91,10 +91,6 @@ func (p *passage) tryUplink(ctx context.Context) []status.Finding {
 	case !relayed:
 		return finding(upkeep.CheckGateway, status.Warn, "no router or name server of the uplink answers pings, so the way there was not tried; set --uplink-check to a host that does")
 	}
-	chain := firewall.TranslatingOnly(cfg.TUN, cfg.LAN)
-	if chain != "" && p.served.IsValid() && cfg.ShareUplink == "" {
-		return finding(checkPhones, status.Fail, "%s has NAT for %s but not for %s, so this node's own phones have no uplink; use --share-uplink", chain, cfg.TUN, cfg.LAN)
-	}
 	return finding(upkeep.CheckGateway, status.OK, "a ping from the mesh comes back from the uplink")
 }
 

@@ -31,9 +31,10 @@ type LAN struct {
 
 // An Exit is an interface that leads to an announced network.
 type Exit struct {
-	Interface string
-	Network   netip.Prefix
-	BothWays  bool // its hosts may open connections too
+	Interface   string
+	Network     netip.Prefix
+	BothWays    bool // its hosts may open connections too
+	LANNeedsNAT bool // the operator's NAT there is for the mesh, and misses the node's own LAN
 }
 
 // A Sysctl is the setting net.Family.conf.Device.Name.
@@ -52,8 +53,8 @@ const switchedPrefix = "switched/"
 
 func (s Sysctl) chain() string { return switchedPrefix + s.Family + "/" + s.Device + "/" + s.Name }
 
-// A Border is the table, named after the TUN device, that enforces a Policy. It only ever
-// drops, and only packets of the mesh, so the rest of the machine's firewall holds as before.
+// A Border is the table, named after the TUN device, that enforces a Policy. It drops and
+// translates only packets of the mesh, so the rest of the machine's firewall holds as before.
 type Border struct {
 	TUN  string
 	kept kept
@@ -70,8 +71,11 @@ func (b *Border) Keep(p Policy) (mended bool, err error) {
 	for _, s := range p.Switched {
 		chains = append(chains, chain{name: s.chain(), rules: guard(p, s)})
 	}
-	if p.Uplink != "" {
-		chains = append(chains, b.nat(p))
+	translations := b.postrouting(p)
+	if len(translations) > 0 {
+		chains = append(chains, chain{
+			name: "postrouting", hook: nftables.ChainHookPostrouting, priority: nftables.ChainPriorityNATSource, kind: nftables.ChainTypeNAT, rules: translations,
+		})
 	}
 	mended, err = b.kept.keep(b.TUN, table{nftables.TableFamilyINet, chains})
 	if err != nil {
@@ -177,14 +181,20 @@ func guard(p Policy, s Sysctl) []rule {
 	return []rule{bridged, all(established, accept), all(dnat, accept), all(opened, drop)}
 }
 
-func (b *Border) nat(p Policy) chain {
-	masquerade := all(oifname(p.Uplink), rule{&expr.Masq{}})
-	c := chain{name: "postrouting", hook: nftables.ChainHookPostrouting, priority: nftables.ChainPriorityNATSource, kind: nftables.ChainTypeNAT}
-	c.rules = []rule{all(iifname(b.TUN), masquerade)}
-	if p.LAN.Network.IsValid() {
-		c.rules = append(c.rules, all(iifname(p.LAN.Interface), masquerade))
+func (b *Border) postrouting(p Policy) (rules []rule) {
+	masquerade := rule{&expr.Masq{}}
+	if p.Uplink != "" {
+		rules = append(rules, all(iifname(b.TUN), oifname(p.Uplink), masquerade))
 	}
-	return c
+	if p.Uplink != "" && p.LAN.Network.IsValid() {
+		rules = append(rules, all(iifname(p.LAN.Interface), oifname(p.Uplink), masquerade))
+	}
+	for _, e := range p.Exits {
+		if e.LANNeedsNAT {
+			rules = append(rules, all(iifname(p.LAN.Interface), oifname(e.Interface), daddr(e.Network), masquerade))
+		}
+	}
+	return rules
 }
 
 // Abandoned returns what a daemon that was killed had switched on.

@@ -78,22 +78,3 @@ func AgainstForwarding(name string) []string {
 func OnForwarding() []string {
 	return named(func(c foreignChain) bool { return c.seesIP() && c.hook == unix.NF_INET_FORWARD })
 }
-
-// TranslatingOnly names a chain whose source NAT is for one interface, if no rule anywhere may be for another too.
-func TranslatingOnly(one, other string) (chain string) {
-	for _, c := range foreignChains("nat") {
-		rules, _ := list(unix.NFT_MSG_GETRULE, c.family, c.table())
-		for _, r := range rules {
-			expressions := r.attributes[unix.NFTA_RULE_EXPRESSIONS]
-			holds := func(name string) bool { return holdsName(expressions, name) }
-			switch {
-			case !slices.ContainsFunc([]string{"masq", "nat", "MASQUERADE", "SNAT"}, holds):
-			case holds(one) && !holds(other):
-				chain = c.String()
-			default:
-				return ""
-			}
-		}
-	}
-	return chain
-}

@@ -62,9 +62,9 @@ func daddr(p netip.Prefix) rule { return address(p, 1) }
 
 // address matches the first or the second address of an IP header.
 func address(p netip.Prefix, nth uint32) rule {
-	family, offset, size := ipv4, uint32(12), uint32(net.IPv4len)
+	family, offset, size := ipv4, sourceOffset(p.Addr()), uint32(p.Addr().BitLen()/8)
 	if p.Addr().Is6() {
-		family, offset, size = ipv6, 8, net.IPv6len
+		family = ipv6
 	}
 	if p.Bits() == 0 {
 		return family
@@ -73,6 +73,14 @@ func address(p netip.Prefix, nth uint32) rule {
 		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: offset + nth*size, Len: size},
 		masked(net.CIDRMask(p.Bits(), p.Addr().BitLen())...), equals(p.Masked().Addr().AsSlice()...),
 	})
+}
+
+// sourceOffset is where the addresses start in the IP header of a family.
+func sourceOffset(like netip.Addr) uint32 {
+	if like.Is4() {
+		return 12
+	}
+	return 8
 }
 
 func l4proto(protocol byte) rule { return meta(expr.MetaKeyL4PROTO, equals(protocol)) }

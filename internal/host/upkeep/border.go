@@ -54,8 +54,25 @@ func (p *pass) policy() firewall.Policy {
 			policy.Exits = append(policy.Exits, p.exits(network)...)
 		}
 	}
+	var nat firewall.ForeignNAT
+	for i, e := range policy.Exits {
+		policy.Exits[i] = p.heedNAT(&nat, e)
+	}
 	policy.Tracks = len(p.Announced) > 0 || switchedOn("ipv4", "all", firewall.Forwarding) || switchedOn("ipv6", "all", firewall.Forwarding)
 	return policy
+}
+
+// heedNAT takes the operator's NAT at an exit to mean that only the inside may open connections, the node's own LAN included.
+func (p *pass) heedNAT(nat *firewall.ForeignNAT, e firewall.Exit) firewall.Exit {
+	translates := func(in string, from netip.Addr) bool {
+		return from.Is4() == e.Network.Addr().Is4() && nat.Translates(firewall.Flow{In: in, Out: e.Interface, From: from, To: e.Network.Addr()})
+	}
+	if !slices.ContainsFunc(p.Addresses, func(own netip.Prefix) bool { return translates(p.made.Name, own.Addr()) }) {
+		return e
+	}
+	e.BothWays = false
+	e.LANNeedsNAT = p.LAN.Network.IsValid() && e.Network.Addr().Is4() && !translates(p.LAN.Interface, p.LAN.Network.Addr())
+	return e
 }
 
 // shares reports whether an announced network stands for the shared uplink.

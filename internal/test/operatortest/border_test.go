@@ -202,7 +202,24 @@ func TestAnAnnouncedNetworkIsOpenAsTheManualSays(t *testing.T) {
 	shell(t, uplink.Host, fmt.Sprintf("ip address add 192.168.8.99/32 dev lo; ip route replace default via %v src 192.168.8.99", uplink.node))
 	checkWays(t, false, inward(uplink)...)
 
+	// NAT for others changes nothing. NAT for the mesh closes the way in, however it is written.
+	const nat = `nft 'add table inet own; delete table inet own; table inet own {
+		chain further { counter masquerade; }; chain out { type nat hook postrouting priority srcnat; %s; }; }'`
+	const networksLetIn = `nft list chain inet terminoded-terminode0 inward | grep -cE 'saddr (192.168.8.0|fd00:8::)'`
+	for _, c := range []struct{ others, mesh string }{
+		{"ip saddr 172.17.0.0/16 oifname != docker0 masquerade", "oif lan0 jump further"},
+		{"meta mark & 0x4000 == 0x4000 masquerade; udp dport 5060 masquerade", "ip saddr 10.64.0.0/10 snat ip to 192.168.8.1; ip6 saddr fc00::/7 masquerade"},
+		{"oifname { wan0, usb0 } masquerade", "oifname { wan0, lan0 } masquerade"},
+		{"ip saddr { 10.0.0.0/16, 10.160.0.0/11 } masquerade", "ip saddr { 10.77.0.0/16, 10.160.0.0/11 } masquerade; meta nfproto ipv6 goto further"},
+		{"oifname lan0 return; masquerade", `iifname "termin*" masquerade`},
+	} {
+		shell(t, gateway.Host, fmt.Sprintf(nat, c.mesh))
+		prints(t, gateway.Host, networksLetIn, "^0\n$")
+		shell(t, gateway.Host, fmt.Sprintf(nat, c.others))
+		prints(t, gateway.Host, networksLetIn, "^2\n$")
+	}
 	followManual(t, gateway.Host, "masquerade")
+	prints(t, gateway.Host, networksLetIn, "^0\n$")
 	checkWays(t, false, inward(office)...)
 	shell(t, office.Host, "ip route del default; ip -6 route del default")
 	for _, addr := range []netip.Addr{office.v4, office.v6} {
@@ -222,7 +239,6 @@ func TestDoctorFindsWhatStopsPhones(t *testing.T) {
 	}{
 		{announced, "true", "FAIL +gateway +the uplink answers this machine, but not the mesh"},
 		{announced, fmt.Sprintf(nat, "ip saddr 10.77.0.0/16"), "FAIL +gateway +the uplink answers this machine, but not the mesh"},
-		{announced, fmt.Sprintf(nat, "iifname terminode0 oifname eth0"), "FAIL +phones .* has NAT for terminode0 but not for lan0"},
 		{shared, fmt.Sprintf(wall, "iifname eth0"), `FAIL +gateway .*\n.*chain ip wall c`},
 		{shared, fmt.Sprintf(wall, "iifname lan0"), `FAIL +phones +phones answer this node, but not the mesh\n.*chain ip wall c`},
 		{shared, "true", "WARN +routes +the name server 10.77.3.4 lies in the mesh's network(?s:.*)WARN +gateway +no name server of this machine answers"},
@@ -240,6 +256,43 @@ func TestDoctorFindsWhatStopsPhones(t *testing.T) {
 		must(t, plug(t, mesh, n).lease(t))
 		doctorSays(t, n, cases[i].found)
 	})
+}
+
+func TestNATForTheMeshServesTheGatewaysOwnPhones(t *testing.T) {
+	t.Parallel()
+	need.Program(t, "udhcpc")
+	mesh := testbed.New(t, testbed.Config{Nodes: testbed.Chain(1, 0), Flags: []string{"--lan", "lan0", "--announce", "0.0.0.0/0,192.168.8.0/24"}})
+	n := mesh.Nodes[0]
+	beyond := []*outside{connectUplink(t, mesh, n, 7), connectOutside(t, mesh, n, "eth1", 8)}
+	shell(t, n.Host, `sysctl -w net.ipv4.ip_forward=1
+		nft 'add table inet mesh; add chain inet mesh nat { type nat hook postrouting priority srcnat; }; add rule inet mesh nat iifname terminode0 masquerade'`)
+	p := plug(t, mesh, n)
+	must(t, p.lease(t))
+	for _, o := range beyond {
+		serveDownload(t, o.Host)
+		checkDownload(t, p.Host, o.v4)
+		o.routeThroughNode(t)
+		checkWays(t, false, way{o.Host, p.Host, p.addr})
+	}
+	doctorSays(t, n, "ok +gateway +a ping from the mesh comes back", "ok +phones +a phone answers")
+}
+
+func TestMarkersForAPhoneNeverTakeTheUplink(t *testing.T) {
+	t.Parallel()
+	nodes := testbed.Chain(2, 1000)
+	for i, to := range []string{"10.160.0.34:4242", "10.170.0.100:4242"} {
+		nodes[i].Off, nodes[i].Flags = true, []string{"--cot", to, "--position", "46.52,6.57"}
+	}
+	mesh := testbed.New(t, testbed.Config{Nodes: nodes})
+	base, office := mesh.Nodes[0], mesh.Nodes[1]
+	uplink, server := connectUplink(t, mesh, base, 7), connectUplink(t, mesh, office, 7)
+	shell(t, office.Host, "ip address add 10.170.0.1/24 dev eth0")
+	shell(t, server.Host, "ip address add 10.170.0.100/24 dev eth0")
+	must(t, base.Start(t.Context()))
+	must(t, office.Start(t.Context()))
+	server.await(t, `lat="46.52`) // a network in lan-range that the machine is on
+	checkWays(t, true, way{base.Host, uplink.Host, uplink.v4})
+	uplink.checkSilence(t, "lat=")
 }
 
 func TestMarkersStayOnABaseWithAnUplink(t *testing.T) {
