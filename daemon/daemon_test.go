@@ -89,7 +89,7 @@ func TestWhatKeepsItFromStartingGetsOneLine(t *testing.T) {
 		{"-net_raw", "", "not permitted to send raw frames .* setcap"},
 		{"-net_admin", "", "not permitted to create a TUN device; .* setcap"},
 	} {
-		args := fmt.Sprintf("%s run --interface wlan0 --open --gps off --tun second --listen off --socket %s/second %s", program, n.Dir, c.flags)
+		args := fmt.Sprintf("%s run --interface wlan0 --open --gps off --tun second --listen off --state %s --socket %s/second %s", program, t.TempDir(), n.Dir, c.flags)
 		if c.without != "" {
 			args = fmt.Sprintf("--inh-caps %s --ambient-caps %[1]s --bounding-set %[1]s %s", c.without, args)
 		}

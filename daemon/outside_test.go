@@ -65,7 +65,7 @@ func TestACrashEndsBySignal(t *testing.T) {
 	cfg.Nodes[0].Off = true
 	n := testbed.New(t, cfg).Nodes[0]
 	for _, signal := range []syscall.Signal{syscall.SIGABRT, syscall.SIGSEGV} { // the watchdog's, and a fatal error
-		cmd := exec.Command(must(testbed.FindTerminoded())(t), "run", "--interface", "wlan0", "--open", "--gps", "off", "--socket", n.Socket)
+		cmd := exec.Command(must(testbed.FindTerminoded())(t), "run", "--interface", "wlan0", "--open", "--gps", "off", "--state", n.State, "--socket", n.Socket)
 		cmd.Stderr, cmd.WaitDelay = io.Discard, time.Minute
 		check(t, n.StartCommand(cmd))
 		until(t, "Radio +wlan0 is up", says(t, n, "status"))

@@ -155,7 +155,6 @@ END`, port)
 
 // The caller's own port is fixed, as it awaits calls too.
 func TestACallerGetsPastAStaleNATEntry(t *testing.T) {
-	t.Parallel()
 	need.Time(t)
 	cfg := testbed.Config{Nodes: testbed.Chain(2, 5000), Cables: []testbed.CableConfig{{A: 0, B: 1, Tunnel: true}}}
 	cfg.Nodes[0].Flags, cfg.Nodes[0].Off = []string{"--peer-listen", ":4000"}, true
@@ -174,6 +173,10 @@ func TestACallerGetsPastAStaleNATEntry(t *testing.T) {
 
 	translateTo("203.0.113.2")
 	sh(t, listener.Host, "ip route add blackhole 203.0.113.1")
+	joined := make(chan error, 1)
+	go func() { joined <- listener.Reach(t.Context(), caller.IPv6) }()
+	t.Parallel() // only now, so that the half minute of silence passes while other tests run
+	check(t, <-joined)
 	until(t, `calls from 203.0.113.2:`, says(t, listener, "status"))
 	reach(t, listener, caller)
 	transfer(t, listener, caller)

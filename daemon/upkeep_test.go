@@ -195,7 +195,7 @@ func TestASecondDaemonLeavesTheFirstItsAddresses(t *testing.T) {
 	program := must(testbed.FindTerminoded())(t)
 	go func() {
 		defer close(ended)
-		_, _ = a.Run(ctx, program, strings.Fields("run --interface other --open --gps off --tun second --listen off --address 10.77.9.9/16 --socket "+a.Dir+"/second")...)
+		_, _ = a.Run(ctx, program, strings.Fields("run --interface other --open --gps off --state off --tun second --listen off --address 10.77.9.9/16 --socket "+a.Dir+"/second")...)
 	}()
 	until(t, "/64 dev second", prints(t, a, "ip -6 route"))
 	for _, to := range []netip.Addr{b.IPv4, b.IPv6, lanHost6.Addr()} {
