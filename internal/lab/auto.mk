@@ -32,7 +32,7 @@ auto-overload: build ## offer auto ever more traffic
 faults: ## run the seeded fault simulation for 1,000 seeds
 	$(GO) test ./internal/core/router -run TestFaults -fault-seeds 1000 -timeout 1h
 
-stress: build ## check recovery in 2,000 generated scenarios
+stress: build ## check recovery, and delivery against the best fixed route, in 2,000 generated worlds
 	$(LAB) stress --seeds 2000
 
 no-collapse: build ## run the scenarios behind the measured limits of docs/limits.md

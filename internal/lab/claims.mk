@@ -1,7 +1,7 @@
 # The simulator's long runs. See docs/lab/claims.md and docs/lab/running.md.
 SEED ?= 1
 
-.PHONY: claims claims-uniform claims-rivals claims-rivals-towns claims-tlr claims-rlf bench-sim agreement
+.PHONY: claims claims-uniform claims-rivals claims-rivals-towns claims-tlr claims-rlf bench-sim agreement agreement-ns3
 
 claims: claims-uniform claims-rivals claims-rivals-towns claims-tlr claims-rlf ## redo the plots of the papers' claims
 
@@ -41,3 +41,6 @@ bench-sim: ## measure the simulator on towns-500, and on 1,000 and 10,000 nodes
 
 agreement: ## check that sim without contention agrees with real daemons, for SEED
 	$(GO) test ./internal/lab/live -v -count=1 -timeout 0 -run '^TestTheSimulatorAgrees' -agree $(SEED)
+
+agreement-ns3: ## check that sim is within 15% of ns-3 on the fixed route, on every row at rest
+	$(GO) test ./internal/lab/live -v -count=1 -timeout 0 -run '^TestTheSimulatorIsWithin' -all-rows

@@ -1,10 +1,11 @@
 # Long runs with real daemons. See docs/lab/benchmarks.md.
-SOAK ?= 30m
+SOAK  ?= 30m
+GRAPH ?= $(wildcard ../shared/networks/leipzig.json)
 
 .PHONY: bench bench-batman scenarios slow-link soak watch
 
 bench: build ## measure terminoded beside its peers; BENCH="ROW... --FLAG..." picks a part
-	$(LAB) bench $(BENCH)
+	$(LAB) bench $(if $(GRAPH),--graph $(GRAPH)) $(BENCH)
 
 HWSIM_VM ?= ../shared/tools/hwsim-vm
 SIDE     ?= 3

@@ -21,3 +21,17 @@ func TestAFrameAndItsAcknowledgementTakeWhatTheStandardSays(t *testing.T) {
 		}
 	}
 }
+
+func TestAggregatesAndHaLowTakeWhatTheStandardSays(t *testing.T) {
+	mcs8, mcs15 := N.HT[8], N.HT[15]
+	for name, c := range map[string][2]time.Duration{
+		"40 full frames at MCS 15": {N.Airtime(40*Subframe(1500), mcs15), 40 + 4*951},
+		"their block ack":          {N.Airtime(BlockAckSize, N.AckRate(mcs15)), 32},
+		"a block ack after MCS 8":  {N.Airtime(BlockAckSize, N.AckRate(mcs8)), 68},
+		"100 bytes at 150 kbit/s":  {AH.Airtime(100, Rate{Mbit: 0.15}), 560 + 40*137},
+	} {
+		if c[0] != c[1]*time.Microsecond {
+			t.Errorf("%s: %v, want %d µs", name, c[0], c[1])
+		}
+	}
+}

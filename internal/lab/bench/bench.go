@@ -20,6 +20,7 @@ import (
 	"terminode/internal/lab/figures"
 	"terminode/internal/lab/live"
 	"terminode/internal/lab/scenario"
+	"terminode/internal/lab/sim"
 	"terminode/internal/lab/world"
 	"terminode/testbed"
 )
@@ -37,6 +38,7 @@ type Plan struct {
 	// Settings change every scenario, to shorten it or to try another radio.
 	Settings []scenario.Setting
 	Jobs     int
+	Graph    string // the file of a real network, without which its row is left out
 	Binary   string // terminoded's
 }
 
@@ -45,7 +47,8 @@ type key struct {
 	Row    string         `json:"row"`
 	Daemon testbed.Daemon `json:"daemon"`
 	Seed   int            `json:"seed"`
-	Set    string         `json:"set,omitempty"` // the plan's Settings
+	Set    string         `json:"set,omitempty"`   // the plan's Settings
+	Graph  string         `json:"graph,omitempty"` // the plan's, in the row that plays it
 }
 
 func (k key) String() string { return fmt.Sprintf("%s, %s, seed %d", k.Row, k.Daemon, k.Seed) }
@@ -56,6 +59,9 @@ func (p *Plan) Check() error {
 		if !slices.ContainsFunc(Rows(), func(row string) bool { return matches(name, row) }) {
 			return fmt.Errorf("there is no row %q; they are %s", name, strings.Join(Rows(), ", "))
 		}
+	}
+	if slices.Contains(p.Rows, graphRow) && p.Graph == "" {
+		return errors.New("the row graph needs --graph, the file of a real network")
 	}
 	for _, d := range p.Daemons {
 		if err := d.Check(); err != nil {
@@ -90,6 +96,9 @@ func matches(pattern, name string) bool {
 }
 
 func (p *Plan) has(r *row) bool {
+	if r.name == graphRow && p.Graph == "" {
+		return false
+	}
 	return len(p.Rows) == 0 || slices.ContainsFunc(p.Rows, func(pattern string) bool { return matches(pattern, r.name) })
 }
 
@@ -97,7 +106,7 @@ func (p *Plan) seeds(r *row, d testbed.Daemon) int {
 	switch {
 	case r.oneSeed:
 		return 1
-	case d == testbed.Terminoded || d == testbed.Babeld1s || r.ns3 && p.OtherSeeds == 0:
+	case d == testbed.Terminoded || d == testbed.Babeld1s || d == testbed.FixedRoute || r.ns3 && p.OtherSeeds == 0:
 		return p.Seeds
 	}
 	return min(p.Seeds, max(1, p.OtherSeeds))
@@ -112,8 +121,12 @@ func (p *Plan) cell(r *row, d testbed.Daemon) (keys []key) {
 	if d != testbed.Terminoded {
 		name = cmp.Or(r.peersAs, name)
 	}
+	graph := ""
+	if name == graphRow {
+		graph = p.Graph
+	}
 	for seed := range p.seeds(r, d) {
-		keys = append(keys, key{name, d, seed + 1, set})
+		keys = append(keys, key{name, d, seed + 1, set, graph})
 	}
 	return keys
 }
@@ -122,7 +135,7 @@ func (p *Plan) cell(r *row, d testbed.Daemon) (keys []key) {
 // daemons with light ones, and gives them all the same machine.
 func (p *Plan) missing(results *Results) (keys []key) {
 	for i := range rows {
-		for _, d := range everyone {
+		for _, d := range columns {
 			for _, k := range p.cell(&rows[i], d) {
 				if run, ok := results.runs[k]; (!ok || run.spoiled() != "") && !slices.Contains(keys, k) {
 					keys = append(keys, k)
@@ -142,7 +155,7 @@ func (p *Plan) missing(results *Results) (keys []key) {
 
 func (k key) world(more ...scenario.Setting) (*world.World, error) {
 	r := findRow(k.Row)
-	name := cmp.Or(r.scenario, r.name)
+	name := cmp.Or(k.Graph, r.scenario, r.name)
 	settings := slices.Concat(r.settings, more, []scenario.Setting{{Key: "seed", Value: strconv.Itoa(k.Seed)}})
 	text, err := scenarios.ReadFile(name + ".toml")
 	source := &scenario.Source{Path: name, Text: text}
@@ -159,9 +172,9 @@ func (k key) world(more ...scenario.Setting) (*world.World, error) {
 }
 
 // weight is a run's load in nodes. A peer's chatter takes about three times the CPU of
-// terminoded's, and babeld's fastest hellos twice that again. ns-3 needs a core to itself.
+// terminoded's, and babeld's fastest hellos twice that again. ns-3 and the simulator need a core to themselves.
 func (k key) weight(nodes int) int64 {
-	if findRow(k.Row).ns3 {
+	if r := findRow(k.Row); r.ns3 || r.simulated {
 		return nodesPerJob
 	}
 	switch k.Daemon {
@@ -215,6 +228,13 @@ func (p *Plan) Run(ctx context.Context, results *Results, log io.Writer) error {
 }
 
 func (p *Plan) play(ctx context.Context, k key, w *world.World, started chan<- struct{}) (*figures.Result, error) {
+	if findRow(k.Row).simulated {
+		close(started)
+		if k.Daemon == testbed.FixedRoute {
+			return sim.RunFixedRoute(ctx, w, figures.NewTally(w))
+		}
+		return sim.Run(ctx, w, figures.NewTally(w))
+	}
 	opts := live.Options{Daemon: k.Daemon}
 	if k.Daemon == testbed.Terminoded {
 		opts.Binary = p.Binary

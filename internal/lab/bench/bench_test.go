@@ -66,7 +66,7 @@ func TestTableJudgesKeptRuns(t *testing.T) {
 	if len(misses) != 1 || !strings.HasSuffix(misses[0], "by seed: 1000, 1400; drops: dead_end 5") {
 		t.Errorf("misses: %q", misses)
 	}
-	if again := plan.missing(results); !slices.Equal(again, []key{{"moving-50-rough", testbed.Babeld1s, 2, ""}}) {
+	if again := plan.missing(results); !slices.Equal(again, []key{{"moving-50-rough", testbed.Babeld1s, 2, "", ""}}) {
 		t.Errorf("it would run %v, want only the spoiled run", again)
 	}
 }
@@ -81,25 +81,48 @@ func TestAnotherFileIsNotAppendedTo(t *testing.T) {
 
 func TestVideoIsJudgedSeedBySeedAndByItsLosses(t *testing.T) {
 	results, err := open(t, `
-{"row":"wifi-video","daemon":"terminoded","seed":1,"figures":{"delivery":99,"delay_ms_p99":20}}
-{"row":"wifi-video","daemon":"terminoded","seed":2,"figures":{"delivery":95,"delay_ms_p99":600}}
-{"row":"wifi-video","daemon":"terminoded","seed":2,"set":"duration=5s","figures":{"delivery":1}}
-{"row":"wifi-video","daemon":"babeld-1s","seed":1,"figures":{"delivery":100}}
-{"row":"wifi-video","daemon":"babeld-1s","seed":2,"figures":{"delivery":80}}`)
+{"row":"wifi-video-moving","daemon":"terminoded","seed":1,"figures":{"delivery":99,"delay_ms_p99":20}}
+{"row":"wifi-video-moving","daemon":"terminoded","seed":2,"figures":{"delivery":95,"delay_ms_p99":600}}
+{"row":"wifi-video-moving","daemon":"terminoded","seed":2,"set":"duration=5s","figures":{"delivery":1}}
+{"row":"wifi-video-moving","daemon":"babeld-1s","seed":1,"figures":{"delivery":100}}
+{"row":"wifi-video-moving","daemon":"babeld-1s","seed":2,"figures":{"delivery":80}}`)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer results.Close()
-	plan := Plan{Rows: []string{"wifi-v*o"}, Seeds: 2}
+	plan := Plan{Rows: []string{"wifi-v*ing"}, Seeds: 2}
 	var out strings.Builder
 	misses, _ := plan.WriteTable(&out, results)
 	table := strings.Join(strings.Fields(out.String()), " ")
-	for _, want := range []string{"| 97 | | 90 | | | ≥ babeld-1s in each seed | MISSED | 2 |", "| 3 | | 10 | | | ≤ 0.5 × babeld-1s | met |", "| 600 |"} {
-		if !strings.Contains(table, want) || len(misses) != 2 {
+	for _, want := range []string{"| 97 | | 90 | | | | ≥ babeld-1s in each seed | MISSED | 2 |", "| 3 | | 10 | | | | ≤ 0.25 × babeld-1s | MISSED |", "| 600 |"} {
+		if !strings.Contains(table, want) || len(misses) != 3 {
 			t.Errorf("no %q in\n%s\nmisses: %q", want, &out, misses)
 		}
 	}
 	if rest := plan.missing(results); len(rest) != 4 {
 		t.Errorf("it would run %v, want two seeds of the two other peers", rest)
+	}
+}
+
+func TestTheFixedRouteIsTheYardstick(t *testing.T) {
+	results, err := open(t, `
+{"row":"wifi-video-11a","daemon":"terminoded","seed":1,"figures":{"delivery":98.5,"delay_ms_p99":20}}
+{"row":"wifi-video-11a","daemon":"terminoded","seed":2,"figures":{"delivery":88.5,"delay_ms_p99":399}}
+{"row":"wifi-video-11a","daemon":"fixed-route","seed":1,"figures":{"delivery":100}}
+{"row":"wifi-video-11a","daemon":"fixed-route","seed":2,"figures":{"delivery":90}}
+{"row":"wifi-key-frames","daemon":"terminoded","seed":1,"figures":{"whole_delivery":100}}
+{"row":"wifi-key-frames","daemon":"terminoded","seed":2,"figures":{"whole_delivery":90}}`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer results.Close()
+	plan := Plan{Rows: []string{"wifi-video-11a", "wifi-key-frames"}, Daemons: besideKernel, Seeds: 2}
+	var out strings.Builder
+	misses, _ := plan.WriteTable(&out, results)
+	table := strings.Join(strings.Fields(out.String()), " ")
+	for _, want := range []string{"| 93.5 | 95 | ≥ fixed-route − 2 in each seed | met |", "| < 400 | met |", "| 90 | | ≥ 100 | MISSED |"} {
+		if !strings.Contains(table, want) || len(misses) != 1 {
+			t.Errorf("no %q in\n%s\nmisses: %q", want, &out, misses)
+		}
 	}
 }

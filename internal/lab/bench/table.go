@@ -43,7 +43,11 @@ func (p *Plan) summarize(results *Results, r *row, d testbed.Daemon, l line) (c 
 	for _, v := range c.values {
 		c.value += v / float64(len(c.values))
 	}
-	if l.worst && len(c.values) > 0 {
+	switch {
+	case !l.worst || len(c.values) == 0:
+	case l.target.relation == ">=":
+		c.value = slices.Min(c.values)
+	default:
 		c.value = slices.Max(c.values)
 	}
 	return c
@@ -81,13 +85,15 @@ func (t target) String() string {
 	if other := cmp.Or(t.ofRow, string(t.of)); other != "" {
 		text = strings.TrimPrefix(text+" × "+other, "1 × ")
 	}
-	if t.plus != 0 {
+	if t.plus > 0 {
 		text += " + " + number(t.plus)
+	} else if t.plus < 0 {
+		text += " − " + number(-t.plus)
 	}
 	if t.eachSeed {
 		text += " in each seed"
 	}
-	return map[string]string{">=": "≥ ", "<=": "≤ "}[t.relation] + text
+	return map[string]string{">=": "≥ ", "<=": "≤ ", "<": "< "}[t.relation] + text
 }
 
 // verdict is empty if there is no target, or no runs of what it compares.
@@ -106,7 +112,7 @@ func (p *Plan) verdict(results *Results, r *row, l line, ours cell) string {
 		}
 		bound.Value = t.value*other.value + t.plus
 		for seed, theirs := range other.bySeed {
-			if v, ok := ours.bySeed[seed]; t.eachSeed && ok && !(scenario.Bound{Relation: t.relation, Value: t.value * theirs}).Holds(v) {
+			if v, ok := ours.bySeed[seed]; t.eachSeed && ok && !(scenario.Bound{Relation: t.relation, Value: t.value*theirs + t.plus}).Holds(v) {
 				return missed
 			}
 		}
@@ -124,7 +130,7 @@ const missed = "MISSED"
 
 // WriteTable writes the side-by-side table in Markdown, and describes each missed target.
 func (p *Plan) WriteTable(w io.Writer, results *Results) (misses []string, err error) {
-	daemons := slices.DeleteFunc(slices.Clone(everyone), func(d testbed.Daemon) bool { return !picked(p.Daemons, d) })
+	daemons := slices.DeleteFunc(slices.Clone(columns), func(d testbed.Daemon) bool { return !picked(p.Daemons, d) })
 	table := tabwriter.NewWriter(w, 0, 0, 1, ' ', 0)
 	write := func(cells []string) { fmt.Fprintln(table, "|", strings.Join(cells, "\t| ")+"\t|") }
 	head := []string{"Scenario", "Figure"}

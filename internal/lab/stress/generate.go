@@ -29,12 +29,20 @@ type generator struct {
 	storm    int     // seconds
 	about    []string
 	restarts bool
+	atRest   bool
+	mbit     float64    // of a radio with fixed rates
+	links    *rand.Rand // draws what radios and tunnels are like, and leaves the layout of a seed alone
+}
+
+func newGenerator(seed uint64) *generator {
+	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0)), links: rand.New(rand.NewPCG(seed, 1)), mbit: math.Inf(1)}
+	g.nodes, g.storm = int(spread(g.Rand, 4, maxNodes)), 5+g.IntN(16)
+	return g
 }
 
 // Scenario returns the scenario of a seed.
 func Scenario(seed uint64) *scenario.Source {
-	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0))}
-	g.nodes, g.storm = int(g.spread(4, maxNodes)), 5+g.IntN(16)
+	g := newGenerator(seed)
 	for _, part := range []func(){g.radio, g.field, g.positions, g.base, g.lightTraffic, g.stormTraffic, g.powerCycles, g.wire, g.groups} {
 		part()
 	}
@@ -53,12 +61,12 @@ expect.delivery = ">= %d"
 	return &scenario.Source{Path: fmt.Sprint("stress-", seed), Text: append(text, g.String()...)}
 }
 
-func oneOf[T any](g *generator, choices ...T) T { return choices[g.IntN(len(choices))] }
+func oneOf[T any](r interface{ IntN(int) int }, choices ...T) T { return choices[r.IntN(len(choices))] }
 
 func (g *generator) sometimes() bool { return g.IntN(4) == 0 }
 
 // spread draws evenly on a logarithmic scale.
-func (g *generator) spread(low, high float64) float64 { return low * math.Pow(high/low, g.Float64()) }
+func spread(r *rand.Rand, low, high float64) float64 { return low * math.Pow(high/low, r.Float64()) }
 
 func (g *generator) line(format string, args ...any) { fmt.Fprintf(g, format+"\n", args...) }
 
@@ -70,21 +78,18 @@ func (g *generator) note(format string, args ...any) {
 
 func (g *generator) anyNode() string { return fmt.Sprint("n", 1+g.IntN(g.nodes)) }
 
-func (g *generator) radio() {
-	model, rates := oneOf(g, scenario.Disk, scenario.Rough), oneOf(g, scenario.Fixed, scenario.Minstrel)
-	g.line("\n[radio]\nmodel = %q\nrate-control = %q", model, rates)
-	g.note("%v %v radio", model, rates)
-}
-
 func (g *generator) field() {
-	neighbors := g.spread(6, 80)
+	neighbors := spread(g.Rand, 6, 80)
 	spacing := node.DefaultRange * math.Sqrt(math.Pi/neighbors)
 	g.side = spacing * math.Sqrt(float64(g.nodes))
 	movement := oneOf(g, scenario.Grid, scenario.Ring, scenario.Scatter, scenario.Waypoint, scenario.Waypoint)
+	if g.atRest && movement == scenario.Waypoint {
+		movement = scenario.Scatter
+	}
 	g.table("nodes")
 	g.line("count = %d\nmovement = %q", g.nodes, movement)
 	g.note("%d nodes, %v", g.nodes, movement)
-	switch stretch := g.spread(1, 3); movement {
+	switch stretch := spread(g.Rand, 1, 3); movement {
 	case scenario.Grid:
 		g.line("spacing = %.0f", spacing)
 	case scenario.Ring:
@@ -137,9 +142,10 @@ func (g *generator) traffic(to string, flows int, rate float64, size, seconds in
 }
 
 func (g *generator) lightTraffic() {
-	g.traffic("n", 6, 2, 64, 0)
-	g.traffic("base", 3, 2, 64, 0)
-	g.traffic("n", 3, 2, 64, 0)
+	rate := min(2, 2*g.mbit) // light for a slow radio too
+	g.traffic("n", 6, rate, 64, 0)
+	g.traffic("base", 3, rate, 64, 0)
+	g.traffic("n", 3, rate, 64, 0)
 	g.line("start = %d", g.storm+recoverySeconds) // these pairs have yet to find each other
 }
 
@@ -204,7 +210,11 @@ func (g *generator) wire() {
 	kind := oneOf(g, "cable", "tunnel")
 	g.table(kind + "s")
 	g.line("name = \"backhaul\"\nbetween = [\"base\", %q]", g.anyNode())
-	if g.note("a %s", kind); g.IntN(2) == 0 {
+	g.note("a %s", kind)
+	if kind == "tunnel" {
+		g.path()
+	}
+	if g.IntN(2) == 0 {
 		g.outage(scenario.Cut, scenario.Mend, "link", "backhaul")
 	} else {
 		g.event(g.Float64()*float64(g.storm), scenario.Cut, "link", "backhaul")

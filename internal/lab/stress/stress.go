@@ -11,13 +11,17 @@ import (
 	"terminode/internal/lab/world"
 )
 
+func lay(source *scenario.Source, settings ...scenario.Setting) (*world.World, error) {
+	s, err := source.Scenario(settings...)
+	if err != nil {
+		return nil, err
+	}
+	return world.New(s)
+}
+
 // Check plays the scenario of a seed, and describes how the mesh failed to recover, or returns "".
 func Check(ctx context.Context, seed uint64, settings ...scenario.Setting) (finding string, _ error) {
-	s, err := Scenario(seed).Scenario(settings...)
-	if err != nil {
-		return "", err
-	}
-	w, err := world.New(s)
+	w, err := lay(Scenario(seed), settings...)
 	if err != nil {
 		return "", err
 	}
@@ -27,7 +31,7 @@ func Check(ctx context.Context, seed uint64, settings ...scenario.Setting) (find
 	}
 	// Chance may leave no flow with a path, and so nothing to judge.
 	if missed := r.Missed(); len(missed) > 0 && r.Values[scenario.Counted] > 0 {
-		return fmt.Sprintf("seed %d: %s; losses [%v] (%s)", seed, strings.Join(missed, "; "), r.Losses, s.Description), nil
+		return fmt.Sprintf("seed %d: %s; losses [%v] (%s)", seed, strings.Join(missed, "; "), r.Losses, w.Scenario.Description), nil
 	}
 	return "", nil
 }

@@ -35,7 +35,38 @@ func TestTheMeshRecovers(t *testing.T) {
 func TestAStormThatNeverEndsIsFound(t *testing.T) {
 	need.Time(t)
 	endless := []scenario.Setting{{Key: "traffic.datagrams", Value: "0"}, {Key: "radio.rate-control", Value: "fixed"}, {Key: "radio.rate", Value: "0.05"}}
-	if finding, err := Check(t.Context(), 1, endless...); err != nil || !strings.HasPrefix(finding, "seed 1: delivery is ") {
+	if finding, err := Check(t.Context(), 4, endless...); err != nil || !strings.HasPrefix(finding, "seed 4: delivery is ") {
 		t.Errorf("found %q, %v", finding, err)
+	}
+}
+
+func TestWorldsAtRestHaveEveryKindOfRadio(t *testing.T) {
+	t.Parallel()
+	standards, slowest, turns := map[scenario.Standard]bool{}, 1.0, false
+	for seed := range uint64(100) {
+		source, err := AtRest(seed)
+		if err != nil {
+			t.Fatal(err)
+		}
+		s, err := source.Scenario()
+		if err != nil || s.Nodes[0].Movement == scenario.Waypoint {
+			t.Fatalf("%v in\n%s", err, source.Text)
+		}
+		standards[s.Radio.Standard] = true
+		slowest, turns = min(slowest, s.Radio.Rate), turns || s.Radio.TurnSize > 0
+	}
+	if len(standards) != 4 || slowest > 0.3 || !turns {
+		t.Errorf("standards %v, down to %v Mbit/s, turns: %t", standards, slowest, turns)
+	}
+}
+
+// Greedy forwarding has no way without positions, and the fixed route needs none.
+func TestAMeshThatFallsShortOfTheRouteIsFound(t *testing.T) {
+	t.Parallel()
+	need.Time(t)
+	score, err := Compare(t.Context(), 4, scenario.Setting{Key: "routing.forwarding", Value: "gpsr"},
+		scenario.Setting{Key: "nodes.no-fix", Value: "100%"}, scenario.Setting{Key: "duration", Value: "3s"})
+	if err != nil || !score.Judged() || !score.Short() {
+		t.Errorf("%v, %v", score, err)
 	}
 }

@@ -100,8 +100,16 @@ class Loss : public PropagationLossModel {
 // ADDBA response was lost. So each agreement is confirmed before anything more is received.
 struct Agreements : HtFrameExchangeManager {
     static void confirm(HtFrameExchangeManager* manager, Ptr<const Packet>, RxPowerWattPerChannelBand) {
-        auto& pending = manager->*&Agreements::m_pendingAgreements;
-        (manager->*&Agreements::m_agreements).insert(pending.begin(), pending.end());
+        auto& confirmed = manager->*&Agreements::m_agreements;
+        for (auto& [key, pending] : manager->*&Agreements::m_pendingAgreements) {
+            auto it = confirmed.insert({key, pending}).first;
+            if (it->second.GetStartingSequence() == pending.GetStartingSequence()) {
+                pending = it->second; // a late ACK makes ns-3 confirm it again, which must not turn its window back
+            } else {
+                it->second.Flush();
+                it->second = pending;
+            }
+        }
     }
 };
 
