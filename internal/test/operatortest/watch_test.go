@@ -144,12 +144,20 @@ func airOfFifty(t *testing.T, flags []string, sample func(mesh *testbed.Mesh, si
 	return 100 * (mesh.Airtime() - before).Seconds() / time.Since(start).Seconds()
 }
 
+// A marker is a node's last fix. The node reports before it is 50 m from that, and at rest
+// every 8 s. A lost report may put a marker further off, so only 99% must keep to these.
+const (
+	markerMetres  = 50
+	markerSeconds = 8 + 4 + 3 // a missed report is asked for by the next call, and takes a wave
+)
+
 func TestWatchingFiftyMovingNodes(t *testing.T) {
 	if *watchFor == 0 {
 		t.Skip("make watch runs it")
 	}
 	var unwatched, watched, right, all float64
 	var lostAfter time.Duration
+	var offsets []float64
 	t.Run("unwatched", func(t *testing.T) { unwatched = airOfFifty(t, nil, func(*testbed.Mesh, time.Duration) {}) })
 	t.Run("watched", func(t *testing.T) {
 		watched = airOfFifty(t, []string{"--watch"}, func(mesh *testbed.Mesh, since time.Duration) {
@@ -160,13 +168,24 @@ func TestWatchingFiftyMovingNodes(t *testing.T) {
 			for _, n := range reachable(mesh.Nodes[:50]) {
 				at := mesh.LatLon(n.Position())
 				truth, _ := geo.FromDegrees(at.Lat, at.Lon)
-				if m := named(team, n.Name); m.Position != nil && *m.PositionAge <= 15 && geo.Distance(*m.Position, truth) <= 50 {
+				all++
+				m := named(team, n.Name)
+				if m.Position == nil {
+					continue
+				}
+				offset := geo.Distance(*m.Position, truth)
+				offsets = append(offsets, offset)
+				if *m.PositionAge <= markerSeconds && offset <= markerMetres {
 					right++
 				}
-				all++
 			}
 		})
 	})
+	if len(offsets) == 0 {
+		t.Fatal("no node was shown")
+	}
+	slices.Sort(offsets)
+	t.Logf("markers are off by %.0f m at the median and %.0f m at p99", offsets[len(offsets)/2], offsets[len(offsets)*99/100])
 	t.Logf("%.2f%% of %.0f samples right; airtime %.2f%%, and %.2f%% unwatched; lost after %v", 100*right/all, all, watched, unwatched, lostAfter.Round(time.Second))
 	if right/all < 0.99 || watched-unwatched >= 2 || lostAfter == 0 || lostAfter > time.Minute {
 		t.Error("want 99% right, under 2% of the air for watching, and lost within a minute")
