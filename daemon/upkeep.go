@@ -47,15 +47,13 @@ func (d *daemon) wanted(resolver names.Machine) upkeep.Wanted {
 	w := upkeep.Wanted{
 		Addresses: d.deviceAddresses(), Accepted: slices.Clone(d.loop.router.Prefixes()), Announced: cfg.Announced(), Uplink: d.uplink,
 		Shared: cfg.ShareUplink, NoGroups: cfg.Groups().Off, LANRange: cfg.LANs(), NameServers: resolver.Upstream,
+		LAN: firewall.LAN{Interface: cfg.LAN, Network: d.lanState.Network},
 	}
 	for _, peer := range cfg.Peers {
 		at, err := netip.ParseAddrPort(string(peer))
 		if err == nil {
 			w.Peers = append(w.Peers, at.Addr())
 		}
-	}
-	if d.lanState.Network.IsValid() {
-		w.LAN = firewall.LAN{Interface: cfg.LAN, Network: d.lanState.Network}
 	}
 	if len(resolver.Servers) == 0 && len(d.dnsAddresses()) > 0 {
 		w.StandIn = names.Local

@@ -23,7 +23,7 @@ type Policy struct {
 	Tracks bool
 }
 
-// A LAN is an interface with the network that the node serves there. The zero value is none.
+// A LAN is an interface with the network that the node serves there. Without a network it is none.
 type LAN struct {
 	Interface string
 	Network   netip.Prefix

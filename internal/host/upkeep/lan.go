@@ -8,6 +8,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"terminode/internal/core/ip"
 	"terminode/internal/status"
 )
 
@@ -23,6 +24,20 @@ var anyIPv4 = netip.PrefixFrom(netip.IPv4Unspecified(), 0)
 func lanTable(tun string) int {
 	const each = 1000
 	return protocol*each + int(crc32.ChecksumIEEE([]byte(tun))%each)
+}
+
+// adoptLAN keeps a LAN inside the border for as long as its interface has the address, such as one that a killed daemon left.
+func (p *pass) adoptLAN() (changed bool) {
+	if p.LAN.Interface == "" || p.LAN.Network.IsValid() {
+		return false
+	}
+	for _, a := range p.addresses {
+		has := prefix(a.IPNet)
+		if p.name(a.LinkIndex) == p.LAN.Interface && ip.Covers(p.LANRange, has.Masked()) && has.Addr() == ip.Nth(has.Masked(), 1) {
+			p.LAN.Network = has.Masked()
+		}
+	}
+	return false
 }
 
 func (p *pass) keepLANRoutes() (changed bool) {

@@ -50,7 +50,7 @@ type Wanted struct {
 	Shared    string // the interface whose uplink is shared, if any
 	NoGroups  bool   // multicast is off
 
-	LAN         firewall.LAN // while the node serves one
+	LAN         firewall.LAN // with a network while the node serves one
 	LANRange    netip.Prefix
 	NameServers []netip.Addr // the machine's own
 	Peers       []netip.Addr // those that it calls over UDP
@@ -115,7 +115,7 @@ func (k *Keeper) Reconcile(w Wanted) Report {
 			*name, _ = identify(*name)
 		}
 	}
-	p.run(p.keepIsolations, p.keepDevice, p.keepBorder, p.keepStandIn, p.keepAddresses, p.keepRoutes, p.keepIPv6Groups,
+	p.run(p.keepIsolations, p.keepDevice, p.adoptLAN, p.keepBorder, p.keepStandIn, p.keepAddresses, p.keepRoutes, p.keepIPv6Groups,
 		p.judgeRoutes, p.judgeOffers, p.keepLANRoutes)
 	return p.Report
 }

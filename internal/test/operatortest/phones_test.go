@@ -98,6 +98,21 @@ func TestOfTwoNodesOnALANTheOneWithARadioServes(t *testing.T) {
 	})
 }
 
+func TestALANThatAKilledDaemonLeftStaysInsideTheBorder(t *testing.T) {
+	t.Parallel()
+	nodes := testbed.Chain(1, 0)
+	nodes[0].Off, nodes[0].Flags = true, []string{"--lan", "lan0"}
+	mesh := testbed.New(t, testbed.Config{Nodes: nodes})
+	n, left := mesh.Nodes[0], netip.MustParseAddr("10.160.0.33")
+	office := connectOutside(t, mesh, n, "eth1", 8)
+	office.routeThroughNode(t)
+	shell(t, n.Host, fmt.Sprintf("ip link add lan0 type veth peer unplugged; ip address add %v/27 dev lan0", left))
+	checkWays(t, true, way{office.Host, n.Host, left})
+	must(t, n.Start(t.Context()))
+	lanFinding(t, n, "has no link")
+	checkWays(t, false, way{office.Host, n.Host, left})
+}
+
 // With br_netfilter, a bridge's frames pass the firewall as if they were forwarded.
 func TestPhonesOnABridgeReachEachOther(t *testing.T) {
 	t.Parallel()
