@@ -27,7 +27,12 @@ for user in terminoded:x:999 systemd-resolve:x:998 messagebus:x:997; do
 	echo "$user:" >>etc/group
 done
 # These stand in for what the maintainer scripts call. Debian's need Perl.
-ln -s /usr/bin/systemctl usr/bin/deb-systemd-invoke
+cat >usr/bin/deb-systemd-invoke <<'END'
+#!/bin/sh
+systemctl --quiet is-active "$2" || systemctl --quiet is-enabled "$2" || exit 0
+exec systemctl "$@"
+END
+chmod +x usr/bin/deb-systemd-invoke
 for program in getent deb-systemd-helper; do
 	echo '#!/bin/sh' >usr/bin/$program
 	chmod +x usr/bin/$program

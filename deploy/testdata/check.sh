@@ -28,7 +28,6 @@ printf 'address = "10.77.0.1/16"\nwatch = true\n' >>/etc/terminoded/terminoded.t
 
 start_others
 systemctl start terminoded
-fed=$(property WatchdogTimestampMonotonic)
 status=$(cat "/proc/$(property MainPID)/status")
 for line in 'Uid:.999' 'CapEff:.0*3400$' 'CapBnd:.0*3400$' 'NoNewPrivs:.1' 'Seccomp:.2'; do grep -q "$line" <<<"$status"; done
 [[ $(stat -c '%U %a' /var/lib/terminoded) == 'terminoded 700' ]]
@@ -70,6 +69,7 @@ resolvectl dns | grep 'Global:.*127.0.0.77'
 
 echo "$SECONDS s: an upgrade restarts both, and only the mesh's names go to the mesh"
 /maintainer/postinst configure 0.0.0
+fed=$(property WatchdogTimestampMonotonic) # a start sets it too
 eventually finds_far
 resolvectl dns | grep -x 'Global: 127.0.0.2'
 nft 'add table ip questions; add chain ip questions out { type filter hook output priority 0; }
