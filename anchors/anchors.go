@@ -12,8 +12,8 @@ import (
 	"terminode/internal/base/geo"
 	"terminode/internal/base/table"
 	"terminode/internal/base/townmap"
+	"terminode/internal/core/broadcast"
 	"terminode/internal/core/node"
-	"terminode/internal/core/service/flood"
 	"terminode/internal/core/service/locate"
 	"terminode/internal/drop"
 	"terminode/internal/status"
@@ -34,7 +34,7 @@ type service struct {
 	node    *node.Node
 	mode    node.Forwarder
 	locator *locate.Service
-	floods  *flood.Service
+	floods  *broadcast.Engine
 	inner   locate.Planner // the forwarding mode's own, if it has one
 
 	routes  *table.Table[wire.ID, route]
@@ -53,7 +53,7 @@ type service struct {
 
 // Start makes a node answer other nodes' probes and requests, which costs
 // nothing until one asks, and seek anchored paths of its own if it is set to.
-func Start(n *node.Node, mode node.Forwarder, locator *locate.Service, floods *flood.Service) node.Service {
+func Start(n *node.Node, mode node.Forwarder, locator *locate.Service, floods *broadcast.Engine) {
 	s := &service{
 		node: n, mode: mode, locator: locator, floods: floods, inner: locator.Planner,
 		routes:   table.New[wire.ID, route](&n.Clock, maxRoutes, routeMemory).Counting(n.Evictions()),
@@ -65,10 +65,12 @@ func Start(n *node.Node, mode node.Forwarder, locator *locate.Service, floods *f
 	locator.Planner = s
 	s.startFAPD()
 	s.startGMPD()
-	if n.Anchors != node.NoAnchors {
+	if n.Routing().Anchors != node.NoAnchors {
 		s.serial = uint16(n.Rand.Uint32()) // so that answers from before a restart match nothing
 	}
-	return s
+	n.HandlePackets(node.PacketHandler{Receive: s.receive, Intercept: s.intercept}, wire.KindExplorer, wire.KindReport, wire.KindPathRequest,
+		wire.KindPathReply, wire.KindFriendsRequest, wire.KindFriendsReply, wire.KindTour, wire.KindTourAck)
+	floods.Register(wire.TopicResponder, broadcast.Topic{Class: status.Location, Hear: s.hear})
 }
 
 func (s *service) Arrived(p *wire.Packet) {
@@ -78,7 +80,7 @@ func (s *service) Arrived(p *wire.Packet) {
 	s.arrive(p)
 }
 
-func (s *service) Receive(p *wire.Packet) error {
+func (s *service) receive(p *wire.Packet) error {
 	switch k := p.Kind; {
 	case k == wire.KindExplorer:
 		return s.receiveProbe(p)
@@ -94,13 +96,16 @@ func (s *service) Receive(p *wire.Packet) error {
 		return s.circle.receiveReply(p)
 	case k == wire.KindTour:
 		return s.receiveTour(p)
-	case k == wire.KindTourAck && s.node.Map != nil:
+	case k == wire.KindTourAck && s.node.Routing().Map != nil:
 		return s.receiveTourAck(p)
 	}
-	return node.ErrUnsupported
+	return wire.ErrUnsupported
 }
 
-func (s *service) Intercept(p *wire.Packet) bool {
+func (s *service) intercept(p *wire.Packet) bool {
+	if p.Dst != wire.Broadcast {
+		return false
+	}
 	switch p.Kind {
 	case wire.KindPathRequest:
 		return s.divert(p, p.Origin.Point, s.passBy(p))
@@ -108,18 +113,18 @@ func (s *service) Intercept(p *wire.Packet) bool {
 		var m wire.FriendsRequest
 		return m.Parse(p.Payload) == nil && s.divert(p, m.Asker.At, m.Beyond)
 	}
-	return p.Kind == wire.KindTour && s.node.Map != nil && s.takeTour(p)
+	return p.Kind == wire.KindTour && s.node.Routing().Map != nil && s.takeTour(p)
 }
 
 // Plan puts the best known path into a packet (section III-C.5).
 func (s *service) Plan(p *wire.Packet, peer *locate.Peer) {
 	switch {
 	case node.ClassOf(p.Kind) == status.Anchors || !p.Has(wire.HasTarget):
-	case p.Kind.IsIP() && s.node.Anchors != node.NoAnchors:
+	case p.Kind.IsData() && s.node.Routing().Anchors != node.NoAnchors:
 		path := s.use(peer.ID, p.Target)
 		setAnchors(p, path.anchors)
 		// A packet far past the usual hops is circling in perimeter mode, at everyone's cost.
-		if s.node.Forwarding == wire.Terminode && path.hops > 0 && !path.tooLong {
+		if s.node.Mode() == wire.Terminode && path.hops > 0 && !path.tooLong {
 			p.TTL = uint8(min(int(p.TTL), 2*path.hops+spareHops))
 		}
 	default:
@@ -163,9 +168,9 @@ func (s *service) Paths(id wire.ID) []status.Path {
 	return list
 }
 
-func (s *service) here() geo.Point { return s.node.Place.Point }
+func (s *service) here() geo.Point { return s.node.Place().Point }
 
-func (s *service) self() wire.Contact { return wire.Contact{ID: s.node.ID, At: s.here()} }
+func (s *service) self() wire.Contact { return wire.Contact{ID: s.node.ID(), At: s.here()} }
 
 func (s *service) number() uint16 {
 	s.serial++
@@ -177,7 +182,7 @@ func (s *service) count(m status.Method, o status.Outcome) { s.node.Counters.Dis
 // mayHelp reports whether this node can do something for another now.
 func (s *service) mayHelp() bool {
 	switch {
-	case !s.node.Place.Known:
+	case !s.node.Place().Known:
 		s.node.Count(drop.NoFix)
 	case !s.helping.Take(s.node.Now()):
 		s.node.Count(drop.RateLimited)
@@ -205,7 +210,7 @@ func (s *service) limit(anchors []geo.Point, to geo.Point) int {
 	model := &s.models[density]
 	model.neighbors = float64(density)
 	// The last hop is chosen from the two-hop table and not for its progress.
-	return 1 + model.limit(geo.Length(s.here(), anchors, to)/s.node.Range)
+	return 1 + model.limit(geo.Length(s.here(), anchors, to)/s.node.Range())
 }
 
 // budget returns the lifetime of a control packet. It allows for small voids.

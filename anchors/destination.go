@@ -26,7 +26,7 @@ type caller struct {
 }
 
 func (s *service) arrive(p *wire.Packet) {
-	if c := s.callers.Get(p.Src); c != nil && p.Kind.IsIP() {
+	if c := s.callers.Get(p.Src); c != nil && p.Kind.IsData() {
 		c.received++
 		c.anchors, c.heard = append(c.anchors[:0], p.Anchors...), s.node.Now()
 	}
@@ -57,13 +57,13 @@ func (s *service) receiveProbe(p *wire.Packet) error {
 // answer ends a quest: it simplifies the path, and sends it back along itself (section IV-A.5).
 func (s *service) answer(q *wire.Quest) {
 	n := s.node
-	anchors := simplify(q.Source.At, q.Way, s.here(), n.Range)
+	anchors := simplify(q.Source.At, q.Way, s.here(), n.Range())
 	c, _ := s.callers.Touch(q.Source.ID)
 	if c.quest != q.Number {
 		c.quest, c.replies = q.Number, nil
 	}
 	if len(c.replies) == maxPaths || slices.ContainsFunc(c.replies, func(sent []geo.Point) bool {
-		return alike(q.Source.At, sent, anchors, s.here(), n.Range)
+		return alike(q.Source.At, sent, anchors, s.here(), n.Range())
 	}) {
 		return
 	}
@@ -76,6 +76,6 @@ func (s *service) answer(q *wire.Quest) {
 func (s *service) extend(q *wire.Quest, anchors ...geo.Point) {
 	if q.Way = slices.Concat(q.Way, anchors); len(q.Way) > wire.MaxWay {
 		last := len(q.Way) - 1
-		q.Way = append(append(q.Way[:1:1], simplify(q.Way[0], q.Way[1:last], q.Way[last], s.node.Range)...), q.Way[last])
+		q.Way = append(append(q.Way[:1:1], simplify(q.Way[0], q.Way[1:last], q.Way[last], s.node.Range())...), q.Way[last])
 	}
 }

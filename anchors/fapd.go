@@ -34,13 +34,13 @@ const (
 func (s *service) startFAPD() {
 	n := s.node
 	s.responders = table.New[wire.ID, geo.Point](&n.Clock, maxResponders, announceEvery*5/2)
-	if n.Responder {
+	if n.Routing().Responder {
 		s.circle = newCircle(s)
 	}
 }
 
-// Hear notes a responder among the neighbours.
-func (s *service) Hear(f *wire.Flood) (pass bool, err error) {
+// hear notes a responder among the neighbours.
+func (s *service) hear(f *wire.Flood) (pass bool, err error) {
 	r := wire.NewReader(f.Payload)
 	if at := r.Point(); r.Err() == nil {
 		known, _ := s.responders.Touch(f.Origin)
@@ -59,7 +59,7 @@ func passBy(reach, radioRange float64) float64 {
 }
 
 func (s *service) passBy(p *wire.Packet) float64 {
-	return passBy(geo.Distance(p.Origin.Point, p.Target), s.node.Range)
+	return passBy(geo.Distance(p.Origin.Point, p.Target), s.node.Range())
 }
 
 // scatter sends a packet for any responder in four directions (section IV-A.1).
@@ -68,20 +68,20 @@ func (s *service) scatter(kind wire.Kind, ring int, payload []byte) {
 	turn := n.Rand.Float64()
 	for i := range scatterCopies {
 		p := wire.Packet{Kind: kind, Dst: wire.Broadcast, Flags: wire.RLFCopy, TTL: scatterTTL << ring, Payload: payload}
-		p.Origin, p.HasOrigin = n.Place, true
-		p.Aim(n.Plane.Point(geo.Polar(s.reach(ring), 2*math.Pi*(turn+float64(i))/scatterCopies)))
+		p.Origin, p.HasOrigin = n.Place(), true
+		p.Aim(n.Plane().Point(geo.Polar(s.reach(ring), 2*math.Pi*(turn+float64(i))/scatterCopies)))
 		n.Post(&p)
 	}
 }
 
-func (s *service) reach(ring int) float64 { return float64(int(scatterReach)<<ring) * s.node.Range }
+func (s *service) reach(ring int) float64 { return float64(int(scatterReach)<<ring) * s.node.Range() }
 
 // divert hands a scattered packet to this node if it is a responder, or else to a neighbour that is.
 func (s *service) divert(p *wire.Packet, source geo.Point, beyond float64) bool {
-	if !s.node.Place.Known {
+	if !s.node.Place().Known {
 		return false
 	}
-	to, ok := s.self(), s.circle != nil && p.Src != s.node.ID
+	to, ok := s.self(), s.circle != nil && p.Src != s.node.ID()
 	if !ok {
 		to, ok = s.nearbyResponder(p.Target, p.Src)
 	}
@@ -106,7 +106,7 @@ func (s *service) nearbyResponder(goal geo.Point, except wire.ID) (best wire.Con
 // nothing good make it ask further afield.
 func (s *service) askResponders(q wire.Quest, tries int) {
 	m := wire.PathRequest{Quest: q}
-	nearby, ok := s.nearbyResponder(q.Dest.At, s.node.ID)
+	nearby, ok := s.nearbyResponder(q.Dest.At, s.node.ID())
 	switch turn := tries % (rings + 1); {
 	case turn == 0 && s.circle != nil && len(s.circle.confirmed()) > 0:
 		s.pass(&m)
@@ -123,7 +123,7 @@ func (s *service) receivePathRequest(p *wire.Packet) error {
 	if err := m.Parse(p.Payload); err != nil || !s.mayHelp() {
 		return err
 	}
-	if m.Dest.ID == s.node.ID {
+	if m.Dest.ID == s.node.ID() {
 		s.answer(&m.Quest)
 		return nil
 	}
@@ -144,12 +144,12 @@ func (s *service) receivePathRequest(p *wire.Packet) error {
 // pathNear returns a sound path of this node's own that ends at or close to a destination.
 func (s *service) pathNear(dest wire.Contact) ([]geo.Point, bool) {
 	n := s.node
-	if s.mode.Reaches(dest.ID) || n.DistanceTo(dest.At) < n.Range {
+	if s.mode.Reaches(dest.ID) || n.DistanceTo(dest.At) < n.Range() {
 		return nil, true
 	}
 	for _, r := range s.routes.All() {
 		p := r.current
-		if p.hops > 0 && !p.poor() && n.Since(p.probed) < backLifetime && geo.Distance(r.dest.At, dest.At) < closeEnough*n.Range {
+		if p.hops > 0 && !p.poor() && n.Since(p.probed) < backLifetime && geo.Distance(r.dest.At, dest.At) < closeEnough*n.Range() {
 			return p.anchors, true
 		}
 	}
@@ -158,7 +158,7 @@ func (s *service) pathNear(dest wire.Contact) ([]geo.Point, bool) {
 
 // pass sends a request on to a friend, or to the destination if no friend will do.
 func (s *service) pass(m *wire.PathRequest) {
-	f := nextFriend(m, s.here(), s.circle.confirmed(), s.node.Range, s.node.Rand.IntN)
+	f := nextFriend(m, s.here(), s.circle.confirmed(), s.node.Range(), s.node.Rand.IntN)
 	// Where tabu mode begins, this may simply be the responder nearest to the destination.
 	if f == nil || m.TabuIndex == 1 && m.Steps > 0 {
 		s.send(wire.KindPathRequest, m.Dest, nil, m.Append(nil))

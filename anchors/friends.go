@@ -70,7 +70,7 @@ func newCircle(s *service) *circle {
 
 func (c *circle) announce() {
 	n := c.node
-	if n.Place.Known {
+	if n.Place().Known {
 		c.floods.Start(wire.Flood{Topic: wire.TopicResponder, TTL: 1, Payload: wire.AppendPoint(nil, c.here())})
 	}
 	every := min(c.pace, announceEvery)
@@ -92,7 +92,7 @@ func (c *circle) confirmed() []*friend {
 func (c *circle) keepUp() {
 	n := c.node
 	c.round.After(c.pace*3/4 + n.Jitter(c.pace/2))
-	if !n.Place.Known {
+	if !n.Place().Known {
 		return
 	}
 	if c.searching {
@@ -111,7 +111,7 @@ func (c *circle) keepUp() {
 	c.searching, c.bereft = settling || c.node.Rand.IntN(searchRounds) == 0, false
 	if ring := c.rounds % rings; c.searching {
 		c.count(status.ByFriends, status.Started)
-		m := wire.FriendsRequest{Asker: c.self(), Beyond: passBy(c.reach(ring), n.Range)}
+		m := wire.FriendsRequest{Asker: c.self(), Beyond: passBy(c.reach(ring), n.Range())}
 		c.scatter(wire.KindFriendsRequest, ring, m.Append(nil))
 	}
 	c.rounds, c.pace = c.rounds+1, min(c.pace*2, lastRound)
@@ -138,7 +138,7 @@ func (c *circle) ask(f *friend) {
 
 func (c *circle) receiveRequest(p *wire.Packet) error {
 	var m wire.FriendsRequest
-	if err := m.Parse(p.Payload); err != nil || m.Asker.ID == c.node.ID || !c.mayHelp() {
+	if err := m.Parse(p.Payload); err != nil || m.Asker.ID == c.node.ID() || !c.mayHelp() {
 		return err
 	}
 	reply := wire.Friends{{Contact: c.self(), Anchors: m.Anchors}}
@@ -154,7 +154,7 @@ func (c *circle) receiveRequest(p *wire.Packet) error {
 
 func (c *circle) receiveReply(p *wire.Packet) error {
 	var m wire.Friends
-	if err := m.Parse(p.Payload); err != nil || !c.node.Place.Known {
+	if err := m.Parse(p.Payload); err != nil || !c.node.Place().Known {
 		return err
 	}
 	sender := m[0]
@@ -170,7 +170,7 @@ func (c *circle) receiveReply(p *wire.Packet) error {
 	// The way to a friend's friend leads past the friend (section VI-B).
 	for _, f := range m[1:] {
 		way := slices.Concat(sender.Anchors, []geo.Point{sender.At}, f.Anchors)
-		c.consider(wire.Friend{Contact: f.Contact, Anchors: simplify(c.here(), way, f.At, c.node.Range)})
+		c.consider(wire.Friend{Contact: f.Contact, Anchors: simplify(c.here(), way, f.At, c.node.Range())})
 	}
 	return nil
 }
@@ -186,7 +186,7 @@ func (c *circle) confirm(f *friend, at geo.Point, hops int) {
 }
 
 func (c *circle) consider(f wire.Friend) {
-	if f.ID != c.node.ID && len(c.prospects) < maxProspects && c.adds(f) {
+	if f.ID != c.node.ID() && len(c.prospects) < maxProspects && c.adds(f) {
 		c.prospects = append(c.prospects, f)
 		c.evaluation.Within(selectDelay)
 	}
@@ -195,12 +195,12 @@ func (c *circle) consider(f wire.Friend) {
 // standsFor reports whether two responders are in the same place, as seen from here.
 func (c *circle) standsFor(a, b wire.Friend) bool {
 	away := min(c.node.DistanceTo(a.At), c.node.DistanceTo(b.At))
-	return a.ID == b.ID || geo.Distance(a.At, b.At) < max(c.node.Range, 0.4*away)
+	return a.ID == b.ID || geo.Distance(a.At, b.At) < max(c.node.Range(), 0.4*away)
 }
 
 // adds reports whether a prospect leads to a place that no friend does, or there by a much shorter way.
 func (c *circle) adds(p wire.Friend) bool {
-	here, radioRange := c.here(), c.node.Range
+	here, radioRange := c.here(), c.node.Range()
 	if tried := c.failed.Get(p.ID); tried != nil && alike(here, *tried, p.Anchors, p.At, radioRange) {
 		return false
 	}

@@ -17,16 +17,16 @@ const (
 
 func (s *service) startGMPD() {
 	n := s.node
-	if n.Map != nil {
+	if n.Routing().Map != nil {
 		s.legs = table.New[wire.TourLeg, struct{}](&n.Clock, maxRoutes, 2*answerWait)
 	}
 }
 
 func (s *service) find(p geo.Point) (townmap.Spot, bool) {
 	if s.atlas == nil {
-		s.atlas = townmap.NewAtlas(s.node.Map)
+		s.atlas = townmap.NewAtlas(s.node.Routing().Map)
 	}
-	return s.atlas.Find(p, outskirts*s.node.Range)
+	return s.atlas.Find(p, outskirts*s.node.Range())
 }
 
 // lookUp is GMPD with a whole map (section IV-B). It caches the shortest way
@@ -43,7 +43,7 @@ func (s *service) lookUp(r *route) {
 		if !ok {
 			return
 		}
-		p, _ := s.cache(r, simplify(from.At, way.Points, to.At, s.node.Range), status.ByGMPD)
+		p, _ := s.cache(r, simplify(from.At, way.Points, to.At, s.node.Range()), status.ByGMPD)
 		if !p.poor() {
 			s.succeed(r)
 			return

@@ -55,7 +55,7 @@ func (s *service) reviewAll() {
 			s.timer.Within(reviewEvery)
 		}
 		switch {
-		case !busy || !n.Place.Known:
+		case !busy || !n.Place().Known:
 		case s.mode.Reaches(id) && !r.direct().poor():
 			r.current, r.marked = r.direct(), false
 		default:
@@ -84,7 +84,7 @@ func (s *service) review(r *route) {
 	n, now := s.node, s.ends(r)
 	r.paths = slices.DeleteFunc(r.paths, func(p *path) bool {
 		return p != r.direct() && p != r.current &&
-			(n.Since(max(p.found, p.probed)) > 2*oldAge || p.ends.shift(now) > 2*oldShift*n.Range)
+			(n.Since(max(p.found, p.probed)) > 2*oldAge || p.ends.shift(now) > 2*oldShift*n.Range())
 	})
 	r.choose(n.Now())
 	if s.wantsPath(r) && s.searches.Take(n.Now()) {
@@ -100,8 +100,8 @@ func (s *service) review(r *route) {
 func (s *service) wantsPath(r *route) bool {
 	n := s.node
 	since := n.Since(r.search.started)
-	moved := r.search.ends.shift(s.ends(r)) > oldShift*n.Range
-	free := n.Anchors == node.GMPD && !n.LocalMap // a look at the map need not wait for the explorer
+	moved := r.search.ends.shift(s.ends(r)) > oldShift*n.Range()
+	free := n.Routing().Anchors == node.GMPD && !n.Routing().LocalMap // a look at the map need not wait for the explorer
 	switch {
 	case free && (moved || r.search.started == 0):
 		return true
@@ -134,7 +134,7 @@ func (s *service) wantsProbe(r *route, p *path) bool {
 		}
 		return since >= every
 	}
-	return p == r.direct() && since >= exploreSpare && (since >= 2*oldAge || p.ends.shift(s.ends(r)) > oldShift*s.node.Range)
+	return p == r.direct() && since >= exploreSpare && (since >= 2*oldAge || p.ends.shift(s.ends(r)) > oldShift*s.node.Range())
 }
 
 // probe asks the destination how a path does. On the direct path it is section V-B's explorer.
@@ -151,7 +151,7 @@ func (s *service) probe(r *route, p *path) {
 		return
 	}
 	now := s.ends(r)
-	if p != r.current && p.ends.shift(now) > oldShift*s.node.Range {
+	if p != r.current && p.ends.shift(now) > oldShift*s.node.Range() {
 		p.rated = false // that was another way
 	}
 	if p.probed, p.sent, p.ends, p.waiting = s.node.Now(), r.sent, now, true; p == r.direct() {
@@ -191,11 +191,11 @@ func (s *service) receiveReport(packet *wire.Packet) error {
 func (s *service) confirm(r *route, p *path, hops int) {
 	p.waiting, p.misses, p.hops, p.heard = false, 0, max(hops, 1), s.node.Now()
 	p.tooLong = hops > s.limit(p.anchors, r.dest.At)
-	p.crawls = p.tooLong && s.node.Forwarding == wire.Terminode
+	p.crawls = p.tooLong && s.node.Mode() == wire.Terminode
 }
 
 func (s *service) method() status.Method {
-	if s.node.Anchors == node.GMPD {
+	if s.node.Routing().Anchors == node.GMPD {
 		return status.ByGMPD
 	}
 	return status.ByFAPD
@@ -211,9 +211,9 @@ func (s *service) seek(r *route) {
 	s.count(s.method(), status.Started)
 	quest := wire.Quest{Number: r.search.number, Source: s.self(), Dest: r.dest}
 	switch {
-	case n.Anchors == node.FAPD:
+	case n.Routing().Anchors == node.FAPD:
 		s.askResponders(quest, last.tries)
-	case n.LocalMap:
+	case n.Routing().LocalMap:
 		s.startTour(quest)
 	default:
 		s.lookUp(r)
@@ -229,7 +229,7 @@ func (s *service) seek(r *route) {
 // cache returns the path that goes the way of some anchors, adding it if it is new.
 func (s *service) cache(r *route, anchors []geo.Point, origin status.Method) (p *path, added bool) {
 	for _, p := range r.paths {
-		if alike(s.here(), p.anchors, anchors, r.dest.At, s.node.Range) {
+		if alike(s.here(), p.anchors, anchors, r.dest.At, s.node.Range()) {
 			return p, false
 		}
 	}

@@ -38,11 +38,11 @@ func (s *service) centre(spot townmap.Spot) geo.Point {
 func (s *service) takeTour(p *wire.Packet) bool {
 	var m wire.Tour
 	n := s.node
-	if !n.Place.Known || m.Parse(p.Payload) != nil {
+	if !n.Place().Known || m.Parse(p.Payload) != nil {
 		return false
 	}
 	town, ok := s.find(m.To)
-	if mine, _ := s.find(s.here()); !ok || town.Town < 0 || mine.Town != town.Town && n.DistanceTo(m.To) >= n.Range {
+	if mine, _ := s.find(s.here()); !ok || town.Town < 0 || mine.Town != town.Town && n.DistanceTo(m.To) >= n.Range() {
 		return false
 	}
 	if s.mayHelp() {
@@ -67,7 +67,7 @@ func (s *service) guide(m wire.Tour, spot townmap.Spot) {
 		return
 	}
 	exits := slices.DeleteFunc(slices.Clone(s.atlas.Exits(spot)), func(e townmap.Exit) bool {
-		return isClosed(&m, s.atlas.Towns[e.Town].Centre, s.node.Range)
+		return isClosed(&m, s.atlas.Towns[e.Town].Centre, s.node.Range())
 	})
 	towns := make([]geo.Point, len(exits))
 	for i, e := range exits {
@@ -85,7 +85,7 @@ func (s *service) guide(m wire.Tour, spot townmap.Spot) {
 		}
 		return
 	}
-	bends = simplify(m.To, bends, next.To, s.node.Range)
+	bends = simplify(m.To, bends, next.To, s.node.Range())
 	next.Steps++
 	s.extend(&next.Quest, append(slices.Clone(bends), next.To)...)
 	s.sendLeg(&next, bends, func() {
@@ -99,20 +99,20 @@ func (s *service) guide(m wire.Tour, spot townmap.Spot) {
 // sendLeg sends a tour to its next town, and calls failed if no node there acknowledges it.
 func (s *service) sendLeg(m *wire.Tour, bends []geo.Point, failed func()) {
 	n, key := s.node, leg(m)
-	if n.DistanceTo(m.To) < n.Range { // as near as a packet would get
+	if n.DistanceTo(m.To) < n.Range() { // as near as a packet would get
 		if town, ok := s.find(m.To); ok {
 			s.guide(*m, town)
 		}
 		return
 	}
 	p := wire.Packet{Kind: wire.KindTour, Dst: wire.Broadcast, Flags: wire.RLFCopy, Payload: m.Append(nil)}
-	p.Anchors, p.Origin, p.HasOrigin = simplify(s.here(), append([]geo.Point{m.From}, bends...), m.To, n.Range), n.Place, true
+	p.Anchors, p.Origin, p.HasOrigin = simplify(s.here(), append([]geo.Point{m.From}, bends...), m.To, n.Range()), n.Place(), true
 	p.Aim(m.To)
 	p.TTL = s.budget(p.Anchors, m.To) // too little to come round a cut by other roads
 	n.Post(&p)
 	s.legs.Touch(key)
 	n.NewTimer(func() {
-		if s.legs.Get(key) != nil && n.Place.Known {
+		if s.legs.Get(key) != nil && n.Place().Known {
 			s.legs.Delete(key)
 			failed()
 		}
@@ -142,17 +142,17 @@ func (s *service) finishTour(m wire.Tour, stretch []geo.Point) {
 		m.Way = m.Way[1:max(1, len(m.Way)-1)]
 	}
 	s.extend(&m.Quest, stretch...)
-	if m.Dest.ID == s.node.ID {
+	if m.Dest.ID == s.node.ID() {
 		s.answer(&m.Quest)
 	} else {
-		s.send(wire.KindTour, m.Dest, simplify(s.here(), stretch, m.Dest.At, s.node.Range), m.Append(nil))
+		s.send(wire.KindTour, m.Dest, simplify(s.here(), stretch, m.Dest.At, s.node.Range()), m.Append(nil))
 	}
 }
 
 func (s *service) receiveTour(p *wire.Packet) error {
 	var m wire.Tour
 	err := m.Parse(p.Payload)
-	if err == nil && m.Dest.ID == s.node.ID && s.mayHelp() {
+	if err == nil && m.Dest.ID == s.node.ID() && s.mayHelp() {
 		s.answer(&m.Quest)
 	}
 	return err

@@ -18,7 +18,7 @@ import (
 
 type forwarder struct {
 	node *node.Node
-	link node.Link
+	link node.Transmitter
 	// The paper has neither.
 	retries, recovers bool
 	// skew parts the timers of nodes that make the same progress, as in a grid.
@@ -38,12 +38,12 @@ type forwarder struct {
 }
 
 // New returns the forwarder for the cbf mode.
-func New(n *node.Node, link node.Link) node.Forwarder {
+func New(n *node.Node, link node.Transmitter) node.Forwarder {
 	f := &forwarder{
 		node:     n,
 		link:     link,
-		retries:  n.Experiment.Uses(node.Retries),
-		recovers: n.Experiment.Uses(node.Recovery),
+		retries:  n.Uses(node.Retries),
+		recovers: n.Uses(node.Recovery),
 		tasks:    tasks{open: map[wire.Ref]*task{}},
 		records:  table.NewRecent[wire.Ref, record](&n.Clock, maxRecords, recordMemory),
 		outcomes: table.New[flow, outcome](&n.Clock, maxFlows, flowMemory),
@@ -51,22 +51,23 @@ func New(n *node.Node, link node.Link) node.Forwarder {
 		outbox:   outbox{link: link},
 	}
 	f.skew = n.Jitter(leastPeriod / 64)
-	f.greedy, f.search = plan(n.Suppression, f.retries, f.recovers)
+	f.greedy, f.search = plan(n.Routing().Suppression, f.retries, f.recovers)
 	f.outbox.timer = n.NewTimer(f.outbox.flush)
 	f.admitter = n.NewTimer(f.admit)
+	n.HandleMessages(f.receive, wire.TypeContend, wire.TypeRTF, wire.TypeCTF, wire.TypeTaken)
 	return f
 }
 
-func (f *forwarder) Receive(from, to wire.ID, t wire.Type, body []byte) error {
-	switch t {
+func (f *forwarder) receive(m node.Message) error {
+	switch m.Type {
 	case wire.TypeContend:
-		return f.receiveContend(from, to, body)
+		return f.receiveContend(m.From, m.To, m.Body)
 	case wire.TypeRTF:
-		return f.receiveRTF(from, body)
+		return f.receiveRTF(m.From, m.Body)
 	case wire.TypeCTF:
-		return f.receiveCTF(from, to, body)
+		return f.receiveCTF(m.From, m.To, m.Body)
 	case wire.TypeTaken:
-		return f.receiveTaken(from, to, body)
+		return f.receiveTaken(m.From, m.To, m.Body)
 	}
 	return nil
 }
@@ -76,7 +77,6 @@ func (f *forwarder) Forward(p *wire.Packet) { f.hold(p, wire.ID{}, false) }
 // A node in this mode knows no neighbours, and makes itself known to none.
 
 func (f *forwarder) Reaches(wire.ID) bool         { return false }
-func (f *forwarder) Moved()                       {}
 func (f *forwarder) Greet()                       {}
 func (f *forwarder) Neighbors() []status.Neighbor { return nil }
 func (f *forwarder) Routes() []status.Route       { return nil }

@@ -15,7 +15,7 @@ func (f *forwarder) receiveContend(from, to wire.ID, body []byte) error {
 	switch {
 	case header.Call.Contested():
 		f.contend(from, header, p)
-	case to != f.node.ID:
+	case to != f.node.ID():
 	case header.Call == wire.CallChosen:
 		f.receiveChosen(from, p)
 	case header.Call == wire.CallBack:
@@ -27,7 +27,7 @@ func (f *forwarder) receiveContend(from, to wire.ID, body []byte) error {
 // contend acts on a packet that was broadcast (sections III-B.1 and III-B.2).
 func (f *forwarder) contend(from wire.ID, header wire.Contend, p *wire.Packet) {
 	n, ref := f.node, p.Ref()
-	if p.Dst == n.ID {
+	if p.Dst == n.ID() {
 		f.take(p, from, wire.Broadcast)
 		return
 	}
@@ -41,7 +41,7 @@ func (f *forwarder) contend(from wire.ID, header wire.Contend, p *wire.Packet) {
 	if ours >= theirs || f.isDeadEnd(flowOf(p)) {
 		return
 	}
-	if header.Call != wire.CallAhead && header.Call != areaOf(place.Point, header.From, p.Target, n.Range) {
+	if header.Call != wire.CallAhead && header.Call != areaOf(place.Point, header.From, p.Target, n.Range()) {
 		return
 	}
 	if t := f.begin(ref, claiming); t != nil {
@@ -139,7 +139,7 @@ func (f *forwarder) bid(from wire.ID, m *wire.RTF, theirs float32) {
 	n, place := f.node, f.place()
 	var wait time.Duration
 	switch ours := distance(place, m.Target); {
-	case m.Dst == n.ID:
+	case m.Dst == n.ID():
 	case ours >= theirs && !m.Everyone || !m.Direct && f.isDeadEnd(flow{m.Src, m.Dst}):
 		return
 	case theirs == nowhere || m.Shuffle && ours < theirs:
@@ -172,7 +172,7 @@ func (f *forwarder) receiveCTF(from, to wire.ID, body []byte) error {
 	if err := m.Parse(body); err != nil {
 		return err
 	}
-	ours := m.Holder == f.node.ID.Tag()
+	ours := m.Holder == f.node.ID().Tag()
 	if ours { // however late it is: that is when the estimate needs it most
 		// Both ends round down, so the echo may be a step ahead.
 		f.pace.sample((f.pace.stamp() + 1 - m.Echo).Duration())
@@ -193,7 +193,7 @@ func (f *forwarder) receiveTaken(from, to wire.ID, body []byte) error {
 		return err
 	}
 	switch t := f.open[m.Ref]; {
-	case t == nil || !m.Ended && (m.Hops != t.hops || to != f.node.ID && to != wire.Broadcast):
+	case t == nil || !m.Ended && (m.Hops != t.hops || to != f.node.ID() && to != wire.Broadcast):
 	case t.holds():
 		f.confirm(t, from, 0)
 	default:

@@ -27,7 +27,7 @@ func distance(a, b wire.Place) float32 {
 // timer is t(P) = T(1 − P) of section III-A, for a node that takes a packet
 // from one distance to another. Without progress it runs on from T to 2T.
 func (f *forwarder) timer(period time.Duration, from, to float32) time.Duration {
-	progress := max(-1, min(1, float64(from-to)/f.node.Range))
+	progress := max(-1, min(1, float64(from-to)/f.node.Range()))
 	return time.Duration(float64(period) * (1 - progress))
 }
 

@@ -66,7 +66,7 @@ func (f *forwarder) hold(p *wire.Packet, prev wire.ID, cameBack bool) (called bo
 	} else {
 		t.expectsWay = !p.Has(wire.Searched)
 	}
-	t.mirror = n.Suppression == node.AreaSuppression && n.Rand.IntN(2) == 0
+	t.mirror = n.Routing().Suppression == node.AreaSuppression && n.Rand.IntN(2) == 0
 	t.timer.After(maxWait)
 	f.queue = append(f.queue, t)
 	f.admit()
@@ -76,7 +76,7 @@ func (f *forwarder) hold(p *wire.Packet, prev wire.ID, cameBack bool) (called bo
 // accept returns a task with a copy of a packet that is left metres from its target, or why not.
 func (f *forwarder) accept(p *wire.Packet, left float32) (*task, drop.Reason) {
 	switch {
-	case p.Dst == wire.Broadcast && float64(left) < f.node.Range:
+	case p.Dst == wire.Broadcast && float64(left) < f.node.Range():
 		return nil, drop.NotThere
 	case left == nowhere && !f.recovers:
 		return nil, drop.NoFix
@@ -199,7 +199,7 @@ func (f *forwarder) choose(t *task) {
 func (f *forwarder) markSearched(t *task) {
 	p := &t.packet
 	p.Flags |= wire.Searched
-	if float64(t.distance) < f.node.Range {
+	if float64(t.distance) < f.node.Range() {
 		p.TTL = min(p.TTL, lastHops)
 	}
 }

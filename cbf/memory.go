@@ -36,7 +36,7 @@ const (
 
 // knows reports whether the node has had a packet. A source needs no record for that.
 func (f *forwarder) knows(ref wire.Ref, r record) bool {
-	return r.fate >= taken || ref.Src == f.node.ID
+	return r.fate >= taken || ref.Src == f.node.ID()
 }
 
 // supersedes reports whether an RTF is for a spare copy: its sender has missed

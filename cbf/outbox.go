@@ -13,7 +13,7 @@ const maxBatch = 400
 // An outbox lets the control messages for a burst of packets share a frame. It
 // holds none beyond the event in hand.
 type outbox struct {
-	link  node.Link
+	link  node.Transmitter
 	to    wire.ID
 	frame wire.Frame
 	timer *clock.Timer

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/base/rtt"
 	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
@@ -23,30 +24,27 @@ const (
 	maxSlack    = time.Second
 )
 
-// A pace estimates, as RFC 6298 does, the lag that airtime, queues and late
+// A pace estimates the lag that airtime, queues and late
 // timers add to the wait for an answer. The holder's timing follows from it.
 type pace struct {
-	node           *node.Node
-	lag, deviation time.Duration
-	sampled        clock.Time
+	node    *node.Node
+	lag     rtt.Estimator
+	sampled clock.Time
 }
 
 func newPace(n *node.Node) pace {
-	return pace{node: n, lag: firstLag, deviation: firstLag, sampled: n.Now()}
+	return pace{node: n, lag: rtt.Estimator{Smoothed: firstLag, Variance: firstLag}, sampled: n.Now()}
 }
 
 func (p *pace) sample(lag time.Duration) {
 	p.fade()
-	lag = max(0, min(lag, maxSlack))
-	p.deviation += ((lag - p.lag).Abs() - p.deviation) / 4
-	p.lag += (min(lag, 8*p.lag+leastPeriod) - p.lag) / 8 // one stall should not slow the next dozen packets
+	p.lag.Sample(max(0, min(lag, maxSlack, 8*p.lag.Smoothed+leastPeriod))) // one stall should not slow the next dozen packets
 	p.sampled = p.node.Now()
 }
 
 func (p *pace) fade() {
 	if halvings := p.node.Since(p.sampled) / lagHalfLife; halvings > 0 {
-		p.lag = max(p.lag>>halvings, min(p.lag, firstLag))
-		p.deviation = max(p.deviation>>halvings, min(p.deviation, firstLag))
+		p.lag.Halve(int(halvings), firstLag)
 		p.sampled = p.sampled.Add(halvings * lagHalfLife)
 	}
 }
@@ -54,15 +52,15 @@ func (p *pace) fade() {
 // period returns T.
 func (p *pace) period() time.Duration {
 	p.fade()
-	if fixed := p.node.Experiment.ContentionPeriod; fixed > 0 {
+	if fixed := p.node.Routing().Experiment.ContentionPeriod; fixed > 0 {
 		return min(fixed, maxPeriod)
 	}
-	return max(leastPeriod, min(periodsPerLag*p.lag, maxPeriod))
+	return max(leastPeriod, min(periodsPerLag*p.lag.Smoothed, maxPeriod))
 }
 
 // slack returns how long to allow for the lag. It is doubled some times.
 func (p *pace) slack(doublings int) time.Duration {
-	return min(max(p.lag+4*p.deviation, minSlack)<<doublings, maxSlack)
+	return min(max(p.lag.Bound(), minSlack)<<doublings, maxSlack)
 }
 
 // stamp returns the node's time, for an answer to echo.

@@ -134,6 +134,7 @@ func (d *daemon) start(ctx context.Context, undo *cleanups) ([]task, error) {
 	if d.loop, err = newLoop(d.tun, d.event); err != nil {
 		return nil, err
 	}
+	d.loop.tunName = cfg.TUN
 	d.addPorts()
 	undo.add(d.closeState)
 	if err := d.become(id); err != nil {

@@ -30,12 +30,13 @@ var errStopping = errors.New("the daemon is stopping")
 // A loop is the data path. One goroutine runs it and owns the router; the
 // others reach it through do. It allocates nothing for a packet.
 type loop struct {
-	router *router.Router
-	tun    *tun.Device
-	ports  []*port
-	tunnel *tunnel.Conn // the last port's, or nil
-	notify func(node.Event)
-	lan    *lan.Server // nil without one
+	router  *router.Router
+	tun     *tun.Device
+	tunName string
+	ports   []*port
+	tunnel  *tunnel.Conn // the last port's, or nil
+	notify  func(node.Event)
+	lan     *lan.Server // nil without one
 
 	poller *poller
 

@@ -129,6 +129,8 @@ func (d *daemon) event(e node.Event) {
 	case node.ModeMismatch:
 		d.log.Warn("a neighbour forwards in a mode that ours cannot work with; set the same --forwarding on both",
 			"neighbor", e.Peer, "theirs", e.Mode, "ours", d.config.Load().Forwarding)
+	case node.VersionMismatch:
+		d.log.Warn("a neighbour speaks another wire format; upgrade the node with the older release", "neighbor", e.Peer)
 	case node.KeyMismatch:
 		d.log.Warn("a neighbour has another key; if it belongs to this mesh, copy the key file to it", "neighbor", e.Peer)
 	}

@@ -19,11 +19,11 @@ type Neighbor struct {
 	Space     geo.Space // of Place
 	Heard     clock.Time
 	Reception beacon.Reception
-	Links     []wire.Link // its own neighbours, by rising Tag
+	Links     []wire.Adjacency // its own neighbours, by rising Tag
 }
 
-// Link returns what the neighbour says of its link to a node.
-func (nb *Neighbor) Link(tag wire.Tag) (wire.Link, bool) {
+// Adjacency returns what the neighbour says of its link to a node.
+func (nb *Neighbor) Link(tag wire.Tag) (wire.Adjacency, bool) {
 	lo, hi := 0, len(nb.Links)
 	for lo < hi { // by hand: this is the forwarding path's inner loop
 		if mid := (lo + hi) / 2; nb.Links[mid].Tag < tag {
@@ -35,7 +35,7 @@ func (nb *Neighbor) Link(tag wire.Tag) (wire.Link, bool) {
 	if lo < len(nb.Links) && nb.Links[lo].Tag == tag {
 		return nb.Links[lo], true
 	}
-	return wire.Link{}, false
+	return wire.Adjacency{}, false
 }
 
 // Hear updates the neighbour from its HELLO.
@@ -109,8 +109,8 @@ func (t *Table[T]) Remove(gone func(*Entry[T]) bool) {
 }
 
 // Relays yields the neighbours that list a node as their own neighbour.
-func (t *Table[T]) Relays(id wire.ID) iter.Seq2[*Entry[T], wire.Link] {
-	return func(yield func(*Entry[T], wire.Link) bool) {
+func (t *Table[T]) Relays(id wire.ID) iter.Seq2[*Entry[T], wire.Adjacency] {
+	return func(yield func(*Entry[T], wire.Adjacency) bool) {
 		tag := id.Tag()
 		for _, e := range t.entries {
 			if link, ok := e.Link(tag); ok && !yield(e, link) {

@@ -22,16 +22,16 @@ type neighbor = tlr.Entry[struct{}]
 
 type forwarder struct {
 	node *node.Node
-	link node.Link
+	link node.Transmitter
 	variant
 	hold   time.Duration
 	table  tlr.Table[struct{}]
-	hellos *beacon.Sender
+	hellos *beacon.Timer
 	// arrivals holds how recent packets came, for when the MAC hands one back.
 	arrivals [64]arrival
 
-	hello  wire.Hello  // scratch
-	packet wire.Packet // scratch
+	sent, hello wire.Hello  // scratch
+	packet      wire.Packet // scratch
 }
 
 // An arrival is the part of a packet's header that this node's step overwrites.
@@ -47,41 +47,55 @@ func (f *forwarder) arrivalOf(p *wire.Packet) *arrival {
 }
 
 // New returns the forwarder for the terminode and gpsr modes.
-func New(n *node.Node, link node.Link) node.Forwarder {
+func New(n *node.Node, link node.Transmitter) node.Forwarder {
 	f := &forwarder{node: n, link: link, hold: beacon.Hold(n)}
-	f.hellos = beacon.NewFixed(n, link, f.fillHello)
+	f.hellos = beacon.NewTimer(n, beacon.Steady(n), func() { link.Transmit(wire.Broadcast, f.appendHello(link.NewFrame()), status.Hello) })
 	f.variant = f.chooseVariant()
+	n.HandleMessages(f.receive, wire.TypeHello, wire.TypePacket)
 	return f
 }
 
-func (f *forwarder) Receive(from, to wire.ID, t wire.Type, body []byte) error {
-	switch t {
+func (f *forwarder) receive(m node.Message) error {
+	switch m.Type {
 	case wire.TypeHello:
-		return f.receiveHello(from, body)
+		return f.receiveHello(m.From, m.Body)
 	case wire.TypePacket:
-		return f.receivePacket(from, to, body)
+		return f.receivePacket(m.From, m.To, m.Body)
 	}
 	return nil
 }
 
-func (f *forwarder) Moved() {}
-
-func (f *forwarder) Greet() { f.hellos.Greet() }
+func (f *forwarder) Greet() { f.hellos.Greet(1) }
 
 func (f *forwarder) expire() {
 	f.table.Remove(func(nb *neighbor) bool { return f.node.Since(nb.Heard) > f.hold })
 }
 
-func (f *forwarder) fillHello(h *wire.Hello) {
+func (f *forwarder) appendHello(frame wire.Frame) wire.Frame {
+	h, place := &f.sent, f.node.Place()
+	introduce := f.hellos.Next(h)
 	f.expire()
-	h.Place = wire.Place{Known: f.node.Place.Known}
-	h.Place.Point = f.node.Place.Point
+	h.Place, h.Links = wire.Place{Fix: geo.Fix{Point: place.Point}, Known: place.Known}, h.Links[:0]
 	f.listLinks(h)
+	b, start := frame.Begin()
+	frame = wire.End(h.Append(b), start, wire.TypeHello)
+	if introduce {
+		frame = f.node.AppendIdentity(frame)
+	}
+	return frame
+}
+
+// piggybackHello adds a HELLO to a frame in place of the next one. It is of use only where neighbours overhear unicasts.
+func (f *forwarder) piggybackHello(frame wire.Frame) wire.Frame {
+	if !f.hellos.NearlyDue() {
+		return frame
+	}
+	return f.appendHello(frame)
 }
 
 func (f *forwarder) listNeighbors(h *wire.Hello) {
 	for _, nb := range f.table.Entries() {
-		h.Links = append(h.Links, wire.Link{Tag: nb.Tag, Heard: wire.Whole, Usable: wire.Whole})
+		h.Links = append(h.Links, wire.Adjacency{Tag: nb.Tag, Heard: wire.Whole, Usable: wire.Whole})
 	}
 }
 
@@ -95,15 +109,15 @@ func (f *forwarder) receiveHello(from wire.ID, body []byte) error {
 		return nil
 	}
 	nb.Hear(f.node.Now(), &f.hello)
-	f.node.Witness(from, f.hello.Place, 1)
+	f.node.Witnessed.Emit(node.Witness{ID: from, Place: f.hello.Place, Hops: 1})
 	if f.hello.Solicit {
-		f.hellos.Answer()
+		f.hellos.Answer(from)
 	}
 	return nil
 }
 
 func (f *forwarder) receivePacket(from, to wire.ID, body []byte) error {
-	if to != f.node.ID {
+	if to != f.node.ID() {
 		return nil
 	}
 	p := &f.packet
@@ -138,7 +152,7 @@ func (f *forwarder) LinkFailed(to wire.ID, t wire.Type, body []byte) {
 	if to != p.Dst || p.Hops == 0 || known && !came.byTLR || f.table.NextHop(p.Dst, false) != nil {
 		p.Flags &^= wire.UseTLR
 	}
-	if known && p.Perimeter.FirstEdge != [2]wire.Tag{f.node.ID.Tag(), to.Tag()} {
+	if known && p.Perimeter.FirstEdge != [2]wire.Tag{f.node.ID().Tag(), to.Tag()} {
 		p.Perimeter.Previous = came.previous
 	} else {
 		p.Perimeter = wire.Perimeter{}
@@ -163,11 +177,11 @@ func (f *forwarder) Forward(p *wire.Packet) {
 		f.send(p, local, status.Local)
 	case p.Has(wire.UseTLR):
 		n.Drop(p, drop.LeftTLR)
-	case !n.Place.Known || !p.Has(wire.HasTarget):
+	case !n.Place().Known || !p.Has(wire.HasTarget):
 		n.Drop(p, drop.NoFix)
-	case n.DistanceTo(p.Target) < n.Range && p.Dst == wire.Broadcast:
+	case n.DistanceTo(p.Target) < n.Range() && p.Dst == wire.Broadcast:
 		n.Drop(p, drop.NotThere)
-	case n.DistanceTo(p.Target) < n.Range:
+	case n.DistanceTo(p.Target) < n.Range():
 		f.nearTarget(p)
 	default:
 		f.forwardRemote(p)

@@ -11,13 +11,13 @@ import (
 func (f *forwarder) forwardRemote(p *wire.Packet) {
 	n := f.node
 	point, isAnchor := p.Goal()
-	for isAnchor && n.DistanceTo(point) < n.Range {
+	for isAnchor && n.DistanceTo(point) < n.Range() {
 		p.NextAnchor++
 		p.Perimeter = wire.Perimeter{}
 		point, isAnchor = p.Goal()
 	}
 	goal := point.Space()
-	distance := n.Plane.Origin().Distance(goal)
+	distance := n.Plane().Origin().Distance(goal)
 
 	if p.Perimeter.Active {
 		if distance >= p.Perimeter.Entry.Space().Distance(goal) {

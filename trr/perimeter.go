@@ -15,7 +15,7 @@ import (
 // forwarding resumes there.
 
 func (f *forwarder) startWalk(p *wire.Packet, goal geo.Point) {
-	here := f.node.Place.Point
+	here := f.node.Place().Point
 	next := f.rightHand(goal)
 	if next == nil {
 		f.node.Drop(p, drop.DeadEnd)
@@ -27,7 +27,7 @@ func (f *forwarder) startWalk(p *wire.Packet, goal geo.Point) {
 }
 
 func (f *forwarder) continueWalk(p *wire.Packet) {
-	here, walk := f.node.Place.Point, &p.Perimeter
+	here, walk := f.node.Place().Point, &p.Perimeter
 	next := f.rightHand(walk.Previous)
 	if next == nil || f.edgeTo(next) == walk.FirstEdge { // the whole face has been seen
 		f.node.Drop(p, drop.DeadEnd)
@@ -37,16 +37,16 @@ func (f *forwarder) continueWalk(p *wire.Packet) {
 	f.send(p, next, status.Recovery)
 }
 
-func (f *forwarder) edgeTo(nb *neighbor) [2]wire.Tag { return [2]wire.Tag{f.node.ID.Tag(), nb.Tag} }
+func (f *forwarder) edgeTo(nb *neighbor) [2]wire.Tag { return [2]wire.Tag{f.node.ID().Tag(), nb.Tag} }
 
 // rightHand returns the first Gabriel neighbour counterclockwise from the
 // direction of a point. A neighbour at that very point comes last.
 func (f *forwarder) rightHand(from geo.Point) (best *neighbor) {
-	plane := f.node.Plane
+	plane := f.node.Plane()
 	reference := plane.Project(from)
 	least := math.Inf(1)
 	for _, nb := range f.table.Entries() {
-		if !nb.Place.Known || nb.Place.Point == f.node.Place.Point {
+		if !nb.Place.Known || nb.Place.Point == f.node.Place().Point {
 			continue
 		}
 		v := plane.Flatten(nb.Space)
@@ -63,9 +63,9 @@ func (f *forwarder) rightHand(from geo.Point) (best *neighbor) {
 
 // isGabriel reports whether no neighbour lies in the circle that has the edge to nb as its diameter.
 func (f *forwarder) isGabriel(nb *neighbor) bool {
-	here := f.node.Plane.Origin()
+	here := f.node.Plane().Origin()
 	for _, w := range f.table.Entries() {
-		if !w.Place.Known || w.Place.Point == nb.Place.Point || w.Place.Point == f.node.Place.Point {
+		if !w.Place.Known || w.Place.Point == nb.Place.Point || w.Place.Point == f.node.Place().Point {
 			continue
 		}
 		if here.Sub(w.Space).Dot(nb.Space.Sub(w.Space)) <= 0 {

@@ -40,7 +40,7 @@ func (f *forwarder) floodLocally(p *wire.Packet) {
 		c := *p
 		c.Flags |= wire.RLFCopy
 		c.TTL, c.NextAnchor, c.Perimeter = termRLF, uint8(len(p.Anchors)), wire.Perimeter{}
-		c.Target = n.Plane.Point(geo.Polar(rlfRanges*n.Range, 2*math.Pi*float64(i)/rlfCopies))
+		c.Target = n.Plane().Point(geo.Polar(rlfRanges*n.Range(), 2*math.Pi*float64(i)/rlfCopies))
 		f.forwardRemote(&c)
 	}
 }

@@ -27,18 +27,18 @@ func (f *forwarder) chooseVariant() variant {
 		nearTarget: f.terminate, seekStale: f.floodLocally, deadEnd: f.startWalk,
 		piggyback: func(frame wire.Frame) wire.Frame { return frame },
 	}
-	if n.Forwarding == wire.GPSR { // it knows one hop, and searches the whole face round the target
+	if n.Mode() == wire.GPSR { // it knows one hop, and searches the whole face round the target
 		v.listLinks, v.localFlag, v.nearTarget = func(*wire.Hello) {}, 0, f.forwardRemote
 		v.local = func(dst wire.ID, _ bool) *neighbor { return f.table.Get(dst) }
 	}
-	if !n.Experiment.Uses(node.RLF) {
+	if !n.Uses(node.RLF) {
 		v.seekStale = f.limitLifetime
 	}
-	if !n.Experiment.Uses(node.Recovery) {
+	if !n.Uses(node.Recovery) {
 		v.deadEnd = func(p *wire.Packet, _ geo.Point) { n.Drop(p, drop.DeadEnd) }
 	}
-	if n.Aids.Overhear {
-		v.piggyback = f.hellos.Piggyback
+	if n.Aids().Overhear {
+		v.piggyback = f.piggybackHello
 	}
 	return v
 }

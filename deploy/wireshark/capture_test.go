@@ -73,7 +73,7 @@ func message(t wire.Type, body []byte) wire.Frame {
 }
 
 func open(f wire.Frame) []byte {
-	const openForm = 0x10
+	const openForm = wire.Version << 4
 	return ethernet(alice, bob, append([]byte{openForm}, f...))
 }
 
@@ -82,7 +82,7 @@ func packet(kind wire.Kind, payload []byte) wire.Frame {
 	p := wire.Packet{
 		Kind: kind, Flags: wire.HasTarget | wire.Searched, Src: alice, Dst: bob, Seq: 4_000_000_000, Target: santiago, Payload: payload,
 		Options: wire.Options{
-			Origin: place, HasOrigin: true, Anchors: points, NextAnchor: 1, Track: points, Path: []wire.Tag{1, 2}, Dead: []wire.Tag{3}, Wired: true, Waited: time.Second,
+			Origin: place, HasOrigin: true, Anchors: points, NextAnchor: 1, Track: points, Path: []wire.Tag{1, 2}, Dead: []wire.Tag{3}, Remote: true, Waited: time.Second,
 			Perimeter: wire.Perimeter{Active: true, Entry: santiago, Previous: santiago, FirstEdge: [2]wire.Tag{1, 0xabcdef}},
 		},
 	}
@@ -131,8 +131,8 @@ func rareFrames() (frames [][]byte) {
 	frames = append(frames,
 		open(packet(wire.KindMeshIPv6, compressed)), open(packet(wire.KindBounce, bounce)), open(message(wire.TypeFlood, regional.Append(nil))))
 
-	muster := wire.Muster{Nonce: 1, Age: time.Second, Called: []wire.CallSign{wire.Addr(bob).CallSign()}, Echoes: []uint64{2, 3}}
-	frames = append(frames, open(message(wire.TypeMuster, muster.Append(nil))))
+	muster := wire.BulkChallenge{Nonce: 1, Age: time.Second, Called: []wire.CallSign{wire.Addr(bob).CallSign()}, Echoes: []uint64{2, 3}}
+	frames = append(frames, open(message(wire.TypeBulkChallenge, muster.Append(nil))))
 
 	circle := wire.Circle{Centre: santiago, Radius: 300}
 	report := &wire.Group{Origin: alice, Circle: circle, Place: place, Senders: []wire.Tag{0xfeed01}, IP: meshtest.Datagram(identity.IPv4, netip.MustParseAddr("239.2.3.1"), 1, 0)}
@@ -143,13 +143,13 @@ func rareFrames() (frames [][]byte) {
 	lazy := wire.Packet{Kind: wire.KindMeshIPv6, Src: alice, Dst: bob, Payload: compressed}
 	frames = append(frames, open(message(wire.TypeLazyHop, lazy.Append([]byte{0, 2}))))
 
-	crowded := wire.Hello{Abilities: wire.Segments, Partial: true, Last: 9, Links: []wire.Link{{Tag: 3, Rate: wire.RateOf(54), Wired: true}}}
-	crowded.Quotes = []wire.Quote{{To: 5, Via: [3]wire.Tag{3, 4, 5}, Cost: 100, Carrying: true}}
+	crowded := wire.Hello{Abilities: wire.Segments, Partial: true, Last: 9, Links: []wire.Adjacency{{Tag: 3, Rate: wire.RateOf(54), Wired: true}}}
+	crowded.Metrics = []wire.Metric{{To: 5, Via: [3]wire.Tag{3, 4, 5}, Cost: 100, Carrying: true}}
 	frames = append(frames,
 		open(message(wire.TypeHello, crowded.Append(nil))),
 		open(message(wire.TypeSender, (&wire.Sender{ID: alice, Identity: identity, HasIdentity: true}).Append(nil))),
 		open(message(wire.TypeSegment, (&wire.Segment{Lane: wire.Voice, Form: wire.Shortened, Template: 17, Body: []byte{0, 0}}).Append(nil))),
-		open(message(wire.TypeReceipt, (&wire.Receipt{Run: 3, Pause: time.Second, Ahead: time.Second, Rate: wire.RateOf(6)}).Append(nil))))
+		open(message(wire.TypeAck, (&wire.Ack{Run: 3, Pause: time.Second, Ahead: time.Second, Rate: wire.RateOf(6)}).Append(nil))))
 
 	whole := packet(wire.KindIP, meshtest.Datagram(identity.IPv4, host, 1, 0))
 	for i, data := range [][]byte{whole[:50], whole[50:]} {

@@ -46,7 +46,7 @@ func (g *Groups) Warnings() (warnings []string) {
 	}
 	for _, c := range g.Cuts[:min(len(g.Cuts), most)] {
 		warnings = append(warnings, fmt.Sprintf("%s carries no groups, and is the only way known to %d of its neighbours; "+
-			"upgrade it, or take --multicast off away", c.Called(), c.Beyond))
+			"take its --multicast off away", c.Called(), c.Beyond))
 	}
 	return warnings
 }

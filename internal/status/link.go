@@ -48,7 +48,6 @@ type Link struct {
 	Rate      float64   `json:"rate_mbps"`
 	Measured  bool      `json:"rate_measured"` // and not guessed from the distance
 	InUse     bool      `json:"in_use"`        // it is the best link to the neighbour
-	Release1  bool      `json:"release_1,omitempty"`
 }
 
 // LinkInUse returns the best link to the neighbour, in a mode that measures links.

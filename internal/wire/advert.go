@@ -43,7 +43,7 @@ type Route struct {
 
 // Append appends the body of a TypeAdvert message.
 func (a *Advert) Append(b []byte) []byte {
-	expiry := min((a.Expiry+intervalUnit-1)/intervalUnit, math.MaxUint8)
+	expiry := min((a.Expiry+ageUnit-1)/ageUnit, math.MaxUint8)
 	b = append(b, bit(a.Solicit, advertSolicit)|bit(a.Partial, advertPartial), byte(expiry))
 	b = append(AppendPoint(b, a.Origin), byte(len(a.Routes)))
 	for i := range a.Routes {
@@ -71,7 +71,7 @@ func (a *Advert) Parse(body []byte) error {
 	r := NewReader(body)
 	flags := r.Byte()
 	a.Solicit, a.Partial = flags&advertSolicit != 0, flags&advertPartial != 0
-	a.Expiry = time.Duration(max(1, r.Byte())) * intervalUnit
+	a.Expiry = time.Duration(max(1, r.Byte())) * ageUnit
 	a.Origin, a.Routes = r.Point(), a.Routes[:0]
 	count := r.Byte()
 	r.Require(count <= MaxAdvertised)

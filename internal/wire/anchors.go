@@ -7,21 +7,6 @@ import (
 	"terminode/internal/base/geo"
 )
 
-// The kinds of packet that find and judge anchored paths.
-const (
-	KindExplorer       = KindAnchors + iota // an Explorer
-	KindReport                              // an Explorer on its way back
-	KindPathRequest                         // a PathRequest of FAPD
-	KindPathReply                           // a PathReply
-	KindFriendsRequest                      // a FriendsRequest
-	KindFriendsReply                        // Friends
-	KindTour                                // a Tour of GMPD with a local view
-	KindTourAck                             // a TourLeg of a Tour that reached its town
-)
-
-// TopicResponder is a FAPD responder's word to its neighbours. The payload is its position.
-const TopicResponder Topic = 16
-
 // Limits on the lists in these payloads.
 const (
 	MaxWay     = 48 // points gathered on the way

@@ -2,147 +2,149 @@ package wire
 
 import (
 	"encoding/binary"
-	"net/netip"
 
 	"terminode/internal/base/geo"
 )
 
-// A Topic says what a flood's payload is. Relays need not know it.
-type Topic uint8
-
-// The topics.
+// Limits on floods.
 const (
-	TopicLocate  Topic = iota // a Request
-	TopicGateway              // networks behind a gateway
-	TopicHome                 // a word to the nodes of a virtual home region
+	// MaxFloodPayload keeps the mesh's own floods within one small frame.
+	MaxFloodPayload = 512
+	MaxSenders      = 6
 )
 
-// MaxFloodPayload keeps a flood within one small frame.
-const MaxFloodPayload = 512
-
 const (
-	floodRegion = 1 << iota
+	floodCircle = 1 << iota
+	floodCorridor
 	floodInsistent
-	floodWired
+	floodRemote
+	floodRepair
+	floodUrgent
+	floodCost
+	floodBlind
+
+	floodSendersShift = 3
 )
 
 // A Flood is a message to every node, or to those in a region.
 type Flood struct {
-	Topic     Topic
-	TTL, Hops uint8
-	Origin    ID
-	Seq       uint16
-	Cost      uint16 // expected transmissions from the origin, in sixteenths, where a mode measures them
-	Insistent bool   // a later try, which nodes are more willing to repeat
-	Wired     bool   // this copy has crossed a cable or a tunnel
+	Topic  Topic
+	Origin ID
+	// Number counts the origin's floods from a random start, so alone it all but names the flood.
+	Number    uint32
+	Priority  Priority
 	Region    Region
-	Payload   []byte
+	Insistent bool // a later try, which nodes are more willing to repeat
+	Blind     bool // every node repeats it, since it seeks a node that the tables mistake for another
+	Urgent    bool // late is as bad as lost
+
+	// Relays change these.
+	TTL, Hops uint8
+	Repair    bool   // holders name it in digests, and those who lack it pull it
+	Cost      uint16 // expected transmissions from the origin in sixteenths, for the mesh's own floods
+	Remote    bool   // this copy has crossed a link that geography cannot foresee
+	Senders   []Tag  // other nodes that have broadcast it on a radio
+
+	Payload []byte
 }
 
-// A Region is every point within Radius metres of the line from From to To.
-// With no radius it is everywhere.
+// A Region is every point within Radius metres of the line from From to To. With no radius it is everywhere.
 type Region struct {
 	From, To geo.Point
 	Radius   uint16
 }
 
-// Contains reports whether p is in the region.
-func (g Region) Contains(p geo.Point) bool {
-	if g.Radius == 0 {
-		return true
-	}
-	plane := geo.NewPlane(g.From)
-	return plane.Project(p).DistanceToSegment(geo.Vec{}, plane.Project(g.To)) <= float64(g.Radius)
+// A Circle is every point within Radius metres of Centre.
+type Circle struct {
+	Centre geo.Point
+	Radius uint16
 }
 
-// Append appends the body of a TypeFlood message.
+// Around returns the region round a point.
+func Around(centre geo.Point, radius uint16) Region { return Region{centre, centre, radius} }
+
+// Bounded reports whether the region leaves anything out.
+func (g Region) Bounded() bool { return g.Radius > 0 }
+
+// Contains reports whether p is in the region.
+func (g Region) Contains(p geo.Point) bool { return !g.Bounded() || g.Test()(p.Space()) }
+
+// Test returns Contains, for a bounded region, as a function that is quick to call many times.
+func (g Region) Test() func(geo.Space) bool {
+	from := g.From.Space()
+	along := g.To.Space().Sub(from)
+	return func(p geo.Space) bool {
+		offset := p.Sub(from)
+		if length2 := along.Dot(along); length2 > 0 {
+			offset = offset.Sub(along.Scale(max(0, min(offset.Dot(along)/length2, 1))))
+		}
+		return offset.Len() <= float64(g.Radius)
+	}
+}
+
+func (g Region) flags() byte {
+	return bit(g.Bounded() && g.From == g.To, floodCircle) | bit(g.Bounded() && g.From != g.To, floodCorridor)
+}
+
+func (g Region) append(b []byte) []byte {
+	if !g.Bounded() {
+		return b
+	}
+	b = AppendPoint(b, g.From)
+	if g.From != g.To {
+		b = AppendPoint(b, g.To)
+	}
+	return binary.BigEndian.AppendUint16(b, g.Radius)
+}
+
+func (r *Reader) region(flags byte) (g Region) {
+	if flags&(floodCircle|floodCorridor) == 0 {
+		return g
+	}
+	g.From = r.Point()
+	g.To = g.From
+	if flags&floodCorridor != 0 {
+		g.To = r.Point()
+	}
+	g.Radius = r.Uint16()
+	r.Require(g.Bounded())
+	return g
+}
+
+// Append appends the body of a TypeFlood message, with the last MaxSenders of the senders.
 func (f *Flood) Append(b []byte) []byte {
-	flags := bit(f.Region.Radius > 0, floodRegion) | bit(f.Insistent, floodInsistent) | bit(f.Wired, floodWired)
-	b = append(append(b, byte(f.Topic), flags, f.TTL, f.Hops), f.Origin[:]...)
-	b = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(b, f.Seq), f.Cost)
-	if g := f.Region; g.Radius > 0 {
-		b = binary.BigEndian.AppendUint16(AppendPoint(AppendPoint(b, g.From), g.To), g.Radius)
+	senders := f.Senders[max(0, len(f.Senders)-MaxSenders):]
+	flags := f.Region.flags() | bit(f.Insistent, floodInsistent) | bit(f.Remote, floodRemote) | bit(f.Repair, floodRepair) |
+		bit(f.Urgent, floodUrgent) | bit(f.Blind, floodBlind) | bit(f.Cost > 0, floodCost)
+	b = append(appendNumber(b, f.Topic), flags, byte(f.Priority)|byte(len(senders))<<floodSendersShift, f.TTL, f.Hops)
+	b = binary.BigEndian.AppendUint32(append(b, f.Origin[:]...), f.Number)
+	if f.Cost > 0 {
+		b = appendNumber(b, f.Cost)
+	}
+	b = f.Region.append(b)
+	for _, tag := range senders {
+		b = AppendTag(b, tag)
 	}
 	return append(b, f.Payload...)
 }
 
-// Parse fills f. Payload points into body.
+// Parse fills f, reusing its slice of senders. Payload points into body.
 func (f *Flood) Parse(body []byte) error {
 	r := NewReader(body)
-	topic, flags := Topic(r.Byte()), r.Byte()
+	topic, flags, counts := Topic(r.number()), r.Byte(), r.Byte()
 	*f = Flood{
-		Topic: topic, Insistent: flags&floodInsistent != 0, Wired: flags&floodWired != 0,
-		TTL: r.Byte(), Hops: r.Byte(), Origin: r.ID(), Seq: r.Uint16(), Cost: r.Uint16(),
+		Topic: topic, Priority: Priority(counts & laneMask), Senders: f.Senders[:0],
+		Insistent: flags&floodInsistent != 0, Remote: flags&floodRemote != 0, Repair: flags&floodRepair != 0, Urgent: flags&floodUrgent != 0,
+		Blind: flags&floodBlind != 0, TTL: r.Byte(), Hops: r.Byte(), Origin: r.ID(), Number: r.Uint32(),
 	}
-	if flags&floodRegion != 0 {
-		f.Region = Region{r.Point(), r.Point(), r.Uint16()}
+	if flags&floodCost != 0 {
+		f.Cost = r.number()
+	}
+	f.Region = r.region(flags)
+	for range counts >> floodSendersShift & 7 {
+		f.Senders = append(f.Senders, r.Tag())
 	}
 	f.Payload = r.Rest()
-	r.Require(f.Origin.Unicast() && len(f.Payload) <= MaxFloodPayload)
+	r.Require(f.Origin.Unicast() && int(f.Priority) < Priorities && len(f.Senders) <= MaxSenders && len(f.Payload) <= MaxPayload)
 	return r.Err()
-}
-
-// A Query names a node by an IP address or else by its name.
-type Query struct {
-	Addr netip.Addr
-	Name string
-}
-
-// A Request asks a node where it is, and tells it where to answer. One that wants nobody is an announcement.
-type Request struct {
-	Wanted Query
-	Place  Place      // of the asker
-	IPv4   netip.Addr // of the asker, if it has one
-
-	// Release 1 reads no further.
-	Public bool         // many wait for the answer, so it is to be announced
-	Also   []netip.Addr // IPv4 and automatic IPv6 addresses that are wanted too
-}
-
-// MaxAlso keeps a Request within MaxFloodPayload.
-const MaxAlso = 56
-
-const requestPublic = 1
-
-// Append appends the payload of a TopicLocate flood.
-func (q *Request) Append(b []byte) []byte {
-	b = appendAddr(q.Place.Append(AppendName(appendAddr(b, q.Wanted.Addr), q.Wanted.Name)), q.IPv4)
-	if !q.Public && len(q.Also) == 0 {
-		return b
-	}
-	b = append(b, bit(q.Public, requestPublic), byte(len(q.Also)))
-	for _, addr := range q.Also {
-		if id, ok := IDOf(addr); ok {
-			b = append(append(b, byte(len(id))), id[:]...)
-		} else {
-			b = appendAddr(b, addr)
-		}
-	}
-	return b
-}
-
-// Parse fills q.
-func (q *Request) Parse(payload []byte) error {
-	r := NewReader(payload)
-	*q = Request{Wanted: Query{r.Addr(), r.Name()}, Place: r.Place(), IPv4: r.Addr()}
-	if r.Require(!q.IPv4.Is6()); r.Len() == 0 {
-		return r.Err()
-	}
-	q.Public = r.Byte()&requestPublic != 0
-	for count := r.Byte(); count > 0 && r.Err() == nil; count-- {
-		if b := r.Bytes(int(r.Byte())); len(b) == len(ID{}) {
-			q.Also = append(q.Also, ID(b).IPv6())
-		} else if addr, ok := netip.AddrFromSlice(b); r.Require(ok) {
-			q.Also = append(q.Also, addr)
-		}
-	}
-	return r.Err()
-}
-
-// Matches reports whether a node is one that the query asks for.
-func (q Query) Matches(id ID, identity Identity) bool {
-	if q.Addr.IsValid() {
-		return q.Addr == identity.IPv4 || q.Addr == id.IPv6()
-	}
-	return GoesBy(identity.Name, id, q.Name)
 }

@@ -7,12 +7,6 @@ import (
 	"time"
 )
 
-// The kinds of packet between a gateway and a node that uses it. Both have the Origin option.
-const (
-	KindGatewayCheck Kind = KindService + 8 + iota // the asker's Identity
-	KindGatewayOffer                               // an Offer, in answer
-)
-
 // MaxPrefixes is the most networks that one gateway offers. It keeps an Offer within MaxFloodPayload.
 const MaxPrefixes = 16
 
@@ -36,7 +30,7 @@ func (o *Offer) Append(b []byte) []byte {
 	b = append(appendSeconds(appendSeconds(b, o.Lifetime), o.Age), o.Hops)
 	b = append(o.Identity.Append(o.Place.Append(b)), byte(len(o.Prefixes)))
 	for _, p := range o.Prefixes {
-		b = append(appendAddr(b, p.Addr()), byte(p.Bits()))
+		b = append(AppendAddr(b, p.Addr()), byte(p.Bits()))
 	}
 	return b
 }

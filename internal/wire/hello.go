@@ -10,39 +10,30 @@ import (
 const MaxLinks = 255
 
 const (
-	intervalUnit   = 100 * time.Millisecond
-	helloSolicit   = 1
-	helloAbilities = 2
-	helloPartial   = 4
-	helloQuotes    = 8
-	linkWired      = 0x80
+	helloSolicit = 1 << iota
+	helloNoGroups
+)
+
+const (
+	adjacencySize  = tagSize + 2
+	adjacencyWired = 0x80
 )
 
 // A Hello tells neighbours where its sender is and whom it hears.
 type Hello struct {
 	Seq      uint8
 	Solicit  bool          // the sender has just started, and asks for HELLOs
+	NoGroups bool          // it neither takes nor relays groups
 	Interval time.Duration // about when the next one is due
+	Sending  Percent       // of the time, on this interface
 	Place    Place
-	Links    []Link // by rising Tag
 
-	// Release 1 has no Abilities, and sends none of what follows.
-	Abilities Abilities
-	Sending   Percent // of the time, on this interface
+	Links []Adjacency // by rising Tag
 	// With Partial, Links speaks only of the tags from First to Last. A node in a crowd lists them in turn.
 	Partial     bool
 	First, Last Tag
-	Quotes      []Quote
+	Metrics     []Metric
 }
-
-// Abilities are what a node can do beyond release 1.
-type Abilities uint8
-
-// The abilities.
-const (
-	Segments Abilities = 1 << iota // it takes TypeSegment
-	Groups   Abilities = 1 << 3    // it takes and relays TypeGroup
-)
 
 // A Percent is a fraction in halves of a percent.
 type Percent uint8
@@ -53,8 +44,8 @@ func PercentOf(x float64) Percent { return Percent(math.Round(200 * max(0, min(1
 // Float returns the fraction.
 func (p Percent) Float() float64 { return float64(p) / 200 }
 
-// A Link is a neighbour of a Hello's sender.
-type Link struct {
+// An Adjacency is a neighbour of a Hello's sender.
+type Adjacency struct {
 	Tag    Tag
 	Heard  Share // of the neighbour's HELLOs that arrive
 	Usable Share // the chance that a unicast to it gets through at once
@@ -76,49 +67,59 @@ func (s Share) Float() float64 { return float64(s) * (1 / float64(Whole)) }
 
 // Append appends the body of a TypeHello message.
 func (h *Hello) Append(b []byte) []byte {
-	interval := min((h.Interval+intervalUnit-1)/intervalUnit, math.MaxUint8)
-	flags := bit(h.Solicit, helloSolicit) | bit(h.Abilities != 0, helloAbilities) | bit(h.Partial, helloPartial) |
-		bit(len(h.Quotes) > 0, helloQuotes)
-	b = h.Place.Append(append(b, flags, h.Seq, byte(interval)))
-	b = append(b, byte(len(h.Links)))
-	for _, l := range h.Links {
-		b = binary.BigEndian.AppendUint32(b, uint32(l.Tag)<<8|uint32(l.Heard)<<4|uint32(l.Usable))
+	b = appendAge(append(b, bit(h.Solicit, helloSolicit)|bit(h.NoGroups, helloNoGroups), h.Seq), h.Interval+ageUnit/2-1)
+	b = h.Place.Append(append(b, byte(h.Sending)))
+	if len(h.Links) > 0 {
+		b = appendNumber(append(b, partNeighbors), len(h.Links)*adjacencySize)
+		for _, l := range h.Links {
+			b = append(AppendTag(b, l.Tag), byte(l.Heard<<4|l.Usable), byte(l.Rate)|bit(l.Wired, adjacencyWired))
+		}
 	}
-	if h.Abilities == 0 {
-		return b
+	if h.Partial {
+		b = AppendTag(AppendTag(append(b, partRange, 2*tagSize), h.First), h.Last)
 	}
-	if b = append(b, byte(h.Abilities), byte(h.Sending)); h.Partial {
-		b = AppendTag(AppendTag(b, h.First), h.Last)
+	if len(h.Metrics) > 0 {
+		open, start := beginField(b)
+		b = endField(appendMetrics(open, h.Metrics), start, partMetrics)
 	}
-	for _, l := range h.Links {
-		b = append(b, byte(l.Rate)|bit(l.Wired, linkWired))
-	}
-	return appendQuotes(b, h.Quotes)
+	return b
 }
 
-// Parse fills h, reusing its slice.
+// Parse fills h, reusing its slices.
 func (h *Hello) Parse(body []byte) error {
 	r := NewReader(body)
 	flags := r.Byte()
-	*h = Hello{Solicit: flags&helloSolicit != 0, Seq: r.Byte(), Links: h.Links[:0], Quotes: h.Quotes[:0]}
-	h.Interval = time.Duration(max(1, r.Byte())) * intervalUnit
-	h.Place = r.Place()
-	for b := r.Bytes(4 * int(r.Byte())); len(b) >= 4; b = b[4:] {
-		v := binary.BigEndian.Uint32(b)
-		h.Links = append(h.Links, Link{Tag: Tag(v >> 8), Heard: Share(v>>4) & Whole, Usable: Share(v) & Whole})
+	*h = Hello{
+		Solicit: flags&helloSolicit != 0, NoGroups: flags&helloNoGroups != 0, Links: h.Links[:0], Metrics: h.Metrics[:0],
+		Seq: r.Byte(), Interval: max(ageUnit, min(r.Age(), MaxHelloInterval)), Sending: Percent(r.Byte()), Place: r.Place(),
 	}
-	if flags&helloAbilities == 0 {
-		return r.Err()
-	}
-	h.Abilities, h.Sending = Abilities(r.Byte()), Percent(r.Byte())
-	if h.Partial = flags&helloPartial != 0; h.Partial {
-		h.First, h.Last = r.Tag(), r.Tag()
-	}
-	for i, b := range r.Bytes(len(h.Links)) {
-		h.Links[i].Rate, h.Links[i].Wired = Rate(b)&maxRate, b&linkWired != 0
-	}
-	if flags&helloQuotes != 0 {
-		h.Quotes = r.quotes(h.Quotes)
+	for part, value := r.field(); part != 0; part, value = r.field() {
+		v := NewReader(value)
+		switch part {
+		case partNeighbors:
+			h.Links = v.adjacencies(h.Links[:0])
+		case partRange:
+			h.Partial, h.First, h.Last = true, v.Tag(), v.Tag()
+		case partMetrics:
+			h.Metrics = v.metrics(h.Metrics[:0])
+		default:
+			r.skip(part)
+		}
+		r.Require(!v.failed)
 	}
 	return r.Err()
+}
+
+// MaxHelloInterval bounds how long a HELLO can have its sender remembered.
+const MaxHelloInterval = 2 * time.Minute
+
+func (r *Reader) adjacencies(dst []Adjacency) []Adjacency {
+	r.Require(r.Len()%adjacencySize == 0 && r.Len() <= MaxLinks*adjacencySize)
+	for b := r.Rest(); len(b) > 0; b = b[adjacencySize:] {
+		v := binary.BigEndian.Uint32(b)
+		dst = append(dst, Adjacency{
+			Tag: Tag(v >> 8), Heard: Share(v>>4) & Whole, Usable: Share(v) & Whole, Rate: Rate(b[4]) & maxRate, Wired: b[4]&adjacencyWired != 0,
+		})
+	}
+	return dst
 }

@@ -7,14 +7,6 @@ import (
 	"time"
 )
 
-// The kinds of packet of virtual home regions. Within a region, a TopicHome
-// flood carries KindRegister or KindLookup as one byte, and then that payload.
-const (
-	KindRegister = KindHome + iota // a HomeRecord from its owner
-	KindHandover                   // a HomeRecord from a node that has left the region
-	KindLookup                     // a Lookup, to the region and from there to the owner
-)
-
 // A HomeRecord says who has an address, and where that node was.
 type HomeRecord struct {
 	Addr  netip.Addr
@@ -27,7 +19,7 @@ const homeAgeUnit = 100 * time.Millisecond
 // Append appends the payload. The age is rounded up, so that a copy never looks newer than its original.
 func (m *HomeRecord) Append(b []byte) []byte {
 	age := min((m.Age+homeAgeUnit-1)/homeAgeUnit, math.MaxUint16)
-	return binary.BigEndian.AppendUint16(m.Owner.append(appendAddr(b, m.Addr)), uint16(age))
+	return binary.BigEndian.AppendUint16(m.Owner.append(AppendAddr(b, m.Addr)), uint16(age))
 }
 
 // Parse fills m.
@@ -47,7 +39,7 @@ type Lookup struct {
 
 // Append appends the payload.
 func (m *Lookup) Append(b []byte) []byte {
-	return appendAddr(m.Asker.append(appendAddr(b, m.Addr)), m.IPv4)
+	return AppendAddr(m.Asker.append(AppendAddr(b, m.Addr)), m.IPv4)
 }
 
 // Parse fills m.

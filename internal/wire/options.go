@@ -7,8 +7,7 @@ import (
 	"terminode/internal/base/geo"
 )
 
-// Options are the parts of a packet that are often absent. Each is sent as a
-// type, a length and a value, and a zero byte ends them.
+// Options are the parts of a packet that are often absent. Each is a field, and a zero byte ends them.
 type Options struct {
 	// Origin is where the source was, if HasOrigin.
 	Origin    Place
@@ -27,8 +26,8 @@ type Options struct {
 	// Track holds the corners of the way so far, with the Record flag.
 	Track []geo.Point
 
-	// Wired says that the packet has crossed a cable or a tunnel, so positions do not explain its way.
-	Wired bool
+	// Remote says that the packet has crossed a cable, a tunnel or a very long link, so positions do not explain its way.
+	Remote bool
 	// Waited is how long a stream's packet has stood in queues so far. It is sent in whole waitUnits.
 	Waited time.Duration
 
@@ -43,18 +42,6 @@ type Perimeter struct {
 	FirstEdge [2]Tag
 }
 
-const (
-	optionEnd = iota
-	optionOrigin
-	optionAnchors
-	optionPerimeter
-	optionPath
-	optionDead
-	optionTrack
-	optionWired
-	optionWaited
-)
-
 const waitUnit = 8 * time.Millisecond
 
 func waitByte(d time.Duration) byte { return byte(min((d+waitUnit/2)/waitUnit, math.MaxUint8)) }
@@ -67,12 +54,14 @@ const MaxTrack = 24
 const maxOptions = MaxBody - MaxPayload - 64
 
 func (o *Options) appendOptions(b []byte) []byte {
-	start := len(b)
+	first := len(b)
 	if o.HasOrigin {
-		b = closeOption(o.Origin.Append(append(b, optionOrigin, 0)), len(b))
+		open, start := beginField(b)
+		b = endField(o.Origin.Append(open), start, optionOrigin)
 	}
 	if len(o.Anchors) > 0 {
-		b = closeOption(appendPoints(append(b, optionAnchors, 0, o.NextAnchor), o.Anchors), len(b))
+		open, start := beginField(b)
+		b = endField(appendPoints(append(open, o.NextAnchor), o.Anchors), start, optionAnchors)
 	}
 	if w := &o.Perimeter; w.Active {
 		b = append(b, optionPerimeter, 2*pointSize+2*tagSize)
@@ -80,26 +69,19 @@ func (o *Options) appendOptions(b []byte) []byte {
 		b = AppendTag(AppendTag(b, w.FirstEdge[0]), w.FirstEdge[1])
 	}
 	b = appendTags(appendTags(b, optionPath, o.Path), optionDead, o.Dead)
-	if o.Wired {
-		b = append(b, optionWired, 0)
+	if o.Remote {
+		b = append(b, optionRemote, 0)
 	}
 	if o.Waited >= waitUnit {
 		b = append(b, optionWaited, 1, waitByte(o.Waited))
 	}
-
-	// The rest is only advice, and is left out rather than lose the packet.
-	if len(o.Track) > 0 && len(b)-start+2+len(o.Track)*pointSize <= maxOptions {
-		b = closeOption(appendPoints(append(b, optionTrack, 0), o.Track), len(b))
+	if len(o.Track) > 0 {
+		b = appendPoints(appendNumber(append(b, optionTrack), len(o.Track)*pointSize), o.Track)
 	}
-	if len(b)-start+len(o.unknown) <= maxOptions {
+	if len(b)-first+len(o.unknown) <= maxOptions { // they may be skipped, so they are left out rather than lose the packet
 		b = append(b, o.unknown...)
 	}
-	return append(b, optionEnd)
-}
-
-func closeOption(b []byte, start int) []byte {
-	b[start+1] = byte(len(b) - start - 2)
-	return b
+	return append(b, 0)
 }
 
 // appendPoints appends points one after another, with no count.
@@ -115,7 +97,7 @@ func appendTags(b []byte, option byte, tags []Tag) []byte {
 		return b
 	}
 	tags = tags[max(0, len(tags)-MaxVisited):]
-	b = append(b, option, byte(len(tags)*tagSize))
+	b = appendNumber(append(b, option), len(tags)*tagSize)
 	for _, t := range tags {
 		b = AppendTag(b, t)
 	}
@@ -123,8 +105,12 @@ func appendTags(b []byte, option byte, tags []Tag) []byte {
 }
 
 func (o *Options) parseOptions(r *Reader) {
-	for option := r.Byte(); option != optionEnd; option = r.Byte() {
-		v := NewReader(r.Bytes(int(r.Byte())))
+	for r.Require(r.Len() > 0) {
+		option, value := r.field()
+		if option == 0 {
+			return
+		}
+		v := NewReader(value)
 		switch option {
 		case optionOrigin:
 			o.Origin, o.HasOrigin = v.Place(), true
@@ -142,10 +128,11 @@ func (o *Options) parseOptions(r *Reader) {
 			o.Track = v.Points(o.Track[:0], MaxTrack)
 		case optionWaited:
 			o.Waited = time.Duration(v.Byte()) * waitUnit
-		case optionWired:
-			o.Wired = true
+		case optionRemote:
+			o.Remote = true
 		default:
-			o.unknown = append(append(o.unknown, option, byte(v.Len())), v.rest...)
+			r.skip(option)
+			o.unknown = append(appendNumber(appendNumber(o.unknown, option), len(value)), value...)
 		}
 		r.Require(!v.failed)
 	}

@@ -6,23 +6,16 @@ import (
 	"terminode/internal/base/geo"
 )
 
-// A Kind says what a packet's payload is. Relays need not know it.
-type Kind uint8
+// Traits are what the source knows of a packet's flow, so that no relay need look into the payload.
+type Traits uint8
 
-// The kinds of packet.
+// The traits. They share a byte with the Priority.
 const (
-	KindIP       Kind = iota // an IPv4 or IPv6 packet
-	KindMeshIPv6             // an IPv6 packet less its addresses, which follow from Src and Dst
-	KindLocation             // a location reply or update: an Identity, with the Origin option
-	KindBounce               // an IP packet sent back to its source because it found no way
-
-	KindHome    Kind = 8  // 8 to 15 are for virtual home regions
-	KindAnchors Kind = 16 // 16 to 31 are for explorers, FAPD and friends
-	KindService Kind = 32 // 32 to 47 are for traces and gateways
+	Elastic Traits = 8 << iota // the flow slows down when it loses packets, as TCP does
+	BareAck                    // the packet only acknowledges, and can wait a moment for company
+	Stream                     // it is one of many large ones in quick succession to its destination
+	Answer                     // a Stream comes the other way
 )
-
-// IsIP reports whether the payload belongs to an application.
-func (k Kind) IsIP() bool { return k == KindIP || k == KindMeshIPv6 }
 
 // Flags steer a packet.
 type Flags uint8
@@ -35,7 +28,7 @@ const (
 	RLFCopy                       // a copy made by Restricted Local Flooding
 	FollowTrail                   // prefer the way that packets from Dst came
 	Searched                      // the packet met a dead end on its way
-	Record                        // relays add their positions to Track
+	RecordWay                     // relays add their positions to Track
 	Resent                        // the source sent it again after a bounce
 )
 
@@ -44,7 +37,7 @@ const (
 	MaxTTL     = 255
 	MaxAnchors = 16
 	MaxVisited = 64 // in each of Path and Dead
-	MaxPayload = 1440
+	MaxPayload = 1536
 )
 
 // MTU is the largest IP packet that the mesh carries. With the usual headers it
@@ -53,16 +46,44 @@ const MTU = 1400
 
 // A Packet travels from a source to a destination, over any number of hops.
 type Packet struct {
+	// The ends' part, which no relay changes.
 	Kind     Kind
-	Flags    Flags
-	TTL      uint8 // transmissions left
-	Hops     uint8 // transmissions so far
-	Src, Dst ID    // Dst is Broadcast for whichever node on the way wants it
+	Priority Priority
+	Traits   Traits
+	Flow     uint16 // a label that tells the flows between two nodes apart
+	Src, Dst ID     // Dst is Broadcast for whichever node on the way wants it
 	Seq      uint32
-	Target   geo.Point
 
+	// The relays' part.
+	Flags  Flags
+	TTL    uint8 // transmissions left
+	Hops   uint8 // transmissions so far
+	Target geo.Point
 	Options
+
 	Payload []byte
+}
+
+// Is reports whether the packet has any of the traits.
+func (p *Packet) Is(t Traits) bool { return p.Traits&t != 0 }
+
+// FlowHash stands for the packet's flow in queues.
+func (p *Packet) FlowHash() uint32 {
+	return (uint32(p.Src.Tag())*31+uint32(p.Dst.Tag()))*65599 + uint32(p.Flow)
+}
+
+// AppendEnds appends the part of the header that no relay changes.
+func (p *Packet) AppendEnds(b []byte) []byte {
+	b = binary.BigEndian.AppendUint16(append(appendNumber(b, p.Kind), byte(p.Priority)|byte(p.Traits)), p.Flow)
+	return binary.BigEndian.AppendUint32(append(append(b, p.Src[:]...), p.Dst[:]...), p.Seq)
+}
+
+func (p *Packet) parseEnds(r *Reader) {
+	p.Kind = Kind(r.number())
+	class := r.Byte()
+	p.Priority, p.Traits, p.Flow = Priority(class&laneMask), Traits(class&^laneMask), r.Uint16()
+	p.Src, p.Dst, p.Seq = r.ID(), r.ID(), r.Uint32()
+	r.Require(p.Src.Unicast() && int(p.Priority) < Priorities)
 }
 
 // Has reports whether any of the flags is set.
@@ -81,9 +102,7 @@ func (p *Packet) Goal() (goal geo.Point, isAnchor bool) {
 
 // Append appends the packet. Nothing may follow it in its message.
 func (p *Packet) Append(b []byte) []byte {
-	b = append(b, byte(p.Kind), byte(p.Flags), p.TTL, p.Hops)
-	b = append(append(b, p.Src[:]...), p.Dst[:]...)
-	b = binary.BigEndian.AppendUint32(b, p.Seq)
+	b = append(p.AppendEnds(b), byte(p.Flags), p.TTL, p.Hops)
 	if p.Has(HasTarget) {
 		b = AppendPoint(b, p.Target)
 	}
@@ -94,22 +113,28 @@ func (p *Packet) Append(b []byte) []byte {
 func (p *Packet) Parse(body []byte) error {
 	p.Reset()
 	r := NewReader(body)
-	p.Kind, p.Flags, p.TTL, p.Hops = Kind(r.Byte()), Flags(r.Byte()), r.Byte(), r.Byte()
-	p.Src, p.Dst, p.Seq = r.ID(), r.ID(), r.Uint32()
+	p.parseEnds(&r)
+	p.Flags, p.TTL, p.Hops = Flags(r.Byte()), r.Byte(), r.Byte()
 	if p.Has(HasTarget) {
 		p.Target = r.Point()
 	}
 	p.parseOptions(&r)
 	p.Payload = r.Rest()
-	r.Require(p.Src.Unicast() && len(p.Payload) <= MaxPayload)
+	r.Require(len(p.Payload) <= MaxPayload)
 	return r.Err()
 }
 
-// Bounced returns the IP packet that a packet of KindBounce takes back to its source.
-func (p *Packet) Bounced() (Packet, error) {
+// Bounce returns the packet that takes p back to its source.
+func (p *Packet) Bounce() *Packet {
+	return &Packet{Kind: KindBounce, Flags: FollowTrail, Dst: p.Src, Payload: append(p.AppendEnds(nil), p.Payload...)}
+}
+
+// Bounced returns the packet that one of KindBounce holds.
+func (p *Packet) Bounced() (inner Packet, err error) {
 	r := NewReader(p.Payload)
-	inner := Packet{Src: p.Dst, Kind: Kind(r.Byte()), Seq: r.Uint32(), Dst: r.ID(), Payload: r.Rest()}
-	r.Require(inner.Kind.IsIP() && inner.Dst.Unicast() && inner.Dst != inner.Src)
+	inner.parseEnds(&r)
+	inner.Payload = r.Rest()
+	r.Require(inner.Kind.IsData() && inner.Src == p.Dst && inner.Dst.Unicast() && inner.Dst != inner.Src)
 	return inner, r.Err()
 }
 

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"encoding/binary"
+	"math"
 	"net/netip"
 	"time"
 
@@ -12,8 +14,9 @@ type Place struct {
 	geo.Fix
 	Known     bool
 	Estimated bool // guessed from its neighbours' positions
-	// Quiet says that the node learns from announcements, and neither sends nor expects regular updates at rest.
-	Quiet bool
+	// Height is in metres above sea level, and Climb in metres a second, if HasHeight.
+	Height, Climb float64
+	HasHeight     bool
 
 	// A fix that is Age old has been moved on by its velocity to give Point. Taken is where it was made.
 	Age   time.Duration
@@ -32,21 +35,25 @@ const (
 	placeKnown = 1 << iota
 	placeEstimated
 	placeMoving
-	placeQuiet
+	placeHeight
 )
 
 // Moving reports whether the velocity is large enough to be sent.
 func (p Place) Moving() bool { return p.Velocity.Len() >= velocityUnit/2 }
 
-// Append appends a byte of flags, then the point and the velocity if there are any.
+// Append appends a byte of flags, then the point, the velocity with the fix's age, and the height, as far as there are any.
 func (p Place) Append(b []byte) []byte {
 	if !p.Known {
-		return append(b, bit(p.Quiet, placeQuiet))
+		return append(b, 0)
 	}
 	moving := p.Moving()
-	b = AppendPoint(append(b, placeKnown|bit(p.Estimated, placeEstimated)|bit(moving, placeMoving)|bit(p.Quiet, placeQuiet)), p.Reported().Point)
+	b = append(b, placeKnown|bit(p.Estimated, placeEstimated)|bit(moving, placeMoving)|bit(p.HasHeight, placeHeight))
+	b = AppendPoint(b, p.Reported().Point)
 	if moving {
 		b = appendAge(appendVelocity(b, p.Velocity), p.Age)
+	}
+	if p.HasHeight {
+		b = appendSpeed(binary.AppendVarint(b, int64(math.Round(p.Height))), p.Climb)
 	}
 	return b
 }
@@ -54,18 +61,25 @@ func (p Place) Append(b []byte) []byte {
 // Place reads what Place.Append writes.
 func (r *Reader) Place() (p Place) {
 	flags := r.Byte()
-	if p.Quiet = flags&placeQuiet != 0; flags&placeKnown == 0 {
+	if flags&placeKnown == 0 {
 		return p
 	}
 	p.Known, p.Estimated, p.Point = true, flags&placeEstimated != 0, r.Point()
 	if flags&placeMoving != 0 {
 		p.Velocity, p.Age = r.Velocity(), r.Age()
 	}
+	if flags&placeHeight != 0 {
+		p.HasHeight, p.Height, p.Climb = true, float64(r.Varint()), r.speed()
+		r.Require(math.Abs(p.Height) <= maxHeight)
+	}
 	if p.Age > 0 {
 		p.Taken, p.Point = p.Point, p.After(p.Age.Seconds())
 	}
 	return p
 }
+
+// maxHeight, in metres, is above any balloon.
+const maxHeight = 100_000
 
 // Position returns a copy of the point, or nil if it is not known.
 func (p Place) Position() *geo.Point {
@@ -89,7 +103,7 @@ type Identity struct {
 }
 
 // Append appends the address and the name.
-func (i Identity) Append(b []byte) []byte { return AppendName(appendAddr(b, i.IPv4), i.Name) }
+func (i Identity) Append(b []byte) []byte { return AppendName(AppendAddr(b, i.IPv4), i.Name) }
 
 // Identity reads what Identity.Append writes.
 func (r *Reader) Identity() Identity {

@@ -12,23 +12,30 @@ import (
 	"terminode/internal/base/textfile"
 )
 
-// ErrMalformed is the error for any bytes that do not parse.
-var ErrMalformed = errors.New("malformed message")
+// The errors of parsers.
+var (
+	ErrMalformed   = errors.New("malformed message")
+	ErrUnsupported = errors.New("a message from a later release, or for a service that is not running")
+)
 
 // A Reader takes big-endian fields off a message. After the first fault it
 // returns zeros, so a parser checks Err once, at the end. Parsers leave bytes
 // after their last field alone: later releases add fields there.
 type Reader struct {
-	rest   []byte
-	failed bool
+	rest        []byte
+	failed      bool
+	unsupported bool
 }
 
 // NewReader returns a Reader of b.
 func NewReader(b []byte) Reader { return Reader{rest: b} }
 
-// Err returns ErrMalformed if any field was cut short or invalid.
+// Err returns ErrMalformed if any field was cut short or invalid, or ErrUnsupported.
 func (r *Reader) Err() error {
-	if r.failed {
+	switch {
+	case r.unsupported:
+		return ErrUnsupported
+	case r.failed:
 		return ErrMalformed
 	}
 	return nil
@@ -149,20 +156,30 @@ func AppendPoint(b []byte, p geo.Point) []byte {
 	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, uint32(p.Lat)), uint32(p.Lon))
 }
 
-const velocityUnit = 0.5 // metres a second
+const (
+	velocityUnit = 0.5 // metres a second
+	// MaxSpeed, in metres a second, is more than a civil receiver reports.
+	MaxSpeed = 600
+)
+
+func (r *Reader) speed() float64 {
+	speed := float64(r.Varint()) * velocityUnit
+	r.Require(math.Abs(speed) <= MaxSpeed)
+	return speed
+}
+
+// appendSpeed takes one byte below 32 m/s, and else two.
+func appendSpeed(b []byte, speed float64) []byte {
+	return binary.AppendVarint(b, int64(math.Round(max(-MaxSpeed, min(speed, MaxSpeed))/velocityUnit)))
+}
 
 // Velocity reads what appendVelocity writes.
-func (r *Reader) Velocity() geo.Vec {
-	return geo.Vec{X: float64(int8(r.Byte())), Y: float64(int8(r.Byte()))}.Scale(velocityUnit)
-}
+func (r *Reader) Velocity() geo.Vec { return geo.Vec{X: r.speed(), Y: r.speed()} }
 
-// appendVelocity appends a byte each for east and north.
-func appendVelocity(b []byte, v geo.Vec) []byte {
-	units := func(x float64) byte { return byte(int8(max(-127, min(127, math.Round(x/velocityUnit))))) }
-	return append(b, units(v.X), units(v.Y))
-}
+// appendVelocity appends the speeds east and north.
+func appendVelocity(b []byte, v geo.Vec) []byte { return appendSpeed(appendSpeed(b, v.X), v.Y) }
 
-// Addr reads what appendAddr writes.
+// Addr reads what AppendAddr writes.
 func (r *Reader) Addr() netip.Addr {
 	b := r.Bytes(int(r.Byte()))
 	addr, ok := netip.AddrFromSlice(b)
@@ -170,8 +187,8 @@ func (r *Reader) Addr() netip.Addr {
 	return addr
 }
 
-// appendAddr appends a length of 0, 4 or 16 and an IP address.
-func appendAddr(b []byte, addr netip.Addr) []byte {
+// AppendAddr appends a length of 0, 4 or 16 and an IP address.
+func AppendAddr(b []byte, addr netip.Addr) []byte {
 	return append(append(b, byte(addr.BitLen()/8)), addr.AsSlice()...)
 }
 

@@ -37,7 +37,7 @@ type Form uint8
 
 // The forms.
 const (
-	Empty     Form = iota // nothing: it asks for a Receipt, or starts the clock for a Timed one
+	Empty     Form = iota // nothing: it asks for a Ack, or starts the clock for a Timed one
 	Plain                 // a Packet
 	Defining              // a Packet whose headers become the Template
 	Shortened             // a Packet as its differences from the Template
@@ -47,7 +47,7 @@ const (
 type Segment struct {
 	Lane     Priority
 	Number   Number
-	Ask      bool // the Receipt should not wait
+	Ask      bool // the Ack should not wait
 	Lazy     bool // it may wait for seconds, since the channel is crowded
 	Timed    bool // its frame left right behind the previous segment's
 	Form     Form
@@ -92,9 +92,9 @@ func (s *Segment) Parse(body []byte) error {
 	return r.Err()
 }
 
-// A Receipt confirms Run segments of a lane, up to Last. Whatever was sent
+// An Ack confirms Run segments of a lane, up to Last. Whatever was sent
 // before them and is still unconfirmed was lost.
-type Receipt struct {
+type Ack struct {
 	Lane Priority
 	Last Number
 	Run  uint16
@@ -108,18 +108,18 @@ type Receipt struct {
 }
 
 const (
-	receiptPause = 1 << 3
-	receiptRate  = 1 << 4
-	receiptAhead = 1 << 5
+	ackPause = 1 << 3
+	ackRate  = 1 << 4
+	ackAhead = 1 << 5
 
-	// ReceiptSize is the largest size of a TypeReceipt message with its header.
-	ReceiptSize = MessageHeader + 10
+	// AckSize is the largest size of a TypeAck message with its header.
+	AckSize = 2 + 10
 )
 
-// Append appends the body of a TypeReceipt message.
-func (m *Receipt) Append(b []byte) []byte {
+// Append appends the body of a TypeAck message.
+func (m *Ack) Append(b []byte) []byte {
 	pause, ahead := byte(min(m.Pause.Milliseconds(), math.MaxUint8)), waitByte(m.Ahead)
-	b = append(b, byte(m.Lane)|bit(pause > 0, receiptPause)|bit(m.Rate > 0, receiptRate)|bit(ahead > 0, receiptAhead))
+	b = append(b, byte(m.Lane)|bit(pause > 0, ackPause)|bit(m.Rate > 0, ackRate)|bit(ahead > 0, ackAhead))
 	b = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(b, uint16(m.Last)), m.Run)
 	b = binary.BigEndian.AppendUint16(b, uint16(StampOf(min(m.Held, math.MaxUint16*stampUnit))))
 	if pause > 0 {
@@ -135,17 +135,17 @@ func (m *Receipt) Append(b []byte) []byte {
 }
 
 // Parse fills m.
-func (m *Receipt) Parse(body []byte) error {
+func (m *Ack) Parse(body []byte) error {
 	r := NewReader(body)
 	flags := r.Byte()
-	*m = Receipt{Lane: Priority(flags & laneMask), Last: Number(r.Uint16()) & numberMask, Run: r.Uint16(), Held: Stamp(r.Uint16()).Duration()}
-	if flags&receiptPause != 0 {
+	*m = Ack{Lane: Priority(flags & laneMask), Last: Number(r.Uint16()) & numberMask, Run: r.Uint16(), Held: Stamp(r.Uint16()).Duration()}
+	if flags&ackPause != 0 {
 		m.Pause = time.Duration(r.Byte()) * time.Millisecond
 	}
-	if flags&receiptRate != 0 {
+	if flags&ackRate != 0 {
 		m.Rate = Rate(r.Byte()) & maxRate
 	}
-	if flags&receiptAhead != 0 {
+	if flags&ackAhead != 0 {
 		m.Ahead = time.Duration(r.Byte()) * waitUnit
 	}
 	r.Require(int(m.Lane) < Priorities)

@@ -46,20 +46,18 @@ func FuzzServicePayloads(f *testing.F) {
 	f.Add(offer.Append(nil))
 	f.Add(new(largestRequest()).Append(nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		survive(t, data, new(wire.Probe), new(wire.ProbeReport), new(wire.Offer), new(wire.Request), new(wire.Muster))
+		survive(t, data, new(wire.Probe), new(wire.ProbeReport), new(wire.Offer), new(wire.Request), new(wire.BulkChallenge))
 	})
 }
 
 func largestRequest() wire.Request {
-	r := wire.Request{
-		Wanted: wire.Query{Addr: alice.IPv6(), Name: strings.Repeat("n", wire.MaxName)}, Place: moving, IPv4: netip.MustParseAddr("10.77.0.1"),
-		Public: true, Also: slices.Repeat([]netip.Addr{bob.IPv6()}, wire.MaxAlso),
-	}
-	r.Place.Quiet, r.Also[0] = true, r.IPv4
-	return r
+	ipv4 := netip.MustParseAddr("10.77.0.1")
+	return wire.Request{Place: moving, IPv4: ipv4, Public: true, Wanted: []wire.Query{
+		{Addr: alice.IPv6()}, {Addr: ipv4}, {Name: strings.Repeat("n", wire.MaxName)}, {Circle: wire.Around(north, 300)},
+	}}
 }
 
-func TestTheLargestRequestFitsAFlood(t *testing.T) {
+func TestARequestWithEveryKindOfQueryComesBack(t *testing.T) {
 	want, got := largestRequest(), wire.Request{}
 	if b := want.Append(nil); len(b) > wire.MaxFloodPayload || got.Parse(b) != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("a request of %d bytes came back as %+v", len(b), got)

@@ -8,13 +8,6 @@ import (
 	"terminode/internal/base/geo"
 )
 
-const (
-	// TopicWatch is a watcher's TeamCall.
-	TopicWatch Topic = 48
-	// KindSightings carries Sightings to a watcher. A relay may take it, and send them on with its own.
-	KindSightings Kind = 80
-)
-
 // Limits on what watchers and nodes tell each other.
 const (
 	MaxAsked         = 64

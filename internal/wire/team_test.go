@@ -42,9 +42,9 @@ func FuzzTeamPayloads(f *testing.F) {
 	call, sightings := largestTeamPayloads()
 	f.Add(call.Append(nil))
 	f.Add(sightings.Append(nil))
-	f.Add((&wire.Claims{List: []wire.Claim{{ID: wire.ID{2}, Auto: true}}, Sums: []uint32{1}}).Append(nil))
+	f.Add((&wire.Records{List: []wire.Record{{Owner: wire.ID{2}, Body: []byte{1}}}, Sums: []uint32{1}}).Append(nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		survive(t, data, new(wire.TeamCall), new(wire.Sightings), new(wire.Claims))
+		survive(t, data, new(wire.TeamCall), new(wire.Sightings), new(wire.Records), new(wire.Claim))
 	})
 }
 

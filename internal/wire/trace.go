@@ -7,12 +7,6 @@ import (
 	"terminode/internal/base/geo"
 )
 
-// The kinds of packet in a trace.
-const (
-	KindProbe       Kind = KindService + iota // a Probe, with the Origin option
-	KindProbeReport                           // a ProbeReport, to the probe's source
-)
-
 // MaxLegs keeps the longest report within MaxPayload.
 const MaxLegs = 160
 

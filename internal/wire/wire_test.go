@@ -2,6 +2,7 @@ package wire_test
 
 import (
 	"encoding/hex"
+	"errors"
 	"net/netip"
 	"strings"
 	"testing"
@@ -34,20 +35,24 @@ func unhex(t testing.TB, text string) []byte {
 }
 
 func TestAnUnknownOptionIsPassedOn(t *testing.T) {
-	later := unhex(t, "00 00 ff 00 020000000001 b827eb010203 00000001  0403 000001  7f02 beef  00 cafe")
+	later := unhex(t, "00 00 0000 020000000001 b827eb010203 00000001  00 ff 00  0803 000001  fe01 02 beef  00 cafe")
 	var p wire.Packet
 	if err := p.Parse(later); err != nil || !cmp.Equal(p.Clone().Append(nil), later) {
 		t.Errorf("relayed as %x, with error %v", p.Append(nil), err)
 	}
+	later[len(later)-8] |= 1
+	if err := p.Parse(later); !errors.Is(err, wire.ErrUnsupported) {
+		t.Errorf("with an option that must be understood: %v", err)
+	}
 }
 
 func TestMessagesSkipUnknownTypesAndPadding(t *testing.T) {
-	mode, messages := wire.Frame(unhex(t, "03  f802 beef  2804 fffe0003  000000")).Open()
+	mode, messages := wire.Frame(unhex(t, "03  8002 02 beef  1004 fffe0003  000000")).Open()
 	var types []wire.Type
 	for typ, _, ok := messages.Next(); ok; typ, _, ok = messages.Next() {
 		types = append(types, typ)
 	}
-	if mode != wire.LGF || !cmp.Equal(types, []wire.Type{31, wire.TypeAck}) || messages.Err() != nil {
+	if mode != wire.LGF || !cmp.Equal(types, []wire.Type{256, wire.TypeAck}) || messages.Err() != nil {
 		t.Errorf("mode %v, types %v, error %v", mode, types, messages.Err())
 	}
 }
@@ -87,9 +92,21 @@ func FuzzPacket(f *testing.F) {
 	})
 }
 
-const samplePacket = `00 49 fa 05 020000000001 b827eb010203 01020304 1bba6380 03ea80a0
-	010c 05 1bba6380 03ea80a0 f9 28 00
-	0211 01 f5de0180 94b62e00 1bba6380 03ea80a0
-	0316 1bba6380 03ea80a0 f5de0180 94b62e00 000001 000002
-	0406 abcdef 000003  0503 000004  0608 f5de0180 94b62e00
+const samplePacket = `00 2b 1234 020000000001 b827eb010203 01020304  49 fa 05 1bba6380 03ea80a0
+	020c 05 1bba6380 03ea80a0 0d 50 00
+	0411 01 f5de0180 94b62e00 1bba6380 03ea80a0
+	0616 1bba6380 03ea80a0 f5de0180 94b62e00 000001 000002
+	0806 abcdef 000003  0a03 000004  0c08 f5de0180 94b62e00
 	00 cafe`
+
+func TestAMessageOfAnySizeAndTypeComesBack(t *testing.T) {
+	for _, typ := range []wire.Type{wire.TypeHello, 127, 128, 40_000} {
+		for _, size := range []int{0, 127, 128, wire.MaxBody} {
+			b, start := wire.NewFrame(nil, wire.Auto).Begin()
+			_, messages := wire.End(append(b, make([]byte, size)...), start, typ).Open()
+			if got, body, ok := messages.Next(); !ok || got != typ || len(body) != size || messages.Len() > 0 {
+				t.Errorf("type %d with %d bytes came back as type %d with %d", typ, size, got, len(body))
+			}
+		}
+	}
+}

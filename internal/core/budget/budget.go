@@ -13,20 +13,10 @@ const (
 	Hellos     Part = 0.05
 	Handshakes Part = 0.2
 	Floods     Part = 0.2  // searches, announcements and gateway offers
-	Updates    Part = 0.05 // what a node tells single peers of its place, and neighbours of its register
+	Updates    Part = 0.05 // what a node tells single peers of its place, and neighbours of its records
 )
-
-const (
-	// Broadcasts go at the lowest rate of OFDM, 6 Mbit/s.
-	byteTime = 8 * time.Microsecond / 6
-	// frameTime is for the wait for the channel, the preamble and 802.11's headers.
-	frameTime = 200 * time.Microsecond
-)
-
-// Airtime returns how long a frame of size bytes is taken to hold the air.
-func Airtime(size int) time.Duration { return frameTime + time.Duration(size)*byteTime }
 
 // Gap returns how long a node waits after a frame, if so many senders are to keep to p together.
-func (p Part) Gap(size, senders int) time.Duration {
-	return time.Duration(float64(Airtime(size)) * float64(senders) / float64(p))
+func (p Part) Gap(airtime time.Duration, senders int) time.Duration {
+	return time.Duration(float64(airtime) * float64(senders) / float64(p))
 }

@@ -15,9 +15,9 @@ import (
 
 // An Owner is the link layer, as one link sees it.
 type Owner interface {
-	// Wake tells that the link has receipts or a poll to send, or room in a window.
+	// Wake tells that the link has acks or a poll to send, or room in a window.
 	Wake()
-	// Settled gives back the packets that a receipt confirmed, and those that it showed to be lost.
+	// Settled gives back the packets that an ack confirmed, and those that it showed to be lost.
 	Settled(arrived, lost queue.List)
 	// Silent gives back all in flight, after some calls in a row that had no answer.
 	Silent(calls int, lost queue.List)
@@ -29,12 +29,8 @@ type Owner interface {
 	Measured(r wire.Rate)
 }
 
-// A Link holds both directions of the hops between this node and one neighbour.
-type Link struct {
-	// Rich says that the neighbour has wire.Segments. Without, every packet is
-	// plain and confirmed at once, and all data shares a lane.
-	Rich bool
-
+// An ARQ holds both directions of the hops between this node and one neighbour.
+type ARQ struct {
 	node    *node.Node
 	channel *Channel
 	owner   Owner
@@ -52,23 +48,15 @@ type lane struct {
 }
 
 // New returns the state of a link that shares a channel with others.
-func New(n *node.Node, c *Channel, owner Owner) *Link {
-	l := &Link{node: n, channel: c, owner: owner}
+func New(n *node.Node, c *Channel, owner Owner) *ARQ {
+	l := &ARQ{node: n, channel: c, owner: owner}
 	l.timeout = n.NewTimer(l.timeOut)
-	l.receiptTimer = n.NewTimer(l.receiptsDue)
+	l.ackTimer = n.NewTimer(l.acksDue)
 	l.name = uint16(n.Rand.Uint32())
 	return l
 }
 
-// sendLane returns the lane that packets of a priority take.
-func (l *Link) sendLane(p wire.Priority) *lane {
-	if !l.Rich && p != wire.Control {
-		p = wire.BestEffort
-	}
-	return l.lane(p)
-}
-
-func (l *Link) lane(p wire.Priority) *lane {
+func (l *ARQ) lane(p wire.Priority) *lane {
 	if l.lanes[p] == nil {
 		l.lanes[p] = &lane{priority: p, outgoing: outgoing{number: wire.Number(l.node.Rand.Uint32()).Next(), window: minWindow}}
 	}
@@ -76,16 +64,16 @@ func (l *Link) lane(p wire.Priority) *lane {
 }
 
 // Gate returns what holds back the packets of a priority while too many are unconfirmed.
-func (l *Link) Gate(p wire.Priority) *queue.Gate { return &l.sendLane(p).gate }
+func (l *ARQ) Gate(p wire.Priority) *queue.Gate { return &l.lane(p).gate }
 
 // Urgent reports whether the link has something to send that should not wait for a packet.
-func (l *Link) Urgent() bool { return l.receiptsUrgent || l.pollDue }
+func (l *ARQ) Urgent() bool { return l.acksUrgent || l.pollDue }
 
-// Asked reports whether receipts should leave with any packet that waits for the neighbour.
-func (l *Link) Asked() bool { return l.receiptsAsked || l.Urgent() }
+// Asked reports whether acks should leave with any packet that waits for the neighbour.
+func (l *ARQ) Asked() bool { return l.acksAsked || l.Urgent() }
 
 // Polling reports whether Polls has any.
-func (l *Link) Polling() bool { return l.pollDue }
+func (l *ARQ) Polling() bool { return l.pollDue }
 
-// Idle reports whether nothing is in flight, and no receipt is owed.
-func (l *Link) Idle() bool { return !l.timeout.Pending() && !l.receiptTimer.Pending() && !l.Urgent() }
+// Idle reports whether nothing is in flight, and no ack is owed.
+func (l *ARQ) Idle() bool { return !l.timeout.Pending() && !l.ackTimer.Pending() && !l.Urgent() }

@@ -10,7 +10,6 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/core/hop"
-	"terminode/internal/core/ip"
 	"terminode/internal/core/node"
 	"terminode/internal/core/queue"
 	"terminode/internal/test/meshtest"
@@ -19,7 +18,7 @@ import (
 
 // An end is one side of a link, with all that it has been told.
 type end struct {
-	*hop.Link
+	*hop.ARQ
 	node    *node.Node
 	scratch hop.Scratch
 	seq     uint32
@@ -50,18 +49,18 @@ func numbers(l queue.List) (seqs []uint32) {
 }
 
 func newEnd(now clock.Time, seed uint64) *end {
-	e := &end{node: node.New(now, node.Config{}, rand.New(rand.NewPCG(seed, 0)), nil)}
-	e.Link = hop.New(e.node, hop.NewChannel(&e.node.Clock), e)
-	e.Rich = true
+	e := &end{}
+	e.node, _ = node.New(now, node.Config{}, rand.New(rand.NewPCG(seed, 0)), nil)
+	e.ARQ = hop.New(e.node, hop.NewChannel(&e.node.Clock), e)
 	return e
 }
 
 // A pair sends from a to b.
 type pair struct {
 	*testing.T
-	a, b     *end
-	cut      bool
-	receipts int // frames
+	a, b *end
+	cut  bool
+	acks int // frames
 	// Of the last segment:
 	bytes    int
 	template uint16
@@ -78,8 +77,7 @@ func (p *pair) send(size int, lose bool) bool {
 	p.a.seq++
 	e := &queue.Item{}
 	e.Packet = wire.Packet{Src: alice, Dst: bob, Seq: p.a.seq, Payload: meshtest.Datagram(alice.IPv6(), bob.IPv6(), uint64(p.a.seq), size)}
-	flow := ip.Classify(&e.Packet)
-	e.Hash, e.Headers = flow.Hash, flow.Headers
+	e.Hash = e.Packet.FlowHash()
 	seg := p.a.Send(e, true, &p.a.scratch)
 	if lose {
 		return false
@@ -119,8 +117,8 @@ func (p *pair) run(d time.Duration) {
 		if !p.b.Urgent() {
 			continue
 		}
-		p.receipts++
-		for r := range p.b.Receipts {
+		p.acks++
+		for r := range p.b.Acks {
 			if err := r.Parse(r.Append(nil)); err != nil {
 				p.Fatal(err)
 			}
@@ -152,15 +150,15 @@ func TestEachPacketIsSettledOnceAndTruly(t *testing.T) {
 	}
 }
 
-func TestASteadyStreamHasFewReceiptsAndShortHeaders(t *testing.T) {
-	const packets, size, ipAndUDP = 40_000, 1000, 48 // more than the numbers hold
+func TestASteadyStreamHasFewAcksAndShortHeaders(t *testing.T) {
+	const packets, size = 40_000, 1000 // more than the numbers hold
 	p := newPair(t, 1)
 	for range packets {
 		p.send(size, false)
 		p.run(200 * time.Microsecond)
 	}
-	if headers := p.bytes - (size - ipAndUDP); p.receipts > packets/8 || headers > 20 || len(p.a.lost) > 0 {
-		t.Errorf("%d receipts for %d packets with %d bytes of headers, and %d lost", p.receipts, packets, headers, len(p.a.lost))
+	if headers := p.bytes - size; p.acks > packets/8 || headers > 11 || len(p.a.lost) > 0 {
+		t.Errorf("%d acks for %d packets with %d bytes of headers, and %d lost", p.acks, packets, headers, len(p.a.lost))
 	}
 }
 
@@ -179,7 +177,7 @@ func TestASilentNeighborIsNoticedWithinHalfASecond(t *testing.T) {
 	}
 }
 
-func TestTheWindowShutsUntilAReceiptComes(t *testing.T) {
+func TestTheWindowShutsUntilAnAckComes(t *testing.T) {
 	p := newPair(t, 1)
 	gate := p.a.Gate(wire.BestEffort)
 	for i := 0; i < 100 && !gate.Shut; i++ {
@@ -189,7 +187,7 @@ func TestTheWindowShutsUntilAReceiptComes(t *testing.T) {
 		t.Errorf("%d packets left, and the gate for voice is %+v", p.a.seq, p.a.Gate(wire.Voice))
 	}
 	if p.run(time.Millisecond); gate.Shut {
-		t.Error("the receipt did not open it")
+		t.Error("the ack did not open it")
 	}
 }
 

@@ -8,13 +8,11 @@ import (
 )
 
 const (
-	// maxHold is how long a receipt that nobody asked for waits for a frame to ride on.
+	// maxHold is how long an ack that nobody asked for waits for a frame to ride on.
 	maxHold = 280 * time.Millisecond
-	// lazyHold is the same on a crowded channel, where receipts would be a large part of the load.
+	// lazyHold is the same on a crowded channel, where acks would be a large part of the load.
 	lazyHold = 2 * time.Second
-	// Release 1 does not say when it needs one. In its streams a receipt waits streamHold, for up to askEvery packets.
-	streamHold = 3 * time.Millisecond
-	maxRun     = 4096
+	maxRun   = 4096
 
 	// A neighbour is asked to pause a flow whose packets wait here longer than pauseAbove.
 	pauseAbove = 20 * time.Millisecond
@@ -22,19 +20,19 @@ const (
 )
 
 type receiver struct {
-	receiptTimer   *clock.Timer
-	receiptsUrgent bool
-	receiptsAsked  bool          // and they wait a moment for a packet to ride with
-	heard          clock.Time    // the latest packet of an application
-	arrived        clock.Time    // the latest large packet
-	gap            time.Duration // between those: about the median
-	streak         int           // of large packets that came in quick succession
+	ackTimer   *clock.Timer
+	acksUrgent bool
+	acksAsked  bool          // and they wait a moment for a packet to ride with
+	heard      clock.Time    // the latest packet of an application
+	arrived    clock.Time    // the latest large packet
+	gap        time.Duration // between those: about the median
+	streak     int           // of large packets that came in quick succession
 }
 
 type incoming struct {
-	receipt wire.Receipt
+	ack wire.Ack
 	// earlier is a run that a gap ended before it was confirmed.
-	earlier     wire.Receipt
+	earlier     wire.Ack
 	owed        int // segments
 	owesEarlier bool
 	lastAt      clock.Time
@@ -45,13 +43,11 @@ type incoming struct {
 type Arrival struct {
 	At   clock.Time // as the driver saw it, which may be before the node's time
 	Size int
-	// Plain says that its sender cannot ask for receipts.
-	Plain bool
 }
 
 // Receive takes a segment, and reports whether it held a packet, which it puts into p.
 // The packet is valid until s is used again.
-func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch) (ok bool, err error) {
+func (l *ARQ) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch) (ok bool, err error) {
 	body, known := l.restore(seg, s)
 	if ok = known && seg.Form != wire.Empty; ok {
 		if err := p.Parse(body); err != nil {
@@ -63,38 +59,35 @@ func (l *Link) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch)
 	}
 	ln, hold := l.lane(seg.Lane), maxHold
 	in := &ln.incoming
-	expects := a.Plain && !seg.Lazy
-	if expects {
-		hold = streamHold
-	} else if seg.Lazy {
+	if seg.Lazy {
 		hold = lazyHold
 	}
-	if seg.Ask || expects && (a.At.Sub(in.lastAt) > streamHold || in.owed >= askEvery) {
+	if seg.Ask {
 		hold = 0
 	}
 	// Where packets go both ways, as TCP's do, one will soon leave.
 	if seg.Ask && seg.Form != wire.Empty && seg.Lane != wire.Control && l.Company() > 0 && l.node.Since(l.sent) < streamGap {
-		hold, l.receiptsAsked = l.Company(), true
+		hold, l.acksAsked = l.Company(), true
 		l.owner.Wake()
 	}
-	switch follows := seg.Number == in.receipt.Last.Next(); {
-	case in.lastAt == 0 && known && !a.Plain: // the first is no gap
+	switch follows := seg.Number == in.ack.Last.Next(); {
+	case in.lastAt == 0 && known: // the first is no gap
 	case !follows || !known:
 		if in.owed > 0 && !in.owesEarlier {
-			in.earlier, in.owesEarlier = in.receipt, true
+			in.earlier, in.owesEarlier = in.ack, true
 		}
-		in.receipt.Run, hold = 0, 0
+		in.ack.Run, hold = 0, 0
 	case seg.Timed && a.At >= in.lastAt:
-		in.receipt.Rate = wire.RateOf(wire.MbitsFor(a.Size, float64(a.At.Sub(in.lastAt))/float64(time.Microsecond)))
+		in.ack.Rate = wire.RateOf(wire.MbitsFor(a.Size, float64(a.At.Sub(in.lastAt))/float64(time.Microsecond)))
 	}
 	if known { // otherwise a run of none has it sent again, in full
-		in.receipt.Run = min(in.receipt.Run+1, maxRun)
+		in.ack.Run = min(in.ack.Run+1, maxRun)
 	}
-	in.receipt.Lane, in.receipt.Last, in.lastAt = seg.Lane, seg.Number, a.At
-	in.receipt.Pause, in.receipt.Ahead = 0, 0
+	in.ack.Lane, in.ack.Last, in.lastAt = seg.Lane, seg.Number, a.At
+	in.ack.Pause, in.ack.Ahead = 0, 0
 	in.owed++
 	l.noteStream(a)
-	l.receiptTimer.Within(hold)
+	l.ackTimer.Within(hold)
 	return ok, nil
 }
 
@@ -107,7 +100,7 @@ const (
 	maxWait  = 30 * time.Millisecond
 )
 
-func (l *Link) noteStream(a Arrival) {
+func (l *ARQ) noteStream(a Arrival) {
 	if a.Size < timedSize {
 		return
 	}
@@ -123,60 +116,60 @@ func (l *Link) noteStream(a Arrival) {
 	l.streak++
 }
 
-// Company returns how long a small packet or a receipt may wait for another to share its frame. That
+// Company returns how long a small packet or an ack may wait for another to share its frame. That
 // is zero unless the neighbour is sending so much that both kinds are soon due.
-func (l *Link) Company() time.Duration {
+func (l *ARQ) Company() time.Duration {
 	const settled = 32 // by then TCP has left slow start, or can afford the wait
-	if !l.Rich || l.streak < settled || l.node.Since(l.arrived) >= streamGap {
+	if l.streak < settled || l.node.Since(l.arrived) >= streamGap {
 		return 0
 	}
 	return min(waitGaps*l.gap, maxWait)
 }
 
 // Backlogged tells that the packet just received has joined others of its flow, which have waited so long.
-func (l *Link) Backlogged(p wire.Priority, wait time.Duration) {
+func (l *ARQ) Backlogged(p wire.Priority, wait time.Duration) {
 	in, now := &l.lane(p).incoming, l.node.Now()
 	if wait > pauseAbove && now >= in.paused {
-		in.receipt.Pause = min(wait-pauseAbove/2, maxPause)
-		in.paused = now.Add(in.receipt.Pause)
-		l.receiptTimer.Within(0)
+		in.ack.Pause = min(wait-pauseAbove/2, maxPause)
+		in.paused = now.Add(in.ack.Pause)
+		l.ackTimer.Within(0)
 	}
 }
 
 // Foresee tells how long the packet just received will wait on the rest of its way.
-func (l *Link) Foresee(p wire.Priority, ahead time.Duration) { l.lane(p).receipt.Ahead = ahead }
+func (l *ARQ) Foresee(p wire.Priority, ahead time.Duration) { l.lane(p).ack.Ahead = ahead }
 
-func (l *Link) receiptsDue() {
-	l.receiptsUrgent = true
+func (l *ARQ) acksDue() {
+	l.acksUrgent = true
 	l.owner.Wake()
 }
 
-// Owes returns how many receipts the next frame to the neighbour should carry.
-func (l *Link) Owes() (receipts int) {
+// Owes returns how many acks the next frame to the neighbour should carry.
+func (l *ARQ) Owes() (acks int) {
 	for _, ln := range l.lanes {
 		if ln != nil && ln.owed > 0 {
-			if receipts++; ln.owesEarlier {
-				receipts++
+			if acks++; ln.owesEarlier {
+				acks++
 			}
 		}
 	}
-	return receipts
+	return acks
 }
 
-// Receipts yields all that are owed, for a frame that leaves now.
-func (l *Link) Receipts(yield func(wire.Receipt) bool) {
-	l.receiptTimer.Stop()
-	l.receiptsUrgent, l.receiptsAsked = false, false
+// Acks yields all that are owed, for a frame that leaves now.
+func (l *ARQ) Acks(yield func(wire.Ack) bool) {
+	l.ackTimer.Stop()
+	l.acksUrgent, l.acksAsked = false, false
 	for _, ln := range l.lanes {
 		if ln == nil || ln.owed == 0 {
 			continue
 		}
-		r := ln.receipt
+		r := ln.ack
 		r.Held = max(0, l.node.Since(ln.lastAt))
 		ln.earlier.Held = r.Held
 		if ln.owesEarlier && !yield(ln.earlier) || !yield(r) {
 			return
 		}
-		ln.owed, ln.owesEarlier, ln.receipt.Rate = 0, false, 0
+		ln.owed, ln.owesEarlier, ln.ack.Rate = 0, false, 0
 	}
 }

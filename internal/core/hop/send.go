@@ -11,7 +11,7 @@ import (
 const (
 	// The window is how many bytes may be unconfirmed. It grows while they spend less than
 	// queueTarget in queues, so the driver's own stays short even if it never pushes back.
-	// A small window costs many receipts, so it may add windowCredit over its size in packets.
+	// A small window costs many acks, so it may add windowCredit over its size in packets.
 	fullPacket   = wire.MTU + perPacket
 	perPacket    = 100
 	minWindow    = 3 * fullPacket // also the first: what a bad link is given blocks the driver for all others
@@ -19,15 +19,15 @@ const (
 	queueTarget  = 10 * time.Millisecond
 	windowCredit = 300 * time.Millisecond
 
-	// A steady link is asked for a receipt when half its window is used, or after so many packets or so long.
+	// A steady link is asked for an ack when half its window is used, or after so many packets or so long.
 	askEvery     = 64
 	askAfter     = 150 * time.Millisecond
 	poorAskAfter = 100 * time.Millisecond // on a link that is not steady
 	lazyAskAfter = 900 * time.Millisecond
-	// trustSpell is how long one receipt vouches for a link.
+	// trustSpell is how long one ack vouches for a link.
 	trustSpell = 2 * time.Second
 
-	// Before a link gives up more than fewPackets, it polls: the neighbour may only be slow, or a receipt lost.
+	// Before a link gives up more than fewPackets, it polls: the neighbour may only be slow, or an ack lost.
 	fewPackets = 2
 	maxPolls   = 2
 
@@ -46,7 +46,7 @@ type sender struct {
 	timeout          *clock.Timer
 	backlog          time.Duration // in the driver
 	backOff          int
-	polls            int  // since the last receipt
+	polls            int  // since the last ack
 	led              bool // the latest segment was a lead
 	pollDue          bool
 	confirmed        clock.Time
@@ -63,14 +63,14 @@ type outgoing struct {
 	bytes   int // of flight
 	window  int
 	gate    queue.Gate
-	cramped bool // the window has held a packet back, or cost a receipt, since the last one
+	cramped bool // the window has held a packet back, or cost an ack, since the last one
 	asked   clock.Time
-	due     clock.Time // when the first receipt for flight leaves at the latest
+	due     clock.Time // when the first ack for flight leaves at the latest
 	unasked struct {
 		packets, bytes int
 		since          clock.Time
 	}
-	// overdue is the last packet that timed out, whose receipt may still come.
+	// overdue is the last packet that timed out, whose ack may still come.
 	overdue struct {
 		number wire.Number
 		sent   clock.Time
@@ -81,16 +81,16 @@ func weight(e *queue.Item) int { return len(e.Packet.Payload) + perPacket }
 
 // Send numbers a packet that leaves now, and keeps it until it is settled. The segment's
 // body is valid until the next call.
-func (l *Link) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
-	ln, now := l.sendLane(e.Priority), l.node.Now()
+func (l *ARQ) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
+	ln, now := l.lane(e.Priority), l.node.Now()
 	ln.number, l.sent = ln.number.Next(), now
 	hold, patience := maxHold, askAfter
 	seg := wire.Segment{Lane: ln.priority, Number: ln.number, Lazy: l.channel.crowded()}
 	if seg.Lazy {
 		hold, patience = lazyHold, lazyAskAfter
 	}
-	seg.Timed, l.led = l.led, false // a receipt reports only one rate, so each timed frame asks for its own
-	seg.Ask = ln.wantsReceipt(now, e, patience) || seg.Timed || l.inDoubt(ln, e, steady)
+	seg.Timed, l.led = l.led, false // an ack reports only one rate, so each timed frame asks for its own
+	seg.Ask = ln.wantsAck(now, e, patience) || seg.Timed || l.inDoubt(ln, e, steady)
 	l.shorten(&seg, e, s)
 
 	e.Number, e.Since, e.Due = ln.number, now, now.Add(hold)
@@ -106,21 +106,21 @@ func (l *Link) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
 	return seg
 }
 
-// inDoubt reports whether a packet cannot wait for a receipt in due course.
-func (l *Link) inDoubt(ln *lane, e *queue.Item, steady bool) bool {
+// inDoubt reports whether a packet cannot wait for an ack in due course.
+func (l *ARQ) inDoubt(ln *lane, e *queue.Item, steady bool) bool {
 	n := l.node
 	switch {
-	case !l.Rich || e.Tries > 0 || l.backOff > 0 || l.size.step > 0:
+	case e.Tries > 0 || l.backOff > 0 || l.size.step > 0:
 		return true
 	case !steady:
 		return e.Priority == wire.Control || ln.asked == 0 || n.Since(ln.asked) >= poorAskAfter
-	case l.heard != 0 && n.Since(l.heard) < maxHold: // it is there, and the receipt will soon have a packet to ride on
+	case l.heard != 0 && n.Since(l.heard) < maxHold: // it is there, and the ack will soon have a packet to ride on
 		return false
 	}
 	return e.Priority == wire.Control || ln.flight.Len() == 0 && (l.confirmed == 0 || n.Since(l.confirmed) > trustSpell)
 }
 
-func (o *outgoing) wantsReceipt(now clock.Time, e *queue.Item, patience time.Duration) bool {
+func (o *outgoing) wantsAck(now clock.Time, e *queue.Item, patience time.Duration) bool {
 	u := &o.unasked
 	if u.packets == 0 {
 		u.since = now
@@ -137,10 +137,10 @@ func (ln *lane) adjustGate() {
 }
 
 // Limit returns the largest part to send a frame of some size in.
-func (l *Link) Limit(size int) int { return l.size.limit(l.node.Now(), size) }
+func (l *ARQ) Limit(size int) int { return l.size.limit(l.node.Now(), size) }
 
 // DueForTiming is told of each frame that is to carry a packet, and reports whether to measure the link with it.
-func (l *Link) DueForTiming(size int) bool {
+func (l *ARQ) DueForTiming(size int) bool {
 	if size < timedSize {
 		return false
 	}
@@ -152,12 +152,12 @@ func (l *Link) DueForTiming(size int) bool {
 		each, every = each/eagerness, every/eagerness
 	}
 	l.sentLarge = l.node.Now()
-	return l.Rich && l.untimed >= each && l.node.Since(l.timed) >= every && l.size.step == 0 && l.backOff == 0
+	return l.untimed >= each && l.node.Since(l.timed) >= every && l.size.step == 0 && l.backOff == 0
 }
 
 // Lead returns an empty segment that starts the neighbour's clock. It must leave
 // in a frame of its own, right before that of the packet to be timed.
-func (l *Link) Lead(p wire.Priority) wire.Segment {
+func (l *ARQ) Lead(p wire.Priority) wire.Segment {
 	l.timed, l.untimed, l.timings = l.node.Now(), 0, min(l.timings+1, firstTimed)
 	l.channel.timings = min(l.channel.timings+1, channelTimed)
 	l.led = true
@@ -170,11 +170,11 @@ func (ln *lane) empty() wire.Segment {
 }
 
 // Polls yields the segments that ask after overdue packets, if any are due.
-func (l *Link) Polls(yield func(wire.Segment) bool) {
-	due := l.pollDue && l.Rich
-	if l.pollDue = false; !due {
+func (l *ARQ) Polls(yield func(wire.Segment) bool) {
+	if !l.pollDue {
 		return
 	}
+	l.pollDue = false
 	for _, ln := range l.lanes {
 		if ln == nil || ln.flight.Len() == 0 {
 			continue
@@ -186,8 +186,8 @@ func (l *Link) Polls(yield func(wire.Segment) bool) {
 	}
 }
 
-// Settle takes a receipt.
-func (l *Link) Settle(r *wire.Receipt) {
+// Settle takes an ack.
+func (l *ARQ) Settle(r *wire.Ack) {
 	ln := l.lanes[r.Lane]
 	if ln == nil || ln.number.Since(r.Last) < 0 {
 		return
@@ -231,7 +231,7 @@ func (l *Link) Settle(r *wire.Receipt) {
 	l.owner.Wake()
 }
 
-func (l *Link) adjustWindow(ln *lane, last *queue.Item, r *wire.Receipt, packets int) {
+func (l *ARQ) adjustWindow(ln *lane, last *queue.Item, r *wire.Ack, packets int) {
 	took := l.node.Since(last.Since) - r.Held
 	l.sample(took, weight(last))
 	switch bytes := packets * weight(last); {
@@ -243,8 +243,8 @@ func (l *Link) adjustWindow(ln *lane, last *queue.Item, r *wire.Receipt, packets
 	ln.cramped = false
 }
 
-// heed passes on what a receipt says of the flow of the last packet that it confirms.
-func (l *Link) heed(r *wire.Receipt, last *queue.Item) {
+// heed passes on what an ack says of the flow of the last packet that it confirms.
+func (l *ARQ) heed(r *wire.Ack, last *queue.Item) {
 	if r.Pause > 0 {
 		l.owner.Pause(last.Key, r.Pause)
 	}
@@ -268,7 +268,7 @@ func (ln *lane) review() {
 	}
 }
 
-func (l *Link) rearm() {
+func (l *ARQ) rearm() {
 	due := clock.Never
 	for _, ln := range l.lanes {
 		if ln != nil && ln.flight.Len() > 0 {
@@ -282,7 +282,7 @@ func (l *Link) rearm() {
 	}
 }
 
-func (l *Link) timeOut() {
+func (l *ARQ) timeOut() {
 	packets, largest := 0, 0
 	for _, ln := range l.lanes {
 		if ln == nil {
@@ -293,7 +293,7 @@ func (l *Link) timeOut() {
 			ln.overdue.number, ln.overdue.sent = e.Number, e.Since
 		}
 	}
-	if l.Rich && l.polls < maxPolls && (l.polls > 0 || l.backOff == 0) && (packets > fewPackets || l.channel.Busy()) {
+	if l.polls < maxPolls && (l.polls > 0 || l.backOff == 0) && (packets > fewPackets || l.channel.Busy()) {
 		l.polls, l.pollDue, l.backOff = l.polls+1, true, 1
 		l.timeout.After(l.retransmitTimeout())
 		l.owner.Wake()
@@ -306,7 +306,7 @@ func (l *Link) timeOut() {
 }
 
 // recall empties every lane's flight.
-func (l *Link) recall() (flight queue.List) {
+func (l *ARQ) recall() (flight queue.List) {
 	l.polls, l.pollDue = 0, false
 	for _, ln := range l.lanes {
 		if ln == nil {

@@ -7,17 +7,15 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
-	"terminode/internal/core/ip"
 	"terminode/internal/core/queue"
 	"terminode/internal/wire"
 )
 
-// The headers of a flow's packets, the mesh's and IP's, differ in a few bytes. So once a
-// neighbour has confirmed one packet as a template, the next carry only those bytes.
-// Payloads are left alone, so that a frame's length tells nothing of them.
+// The mesh's headers of a flow's packets differ in a few bytes. So once a neighbour
+// has confirmed one packet as a template, the next carry only those bytes.
 const (
 	slots = 16 // a template's name is its slot, plus a multiple of this
-	// maxHeaders is the most bytes of either kind of header that a template holds.
+	// maxHeaders is the most bytes of header that a template holds.
 	maxHeaders = 128
 	// A slot is given to another flow once it has been unused for slotRest.
 	slotRest = 2 * time.Second
@@ -32,8 +30,8 @@ type templates struct {
 }
 
 type template struct {
-	name    uint16    // never zero
-	headers [2][]byte // the mesh's and the payload's
+	name   uint16 // never zero
+	header []byte
 
 	// The sender's:
 	flow      uint32
@@ -46,20 +44,17 @@ type template struct {
 // Scratch is memory that the links of a node share.
 type Scratch struct{ whole, short, restored []byte }
 
-func (t *template) set(name uint16, body []byte, p *wire.Packet, headers int) {
-	mesh := len(body) - len(p.Payload)
-	t.name = name
-	t.headers[0] = append(t.headers[0][:0], body[:min(mesh, maxHeaders)]...)
-	t.headers[1] = append(t.headers[1][:0], p.Payload[:min(headers, maxHeaders)]...)
+func (t *template) set(name uint16, body []byte, p *wire.Packet) {
+	t.name, t.header = name, append(t.header[:0], body[:min(len(body)-len(p.Payload), maxHeaders)]...)
 }
 
 // shorten puts a packet into a segment, in the shortest form that the neighbour can read.
-func (l *Link) shorten(seg *wire.Segment, e *queue.Item, s *Scratch) {
+func (l *ARQ) shorten(seg *wire.Segment, e *queue.Item, s *Scratch) {
 	p := &e.Packet
 	s.whole = p.Append(s.whole[:0])
 	seg.Form, seg.Body, e.Template = wire.Plain, s.whole, 0
 	mesh := len(s.whole) - len(p.Payload)
-	if !l.Rich || !p.Kind.IsIP() || e.Tries > 0 || mesh > maxHeaders || e.Headers > maxHeaders {
+	if !p.Kind.IsData() || e.Tries > 0 || mesh > maxHeaders {
 		return
 	}
 	slot := l.slotFor(e.Hash)
@@ -67,32 +62,34 @@ func (l *Link) shorten(seg *wire.Segment, e *queue.Item, s *Scratch) {
 		return
 	}
 	t := &l.ours[slot]
-	switch t.used = l.node.Now(); {
+	t.used = l.node.Now()
+	switch {
 	case t.flow != e.Hash || t.name == 0 || t.misfits >= misfits:
 		if l.name += slots; l.name < slots {
 			l.name += slots
 		}
-		t.set(l.name/slots*slots+uint16(slot), s.whole, p, e.Headers)
+		t.set(l.name/slots*slots+uint16(slot), s.whole, p)
 		t.flow, t.confirmed, t.best, t.misfits = e.Hash, false, math.MaxInt32, 0
 		seg.Form = wire.Defining
 	case !t.confirmed:
 		return
 	default:
-		s.short = appendChanges(appendChanges(s.short[:0], s.whole[:mesh], t.headers[0]), p.Payload[:e.Headers], t.headers[1])
-		if t.best, t.misfits = min(t.best, len(s.short)), t.misfits+1; len(s.short) < min(t.best+drift, (mesh+e.Headers)/2+drift) {
+		s.short = appendChanges(s.short[:0], s.whole[:mesh], t.header)
+		t.best, t.misfits = min(t.best, len(s.short)), t.misfits+1
+		if len(s.short) < min(t.best, mesh/2)+drift {
 			t.misfits = 0
 		}
-		if len(s.short)+2 >= mesh+e.Headers {
+		if len(s.short)+2 >= mesh {
 			return
 		}
-		s.short = append(s.short, p.Payload[e.Headers:]...)
+		s.short = append(s.short, p.Payload...)
 		seg.Form, seg.Body = wire.Shortened, s.short
 	}
 	seg.Template, e.Template = t.name, t.name
 }
 
 // slotFor returns the flow's slot or one that it may take, or else -1.
-func (l *Link) slotFor(flow uint32) int {
+func (l *ARQ) slotFor(flow uint32) int {
 	slot := slices.IndexFunc(l.ours, func(t template) bool { return t.flow == flow })
 	if slot < 0 {
 		slot = slices.IndexFunc(l.ours, func(t template) bool { return l.node.Since(t.used) > slotRest })
@@ -104,7 +101,7 @@ func (l *Link) slotFor(flow uint32) int {
 }
 
 // settleTemplate starts anew after a loss, which may be because the neighbour has forgotten the template.
-func (l *Link) settleTemplate(e *queue.Item, arrived bool) {
+func (l *ARQ) settleTemplate(e *queue.Item, arrived bool) {
 	if e.Template == 0 {
 		return
 	}
@@ -115,7 +112,7 @@ func (l *Link) settleTemplate(e *queue.Item, arrived bool) {
 	}
 }
 
-func (l *Link) define(seg *wire.Segment, p *wire.Packet) {
+func (l *ARQ) define(seg *wire.Segment, p *wire.Packet) {
 	if seg.Form != wire.Defining {
 		return
 	}
@@ -123,11 +120,11 @@ func (l *Link) define(seg *wire.Segment, p *wire.Packet) {
 	for len(l.theirs) <= slot {
 		l.theirs = append(l.theirs, template{})
 	}
-	l.theirs[slot].set(seg.Template, seg.Body, p, ip.Classify(p).Headers)
+	l.theirs[slot].set(seg.Template, seg.Body, p)
 }
 
 // restore returns a segment's packet in full, unless its template is not known.
-func (l *Link) restore(seg *wire.Segment, s *Scratch) (packet []byte, known bool) {
+func (l *ARQ) restore(seg *wire.Segment, s *Scratch) (packet []byte, known bool) {
 	if seg.Form != wire.Shortened {
 		return seg.Body, true
 	}
@@ -136,11 +133,8 @@ func (l *Link) restore(seg *wire.Segment, s *Scratch) (packet []byte, known bool
 		return nil, false
 	}
 	r := wire.NewReader(seg.Body)
-	s.restored = s.restored[:0]
-	for _, base := range l.theirs[slot].headers {
-		s.restored = applyChanges(s.restored, &r, base)
-	}
-	if s.restored = append(s.restored, r.Rest()...); r.Err() != nil {
+	s.restored = append(applyChanges(s.restored[:0], &r, l.theirs[slot].header), r.Rest()...)
+	if r.Err() != nil {
 		return nil, true // which does not parse
 	}
 	return s.restored, true

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/base/rtt"
 )
 
 const (
@@ -35,29 +36,26 @@ const (
 	backlogMemory = time.Second
 )
 
-// A roundTrip estimates how long a confirmation takes, after RFC 6298.
+// A roundTrip is how long a confirmation takes.
 type roundTrip struct {
-	mean, spread, least time.Duration
-	samples             int // up to slowSamples
+	rtt.Estimator
+	least   time.Duration
+	samples int // up to slowSamples
 }
 
 // sample takes one round trip. Of the first, no more than idle is put down to the way itself.
 func (r *roundTrip) sample(d, idle time.Duration) {
 	if r.samples == 0 {
-		*r = roundTrip{d, d / 2, min(d, idle), 1}
-		return
+		r.least = min(d, idle)
 	}
 	// Samples can be seconds apart, so a handshake or a burst that is over must be forgotten in a few.
-	if d < r.mean/8 {
-		r.mean, r.spread = r.mean/2, r.spread/2
+	if d < r.Smoothed/8 {
+		r.Halve(1, 0)
 	}
+	r.Sample(d)
 	r.samples = min(r.samples+1, slowSamples)
-	r.spread += ((d - r.mean).Abs() - r.spread) / 4
-	r.mean += (d - r.mean) / 8
 	r.least = min(d, r.least+(min(d, 8*r.least)-r.least)/4096) // creeps up, for a link that has become slower
 }
-
-func (r *roundTrip) bound() time.Duration { return r.mean + 4*r.spread }
 
 // A Channel is what the links of one interface share: the air, and the driver's queue.
 type Channel struct {
@@ -85,12 +83,12 @@ func (c *Channel) Busy() bool {
 	if c.slow() {
 		delay = slowBusyDelay
 	}
-	return !c.Wired && c.rtt.mean > c.rtt.least+delay && c.known()
+	return !c.Wired && c.rtt.Smoothed > c.rtt.least+delay && c.known()
 }
 
 func (c *Channel) crowded() bool { return c.slow() && c.Busy() }
 
-func (l *Link) sample(took time.Duration, size int) {
+func (l *ARQ) sample(took time.Duration, size int) {
 	took = max(took, time.Microsecond)
 	if over := took - time.Duration(8*size/ofdmMbits)*time.Microsecond; l.channel.sampled == 0 || over < l.channel.overhead {
 		l.channel.overhead = over
@@ -106,17 +104,17 @@ func (l *Link) sample(took time.Duration, size int) {
 }
 
 // Backlog returns how long a packet that leaves now is likely to wait in the driver.
-func (l *Link) Backlog() time.Duration {
+func (l *ARQ) Backlog() time.Duration {
 	if l.node.Since(l.confirmed) > backlogMemory {
 		return 0
 	}
 	return min(l.backlog, maxBacklog)
 }
 
-func (l *Link) retransmitTimeout() time.Duration {
+func (l *ARQ) retransmitTimeout() time.Duration {
 	usual := coldTimeout - minTimeout
 	if l.channel.known() {
-		usual = max(l.rtt.bound(), l.channel.rtt.bound())
+		usual = max(l.rtt.Bound(), l.channel.rtt.Bound())
 	}
 	if l.channel.crowded() {
 		usual *= crowdedStretch

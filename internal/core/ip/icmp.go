@@ -100,20 +100,6 @@ func headerV4(src, dst netip.Addr, payload int) []byte {
 	return h
 }
 
-// SumHeader sets the checksum of an IPv4 header.
-func SumHeader(h []byte) {
-	const at = 10
-	h[at], h[at+1] = 0, 0
-	var sum uint32
-	for i := 0; i < len(h); i += 2 {
-		sum += uint32(binary.BigEndian.Uint16(h[i:]))
-	}
-	for sum>>16 != 0 {
-		sum = sum&0xffff + sum>>16
-	}
-	binary.BigEndian.PutUint16(h[at:], ^uint16(sum))
-}
-
 func headerV6(src, dst netip.Addr, payload int) []byte {
 	h := []byte{6 << 4, 0, 0, 0, 0, 0, protocolICMPv6, hopLimit}
 	binary.BigEndian.PutUint16(h[4:], uint16(payload))

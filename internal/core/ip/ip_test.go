@@ -1,7 +1,7 @@
 package ip_test
 
 import (
-	"bytes"
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"testing"
@@ -23,26 +23,24 @@ func FuzzHeaders(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, packet []byte) {
-		for _, kind := range []wire.Kind{wire.KindIP, wire.KindMeshIPv6, wire.KindGeocast} {
-			if flow := ip.Classify(&wire.Packet{Kind: kind, Payload: packet}); flow.Headers > len(packet) {
-				t.Errorf("as %v it has %d bytes of headers", kind, flow.Headers)
-			}
-		}
+		ip.Context{}.Expand(nil, packet) // must not fail on anything
 		src, dst, ok := ip.Addresses(packet)
 		if !ok {
 			return
 		}
-		if flow := ip.Classify(&wire.Packet{Kind: wire.KindIP, Payload: packet}); flow.Priority != ip.Priority(packet) {
+		if flow := ip.Classify(packet); flow.Priority != ip.Priority(packet) {
 			t.Errorf("its priority is both %v and %v", flow.Priority, ip.Priority(packet))
 		}
 		checkErrors(t, packet, src, dst)
 		if ip.IsChatter(packet) && src.Is4() && packet[9] != igmp[9] {
 			t.Error("what is no IGMP is taken for it")
 		}
-		if src.Is6() {
-			if back, _ := ip.Expand(nil, ip.Compress(nil, packet), wire.ID{}, wire.ID{}); !bytes.Equal(back[:8], packet[:8]) || !bytes.Equal(back[40:], packet[40:]) {
-				t.Errorf("it comes back from compression as %x", back)
-			}
+		checkCompression(t, packet)
+		if packet[0] == 0x45 { // a fuzzer seldom gets these right
+			packet = slices.Clone(packet)
+			binary.BigEndian.PutUint16(packet[2:], uint16(len(packet)))
+			ip.SumHeader(packet[:20])
+			checkCompression(t, packet)
 		}
 	})
 }

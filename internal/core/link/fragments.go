@@ -52,7 +52,7 @@ func (p *port) split(f wire.Frame, limit int) {
 	sum := crc32.ChecksumIEEE(f)
 	for i := range count {
 		part := wire.Fragment{Sum: sum, Index: uint8(i), Count: uint8(count), Data: f[i*size : min(len(f), (i+1)*size)]}
-		b, start := wire.NewFrame(l.part, l.node.Forwarding).Begin()
+		b, start := wire.NewFrame(l.part, l.node.Mode()).Begin()
 		l.part = wire.End(part.Append(b), start, wire.TypeFragment)
 		p.sendWhole(l.part)
 	}

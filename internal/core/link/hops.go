@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"terminode/internal/core/hop"
-	"terminode/internal/core/ip"
 	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/core/queue"
@@ -27,8 +26,9 @@ const (
 type Mode interface {
 	// Take takes a packet from a neighbour, before node.Received.
 	Take(from wire.ID, p *wire.Packet)
-	// Confirmed tells that a neighbour has just confirmed some packets, or with none that it has failed to.
+	// Confirmed tells that a neighbour has just confirmed some packets, and Unconfirmed that it has failed to.
 	Confirmed(by wire.ID, packets int)
+	Unconfirmed(by wire.ID)
 	// Lost gives back a packet. If it left, tries has grown, and it may have arrived all the same.
 	Lost(p *wire.Packet, hop node.Hop, tries int)
 }
@@ -36,7 +36,7 @@ type Mode interface {
 type hops struct {
 	mode Mode
 	// upstream is the link that the packet in the mode's hands came by.
-	upstream     *hop.Link
+	upstream     *hop.ARQ
 	upstreamLane wire.Priority
 
 	received wire.Packet // scratch
@@ -50,7 +50,8 @@ func (l *Layer) Confirm(m Mode) { l.mode = m }
 // Send queues a copy of a packet for a neighbour, after some tries that failed. It calls node.Sending when the packet leaves.
 func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 	n := l.node
-	out, addr := l.route(h.Next)
+	route := l.To(h.Next)
+	out, addr := l.ports[route.port.Index], route.addr
 	link := out.Link(addr)
 	if link == nil {
 		link = l.neighbors.Add(&out.Port, addr, h.Next)
@@ -59,8 +60,7 @@ func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 		n.Drop(p, drop.RadioDown)
 		return
 	}
-	flow := ip.Classify(p)
-	e := l.hold(out, queue.Key{To: addr, Priority: flow.Priority, Hash: flow.Hash})
+	e := l.hold(out, queue.Key{To: addr, Priority: p.Priority, Hash: p.FlowHash()})
 	if e == nil {
 		n.Drop(p, drop.QueueFull)
 		return
@@ -68,19 +68,19 @@ func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 	state := l.hopOf(link)
 	link.Used = n.Now()
 	e.Packet.Set(p)
-	e.HasPacket, e.Class, e.Hop, e.Tries, e.Headers = true, node.ClassOf(p.Kind), h, tries, flow.Headers
-	relayed := p.Src != n.ID
-	e.Gate, e.Patient, e.Cost = state.Gate(flow.Priority), relayed || !flow.TCP, wire.Airtime(headerRoom+len(p.Payload), link.Mbits)
+	e.HasPacket, e.Class, e.Hop, e.Tries = true, node.ClassOf(p.Kind), h, tries
+	relayed := p.Src != n.ID()
+	e.Gate, e.Patient, e.Cost = state.Gate(p.Priority), relayed || !p.Is(wire.Elastic), wire.Airtime(headerRoom+len(p.Payload), link.Mbits)
 	var inDriver time.Duration
-	if h.Stream && !flow.TCP {
+	if p.Is(wire.Stream) && !p.Is(wire.Elastic) {
 		e.Paced, inDriver = !relayed, state.Backlog()
 		e.Expires = n.Now().Add(max(streamWait, time.Duration(streamFrames*e.Cost)*time.Microsecond) - p.Waited - inDriver)
 	}
 	// Acknowledgements that have gathered at their source stay together, so no relay need hold them.
-	if flow.BareAck && !relayed && tries == 0 && !state.Asked() {
+	if p.Is(wire.BareAck) && !relayed && tries == 0 && !state.Asked() {
 		e.NotBefore = n.Now().Add(state.Company())
 	}
-	if wait := out.queue.Push(e); l.upstream != nil && flow.Priority != wire.Control {
+	if wait := out.queue.Push(e); l.upstream != nil && p.Priority != wire.Control {
 		if l.upstream.Backlogged(l.upstreamLane, wait+inDriver); e.Expires != 0 {
 			l.upstream.Foresee(l.upstreamLane, out.queue.Prospect(e.Key)+inDriver)
 		}
@@ -88,69 +88,68 @@ func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 	out.timer.Within(0)
 }
 
-func (l *Layer) hopOf(link *neighbor.Link) *hop.Link {
-	if link.Hop == nil {
-		link.Hop = hop.New(l.node, link.Port.Channel, &owner{l.ports[link.Port.Index], link})
-		link.Hop.Rich = link.Abilities&wire.Segments != 0
+func (l *Layer) hopOf(link *neighbor.Link) *hop.ARQ {
+	if link.ARQ == nil {
+		link.ARQ = hop.New(l.node, link.Port.Channel, &owner{l.ports[link.Port.Index], link})
 	}
-	return link.Hop
+	return link.ARQ
 }
 
 // sendPacket sends the packet whose turn it is, with whatever else fits its frame.
 func (p *port) sendPacket(e *queue.Item) {
 	l, link := p.layer, p.Link(e.To)
-	if link == nil || link.Hop == nil { // forgotten while the driver took nothing
+	if link == nil || link.ARQ == nil { // forgotten while the driver took nothing
 		l.discard(e, drop.LinkFailed)
 		return
 	}
-	if p.Medium != status.Cable && link.Hop.DueForTiming(len(e.Packet.Payload)) {
-		p.sendEmpty(link, link.Hop.Lead(e.Priority))
+	if p.Medium != status.Cable && link.ARQ.DueForTiming(len(e.Packet.Payload)) {
+		p.sendEmpty(link, link.ARQ.Lead(e.Priority))
 	}
 	p.sendBundle(link, e)
 }
 
-// sendReceipts sends what a link cannot wait with, and lets a waiting packet ride along.
-func (p *port) sendReceipts(link *neighbor.Link) {
-	if !link.Hop.Polling() {
-		room := p.room(link.Addr) - headerRoom - link.Hop.Owes()*wire.ReceiptSize
+// sendAcks sends what a link cannot wait with, and lets a waiting packet ride along.
+func (p *port) sendAcks(link *neighbor.Link) {
+	if !link.ARQ.Polling() {
+		room := p.room(link.Addr) - headerRoom - link.ARQ.Owes()*wire.AckSize
 		for _, priority := range [...]wire.Priority{wire.Voice, wire.Video, wire.BestEffort} {
-			if e := p.queue.Fill(priority, link.Hop.Gate(priority), link.Hop.Limit(room)); e != nil {
+			if e := p.queue.Fill(priority, link.ARQ.Gate(priority), link.ARQ.Limit(room)); e != nil {
 				p.sendBundle(link, e)
 				break
 			}
 		}
 	}
-	if !link.Hop.Urgent() {
+	if !link.ARQ.Urgent() {
 		return
 	}
-	for poll := range link.Hop.Polls {
+	for poll := range link.ARQ.Polls {
 		p.sendEmpty(link, poll)
 	}
-	if link.Hop.Owes() > 0 {
+	if link.ARQ.Owes() > 0 {
 		p.address(link.Addr, wire.Control, status.Ack)
-		p.send(p.appendReceipts(p.newBundle(), link), math.MaxInt)
+		p.send(p.appendAcks(p.newBundle(), link), math.MaxInt)
 	}
 }
 
 // sendEmpty sends a lead or a poll in its own lane, so that it overtakes none of that lane's packets.
 func (p *port) sendEmpty(link *neighbor.Link, seg wire.Segment) {
 	p.address(link.Addr, seg.Lane, status.Ack)
-	p.send(p.appendReceipts(p.appendSegment(p.newBundle(), link, &seg), link), math.MaxInt)
+	p.send(p.appendAcks(appendSegment(p.newBundle(), &seg), link), math.MaxInt)
 }
 
-func (p *port) newBundle() wire.Frame { return wire.NewFrame(p.layer.bundle, p.layer.node.Forwarding) }
+func (p *port) newBundle() wire.Frame { return wire.NewFrame(p.layer.bundle, p.layer.node.Mode()) }
 
 func (p *port) sendBundle(link *neighbor.Link, e *queue.Item) {
-	l, state := p.layer, link.Hop
+	l, state := p.layer, link.ARQ
 	out, f := p.address(link.Addr, e.Priority, e.Class), p.newBundle()
 	room, priority, gate := p.room(link.Addr), e.Priority, e.Gate
-	for ; e != nil; e = p.queue.Fill(priority, gate, state.Limit(room)-len(f)-headerRoom-state.Owes()*wire.ReceiptSize) {
+	for ; e != nil; e = p.queue.Fill(priority, gate, state.Limit(room)-len(f)-headerRoom-state.Owes()*wire.AckSize) {
 		l.leave(e, link)
 		seg := state.Send(e, link.Quality >= neighbor.Excellent, &l.scratch)
-		f, out.Priority, out.Packets = p.appendSegment(f, link, &seg), seg.Lane, append(out.Packets, &e.Packet)
+		f, out.Priority, out.Packets = appendSegment(f, &seg), seg.Lane, append(out.Packets, &e.Packet)
 	}
-	if len(f)+state.Owes()*wire.ReceiptSize <= room {
-		f = p.appendReceipts(f, link)
+	if len(f)+state.Owes()*wire.AckSize <= room {
+		f = p.appendAcks(f, link)
 	}
 	l.bundle = f
 	p.send(f, state.Limit(len(f)))
@@ -161,7 +160,7 @@ func (l *Layer) leave(e *queue.Item, link *neighbor.Link) {
 	p, h := &e.Packet, e.Hop
 	own := p.Payload
 	if e.Expires != 0 {
-		p.Waited += l.node.Since(e.Since) + link.Hop.Backlog()
+		p.Waited += l.node.Since(e.Since) + link.ARQ.Backlog()
 	}
 	h.Medium, h.Rate = link.Port.Medium, wire.RateOf(link.Mbits)
 	if l.node.Sending(p, h); len(p.Payload) > 0 && (len(own) == 0 || &p.Payload[0] != &own[0]) {
@@ -169,61 +168,40 @@ func (l *Layer) leave(e *queue.Item, link *neighbor.Link) {
 	}
 }
 
-func (p *port) appendSegment(f wire.Frame, link *neighbor.Link, seg *wire.Segment) wire.Frame {
-	if !link.Hop.Rich {
-		return p.appendOldHop(f, seg)
-	}
+func appendSegment(f wire.Frame, seg *wire.Segment) wire.Frame {
 	b, start := f.Begin()
 	return wire.End(seg.Append(b), start, wire.TypeSegment)
 }
 
-func (p *port) appendReceipts(f wire.Frame, link *neighbor.Link) wire.Frame {
-	for r := range link.Hop.Receipts {
-		if b, start := f.Begin(); link.Hop.Rich {
-			f = wire.End(r.Append(b), start, wire.TypeReceipt)
-		} else {
-			f = wire.End(oldAck(&r).Append(b), start, wire.TypeAck)
-		}
+func (p *port) appendAcks(f wire.Frame, link *neighbor.Link) wire.Frame {
+	for r := range link.ARQ.Acks {
+		b, start := f.Begin()
+		f = wire.End(r.Append(b), start, wire.TypeAck)
 	}
 	p.layer.bundle = f
 	return f
 }
 
-func (l *Layer) receiveHop(a *arrival, t wire.Type, body []byte) (err error) {
-	state := l.hopOf(a.link)
-	plain := t != wire.TypeSegment && t != wire.TypeReceipt
-	state.Rich = state.Rich || !plain
-	if t == wire.TypeReceipt || t == wire.TypeAck {
-		var r wire.Receipt
-		if plain {
-			r, err = parseOldAck(body)
-		} else {
-			err = r.Parse(body)
-		}
-		if err == nil {
-			state.Settle(&r)
-		}
-		return err
+func (l *Layer) receiveAck(a *arrival, body []byte) error {
+	var ack wire.Ack
+	err := ack.Parse(body)
+	if err == nil {
+		l.hopOf(a.link).Settle(&ack)
 	}
+	return err
+}
+
+func (l *Layer) receiveSegment(a *arrival, body []byte) error {
 	var seg wire.Segment
-	if plain {
-		seg, err = parseOldHop(t, body)
-	} else {
-		err = seg.Parse(body)
-	}
-	if err != nil {
+	if err := seg.Parse(body); err != nil {
 		return err
 	}
-	arrived := hop.Arrival{At: a.port.arrived, Size: a.size, Plain: plain}
-	if ok, err := state.Receive(&seg, arrived, &l.received, &l.scratch); !ok {
+	state := l.hopOf(a.link)
+	if ok, err := state.Receive(&seg, hop.Arrival{At: a.port.arrived, Size: a.size}, &l.received, &l.scratch); !ok {
 		return err
 	}
-	if state.Rich {
-		l.upstream, l.upstreamLane = state, seg.Lane
-	} else {
-		a.port.unalias(&l.received)
-	}
-	l.received.Wired = l.received.Wired || a.link.Remote()
+	l.upstream, l.upstreamLane = state, seg.Lane
+	l.received.Remote = l.received.Remote || a.link.Remote()
 	l.mode.Take(a.from, &l.received)
 	l.upstream = nil
 	return nil
@@ -241,7 +219,7 @@ type owner struct {
 }
 
 func (o *owner) Wake() {
-	if o.link.Hop.Asked() && !slices.Contains(o.urgent, o.link) {
+	if o.link.ARQ.Asked() && !slices.Contains(o.urgent, o.link) {
 		o.urgent = append(o.urgent, o.link)
 	}
 	if len(o.urgent) > 0 || o.queue.Len() > 0 {
@@ -277,7 +255,7 @@ func (o *owner) Silent(calls int, lost queue.List) {
 func (o *owner) retry(lost queue.List) {
 	l := o.layer
 	l.node.Counters.Retransmitted += uint64(lost.Len())
-	l.mode.Confirmed(o.link.Node.ID, 0)
+	l.mode.Unconfirmed(o.link.Node.ID)
 	for e := lost.Pop(); e != nil; e = lost.Pop() {
 		e.Tries++
 		l.giveBack(e)
@@ -286,6 +264,6 @@ func (o *owner) retry(lost queue.List) {
 
 func (o *owner) Pause(flow queue.Key, d time.Duration) { o.queue.Pause(flow, d) }
 
-func (o *owner) Ahead(flow queue.Key, d time.Duration) { o.queue.Ahead(flow, o.link.Hop.Backlog(), d) }
+func (o *owner) Ahead(flow queue.Key, d time.Duration) { o.queue.Ahead(flow, o.link.ARQ.Backlog(), d) }
 
 func (o *owner) Measured(r wire.Rate) { o.layer.neighbors.Timed(o.link, r) }

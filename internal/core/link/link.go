@@ -61,17 +61,11 @@ type Driver interface {
 	Transmit(f *Outbound)
 }
 
-// A Client takes the messages that are not the layer's own, as a node.Forwarder does.
-type Client interface {
-	Message(from, to wire.ID, t wire.Type, body []byte) error
-	Undelivered(to wire.ID, t wire.Type, body []byte)
-}
-
 // A Layer stands between a node's interfaces and all its other parts.
 type Layer struct {
 	node      *node.Node
 	driver    Driver
-	client    Client
+	onFailure func(to wire.ID, t wire.Type, body []byte)
 	ports     []*port
 	neighbors *neighbor.Table
 	strangers strangers
@@ -83,15 +77,14 @@ type Layer struct {
 	items
 	fragments
 	hops
-	hellos
 }
 
 // New returns the link layer of a node.
-func New(n *node.Node, d Driver, c Client, interfaces []Interface, keys []seal.Key, entropy io.Reader) (*Layer, error) {
+func New(n *node.Node, d Driver, interfaces []Interface, keys []seal.Key, entropy io.Reader) (*Layer, error) {
 	if len(interfaces) == 0 {
 		return nil, errors.New("a node needs an interface or a peer")
 	}
-	l := &Layer{node: n, driver: d, client: c, neighbors: neighbor.NewTable(n), strangers: newStrangers(n), keys: keys, entropy: entropy}
+	l := &Layer{node: n, driver: d, neighbors: neighbor.NewTable(n), strangers: newStrangers(n), keys: keys, entropy: entropy}
 	l.startFragments()
 	for i, in := range interfaces {
 		if in.MTU < MinMTU {
@@ -133,10 +126,5 @@ func (l *Layer) HintRate(port int, to wire.Addr, mbits float64) {
 	}
 }
 
-// route returns where frames for a node go. One that has not been heard lately can only be on the first port.
-func (l *Layer) route(to wire.ID) (*port, wire.Addr) {
-	if nb := l.neighbors.Get(to); nb != nil {
-		return l.ports[nb.Best.Port.Index], nb.Best.Addr
-	}
-	return l.ports[0], wire.Addr(to)
-}
+// Crowd returns the number of neighbours.
+func (l *Layer) Crowd() int { return len(l.neighbors.Nodes()) }

@@ -1,10 +1,10 @@
 package link
 
 import (
-	"math"
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
 	"terminode/internal/core/hop"
 	"terminode/internal/core/neighbor"
 	"terminode/internal/core/queue"
@@ -14,29 +14,21 @@ import (
 	"terminode/internal/wire"
 )
 
-const (
-	// broadcastMbits is what a radio's broadcasts are reckoned at: the daemon sets that rate where it can.
-	broadcastMbits = 6
-	// The share of the air is a mean over about meterMemory.
-	meterMemory = 4 * time.Second
-)
+// The share of the air is a mean over about meterMemory.
+const meterMemory = 4 * time.Second
 
 // A port is an interface at work.
 type port struct {
 	neighbor.Port
 	layer  *Layer
 	mtu    int
-	seal   *seal.Link
+	seal   *seal.Endpoint
 	queue  *queue.Queue
 	timer  *clock.Timer     // runs pump
-	urgent []*neighbor.Link // those with receipts or polls that cannot wait
+	urgent []*neighbor.Link // those with acks or polls that cannot wait
 
 	// aliased says that the address is not the node's ID, so frames start with a wire.Sender.
 	aliased bool
-	listed  wire.Tag // where the next HELLO starts in a crowd
-
-	spent   float64 // microseconds of air, fading, as of metered
-	metered clock.Time
 
 	arrived clock.Time // the frame that is being opened
 	fresh   bool       // and whether it was
@@ -44,7 +36,8 @@ type port struct {
 
 func (l *Layer) newPort(index int) *port {
 	c := &l.node.Clock
-	p := &port{Port: neighbor.Port{Index: index, Channel: hop.NewChannel(c)}, layer: l}
+	p := &port{Port: neighbor.Port{Index: index, Channel: hop.NewChannel(c), Sending: table.Meter{Memory: meterMemory}}, layer: l}
+	l.neighbors.AddPort(&p.Port)
 	p.queue = queue.New(c, func(e *queue.Item) { l.discard(e, drop.QueueFull) })
 	p.timer = c.NewTimer(p.pump)
 	return p
@@ -62,10 +55,11 @@ func (l *Layer) SetInterface(index int, in Interface) error {
 	}
 	p.Name, p.Medium, p.Addr, p.Up = in.Name, in.Medium, in.Addr, !in.Down
 	p.Channel.Wired = in.Medium != status.Radio
-	p.mtu, p.aliased = max(in.MTU, MinMTU), in.Addr != wire.Addr(l.node.ID)
-	p.seal.Fit(l.node.Forwarding, p.mtu)
+	p.mtu, p.aliased = max(in.MTU, MinMTU), in.Addr != wire.Addr(l.node.ID())
+	p.seal.Fit(p.mtu)
 	l.neighbors.Resurvey()
-	if p.timer.Within(0); in.Down {
+	p.timer.Within(0)
+	if in.Down {
 		waiting := p.queue.Withdraw(func(*queue.Item) bool { return true })
 		for e := waiting.Pop(); e != nil; e = waiting.Pop() {
 			if len(e.Frame) == 0 {
@@ -92,20 +86,23 @@ func (p *port) airtime(to wire.Addr, size int) float64 {
 	if link := p.Link(to); link != nil {
 		return wire.Airtime(size, link.Mbits)
 	}
-	if p.Medium == status.Cable {
-		return wire.Airtime(size, neighbor.CableMbits)
-	}
-	return wire.BroadcastAirtime(size, broadcastMbits)
+	return wire.BroadcastAirtime(size, p.BroadcastMbits())
 }
 
-// sending returns the share of the time that the port's frames have taken lately.
-func (p *port) sending() float64 {
-	if n := p.layer.node; n.Since(p.metered) > 0 {
-		p.spent *= math.Exp(-n.Since(p.metered).Seconds() / meterMemory.Seconds())
-		p.metered = n.Now()
-	}
-	return p.spent / float64(meterMemory.Microseconds())
+// BroadcastTime implements seal.Host.
+func (p *port) BroadcastTime(size int) time.Duration {
+	return time.Duration(p.airtime(wire.BroadcastAddr, size) * float64(time.Microsecond))
 }
+
+// BroadcastTime returns how long a broadcast of some bytes, with its seal, holds the slowest port's air.
+func (l *Layer) BroadcastTime(size int) (longest time.Duration) {
+	for _, p := range l.ports {
+		longest = max(longest, p.BroadcastTime(size+seal.MaxOverhead))
+	}
+	return longest
+}
+
+func (p *port) sending() float64 { return p.Sending.Rate(p.layer.node.Now()) }
 
 func (p *port) airShare() float64 { return min(1, p.sending()+p.layer.neighbors.Sending(&p.Port)) }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"terminode/internal/core/neighbor"
+	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
@@ -30,7 +31,7 @@ type arrival struct {
 // Receive takes a frame from the driver, and neither changes nor keeps it.
 func (l *Layer) Receive(in *Inbound) Verdict {
 	n, p := l.node, l.ports[in.Port]
-	if in.To != p.Addr && in.To != wire.BroadcastAddr && !n.Aids.Overhear || l.isOtherPort(p, in.From) {
+	if in.To != p.Addr && in.To != wire.BroadcastAddr && !n.Aids().Overhear || l.isOtherPort(p, in.From) {
 		return Unreadable
 	}
 	n.Counters.FramesReceived++
@@ -63,13 +64,6 @@ func (p *port) Reject(from wire.Addr, reason drop.Reason) {
 	}
 }
 
-// Glimpsed implements seal.Host.
-func (p *port) Glimpsed() {
-	if o := p.layer.observer; o != nil {
-		o.Met()
-	}
-}
-
 // Twins implements seal.Host.
 func (p *port) Twins(addr wire.Addr) {
 	id := wire.ID(addr)
@@ -80,66 +74,62 @@ func (p *port) Twins(addr wire.Addr) {
 func (p *port) Accept(from, to wire.Addr, plain []byte) {
 	l, n := p.layer, p.layer.node
 	mode, messages := wire.Frame(plain).Open()
-	if messages.Err() == nil && !n.Forwarding.WorksWith(mode) {
+	if messages.Err() == nil && !n.Mode().WorksWith(mode) {
 		n.Count(drop.WrongMode)
 		l.strangers.meet(wire.ID(from), drop.WrongMode, mode)
 		return
 	}
 	l.strangers.forget(wire.ID(from))
-	a := arrival{port: p, addr: from, from: senderOf(messages, from), to: wire.ID(to), size: len(plain) + p.seal.Overhead(from)}
+	a := arrival{port: p, addr: from, from: senderOf(&messages, from), to: wire.ID(to), size: len(plain) + p.seal.Overhead(from)}
 	if to == p.Addr {
-		a.to = n.ID
+		a.to = n.ID()
 	}
-	if a.from == n.ID {
+	if a.from == n.ID() {
 		n.Count(drop.Duplicate)
-		p.Twins(wire.Addr(n.ID))
+		p.Twins(wire.Addr(n.ID()))
 		return
 	}
 	p.fresh = true
 	var added bool
-	if a.link, added = l.neighbors.Meet(&p.Port, a.addr, a.from); added && l.observer != nil {
-		l.observer.Met()
+	a.link, added = l.neighbors.Meet(&p.Port, a.addr, a.from)
+	if added {
+		n.Met.Emit(a.from)
 	}
-	if l.dispatch(&a, messages) != nil {
-		n.Count(drop.Malformed)
+	if err := l.dispatch(&a, messages); err != nil {
+		n.Count(node.ReasonOf(err))
 	}
 }
 
-func senderOf(messages wire.Messages, addr wire.Addr) wire.ID {
-	var s wire.Sender
-	if t, body, ok := messages.Next(); ok && t == wire.TypeSender && s.Parse(body) == nil {
-		return s.ID
+// senderOf takes the message that names a frame's sender, if it starts with one.
+func senderOf(messages *wire.Messages, addr wire.Addr) wire.ID {
+	rest := *messages
+	t, body, _ := rest.Next()
+	r := wire.NewReader(body)
+	if id := r.ID(); t == wire.TypeSender && id.Unicast() {
+		*messages = rest
+		return id
 	}
 	return wire.ID(addr)
 }
 
 func (l *Layer) dispatch(a *arrival, messages wire.Messages) error {
 	for t, body, ok := messages.Next(); ok; t, body, ok = messages.Next() {
-		messages.Require(l.message(a, t, body) == nil)
+		if err := l.message(a, t, body); err != nil {
+			return err
+		}
 	}
 	return messages.Err()
 }
 
 func (l *Layer) message(a *arrival, t wire.Type, body []byte) error {
-	switch t {
-	case wire.TypeSender:
-		var s wire.Sender
-		err := s.Parse(body)
-		if err == nil && s.HasIdentity {
-			l.node.Introduce(a.from, s.Identity)
-		}
-		return err
-	case wire.TypeFragment:
+	confirms := l.mode != nil && a.link != nil && a.to == l.node.ID()
+	switch {
+	case t == wire.TypeFragment:
 		return l.receiveFragment(a, body)
-	case wire.TypeSegment, wire.TypeReceipt, wire.TypeHop, wire.TypeLazyHop, wire.TypeAck:
-		if l.mode == nil || a.link == nil || a.to != l.node.ID {
-			return nil
-		}
-		return l.receiveHop(a, t, body)
-	case wire.TypeHello:
-		if l.observer != nil {
-			return l.receiveHello(a, body)
-		}
+	case t == wire.TypeSegment && confirms:
+		return l.receiveSegment(a, body)
+	case t == wire.TypeAck && confirms:
+		return l.receiveAck(a, body)
 	}
-	return l.client.Message(a.from, a.to, t, body)
+	return l.node.Dispatch(node.Message{Type: t, Body: body, From: a.from, To: a.to, Port: a.port.Index, Addr: a.addr, Medium: a.port.Medium})
 }

@@ -44,7 +44,9 @@ func (s *strangers) meet(id wire.ID, reason drop.Reason, mode wire.Mode) {
 	isNews := known.reason != reason || known.mode != mode
 	*known = stranger{reason, mode, n.Now()}
 	switch {
-	case !isNews || reason == drop.Version || !s.news.Take(n.Now()):
+	case !isNews || !s.news.Take(n.Now()):
+	case reason == drop.Version:
+		n.Notify(node.Event{Kind: node.VersionMismatch, Peer: id})
 	case reason == drop.WrongMode:
 		n.Notify(node.Event{Kind: node.ModeMismatch, Peer: id, Mode: mode})
 	default:

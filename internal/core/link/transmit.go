@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"terminode/internal/base/clock"
-	"terminode/internal/core/ip"
+	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/core/queue"
 	"terminode/internal/drop"
@@ -22,54 +22,60 @@ type envelope struct {
 	packet   *wire.Packet // inside it, or nil
 }
 
-// NewFrame implements node.Link.
-func (l *Layer) NewFrame() wire.Frame { return wire.NewFrame(l.frame, l.node.Forwarding) }
+// NewFrame implements node.Transmitter.
+func (l *Layer) NewFrame() wire.Frame { return wire.NewFrame(l.frame, l.node.Mode()) }
 
-// Room implements node.Link.
+// Room implements node.Transmitter.
 func (l *Layer) Room(to wire.ID) int {
-	if to != wire.Broadcast {
-		p, addr := l.route(to)
-		return p.room(addr)
-	}
-	room := math.MaxInt
+	room, route := math.MaxInt, l.To(to)
 	for _, p := range l.ports {
-		room = min(room, p.room(wire.BroadcastAddr))
+		if route.takes(p) {
+			room = min(room, p.room(route.addr))
+		}
 	}
 	return room
 }
 
-// Transmit implements node.Link. Each class of control frames is a flow, so that a run of floods delays no HELLO.
+// Transmit implements node.Transmitter.
 func (l *Layer) Transmit(to wire.ID, f wire.Frame, class status.Class) {
 	priority := wire.Control
 	if class == status.Data {
 		priority = wire.BestEffort
 	}
-	l.TransmitFlow(to, f, class, priority, uint32(class))
+	l.TransmitBy(l.To(to), f, class, priority)
 }
 
-// TransmitFlow is Transmit for a frame that belongs to one of an application's flows.
-func (l *Layer) TransmitFlow(to wire.ID, f wire.Frame, class status.Class, priority wire.Priority, flow uint32) {
-	l.submit(to, f, envelope{class: class, priority: priority, flow: flow, limit: math.MaxInt})
+// Announce implements neighbor.Air.
+func (l *Layer) Announce(p *neighbor.Port, f wire.Frame) {
+	if p.Up {
+		l.TransmitBy(On(p), f, status.Hello, wire.Control)
+	}
 }
 
-// Carry implements node.Link.
+// TransmitBy is Transmit by a route. Each class of control frames is a flow, so that a
+// run of floods delays no HELLO. All data is one, which keeps a digest behind what it names.
+func (l *Layer) TransmitBy(route Route, f wire.Frame, class status.Class, priority wire.Priority) {
+	env := envelope{class: class, priority: priority, limit: math.MaxInt}
+	if priority == wire.Control {
+		env.flow = uint32(class)
+	}
+	l.submit(route, f, env)
+}
+
+// Carry implements node.Transmitter.
 func (l *Layer) Carry(to wire.ID, f wire.Frame, p *wire.Packet, limit int) {
-	flow := ip.Classify(p)
-	l.submit(to, f, envelope{node.ClassOf(p.Kind), flow.Priority, flow.Hash, limit, p})
+	l.submit(l.To(to), f, envelope{node.ClassOf(p.Kind), p.Priority, p.FlowHash(), limit, p})
 }
 
-func (l *Layer) submit(to wire.ID, f wire.Frame, env envelope) {
+func (l *Layer) submit(route Route, f wire.Frame, env envelope) {
 	l.frame = f
-	sent := false
-	if to != wire.Broadcast {
-		p, addr := l.route(to)
-		sent = p.submit(addr, f, env)
-	} else {
-		for _, p := range l.ports {
-			sent = p.submit(wire.BroadcastAddr, f, env) || sent
+	wanted, sent := false, false
+	for _, p := range l.ports {
+		if route.takes(p) {
+			wanted, sent = true, p.submit(route.addr, f, env) || sent
 		}
 	}
-	if !sent {
+	if wanted && !sent {
 		l.refuse(env.packet, drop.RadioDown)
 	}
 }
@@ -98,7 +104,8 @@ func (p *port) submit(to wire.Addr, f wire.Frame, env envelope) bool {
 		return true
 	}
 	e.Class, e.Frame, e.Limit, e.Cost = env.class, append(e.Frame, f...), env.limit, p.airtime(to, len(f))
-	if e.HasPacket = env.packet != nil; e.HasPacket {
+	if env.packet != nil {
+		e.HasPacket = true
 		e.Packet.Set(env.packet)
 	}
 	p.queue.Push(e)
@@ -115,8 +122,9 @@ func (p *port) pump() {
 	for !p.Up || l.driver.Ready(p.Index) {
 		if len(p.urgent) > 0 {
 			link := p.urgent[0]
-			if p.urgent = slices.Delete(p.urgent, 0, 1); link.Hop.Asked() {
-				p.sendReceipts(link)
+			p.urgent = slices.Delete(p.urgent, 0, 1)
+			if link.ARQ.Asked() {
+				p.sendAcks(link)
 			}
 			continue
 		}
@@ -155,7 +163,8 @@ func (p *port) address(to wire.Addr, priority wire.Priority, class status.Class)
 }
 
 func (p *port) send(f wire.Frame, limit int) {
-	if limit = min(limit, p.room(p.layer.out.To)); len(f) > limit {
+	limit = min(limit, p.room(p.layer.out.To))
+	if len(f) > limit {
 		p.split(f, limit)
 	} else {
 		p.sendWhole(f)
@@ -165,16 +174,16 @@ func (p *port) send(f wire.Frame, limit int) {
 func (p *port) sendWhole(f wire.Frame) {
 	l := p.layer
 	if p.aliased {
-		l.signed = append(appendSender(wire.NewFrame(l.signed, l.node.Forwarding), wire.Sender{ID: l.node.ID}), f[1:]...)
+		l.signed = append(appendSender(wire.NewFrame(l.signed, l.node.Mode()), l.node.ID()), f[1:]...)
 		f = l.signed
 	}
 	l.sealed = p.seal.Seal(l.sealed[:0], l.out.To, f)
 	p.emit(l.sealed)
 }
 
-func appendSender(f wire.Frame, s wire.Sender) wire.Frame {
+func appendSender(f wire.Frame, id wire.ID) wire.Frame {
 	b, start := f.Begin()
-	return wire.End(s.Append(b), start, wire.TypeSender)
+	return wire.End(append(b, id[:]...), start, wire.TypeSender)
 }
 
 func (p *port) emit(frame []byte) {
@@ -185,10 +194,7 @@ func (p *port) emit(frame []byte) {
 	}
 	n.Counters.FramesSent[out.Class]++
 	n.Counters.BytesSent[out.Class] += uint64(len(frame))
-	if n.Since(p.metered) > meterMemory/16 {
-		p.sending()
-	}
-	p.spent += p.airtime(out.To, len(frame))
+	p.Sending.Add(n.Now(), p.airtime(out.To, len(frame))/1e6)
 	out.Bytes = frame
 	p.layer.driver.Transmit(out)
 }
@@ -201,6 +207,9 @@ func (p *port) Handshake(to wire.Addr, frame []byte) {
 	}
 }
 
+// OnFailure names who is told of the messages in a frame that has Failed.
+func (l *Layer) OnFailure(tell func(to wire.ID, t wire.Type, body []byte)) { l.onFailure = tell }
+
 // Failed tells that the MAC gave up on a frame: one of the papers' aids.
 func (l *Layer) Failed(port int, to wire.Addr, frame []byte) {
 	plain, ok := l.ports[port].seal.Peek(nil, to, frame)
@@ -209,6 +218,6 @@ func (l *Layer) Failed(port int, to wire.Addr, frame []byte) {
 	}
 	_, messages := wire.Frame(plain).Open()
 	for t, body, ok := messages.Next(); ok; t, body, ok = messages.Next() {
-		l.client.Undelivered(wire.ID(to), t, body)
+		l.onFailure(wire.ID(to), t, body)
 	}
 }

@@ -1,7 +1,6 @@
 package neighbor
 
 import (
-	"cmp"
 	"math"
 
 	"terminode/internal/wire"
@@ -21,9 +20,9 @@ const (
 // Cost returns the microseconds of air that a frame of some size is expected to take, retries included.
 func (nb *Node) Cost(size int) float64 { return nb.Best.cost(size) }
 
-// CostOnward is Cost for one of the neighbour's own links. Release 1 gives no rate, so ours stands in.
-func (nb *Node) CostOnward(size int, onward wire.Link) float64 {
-	return cost(size, cmp.Or(onward.Rate.Mbits(), nb.Best.Mbits), onward.Usable.Float(), onward.Wired)
+// CostOnward is Cost for one of the neighbour's own links.
+func (nb *Node) CostOnward(size int, onward wire.Adjacency) float64 {
+	return cost(size, max(onward.Rate, 1).Mbits(), onward.Usable.Float(), onward.Wired)
 }
 
 // Price is Cost for a stream of large frames. It is steadier, so that a stream does not chase its own collisions.

@@ -1,11 +1,12 @@
-// Package neighbor holds all that is known of the nodes within two hops: one Node
-// for each neighbour, and one Link for each interface that reaches it.
+// Package neighbor holds all that is known of the nodes within two hops: one Node for each
+// neighbour, and one Link for each interface that reaches it. It owns the HELLOs that tell it that.
 package neighbor
 
 import (
 	"terminode/beacon"
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/base/table"
 	"terminode/internal/core/hop"
 	"terminode/internal/core/node"
 	"terminode/internal/status"
@@ -21,22 +22,35 @@ type Port struct {
 	Up      bool
 	Channel *hop.Channel
 
-	links map[wire.Addr]*Link
-	curve curve
+	// Sending is the seconds for which this node's frames hold the air.
+	Sending table.Meter
+
+	links  map[wire.Addr]*Link
+	listed wire.Tag // where the next HELLO starts in a crowd
+	curve  curve
 }
 
 // Link returns the link to an address, or nil.
 func (p *Port) Link(addr wire.Addr) *Link { return p.links[addr] }
 
+// BroadcastMbits returns the bit rate of the port's broadcasts.
+func (p *Port) BroadcastMbits() float64 {
+	if p.Medium == status.Cable {
+		return CableMbits
+	}
+	return slowest // the daemon sets that rate where it can
+}
+
 // A Node is a neighbour.
 type Node struct {
-	ID     wire.ID
-	Tag    wire.Tag
-	Place  wire.Place  // as of its last HELLO
-	Heard  clock.Time  // when that came, or zero
-	Sees   []wire.Link // its own neighbours, by rising Tag
-	Quotes []wire.Quote
-	Links  []*Link
+	ID       wire.ID
+	Tag      wire.Tag
+	Place    wire.Place       // as of its last HELLO
+	Heard    clock.Time       // when that came, or zero
+	Sees     []wire.Adjacency // its own neighbours, by rising Tag
+	Metrics  []wire.Metric
+	NoGroups bool
+	Links    []*Link
 
 	// From the last survey.
 	At      geo.Space // Place, moved on by its velocity
@@ -48,12 +62,11 @@ type Node struct {
 
 // A Link is a neighbour on one interface.
 type Link struct {
-	Node      *Node
-	Port      *Port
-	Addr      wire.Addr
-	Abilities wire.Abilities
-	Hop       *hop.Link  // nil until a packet has crossed
-	Used      clock.Time // when a packet was last meant for it
+	Node *Node
+	Port *Port
+	Addr wire.Addr
+	ARQ  *hop.ARQ   // nil until a packet has crossed
+	Used clock.Time // when a packet was last meant for it
 
 	// From the last survey.
 	Quality float64 // of both directions, lowered by silence, by failures and by moving apart
@@ -83,25 +96,25 @@ func (l *Link) Remote() bool { return l.Wired() || l.distance > remoteRanges*nod
 const remoteRanges = 8
 
 // Onward returns what the neighbour says of its link to a node.
-func (nb *Node) Onward(tag wire.Tag) (wire.Link, bool) {
+func (nb *Node) Onward(tag wire.Tag) (wire.Adjacency, bool) {
 	if i := firstFrom(nb.Sees, tag); i < len(nb.Sees) && nb.Sees[i].Tag == tag {
 		return nb.Sees[i], true
 	}
-	return wire.Link{}, false
+	return wire.Adjacency{}, false
 }
 
-// Quote returns what the neighbour quotes for a stream to a node.
-func (nb *Node) Quote(to wire.Tag) (wire.Quote, bool) {
-	for _, q := range nb.Quotes {
+// Metric returns the neighbour's metric for a stream to a node.
+func (nb *Node) Metric(to wire.Tag) (wire.Metric, bool) {
+	for _, q := range nb.Metrics {
 		if q.To == to {
 			return q, true
 		}
 	}
-	return wire.Quote{}, false
+	return wire.Metric{}, false
 }
 
 // firstFrom returns the index of the first link with at least some tag.
-func firstFrom(links []wire.Link, tag wire.Tag) int {
+func firstFrom(links []wire.Adjacency, tag wire.Tag) int {
 	lo, hi := 0, len(links)
 	for lo < hi { // by hand: this is the forwarding path's inner loop
 		if mid := (lo + hi) / 2; links[mid].Tag < tag {
@@ -113,8 +126,8 @@ func firstFrom(links []wire.Link, tag wire.Tag) int {
 	return lo
 }
 
-// OnAir returns the quality of the best radio link to the neighbour.
-func (nb *Node) OnAir() (quality float64) {
+// onAir returns the quality of the best radio link to the neighbour.
+func (nb *Node) onAir() (quality float64) {
 	for _, l := range nb.Links {
 		if !l.Wired() {
 			quality = max(quality, l.Quality)

@@ -81,7 +81,7 @@ func (r *record) add(quality float64) {
 func (t *Table) assess(nb *Node) {
 	nb.At = nb.space.Add(nb.velocity.Scale(min(t.node.Since(nb.Heard), horizon).Seconds()))
 	distance := 0.0
-	if nb.Place.Exact() && t.node.Place.Exact() {
+	if nb.Place.Exact() && t.node.Place().Exact() {
 		distance = t.Here.Distance(nb.At)
 	}
 	best, least := nb.Links[0], math.Inf(1)
@@ -166,7 +166,7 @@ func (t *Table) Confirmed(l *Link, packets int) {
 	}
 }
 
-// Lost records that a receipt showed a gap. In a stream that otherwise arrives, that says little.
+// Lost records that an ack showed a gap. In a stream that otherwise arrives, that says little.
 func (t *Table) Lost(l *Link, packets int) {
 	t.blame(l, float64(packets)/(float64(packets)+t.credit(l)/halfBlame))
 }

@@ -84,7 +84,7 @@ func (t *Table) Timed(l *Link, r wire.Rate) {
 	l.count++
 	l.Port.curve.note(r.Mbits())
 	l.timed, l.length = t.node.Now(), 0
-	if l.Node.Place.Exact() && t.node.Place.Exact() {
+	if l.Node.Place.Exact() && t.node.Place().Exact() {
 		l.length = t.Here.Distance(l.Node.At)
 	}
 	if l.count < fewTimings {

@@ -35,6 +35,8 @@ type Table struct {
 	Here geo.Space
 
 	node            *node.Node
+	ports           []*Port
+	noGroups        bool
 	keys            []uint64 // apart from the nodes, so that a search stays in the cache
 	nodes           []*Node
 	surveyed, swept clock.Time
@@ -46,9 +48,23 @@ type Table struct {
 func NewTable(n *node.Node) *Table {
 	return &Table{
 		Reach: node.DefaultRange, node: n,
-		measures: n.Experiment.Uses(node.LinkQuality), predicts: n.Experiment.Uses(node.Prediction),
+		measures: n.Uses(node.LinkQuality), predicts: n.Uses(node.Prediction),
 	}
 }
+
+// AddPort makes p the table's next port.
+func (t *Table) AddPort(p *Port) { t.ports = append(t.ports, p) }
+
+// HasWires reports whether any port is a cable or a tunnel.
+func (t *Table) HasWires() bool {
+	return slices.ContainsFunc(t.ports, func(p *Port) bool { return p.Medium != status.Radio })
+}
+
+// SetGroups sets whether this node takes and relays groups, which its HELLOs tell.
+func (t *Table) SetGroups(carried bool) { t.noGroups = !carried }
+
+// CarriesGroups returns what SetGroups has set.
+func (t *Table) CarriesGroups() bool { return !t.noGroups }
 
 // keyOf orders by tag. The ID's low bits tell nodes with one tag apart.
 func keyOf(id wire.ID) uint64 { return uint64(id.Tag())<<40 | id.Uint64()&(1<<40-1) }
@@ -119,7 +135,7 @@ func (t *Table) Add(p *Port, addr wire.Addr, id wire.ID) *Link {
 
 // Survey brings every neighbour's place and links up to date.
 func (t *Table) Survey() {
-	if n := t.node; n.Since(t.surveyed) >= surveyEvery || n.PlaceTime >= t.surveyed {
+	if n := t.node; n.Since(t.surveyed) >= surveyEvery || n.PlaceTime() >= t.surveyed {
 		t.Resurvey()
 	}
 }
@@ -150,7 +166,7 @@ func (t *Table) sweep() {
 
 func (t *Table) gone(l *Link) bool {
 	n := t.node
-	return n.Since(max(l.spoke, l.Used)) > forgetAfter && (l.Hop == nil || l.Hop.Idle()) &&
+	return n.Since(max(l.spoke, l.Used)) > forgetAfter && (l.ARQ == nil || l.ARQ.Idle()) &&
 		(!l.reception.Heard() || l.reception.Overdue(n.Now()) > forgetHellos)
 }
 
@@ -171,9 +187,9 @@ func (t *Table) prune(nb *Node) bool {
 
 func (t *Table) locateSelf() {
 	n := t.node
-	t.Here = n.Plane.Origin()
-	if n.Place.Velocity != (geo.Vec{}) && t.predicts {
-		t.Here = t.Here.Add(n.Plane.Lift(n.Coasted()))
+	t.Here = n.Plane().Origin()
+	if n.Place().Velocity != (geo.Vec{}) && t.predicts {
+		t.Here = t.Here.Add(n.Plane().Lift(n.Coasted()))
 	}
 }
 
@@ -188,7 +204,7 @@ func (t *Table) Describe() (list []status.Neighbor) {
 				spoke = max(spoke, l.spoke)
 				links = append(links, status.Link{
 					Interface: l.Port.Name, Medium: l.Port.Medium, Addr: l.Addr, Quality: l.Measured(),
-					Rate: l.Mbits, Measured: l.count >= enoughTimings || l.hint > 0, InUse: l == nb.Best, Release1: l.isRelease1(),
+					Rate: l.Mbits, Measured: l.count >= enoughTimings || l.hint > 0, InUse: l == nb.Best,
 				})
 			}
 		}

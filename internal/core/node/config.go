@@ -11,7 +11,7 @@ import (
 	"terminode/internal/wire"
 )
 
-// Config is who a node is and how it routes.
+// Config is who a node is and how it routes, as it starts.
 type Config struct {
 	ID   wire.ID
 	Name string       // at most wire.MaxName bytes are sent
@@ -57,7 +57,7 @@ type Step struct {
 	Source wire.ID // with Seq, names the packet all along its way
 	Seq    uint32
 	Hops   int    // transmissions so far
-	IP     []byte // the packet's payload, valid during the call; its IP header may be compressed
+	IP     []byte // the packet's payload, valid during the call; its IP header is compressed
 
 	Next    wire.ID       // who it was sent to, unless Dropped or Arrived
 	Choice  status.Choice // why to them
@@ -87,6 +87,7 @@ const (
 	KeyMismatch                      // a neighbour's frames open with none of our keys
 	PrefixesChanged                  // the networks behind gateways changed
 	IdentityChanged                  // this node has taken another address, or another name
+	VersionMismatch                  // a neighbour speaks another wire format
 	MemberLost                       // a node has stopped answering this watcher
 	MemberFound                      // and is heard again
 	StateChanged                     // the router has something to save, or something more urgent than before

@@ -36,10 +36,3 @@ func (g *Groups) ScopeOf(group netip.Addr) (best Scope) {
 	}
 	return best
 }
-
-// Relaying records that a copy of a group packet is sent, to a neighbour or to wire.Broadcast.
-func (n *Node) Relaying(origin wire.ID, seq uint32, packet []byte, to wire.ID) {
-	if n.Aids.Observe != nil {
-		n.Aids.Observe(Step{Source: origin, Seq: seq, IP: packet, Next: to})
-	}
-}

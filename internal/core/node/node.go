@@ -1,54 +1,89 @@
-// Package node is what every part of the core shares: who and where this node
-// is, its clock, and the beginning and end of each packet.
+// Package node is what the parts of the core have in common: who and where this
+// node is, its clock, the beginning and end of each packet, and the means by which
+// the parts find each other. They can read all of it, and only an Editor changes it.
 package node
 
 import (
 	"math/rand/v2"
+	"net/netip"
 	"time"
 
 	"terminode/internal/base/clock"
-	"terminode/internal/base/geo"
 	"terminode/internal/core/store"
+	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
 // A Node is one member of the mesh, as its own parts see it.
 type Node struct {
-	Config
 	clock.Clock
-	Rand     *rand.Rand
+	Rand *rand.Rand
+	// Counters are only ever added to.
 	Counters status.Counters
-	Directory
+	Signals
 
-	// Place is where the node is, as of PlaceTime. Plane touches the Earth there.
-	Place     wire.Place
-	PlaceTime clock.Time
-	Plane     geo.Plane
-	// Fix is what the receiver says. Once HadFix, its point stays that of FixTime when it is no longer known.
-	// While FixOff is not zero, it lies so many metres from the neighbours, and routing does not use it.
-	Fix     wire.Place
-	FixTime clock.Time
-	HadFix  bool
-	FixOff  float64
-
+	cfg     Config
+	notify  func(Event)
 	unsaved store.Urgency
-
-	router Router
+	directory
+	position
+	handlers
 	packets
 }
 
-// New returns a node without a position.
-func New(now clock.Time, cfg Config, random *rand.Rand, router Router) *Node {
-	if cfg.Range == 0 {
+// An Editor changes a Node. The router hands it to the few parts that decide who and where the node is.
+type Editor struct{ node *Node }
+
+// New returns a node without a position, which gives its events to notify.
+func New(now clock.Time, cfg Config, random *rand.Rand, notify func(Event)) (*Node, Editor) {
+	if cfg.Range == 0 || cfg.Forwarding == wire.Auto { // which learns its own
 		cfg.Range = DefaultRange
 	}
-	n := &Node{Config: cfg, Rand: random, router: router}
+	n := &Node{cfg: cfg, Rand: random, notify: notify}
 	n.Set(now)
+	n.initHandlers()
 	n.initPackets()
-	n.initDirectory()
-	return n
+	return n, Editor{n}
 }
+
+// ID returns the node's identity.
+func (n *Node) ID() wire.ID { return n.cfg.ID }
+
+// Former returns the ID that the node had until its adapter was swapped, or zero.
+func (n *Node) Former() wire.ID { return n.cfg.Former }
+
+// Name returns the name that the node goes by.
+func (n *Node) Name() string { return n.cfg.Name }
+
+// IPv4 returns the node's address in the mesh's IPv4 network, if it has one.
+func (n *Node) IPv4() netip.Prefix { return n.cfg.IPv4 }
+
+// Identity returns the node's address and name.
+func (n *Node) Identity() wire.Identity {
+	return wire.Identity{IPv4: n.cfg.IPv4.Addr(), Name: n.cfg.Name}
+}
+
+// SetIdentity changes the node's address within its network, and its name.
+func (e Editor) SetIdentity(i wire.Identity) {
+	cfg := &e.node.cfg
+	cfg.IPv4, cfg.Name = netip.PrefixFrom(i.IPv4, cfg.IPv4.Bits()), i.Name
+}
+
+// Mode returns the forwarding mode.
+func (n *Node) Mode() wire.Mode { return n.cfg.Forwarding }
+
+// Routing returns the settings for routing.
+func (n *Node) Routing() Routing { return n.cfg.Routing }
+
+// Uses reports whether a mechanism is on, as all are outside experiments.
+func (n *Node) Uses(m Mechanism) bool { return n.cfg.Experiment.Uses(m) }
+
+// Team returns the settings for a team, as they were at the start.
+func (n *Node) Team() Team { return n.cfg.Team }
+
+// Aids returns what a simulator gives the node.
+func (n *Node) Aids() Aids { return n.cfg.Aids }
 
 // Jitter returns a random duration from zero up to d.
 func (n *Node) Jitter(d time.Duration) time.Duration {
@@ -56,27 +91,15 @@ func (n *Node) Jitter(d time.Duration) time.Duration {
 }
 
 // Notify passes an event to the driver.
-func (n *Node) Notify(e Event) { n.router.Notify(e) }
+func (n *Node) Notify(e Event) { n.notify(e) }
 
-// Greeted records that a neighbour has just started.
-func (n *Node) Greeted() { n.router.Greeted() }
+// Count records the drop of something that is not a whole packet.
+func (n *Node) Count(reason drop.Reason) { n.Counters.Drops[reason]++ }
 
-// SetFix records what the receiver says. An estimate outlasts the news that it has no fix.
-func (n *Node) SetFix(fix wire.Place) {
-	if fix.Known {
-		n.Fix, n.FixTime, n.HadFix = fix, n.Now(), true
-	} else {
-		n.Fix.Known = false
-	}
-	if n.FixOff == 0 && (fix.Known || !n.Place.Estimated) {
-		n.Move(fix)
-	}
-}
+// Evictions returns the counter for entries that a full table gives up.
+func (n *Node) Evictions() *uint64 { return &n.Counters.Drops[drop.TableFull] }
 
-// Witness passes on what another node has just said of its own place.
-func (n *Node) Witness(id wire.ID, place wire.Place, hops int) { n.router.Witness(id, place, hops) }
-
-// Changed tells the driver that there is something to store.
+// Changed tells the driver that there is something to store. The Saving signal follows when it is ready.
 func (n *Node) Changed(u store.Urgency) {
 	if u > n.unsaved {
 		n.unsaved = u
@@ -84,45 +107,10 @@ func (n *Node) Changed(u store.Urgency) {
 	}
 }
 
-// Saved records that the driver has taken all changes.
-func (n *Node) Saved() { n.unsaved = store.Saved }
-
-// Disbelieve sets the fix aside as so many metres off, or with zero takes it up again.
-func (n *Node) Disbelieve(off float64) {
-	was := n.FixOff
-	switch n.FixOff = off; {
-	case was == 0 && off > 0:
-		n.Move(wire.Place{})
-	case was > 0 && off == 0 && n.Fix.Known:
-		n.Move(n.Fix)
-	}
+// Save returns the changes of all parts.
+func (e Editor) Save() store.Batch {
+	b := store.Batch{}
+	e.node.Saving.Emit(b)
+	e.node.unsaved = store.Saved
+	return b
 }
-
-// Move records where the node is now.
-func (n *Node) Move(place wire.Place) {
-	if place.Known && (!n.Place.Known || place.Point != n.Place.Point) {
-		n.Plane = geo.NewPlane(place.Point)
-	}
-	n.Place, n.PlaceTime = place, n.Now()
-	n.router.Moved()
-}
-
-// maxCoast bounds how far a node moves itself on while its receiver is silent.
-const maxCoast = 3 * time.Second
-
-// Coasted returns the metres that the node has gone since PlaceTime, by its velocity.
-func (n *Node) Coasted() geo.Vec {
-	return n.Place.Velocity.Scale(min(n.Since(n.PlaceTime), maxCoast).Seconds())
-}
-
-// PlaceNow returns Place moved on by Coasted.
-func (n *Node) PlaceNow() wire.Place {
-	place := n.Place
-	if v := n.Coasted(); place.Known && place.Moving() && v != (geo.Vec{}) {
-		place.Age, place.Taken, place.Point = min(n.Since(n.PlaceTime), maxCoast), place.Point, n.Plane.Point(v)
-	}
-	return place
-}
-
-// DistanceTo returns the metres from Place, which must be known, to p.
-func (n *Node) DistanceTo(p geo.Point) float64 { return n.Plane.Origin().Distance(p.Space()) }

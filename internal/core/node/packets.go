@@ -1,6 +1,7 @@
 package node
 
 import (
+	"errors"
 	"math"
 	"time"
 
@@ -22,7 +23,6 @@ type Hop struct {
 	Next    wire.ID // wire.Broadcast if the neighbours contend for the packet
 	Choice  status.Choice
 	Quality float64 // of the link, or zero if the mode does not measure it
-	Stream  bool    // the packet is one of many in quick succession, so it is better lost than late
 	// The link layer fills these in for a confirmed hop.
 	Medium status.Medium
 	Rate   wire.Rate
@@ -46,9 +46,12 @@ func (n *Node) initPackets() {
 // Stamp makes p a new packet from this node. A TTL of zero becomes the largest.
 func (n *Node) Stamp(p *wire.Packet) {
 	n.seq++
-	p.Src, p.Seq, p.Hops = n.ID, n.seq, 0
+	p.Src, p.Seq, p.Hops = n.ID(), n.seq, 0
 	if p.TTL == 0 {
 		p.TTL = wire.MaxTTL
+	}
+	if ClassOf(p.Kind) != status.Data {
+		p.Priority = wire.Control
 	}
 }
 
@@ -69,10 +72,10 @@ func (n *Node) sendPosted() {
 	posted := n.posted
 	n.posted = nil
 	for _, p := range posted {
-		if p.Dst == n.ID {
+		if p.Dst == n.ID() {
 			n.arrive(p)
 		} else {
-			n.router.Forward(p)
+			n.forward(p)
 		}
 	}
 }
@@ -81,11 +84,11 @@ func (n *Node) sendPosted() {
 // forwarded; if not, p has arrived or was dropped.
 func (n *Node) Received(p *wire.Packet) (forward bool) {
 	p.Hops, p.TTL = min(p.Hops, math.MaxUint8-1)+1, max(p.TTL, 1)-1
-	if p.Dst == n.ID {
+	if p.Dst == n.ID() {
 		n.arrive(p)
 		return false
 	}
-	if (p.Dst == wire.Broadcast || p.Kind == wire.KindSightings) && n.router.Intercept(p) {
+	if !p.Kind.IsData() && n.intercept(p) {
 		return false
 	}
 	if p.TTL == 0 {
@@ -94,48 +97,60 @@ func (n *Node) Received(p *wire.Packet) (forward bool) {
 	return p.TTL > 0
 }
 
+func (n *Node) intercept(p *wire.Packet) bool {
+	h := n.kinds[p.Kind]
+	return h.Intercept != nil && h.Intercept(p)
+}
+
 func (n *Node) arrive(p *wire.Packet) {
 	if seen, _ := n.arrived.Touch(p.Src); !seen.admit(n.Now(), p.Seq) {
 		n.Spare(p)
 		return
 	}
 	n.observe(p, Step{Arrived: true})
-	if reason := n.router.Arrive(p); reason != drop.None {
-		n.Drop(p, reason)
+	n.Arrived.Emit(p)
+	err := wire.ErrUnsupported
+	if h := n.kinds[p.Kind]; h.Receive != nil {
+		err = h.Receive(p)
 	}
+	if err != nil {
+		n.Drop(p, ReasonOf(err))
+	}
+}
+
+// ReasonOf returns the reason to drop what gave a parser's error.
+func ReasonOf(err error) drop.Reason {
+	if errors.Is(err, wire.ErrUnsupported) {
+		return drop.Unsupported
+	}
+	return drop.Malformed
 }
 
 // Sending records a forwarding decision. A mode calls it before it builds the frame.
 func (n *Node) Sending(p *wire.Packet, hop Hop) {
-	if p.Kind.IsIP() {
+	if p.Kind.IsData() {
 		n.Counters.Forwarded[hop.Choice]++
 	}
 	n.observe(p, Step{Next: hop.Next, Choice: hop.Choice})
-	n.router.Watch(p, hop, drop.None)
+	n.Decided.Emit(Decision{Packet: p, Hop: hop})
 }
 
 // Drop records that a packet ends here. For a spare copy use Spare.
 func (n *Node) Drop(p *wire.Packet, reason drop.Reason) {
 	n.Count(reason)
 	n.observe(p, Step{Dropped: reason})
-	n.router.Watch(p, Hop{}, reason)
+	n.Decided.Emit(Decision{Packet: p, Dropped: reason})
 }
 
-// Spare records the end of what seems to be a second copy. Watchers do not take the
+// Spare records the end of what seems to be a second copy. Listeners do not take the
 // packet for lost, but an observer is told, since the other copy may have ended in the same way.
 func (n *Node) Spare(p *wire.Packet) {
 	n.Count(drop.Duplicate)
 	n.observe(p, Step{Dropped: drop.Duplicate})
 }
 
-// Count records the drop of something that is not a whole packet.
-func (n *Node) Count(reason drop.Reason) { n.Counters.Drops[reason]++ }
-
-// Evictions returns the counter for entries that a full table gives up.
-func (n *Node) Evictions() *uint64 { return &n.Counters.Drops[drop.TableFull] }
-
 func (n *Node) observe(p *wire.Packet, s Step) {
-	if n.Aids.Observe == nil {
+	if n.cfg.Aids.Observe == nil {
 		return
 	}
 	if p.Kind == wire.KindBounce && s.Dropped != drop.None { // the packet in it ends too
@@ -143,20 +158,20 @@ func (n *Node) observe(p *wire.Packet, s Step) {
 			p = &inner
 		}
 	}
-	if p.Kind.IsIP() {
+	if p.Kind.IsData() {
 		s.Source, s.Seq, s.Hops, s.IP = p.Src, p.Seq, int(p.Hops), p.Payload
-		n.Aids.Observe(s)
+		n.cfg.Aids.Observe(s)
 	}
 }
 
 // ClassOf returns the class of a frame that carries a packet of kind k.
 func ClassOf(k wire.Kind) status.Class {
 	switch {
-	case k.IsIP() || k == wire.KindBounce || k == wire.KindGeocast:
+	case k < wire.FirstLocationKind:
 		return status.Data
-	case k < wire.KindAnchors:
+	case k < wire.FirstAnchorsKind:
 		return status.Location
-	case k < wire.KindService:
+	case k < wire.FirstServiceKind:
 		return status.Anchors
 	}
 	return status.Service

@@ -1,39 +1,15 @@
 package node
 
 import (
-	"errors"
+	"net/netip"
 
-	"terminode/internal/drop"
+	"terminode/internal/base/clock"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
-// A Router is what a node tells of all that happens. It knows the parts, so that they need not know each other.
-type Router interface {
-	// Forward hands the mode a packet that starts at this node.
-	Forward(p *wire.Packet)
-	// Arrive takes a packet for this node, once, and returns why it was of no use, if so.
-	// It must not keep p, and sends any answer with Post.
-	Arrive(p *wire.Packet) drop.Reason
-	// Intercept is offered each packet that passes with wire.Broadcast as its
-	// destination, and each of wire.KindSightings. One that it takes goes no further.
-	Intercept(p *wire.Packet) bool
-	// Watch sees what becomes of each packet here: it is sent on a hop, or else
-	// dropped. Before a hop it may replace p.Payload. It sends only with Post.
-	Watch(p *wire.Packet, hop Hop, dropped drop.Reason)
-	// Moved follows each Move.
-	Moved()
-	// Witness tells what a node some hops away has just said of its own place.
-	Witness(id wire.ID, place wire.Place, hops int)
-	// Greeted tells that a neighbour has just started.
-	Greeted()
-	// Introduced tells that a neighbour has said what it goes by.
-	Introduced(id wire.ID)
-	Notify(Event)
-}
-
-// A Link is the link layer, as the parts that speak to neighbours see it.
-type Link interface {
+// A Transmitter is the link layer, as the parts that speak to neighbours see it.
+type Transmitter interface {
 	// NewFrame starts a frame in the layer's one buffer. Transmit it before doing anything else.
 	NewFrame() wire.Frame
 	// Transmit sends a frame to a neighbour or to wire.Broadcast, and keeps nothing of it.
@@ -48,14 +24,8 @@ type Link interface {
 type Forwarder interface {
 	Carrier
 	Topology
-	// Receive takes one message from a neighbour, and ignores those of other modes. To is this
-	// node or wire.Broadcast, or with Aids.Overhear another node. The body is valid during the
-	// call, and must not be changed. An error counts the frame as malformed.
-	Receive(from, to wire.ID, t wire.Type, body []byte) error
 	// Greet makes the node known to its neighbours, because it or its radio has just started.
 	Greet()
-	// Moved tells that the node has a new place.
-	Moved()
 	// LinkFailed tells that the MAC gave up on a message: one of the papers' aids.
 	LinkFailed(to wire.ID, t wire.Type, body []byte)
 }
@@ -75,15 +45,55 @@ type Topology interface {
 	Routes() []status.Route
 }
 
-// A Service takes the packets and floods of its own kinds.
-type Service interface {
-	// Receive takes a packet for this node.
-	Receive(p *wire.Packet) error
-	// Intercept is as a Router's.
-	Intercept(p *wire.Packet) bool
-	// Hear takes a flood, once, and reports whether it should go on. It must not keep f.
-	Hear(f *wire.Flood) (pass bool, err error)
+// A Directory knows who has which address and name. A Node has its methods.
+type Directory interface {
+	// Known returns what a node goes by, as far as that is known.
+	Known(id wire.ID) wire.Identity
+	// Owner returns the node that has an address.
+	Owner(addr netip.Addr) (wire.ID, bool)
+	// Identify takes a node's own word. An empty name leaves the known one. If the
+	// address was a third node's, Identify returns that: it clashes if it speaks up again.
+	Identify(id wire.ID, identity wire.Identity) (displaced wire.ID)
+	// Hearsay takes what a third node says of another. It may be out of date, so it only fills a gap.
+	Hearsay(id wire.ID, identity wire.Identity)
+	// Clash records that two nodes have one address. If a is b, they have one MAC address.
+	Clash(addr netip.Addr, a, b wire.ID)
 }
 
-// ErrUnsupported is a service's answer to a packet that this node is not set up for.
-var ErrUnsupported = errors.New("unsupported packet")
+type directory = Directory
+
+// SetDirectory gives the node its directory, before anything is received.
+func (e Editor) SetDirectory(d Directory) { e.node.directory = d }
+
+// AppendIdentity adds this node's identity to a frame, for its neighbours' directories.
+func (n *Node) AppendIdentity(f wire.Frame) wire.Frame {
+	b, start := f.Begin()
+	return wire.End(n.Identity().Append(b), start, wire.TypeIdentity)
+}
+
+// Describe returns what may be shown of a node that routing takes to be at a place.
+func (n *Node) Describe(id wire.ID, place wire.Place) status.Node {
+	identity := n.Known(id)
+	d := status.Node{ID: id, Name: identity.Name, IPv6: id.IPv6(), IPv4: identity.IPv4, Estimated: place.Estimated}
+	if place.Exact() {
+		d.Position = new(place.Reported().Point)
+	}
+	return d
+}
+
+// DescribeSelf is Describe for this node. A fix that routing has set aside is still the one to show.
+func (n *Node) DescribeSelf() status.Node {
+	if n.receiver.Current {
+		return n.Describe(n.ID(), wire.Place{Fix: n.receiver.Fix, Known: true})
+	}
+	return n.Describe(n.ID(), n.place)
+}
+
+// DescribeNeighbor returns what may be shown of a neighbour that was last heard at a time and place.
+func (n *Node) DescribeNeighbor(id wire.ID, place wire.Place, heard clock.Time, quality float64) status.Neighbor {
+	s := status.Neighbor{Node: n.Describe(id, place), Quality: quality, Age: n.Since(heard).Seconds()}
+	if place.Exact() && n.place.Exact() {
+		s.Distance = new(n.DistanceTo(place.Point))
+	}
+	return s
+}

@@ -77,19 +77,19 @@ type Mechanism uint8
 
 // The mechanisms.
 const (
-	Recovery     Mechanism = iota // any way out of a dead end: perimeter mode or search
-	Retries                       // confirming each hop and trying again (auto, cbf, lgf)
-	RLF                           // Restricted Local Flooding (terminode)
-	LinkQuality                   // ranking by measured delivery (auto)
-	Prediction                    // moving nodes on by their velocity (auto)
-	TwoHop                        // the two-hop finish (auto)
-	Trails                        // remembering the way hop by hop (auto)
-	Landmarks                     // remembering the way as anchors (auto)
-	Estimates                     // guessing a position without a fix (auto)
-	HelloPacing                   // slowing HELLOs at rest (auto)
-	FloodPruning                  // skipping rebroadcasts that reach nobody new (auto)
-	GroupRelays                   // choosing relays for groups and mending losses; without it they are flooded
-	Quotes                        // steering streams by what the rest of the way costs (auto)
+	Recovery      Mechanism = iota // any way out of a dead end: perimeter mode or search
+	Retries                        // confirming each hop and trying again (auto, cbf, lgf)
+	RLF                            // Restricted Local Flooding (terminode)
+	LinkQuality                    // ranking by measured delivery (auto)
+	Prediction                     // moving nodes on by their velocity (auto)
+	TwoHop                         // the two-hop finish (auto)
+	Trails                         // remembering the way hop by hop (auto)
+	Landmarks                      // remembering the way as anchors (auto)
+	Estimates                      // guessing a position without a fix (auto)
+	HelloPacing                    // slowing HELLOs at rest (auto)
+	FloodPruning                   // skipping rebroadcasts that reach nobody new (auto)
+	GroupRelays                    // choosing relays for groups and mending losses; without it they are flooded
+	StreamMetrics                  // steering streams by what the rest of the way costs (auto)
 )
 
 var mechanismNames = enum.Names[Mechanism]{

@@ -45,7 +45,6 @@ type Cargo struct {
 	HasPacket bool
 	Packet    wire.Packet
 	Hop       node.Hop
-	Headers   int // of the packet's payload
 
 	// Once a packet is in flight:
 	Number   wire.Number

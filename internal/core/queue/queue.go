@@ -205,6 +205,8 @@ func (f *flow) isLate(now clock.Time) bool {
 		return false
 	case f.len > shortBacklog && f.pace.overruns(f.len, waited):
 		return true
+	case f.head.Expires != 0 && !f.head.Paced && f.head.Gate != nil && f.head.Gate.Shut: // the next hop may be dead, and is soon replaced
+		return false
 	}
 	return waited > greedyWait && f.len > burst || f.codel.drop(now, waited >= target && f.len > shortBacklog)
 }

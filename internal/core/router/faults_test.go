@@ -9,6 +9,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/ip"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/status"
@@ -141,7 +142,7 @@ func (s *storm) wildFix(n *meshtest.Node) geo.Fix {
 func (s *storm) send() {
 	if from, to := s.pick(), s.pick(); from != to && from.Router != nil {
 		packet := meshtest.Datagram(from.IPv4, to.IPv4, s.Rand.Uint64(), s.Rand.IntN(router.MTU+1))
-		s.sent[string(packet)], s.fates[string(packet)] = to, &fate{holders: []wire.ID{from.ID}}
+		s.sent[string(packet)], s.fates[string(ip.Between(from.ID, to.ID).Compress(nil, packet))] = to, &fate{holders: []wire.ID{from.ID}}
 		from.Post(packet)
 	}
 }

@@ -1,7 +1,6 @@
 package router
 
 import (
-	"net/netip"
 	"time"
 
 	"terminode/internal/base/clock"
@@ -15,9 +14,7 @@ import (
 type gate struct {
 	driver   Driver
 	outbound wire.Packet
-	// Scratch for IPv6 packets. One may be expanded while another is compressed.
-	compressed, expanded []byte
-	icmp                 table.Bucket
+	icmp     table.Bucket
 }
 
 func newGate(d Driver) gate {
@@ -25,7 +22,7 @@ func newGate(d Driver) gate {
 }
 
 func (r *Router) unreachable(p *wire.Packet) {
-	if packet, ok := r.unwrap(p); ok {
+	if packet, ok := r.ends.Unwrap(p); ok && p.Kind == wire.KindIP {
 		r.refuse(packet, ip.Unreachable)
 	}
 }
@@ -34,7 +31,7 @@ func (r *Router) unreachable(p *wire.Packet) {
 func (r *Router) Send(now clock.Time, packet []byte) {
 	n := r.node
 	n.Set(now)
-	src, dst, ok := ip.Addresses(packet)
+	_, dst, ok := ip.Addresses(packet)
 	switch {
 	case !ok:
 		n.Count(drop.Malformed)
@@ -44,37 +41,39 @@ func (r *Router) Send(now clock.Time, packet []byte) {
 	case r.groups.Has(dst):
 		r.groups.Send(dst, packet)
 	default:
-		r.route(src, dst, packet)
+		r.route(packet)
 	}
 }
 
-func (r *Router) route(src, dst netip.Addr, packet []byte) {
+// route sends a packet to the node that has its destination: as an address of its own, on its LAN, or as a gateway.
+func (r *Router) route(packet []byte) {
 	n, p := r.node, &r.outbound
-	p.Reset()
-	p.Kind, p.Payload = wire.KindIP, packet
-	if id, ok := wire.IDOf(dst); ok {
-		p.Dst = id
-		if src == n.ID.IPv6() {
-			r.compressed = ip.Compress(r.compressed[:0], packet)
-			p.Kind, p.Payload = wire.KindMeshIPv6, r.compressed
-		}
-	} else if owner, ok := r.lanOwner(dst); ok {
+	_, dst, _ := ip.Addresses(packet)
+	if owner, ok := r.directory.Behind(dst); ok {
 		dst = owner
-	} else if !n.IPv4.Contains(dst) {
-		if p.Dst, ok = r.gateway.Use(dst); !ok || wire.MeshPrefix.Contains(dst) {
+	} else if _, isNode := wire.IDOf(dst); !isNode && !n.IPv4().Contains(dst) {
+		gateway, ok := r.gateway.Use(dst)
+		if !ok || wire.MeshPrefix.Contains(dst) {
 			n.Count(drop.NoRoute)
 			r.refuse(packet, ip.Unreachable)
 			return
 		}
-		dst = p.Dst.IPv6()
+		r.gateway.Sending(gateway, packet)
+		dst = gateway.IPv6()
 	}
-	if p.Dst == n.ID || dst == n.IPv4.Addr() {
+	if dst == n.ID().IPv6() || dst == n.IPv4().Addr() {
 		n.Count(drop.NoRoute) // the kernel keeps such packets to itself
 		return
 	}
+	to, known := n.Owner(dst)
+	if !known {
+		to = wire.ID{}
+	}
+	p.Reset()
+	r.ends.Wrap(p, packet, to)
 	n.Counters.Originated++
 	n.Stamp(p)
-	r.locator.Send(dst, p)
+	r.locator.Send(wire.Query{Addr: dst}, p)
 }
 
 // refuse answers a packet with an ICMP error, at a bounded rate.
@@ -87,20 +86,8 @@ func (r *Router) refuse(packet []byte, build func([]byte) []byte) {
 	}
 }
 
-func (r *Router) unwrap(p *wire.Packet) (packet []byte, ok bool) {
-	packet = p.Payload
-	if p.Kind == wire.KindMeshIPv6 {
-		if r.expanded, ok = ip.Expand(r.expanded[:0], packet, p.Src, p.Dst); !ok {
-			return nil, false
-		}
-		packet = r.expanded
-	}
-	_, _, ok = ip.Addresses(packet)
-	return packet, ok
-}
-
 func (r *Router) deliver(p *wire.Packet) error {
-	packet, ok := r.unwrap(p)
+	packet, ok := r.ends.Unwrap(p)
 	if !ok {
 		return wire.ErrMalformed
 	}

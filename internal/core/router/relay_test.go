@@ -143,3 +143,5 @@ func BenchmarkRelay(b *testing.B) {
 		})
 	}
 }
+
+func (*station) Listens(netip.Addr) bool { return true }

@@ -15,14 +15,13 @@ import (
 	"terminode/internal/core/link"
 	"terminode/internal/core/node"
 	"terminode/internal/core/seal"
-	"terminode/internal/core/service/flood"
+	"terminode/internal/core/service/directory"
 	"terminode/internal/core/service/gateway"
 	"terminode/internal/core/service/group"
-	"terminode/internal/core/service/home"
 	"terminode/internal/core/service/locate"
-	"terminode/internal/core/service/register"
 	"terminode/internal/core/service/team"
 	"terminode/internal/core/service/trace"
+	"terminode/internal/core/session"
 	"terminode/internal/core/store"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -36,8 +35,7 @@ const MTU = wire.MTU
 // keep the slices that it is given.
 type Driver interface {
 	link.Driver
-	// Deliver hands an IP packet to this node's applications.
-	Deliver(packet []byte)
+	group.Host
 	Notify(node.Event)
 }
 
@@ -65,19 +63,17 @@ type Live struct {
 
 // A Router is one node of the mesh. It is not safe for concurrent use.
 type Router struct {
-	node    *node.Node
-	link    *link.Layer
-	mode    node.Forwarder
-	floods  *flood.Service
-	locator *locate.Service
-	groups  *group.Service
-	// Those that a mode or the settings can leave out are nil.
-	anchors  node.Service
-	home     *home.Service
-	gateway  *gateway.Service
-	tracer   *trace.Service
-	team     *team.Service
-	register *register.Service
+	node      *node.Node
+	editor    node.Editor
+	link      *link.Layer
+	mode      node.Forwarder
+	directory *directory.Service
+	locator   *locate.Service
+	ends      *session.Ends
+	groups    *group.Service
+	gateway   *gateway.Service
+	tracer    *trace.Service
+	team      *team.Service
 	gate
 }
 
@@ -97,14 +93,15 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 		return nil, err
 	}
 	r := &Router{gate: newGate(d)}
-	r.node = node.New(now, cfg.Config, rand.New(rand.NewChaCha8(seed)), wiring{r})
+	r.node, r.editor = node.New(now, cfg.Config, rand.New(rand.NewChaCha8(seed)), d.Notify)
 	var err error
-	if r.link, err = link.New(r.node, d, wiring{r}, cfg.Interfaces, cfg.Keys, cfg.Entropy); err != nil {
+	if r.link, err = link.New(r.node, d, cfg.Interfaces, cfg.Keys, cfg.Entropy); err != nil {
 		return nil, err
 	}
 	if err := r.startParts(cfg.State); err != nil {
 		return nil, err
 	}
+	r.apply(Live{Announce: cfg.Announce, AcceptDefault: cfg.AcceptDefault, Withhold: cfg.Team.Withhold, Mission: cfg.Team.Mission, Groups: cfg.Groups})
 	r.mode.Greet()
 	return r, nil
 }
@@ -124,25 +121,26 @@ func (r *Router) Resume(now clock.Time, port int) {
 // SetFix tells the router where it is.
 func (r *Router) SetFix(now clock.Time, fix geo.Fix) {
 	r.node.Set(now)
-	if !(fix.Velocity.Len() < maxSpeed) {
+	if !(fix.Velocity.Len() < wire.MaxSpeed) {
 		fix.Velocity = geo.Vec{}
 	}
-	r.node.SetFix(wire.Place{Fix: fix, Known: fix.Point.Valid()})
+	if fix.Point.Valid() {
+		r.editor.SetFix(fix)
+	} else {
+		r.editor.LoseFix()
+	}
 }
-
-// maxSpeed, in metres a second, is more than a civil receiver reports.
-const maxSpeed = 600
 
 // LoseFix tells the router that its position is no longer known.
 func (r *Router) LoseFix(now clock.Time) {
 	r.node.Set(now)
-	r.node.SetFix(wire.Place{})
+	r.editor.LoseFix()
 }
 
 // Deadline returns when Tick is next due. Any call can change it.
 func (r *Router) Deadline() clock.Time { return r.node.Deadline() }
 
-// Tick does what is due. Confirmed hops and their receipts leave from here, so
+// Tick does what is due. Confirmed hops and their acks leave from here, so
 // that a batch of events shares frames.
 func (r *Router) Tick(now clock.Time) {
 	r.node.Set(now)
@@ -174,19 +172,19 @@ func (r *Router) LinkFailed(now clock.Time, port int, to wire.Addr, frame []byte
 
 // Reload changes the settings that can change live.
 func (r *Router) Reload(now clock.Time, l Live) {
-	n := r.node
-	n.Set(now)
+	r.node.Set(now)
 	r.link.SetKeys(l.Keys)
-	r.register.Rename(l.Name)
-	n.Announce, n.AcceptDefault = l.Announce, l.AcceptDefault
-	n.Team.Withhold = l.Withhold
-	r.team.SetMission(l.Mission)
-	n.Groups = l.Groups
-	r.groups.Reload()
-	r.gateway.Reload()
+	r.directory.Rename(l.Name)
+	r.apply(l)
 }
 
-// ProbeAddress asks who else has this node's IPv4 address. Answers show as clashes.
+func (r *Router) apply(l Live) {
+	r.team.Reload(l.Withhold, l.Mission)
+	r.groups.Reload(l.Groups)
+	r.gateway.Reload(l.Announce, l.AcceptDefault)
+}
+
+// ProbeAddress asks who else has this node's IPv4 or MAC address. Answers show as clashes.
 func (r *Router) ProbeAddress(now clock.Time) {
 	r.node.Set(now)
 	r.locator.Probe()
@@ -195,10 +193,7 @@ func (r *Router) ProbeAddress(now clock.Time) {
 // Save returns what has changed since the last call, for the driver to store. A node.StateChanged event says when to ask.
 func (r *Router) Save(now clock.Time) store.Batch {
 	r.node.Set(now)
-	b := store.Batch{}
-	r.team.Save(b)
-	r.node.Saved()
-	return b
+	return r.editor.Save()
 }
 
 // Counters returns the counts since the start.
@@ -210,22 +205,22 @@ func (r *Router) Snapshot(now clock.Time) status.Snapshot {
 	n.Set(now)
 	return status.Snapshot{
 		Self:       n.DescribeSelf(),
-		Mode:       n.Forwarding,
+		Mode:       n.Mode(),
 		Interfaces: r.link.Interfaces(),
 		Neighbors:  sortedByID(r.mode.Neighbors(), func(nb status.Neighbor) wire.ID { return nb.ID }),
 		Routes:     mergeRoutes(r.locator.Routes(), r.mode.Routes()),
 		Gateways:   append([]status.Gateway{}, r.gateway.Gateways()...),
 		Strangers:  r.link.Strangers(),
-		Clashes:    n.Clashes(),
+		Clashes:    r.directory.Clashes(),
 		Groups:     r.groups.Status(),
-		FixOff:     n.FixOff,
+		FixOff:     n.Receiver().Off,
 	}
 }
 
 // Prefixes returns the networks behind gateways, and the nodes' LANs, which the kernel should route to the mesh.
 func (r *Router) Prefixes() []netip.Prefix {
 	prefixes := r.gateway.Prefixes()
-	if lans, ok := r.register.LANs(); ok && !slices.Contains(prefixes, lans) {
+	if lans, ok := r.directory.LANs(); ok && !slices.Contains(prefixes, lans) {
 		prefixes = append(prefixes, lans)
 	}
 	return prefixes

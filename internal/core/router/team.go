@@ -2,11 +2,12 @@ package router
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/core/service/locate"
 	"terminode/internal/status"
+	"terminode/internal/wire"
 )
 
 // Team lists every node known, each with the last stretch of its track.
@@ -14,7 +15,7 @@ func (r *Router) Team(now clock.Time, tracks time.Duration) status.Team {
 	r.node.Set(now)
 	team := r.team.Team(tracks)
 	for i := range team.Nodes {
-		team.Nodes[i].LAN = r.register.LAN(team.Nodes[i].IPv4)
+		team.Nodes[i].LAN = r.directory.LAN(team.Nodes[i].IPv4)
 	}
 	return team
 }
@@ -32,20 +33,30 @@ func (r *Router) Time(now clock.Time) time.Time {
 }
 
 // Address returns the node's IPv4 address, if it has one. An automatic one changes with node.IdentityChanged.
-func (r *Router) Address() netip.Prefix { return r.node.IPv4 }
+func (r *Router) Address() netip.Prefix { return r.node.IPv4() }
 
 // LAN returns the network that this node is to serve, if any.
 func (r *Router) LAN() netip.Prefix {
-	if !r.node.Team.LAN {
+	if !r.node.Team().LAN {
 		return netip.Prefix{}
 	}
-	return r.register.LAN(r.node.IPv4.Addr())
+	return r.directory.LAN(r.node.IPv4().Addr())
 }
 
 // Resolve finds the node of a name, and calls done once with it or with nil, now or from a later call.
 func (r *Router) Resolve(now clock.Time, name string, done func(*status.Node)) {
 	r.node.Set(now)
-	r.register.Resolve(name, done)
+	if found, ok := r.directory.Named(name); ok {
+		done(&found)
+		return
+	}
+	r.locator.Resolve(wire.Query{Name: name}, func(peer *locate.Peer) {
+		if peer == nil {
+			done(nil)
+		} else {
+			done(new(r.node.Describe(peer.ID, wire.Place{})))
+		}
+	})
 }
 
 // Uplink returns the IPv4 address of the gateway that the default route leads to, if any.
@@ -58,20 +69,9 @@ func (r *Router) Uplink() netip.Addr {
 	return netip.Addr{}
 }
 
-// lanOwner returns the address of the node whose LAN holds a host. A gateway keeps
-// a network that it offers within the LANs' range, but for the LANs that are claimed.
-func (r *Router) lanOwner(host netip.Addr) (netip.Addr, bool) {
-	owner, claimed := r.register.Behind(host)
-	if claimed || !owner.IsValid() {
-		return owner, claimed
-	}
-	offered := func(p netip.Prefix) bool { return p.Bits() > 1 && p.Contains(host) }
-	return owner, !slices.ContainsFunc(r.gateway.Prefixes(), offered)
-}
-
 // nodeFor returns an address of the node that takes the packets for a host outside the mesh.
 func (r *Router) nodeFor(host netip.Addr) (netip.Addr, bool) {
-	if owner, ok := r.lanOwner(host); ok {
+	if owner, ok := r.directory.Behind(host); ok {
 		return owner, true
 	}
 	id, ok := r.gateway.Lookup(host)

@@ -35,25 +35,24 @@ type sent struct {
 func (s sent) isHandshake() bool { return form(s.data[0]&formMask) == formHandshake }
 
 type node struct {
-	*Link
+	*Endpoint
 	air        *air
 	id         wire.Addr
 	got        []string
 	dropped    map[drop.Reason]int
 	handshakes int
 	twins      []wire.Addr
-	glimpsed   int
 	onAccept   func(from wire.Addr)
 }
 
 // A life is the Host of one run of a node. It falls silent at the next restart.
 type life struct {
 	node *node
-	link *Link
+	link *Endpoint
 }
 
 func (l *life) Handshake(to wire.Addr, frame []byte) {
-	if l.link == l.node.Link {
+	if l.link == l.node.Endpoint {
 		l.node.handshakes++
 		l.node.air.transmit(sent{l.node.id, to, slices.Clone(frame)})
 	}
@@ -68,7 +67,11 @@ func (l *life) Accept(from, _ wire.Addr, plain []byte) {
 
 func (l *life) Reject(_ wire.Addr, reason drop.Reason) { l.node.dropped[reason]++ }
 
-func (l *life) Glimpsed() { l.node.glimpsed++ }
+func (*life) BroadcastTime(size int) time.Duration { return broadcastTime(size) }
+
+func broadcastTime(size int) time.Duration {
+	return time.Duration(wire.BroadcastAirtime(size, 6)) * time.Microsecond
+}
 
 func (l *life) Twins(id wire.Addr) { l.node.twins = append(l.node.twins, id) }
 
@@ -106,7 +109,7 @@ func (n *node) restart(keys ...Key) {
 	if err != nil {
 		n.air.t.Fatal(err)
 	}
-	n.Link, host.link = link, link
+	n.Endpoint, host.link = link, link
 }
 
 func (n *node) frame(to wire.Addr, text string) sent {

@@ -44,7 +44,7 @@ type challenge struct {
 	deadline    clock.Time // zero until the first try
 	sent, tries int
 	patient     bool // no traffic waits for it
-	called      bool // it goes by muster, and its own nonce waits
+	called      bool // it goes by bulk challenge, and its own nonce waits
 	timer       *clock.Timer
 	held        []heldFrame
 	blind       int // how many of held
@@ -58,8 +58,8 @@ type heldFrame struct {
 
 // suspect sees to it that the sender of an authentic, unverified frame is
 // challenged, and returns the challenge unless that cannot be soon. If it is not
-// urgent, the challenge may wait for a muster.
-func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
+// urgent, the challenge may wait for a bulk challenge.
+func (l *Endpoint) suspect(p *peer, f *frame, urgent bool) *challenge {
 	now := l.clock.Now()
 	start := now
 	if p != nil {
@@ -80,7 +80,7 @@ func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
 		}
 		start = max(now, p.rested.Add(min(minRest<<p.failures, maxRest)))
 	}
-	if start.Sub(now) > minRest || !urgent && l.muster.called >= maxCalled || !l.challenges.Take(now) {
+	if start.Sub(now) > minRest || !urgent && l.bulk.called >= maxCalled || !l.challenges.Take(now) {
 		return nil
 	}
 	if p == nil {
@@ -91,7 +91,7 @@ func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
 	c.tries = max(1, maxTries>>p.failures)
 	c.patient = !urgent
 	switch {
-	case !urgent && (l.crowded() || !l.muster.singles.Take(now)):
+	case !urgent && (l.crowded() || l.rideWait() > 0 && f.counter >= justStarted || !l.bulk.singles.Take(now)):
 		l.enrol(p)
 	case start > now:
 		c.timer.At(start)
@@ -104,7 +104,7 @@ func (l *Link) suspect(p *peer, f *frame, urgent bool) *challenge {
 // probe challenges the sender of a short frame that did not open, in case it
 // takes us to know a session that we lost in a restart. Anybody can send such
 // a frame, so each try is paid for from a small ration.
-func (l *Link) probe(p *peer, from wire.Addr) *challenge {
+func (l *Endpoint) probe(p *peer, from wire.Addr) *challenge {
 	if p != nil && p.challenge != nil {
 		c := p.challenge
 		if !c.called && c.sent == c.tries && c.tries < maxTries && l.probes.Take(l.clock.Now()) {
@@ -124,7 +124,7 @@ func (l *Link) probe(p *peer, from wire.Addr) *challenge {
 	return p.challenge
 }
 
-func (l *Link) newChallenge(p *peer) *challenge {
+func (l *Endpoint) newChallenge(p *peer) *challenge {
 	p.challenge = &challenge{
 		question: l.newQuestion(),
 		horizon:  l.clock.Now().Add(-maxFrameAge),
@@ -134,7 +134,7 @@ func (l *Link) newChallenge(p *peer) *challenge {
 }
 
 // ask sends p's challenge along with whatever h holds.
-func (l *Link) ask(p *peer, h handshake) {
+func (l *Endpoint) ask(p *peer, h handshake) {
 	c, now := p.challenge, l.clock.Now()
 	if c.called {
 		l.setCalled(c, false)
@@ -155,7 +155,7 @@ func (l *Link) ask(p *peer, h handshake) {
 	l.send(p.id, h)
 }
 
-func (l *Link) retry(p *peer) {
+func (l *Endpoint) retry(p *peer) {
 	c := p.challenge
 	if c.called && l.callAgain(p) {
 		return
@@ -183,7 +183,7 @@ func (l *Link) retry(p *peer) {
 }
 
 // endChallenge returns the frames that waited for it.
-func (l *Link) endChallenge(p *peer) []heldFrame {
+func (l *Endpoint) endChallenge(p *peer) []heldFrame {
 	c := p.challenge
 	p.challenge, p.lastAsked = nil, c.question
 	c.timer.Stop()
@@ -195,7 +195,7 @@ func (l *Link) endChallenge(p *peer) []heldFrame {
 }
 
 // hold keeps a copy of a frame until c, which may be nil, ends.
-func (l *Link) hold(c *challenge, f *frame, data []byte, blind bool) {
+func (l *Endpoint) hold(c *challenge, f *frame, data []byte, blind bool) {
 	if c == nil {
 		l.host.Reject(f.from, drop.Unverified)
 		return
@@ -215,7 +215,7 @@ func (l *Link) hold(c *challenge, f *frame, data []byte, blind bool) {
 	c.held = append(c.held, heldFrame{f.to, blind, slices.Clone(data)})
 }
 
-func (l *Link) heldBytes(blind bool) *int {
+func (l *Endpoint) heldBytes(blind bool) *int {
 	if blind {
 		return &l.heldBlind
 	}

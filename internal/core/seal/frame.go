@@ -12,7 +12,7 @@ import (
 
 // A frame's first byte holds the wire version, the sized flag and the form.
 const (
-	version   = 1
+	version   = wire.Version
 	sizedFlag = 0x08 // a length byte follows
 	formMask  = 0x07
 )
@@ -24,6 +24,7 @@ const (
 	formShort                 // counter, sealed text: for a peer that knows the session
 	formLong                  // session, counter, sealed text
 	formHandshake             // as formLong, holding a handshake
+	formBulk                  // as formLong, a broadcast whose text starts with a bulk challenge
 )
 
 const (
@@ -67,9 +68,9 @@ func (f *frame) parse(data []byte) drop.Reason {
 	switch {
 	case f.form == formOpen:
 		return drop.WrongKey
-	case f.form > formHandshake:
+	case f.form > formBulk:
 		return drop.Unsupported
-	case f.form != formLong && f.to == wire.BroadcastAddr:
+	case f.form != formLong && (f.form == formBulk) != (f.to == wire.BroadcastAddr):
 		return drop.Malformed
 	}
 	at := 1

@@ -20,13 +20,11 @@ type handshake struct {
 	asks  bool
 	nonce uint64
 	age   time.Duration // of the oldest frame that the challenger will take
-	calls bool          // the challenger takes a muster for an answer
 }
 
 const (
 	repliesFlag, replySize  = 0x01, 16
 	asksFlag, challengeSize = 0x02, 10
-	callsFlag               = 0x04
 )
 
 func (h *handshake) append(b []byte) []byte {
@@ -39,7 +37,7 @@ func (h *handshake) append(b []byte) []byte {
 		b = binary.BigEndian.AppendUint32(b, h.floor[broadcast])
 	}
 	if h.asks {
-		b[flags] |= asksFlag | callsFlag
+		b[flags] |= asksFlag
 		b = binary.BigEndian.AppendUint64(b, h.nonce)
 		b = binary.BigEndian.AppendUint16(b, uint16(min(h.age.Milliseconds(), math.MaxUint16)))
 	}
@@ -51,7 +49,6 @@ func (h *handshake) parse(b []byte) bool {
 	if len(b) == 0 {
 		return false
 	}
-	h.calls = b[0]&callsFlag != 0
 	h.replies, h.asks, b = b[0]&repliesFlag != 0, b[0]&asksFlag != 0, b[1:]
 	if h.replies {
 		if len(b) < replySize {
@@ -72,7 +69,7 @@ func (h *handshake) parse(b []byte) bool {
 }
 
 // onHandshake acts on an authentic handshake frame. The peer may be nil.
-func (l *Link) onHandshake(p *peer, f *frame, plain []byte) {
+func (l *Endpoint) onHandshake(p *peer, f *frame, plain []byte) {
 	var h handshake
 	if !h.parse(plain) {
 		l.host.Reject(f.from, drop.Malformed)
@@ -89,7 +86,7 @@ func (l *Link) onHandshake(p *peer, f *frame, plain []byte) {
 		l.onUnverifiedHandshake(p, f, &h)
 	case !s.accept(f, l.clock.Now()):
 		l.host.Reject(f.from, drop.Replayed)
-	case h.asks && h.calls && l.crowded():
+	case h.asks && l.crowded():
 		l.owe(p, h.nonce, h.age, true)
 	case h.asks:
 		l.send(p.id, l.replyTo(&h))
@@ -97,23 +94,22 @@ func (l *Link) onHandshake(p *peer, f *frame, plain []byte) {
 }
 
 // onProof ends a challenge that was answered from session s, or from a new one.
-func (l *Link) onProof(p *peer, s *session, f *frame, h *handshake) {
+func (l *Endpoint) onProof(p *peer, s *session, f *frame, h *handshake) {
 	l.witness(p, f.session, p.challenge.question)
+	waitedLong := p.challenge.horizon > p.challenge.drawn.Add(-maxFrameAge) // it went in bulk at first
 	s, held := l.settle(p, s, f.session, h.floor)
 	// The reply goes first, so that the peer need not hold what the released frames make us send.
 	if h.asks {
 		l.send(p.id, l.replyTo(h))
 	}
-	for _, frame := range held {
-		l.receive(p.id, frame.to, frame.data, true)
-	}
+	l.release(p, held, func(old *frame) bool { return waitedLong && old.counter < h.floor[castOf(old.to)] })
 	// Last, or the proof could push the held frames out of the window.
 	s.accept(f, l.clock.Now())
 }
 
 // settle ends p's challenge with a proof from session s, or if that is nil from
 // a new one. It returns the session and the frames that waited.
-func (l *Link) settle(p *peer, s *session, id sessionID, floor counters) (*session, []heldFrame) {
+func (l *Endpoint) settle(p *peer, s *session, id sessionID, floor counters) (*session, []heldFrame) {
 	held := l.endChallenge(p)
 	p.failures = 0
 	if s == nil {
@@ -124,9 +120,9 @@ func (l *Link) settle(p *peer, s *session, id sessionID, floor counters) (*sessi
 }
 
 // onUnverifiedHandshake answers within rations, since the frame may be a replay.
-func (l *Link) onUnverifiedHandshake(p *peer, f *frame, h *handshake) {
+func (l *Endpoint) onUnverifiedHandshake(p *peer, f *frame, h *handshake) {
 	now := l.clock.Now()
-	if h.asks && h.calls && l.crowded() {
+	if h.asks && l.crowded() {
 		l.suspect(p, f, false)
 		l.owe(l.peers[f.from], h.nonce, h.age, false)
 		return
@@ -148,13 +144,13 @@ func (l *Link) onUnverifiedHandshake(p *peer, f *frame, h *handshake) {
 }
 
 // replyTo answers a challenge. Any delay on the way here only raises the floor.
-func (l *Link) replyTo(h *handshake) handshake {
+func (l *Endpoint) replyTo(h *handshake) handshake {
 	l.rollOver() // the floor must be of the session that will carry it
 	horizon := l.clock.Now() - clock.Time(h.age)
 	return handshake{replies: true, echo: h.nonce, floor: l.history.floor(horizon, l.next)}
 }
 
-func (l *Link) send(to wire.Addr, h handshake) {
+func (l *Endpoint) send(to wire.Addr, h handshake) {
 	plain := h.append(make([]byte, 0, 1+replySize+challengeSize))
 	l.host.Handshake(to, l.seal(make([]byte, 0, len(plain)+MaxOverhead), formHandshake, to, plain))
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/base/replay"
 	"terminode/internal/base/table"
 	"terminode/internal/wire"
 )
@@ -15,27 +16,27 @@ const (
 	sessionGrace  = 10 * time.Second // for which a replaced session's frames may still arrive
 	sweepInterval = time.Minute
 
-	unicastBlocks   = 16 // one counter serves all peers, and control frames overtake a queue of data
-	broadcastBlocks = 4
+	// The counters by which frames may be reordered. One serves all peers, and control frames overtake a queue of data.
+	unicastSpan   = 960
+	broadcastSpan = 192
 )
 
 // A session is one that its sender has proved to be live.
 type session struct {
 	id      sessionID
 	heard   clock.Time // when a frame was last accepted
-	windows [2]window
-	blocks  [unicastBlocks + broadcastBlocks]uint64
+	windows [2]replay.Window
 }
 
 func newSession(id sessionID, floor counters, now clock.Time) *session {
 	s := &session{id: id, heard: now}
-	s.windows[unicast] = window{floor[unicast], floor[unicast], s.blocks[:unicastBlocks]}
-	s.windows[broadcast] = window{floor[broadcast], floor[broadcast], s.blocks[unicastBlocks:]}
+	s.windows[unicast] = replay.New(uint64(floor[unicast]), unicastSpan)
+	s.windows[broadcast] = replay.New(uint64(floor[broadcast]), broadcastSpan)
 	return s
 }
 
 func (s *session) accept(f *frame, now clock.Time) bool {
-	if !s.windows[castOf(f.to)].accept(f.counter) {
+	if !s.windows[castOf(f.to)].Accept(uint64(f.counter)) {
 		return false
 	}
 	s.heard = now
@@ -55,11 +56,8 @@ type peer struct {
 	rested  clock.Time   // when the last challenge failed or proved needless
 	answers table.Bucket // of replies to challenges that may be replays
 
-	glimpses glimpses
-
-	knowsMusters bool
-	enrolled     bool  // in muster.toCall
-	debt         *debt // while in muster.toAnswer
+	enrolled bool  // in bulk.toCall
+	debt     *debt // while in bulk.toAnswer
 
 	lastAsked question // of the challenge that ended last
 	lives     []lifespan
@@ -79,7 +77,7 @@ func (p *peer) lastUse() clock.Time {
 }
 
 // find returns the peer, without its expired sessions, or nil.
-func (l *Link) find(id wire.Addr) *peer {
+func (l *Endpoint) find(id wire.Addr) *peer {
 	p := l.peers[id]
 	if p == nil {
 		return nil
@@ -96,7 +94,7 @@ func (l *Link) find(id wire.Addr) *peer {
 // verified returns the session of p that has this id, or nil. The id after the
 // current one is where the sender goes when its counters run out. All of that
 // session is younger than the proof of the current one, so it needs none.
-func (l *Link) verified(p *peer, id sessionID) *session {
+func (l *Endpoint) verified(p *peer, id sessionID) *session {
 	switch {
 	case p == nil || p.current == nil:
 		return nil
@@ -110,7 +108,7 @@ func (l *Link) verified(p *peer, id sessionID) *session {
 	return nil
 }
 
-func (l *Link) install(p *peer, id sessionID, floor counters) *session {
+func (l *Endpoint) install(p *peer, id sessionID, floor counters) *session {
 	l.forget(p, &p.previous)
 	p.previous, p.replaced = p.current, l.clock.Now()
 	p.current = newSession(id, floor, l.clock.Now())
@@ -119,7 +117,7 @@ func (l *Link) install(p *peer, id sessionID, floor counters) *session {
 
 // forget drops a session's windows. No later proof may reach back to the
 // frames that they stood for, so a challenge that is already out is void.
-func (l *Link) forget(p *peer, s **session) {
+func (l *Endpoint) forget(p *peer, s **session) {
 	if *s == nil {
 		return
 	}
@@ -132,7 +130,7 @@ func (l *Link) forget(p *peer, s **session) {
 
 // add makes room for a new peer. Challenges are rationed so that they cannot
 // fill the table, and nothing here depends on the order of the map.
-func (l *Link) add(id wire.Addr) *peer {
+func (l *Endpoint) add(id wire.Addr) *peer {
 	if l.clock.Since(l.swept) >= sweepInterval || len(l.peers) >= maxPeers {
 		l.swept = l.clock.Now()
 		var oldest *peer
@@ -151,12 +149,12 @@ func (l *Link) add(id wire.Addr) *peer {
 	}
 	p := &peer{id: id, answers: peerAnswers, rested: l.clock.Now().Add(-maxRest)}
 	l.peers[id] = p
-	l.muster.crowd++
-	l.muster.newcomers++
+	l.bulk.crowd++
+	l.bulk.newcomers++
 	return p
 }
 
-func (l *Link) remove(p *peer) {
+func (l *Endpoint) remove(p *peer) {
 	l.forget(p, &p.previous)
 	l.forget(p, &p.current)
 	delete(l.peers, p.id)

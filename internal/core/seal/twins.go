@@ -23,7 +23,7 @@ type question struct {
 	drawn clock.Time
 }
 
-func (l *Link) newQuestion() question { return question{l.random.Uint64(), l.clock.Now()} }
+func (l *Endpoint) newQuestion() question { return question{l.random.Uint64(), l.clock.Now()} }
 
 func (q question) echoedBy(h *handshake) bool { return h.replies && q.nonce != 0 && h.echo == q.nonce }
 
@@ -36,7 +36,7 @@ type lifespan struct {
 
 // witness records that one of p's sessions answered q. A node that restarts
 // runs its sessions one after another, so two whose lives overlap are two nodes.
-func (l *Link) witness(p *peer, session sessionID, q question) {
+func (l *Endpoint) witness(p *peer, session sessionID, q question) {
 	i := slices.IndexFunc(p.lives, func(s lifespan) bool { return s.session == session })
 	if i < 0 {
 		p.lives = append(p.lives[max(0, len(p.lives)+1-maxLives):], lifespan{session: session, from: l.clock.Now()})
@@ -60,7 +60,7 @@ type namesake struct {
 
 // onNamesake takes an authentic frame from our address and another session. It
 // may be a recording of an earlier run, so only an answer to a challenge counts.
-func (l *Link) onNamesake(f *frame, plain []byte) {
+func (l *Endpoint) onNamesake(f *frame, plain []byte) {
 	l.host.Reject(f.from, drop.Duplicate)
 	var heard, say handshake
 	if f.form == formHandshake && !heard.parse(plain) {

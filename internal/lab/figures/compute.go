@@ -6,11 +6,11 @@ import (
 	"slices"
 	"time"
 
-	"terminode/internal/core/budget"
 	"terminode/internal/drop"
 	"terminode/internal/lab/scenario"
 	"terminode/internal/lab/world"
 	"terminode/internal/status"
+	"terminode/internal/wire"
 )
 
 // Result works out the figures. The driver is "sim" or "run".
@@ -217,7 +217,7 @@ func (r *Result) count(c *status.Counters, nodeSeconds float64) {
 			control += frames
 		}
 		if class != status.Data && class != status.Ack && frames > 0 {
-			controlAir += time.Duration(frames) * budget.Airtime(int(c.BytesSent[i]/frames))
+			controlAir += time.Duration(frames) * time.Duration(wire.BroadcastAirtime(int(c.BytesSent[i]/frames), lowestMbits)) * time.Microsecond
 		}
 	}
 	r.ratio(scenario.ControlAirtime, float64(controlAir.Microseconds()), nodeSeconds)
@@ -234,3 +234,6 @@ func (r *Result) count(c *status.Counters, nodeSeconds float64) {
 		}
 	}
 }
+
+// lowestMbits is what control frames are reckoned at, so that the figure is the same on every medium.
+const lowestMbits = 6

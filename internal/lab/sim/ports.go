@@ -104,7 +104,7 @@ func (h *host) Transmit(f *link.Outbound) {
 	s, p := h.s, h.ports[f.Port]
 	s.frame = air.Frame{From: h.index, To: air.Broadcast, Payload: f.Bytes, Cargo: s.frame.Cargo[:0]}
 	for _, packet := range f.Packets {
-		if d, ok := s.w.Identify(packet.Payload); ok && packet.Kind.IsIP() {
+		if d, ok := s.w.Identify(packet.Payload); ok && packet.Kind.IsData() {
 			s.frame.Cargo = append(s.frame.Cargo, d)
 		}
 	}

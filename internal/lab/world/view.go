@@ -186,7 +186,7 @@ func (v *View) Audience(f *Flow, t time.Duration, all bool) (nodes []int) {
 	}
 	v.search(f.From, Everyone, t)
 	for i := range v.w.Nodes {
-		inside := !f.Scope.Circle.Bounded() || v.Position(i, t).Distance(centre) <= float64(f.Scope.Circle.Radius)
+		inside := f.Scope.Circle.Radius == 0 || v.Position(i, t).Distance(centre) <= float64(f.Scope.Circle.Radius)
 		if f.For(i) && inside && (all || v.depth[i] != 0) {
 			nodes = append(nodes, i)
 		}

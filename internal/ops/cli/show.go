@@ -117,7 +117,7 @@ func estrangement(s status.Stranger) string {
 	case s.Mode != nil:
 		return fmt.Sprintf("forwards with %v, which this node's mode cannot work with", s.Mode)
 	case s.Reason == drop.Version:
-		return "speaks another version of the protocol"
+		return "speaks another wire format: upgrade the node with the older release"
 	}
 	return "is refused: " + s.Reason.String()
 }

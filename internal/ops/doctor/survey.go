@@ -67,3 +67,5 @@ func (s surveyor) Ready(int) bool            { return true }
 func (s surveyor) Transmit(f *link.Outbound) { s.conn.Add(f.To, f.Priority, f.Bytes) }
 func (surveyor) Deliver([]byte)              {}
 func (surveyor) Notify(node.Event)           {}
+
+func (surveyor) Listens(netip.Addr) bool { return false }

@@ -49,7 +49,7 @@ func TestLoadBeyondALimitIsRefusedAndCounted(t *testing.T) {
 			r.hearLocation(0)
 			r.Send(r.now, datagramTo(0, 0))
 		}},
-		{"floods waiting", 64, drop.RateLimited, func(r *rig, i int) { r.hearFlood(i, wire.TopicHome+1, wire.MaxTTL, nil) }},
+		{"floods repeated", 256, drop.RateLimited, func(r *rig, i int) { r.hearFlood(i, 999, wire.MaxTTL, nil) }},
 		{"location replies", 256, drop.RateLimited, (*rig).hearSearch},
 		{"gateways", 32, drop.TableFull, func(r *rig, i int) { r.hearOffer(i, 1) }},
 		{"prefixes in an offer", 16, drop.Malformed, func(r *rig, i int) { r.hearOffer(0, i+1) }},

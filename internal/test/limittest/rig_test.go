@@ -2,7 +2,6 @@ package limittest
 
 import (
 	"cmp"
-	"encoding/binary"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -38,10 +37,10 @@ type rig struct {
 
 type sentHop struct {
 	to  wire.ID
-	seq uint16
+	ack wire.Ack
 }
 
-const openFrame = 0x10
+const openFrame = wire.Version << 4
 
 var (
 	rigID     = wire.ID{2, 0, 0, 0, 0, 1}
@@ -72,11 +71,11 @@ func newRigWith(tb testing.TB, routing node.Routing, neighbors int) *rig {
 		tb.Fatal(err)
 	}
 	r.SetFix(0, placeAt(0).Fix)
-	r.hello.Links = []wire.Link{{Tag: rigID.Tag(), Heard: wire.Whole, Usable: wire.Whole}}
+	r.hello.Links = []wire.Adjacency{{Tag: rigID.Tag(), Heard: wire.Whole, Usable: wire.Whole}}
 	for i := range min(neighbors, wire.MaxLinks) - 1 {
-		r.hello.Links = append(r.hello.Links, wire.Link{Tag: neighborID(i).Tag(), Heard: wire.Whole, Usable: wire.Whole})
+		r.hello.Links = append(r.hello.Links, wire.Adjacency{Tag: neighborID(i).Tag(), Heard: wire.Whole, Usable: wire.Whole})
 	}
-	slices.SortFunc(r.hello.Links, func(a, b wire.Link) int { return cmp.Compare(a.Tag, b.Tag) })
+	slices.SortFunc(r.hello.Links, func(a, b wire.Adjacency) int { return cmp.Compare(a.Tag, b.Tag) })
 	for range 5 {
 		r.second()
 	}
@@ -94,8 +93,9 @@ func (r *rig) Transmit(f *link.Outbound) {
 	}
 	_, messages := wire.Frame(f.Bytes[1:]).Open()
 	for t, body, ok := messages.Next(); ok; t, body, ok = messages.Next() {
-		if t == wire.TypeHop {
-			r.unanswered = append(r.unanswered, sentHop{wire.ID(f.To), binary.BigEndian.Uint16(body)})
+		var seg wire.Segment
+		if t == wire.TypeSegment && seg.Parse(body) == nil {
+			r.unanswered = append(r.unanswered, sentHop{wire.ID(f.To), wire.Ack{Lane: seg.Lane, Last: seg.Number, Run: 1}})
 		}
 	}
 }
@@ -112,7 +112,7 @@ func (r *rig) run(d time.Duration) {
 	for end := r.now.Add(d); ; r.Tick(r.now) {
 		for i := 0; i < len(r.unanswered); i++ { //nolint:intrange // an Ack lets more out
 			hop := r.unanswered[i]
-			r.hear(hop.to, rigID, wire.TypeAck, wire.Ack{Last: hop.seq, Run: 1}.Append(r.body[:0]))
+			r.hear(hop.to, rigID, wire.TypeAck, hop.ack.Append(r.body[:0]))
 		}
 		r.unanswered = r.unanswered[:0]
 		if r.Deadline() > end {
@@ -144,7 +144,7 @@ func (r *rig) hearPacket(p *wire.Packet) {
 	r.seq++
 	p.Seq, p.TTL = r.seq, wire.MaxTTL
 	if r.mode == wire.Auto {
-		r.hear(neighborID(0), rigID, wire.TypeHop, p.Append(binary.BigEndian.AppendUint16(r.body[:0], uint16(2*r.seq))))
+		r.hear(neighborID(0), rigID, wire.TypeSegment, p.Append((&wire.Segment{Form: wire.Plain, Number: wire.Number(r.seq).Next()}).Append(r.body[:0])))
 	} else {
 		r.hear(neighborID(0), rigID, wire.TypePacket, p.Append(r.body[:0]))
 	}
@@ -174,13 +174,13 @@ func (r *rig) relay(anchors []geo.Point) {
 
 func (r *rig) hearFlood(origin int, topic wire.Topic, ttl uint8, payload []byte) {
 	r.seq++
-	f := wire.Flood{Topic: topic, TTL: ttl, Origin: distantID(origin), Seq: uint16(r.seq), Payload: payload}
+	f := wire.Flood{Topic: topic, TTL: ttl, Origin: distantID(origin), Number: r.seq, Payload: payload}
 	r.hear(neighborID(0), wire.Broadcast, wire.TypeFlood, f.Append(r.body[:0]))
 }
 
-// hearSearch has a distant node ask where the router is.
+// hearSearch has a distant node ask who is in a circle, which no announcement answers.
 func (r *rig) hearSearch(origin int) {
-	request := wire.Request{Wanted: wire.Query{Addr: rigID.IPv6()}, Place: farAway}
+	request := wire.Request{Wanted: []wire.Query{{Circle: wire.Around(meshtest.Lausanne, 1000)}}, Place: farAway}
 	r.hearFlood(origin, wire.TopicLocate, 1, request.Append(nil))
 }
 
@@ -202,3 +202,5 @@ func datagramTo(i, size int) []byte {
 }
 
 func (r *rig) drops(reason drop.Reason) int { return int(r.Counters().Drops[reason]) }
+
+func (*rig) Listens(netip.Addr) bool { return true }

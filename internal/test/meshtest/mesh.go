@@ -53,6 +53,7 @@ type Node struct {
 	ID             wire.ID
 	IPv4           netip.Addr
 	At             geo.Vec       // on the mesh's Plane
+	Indifferent    bool          // its applications have joined no group
 	Blind          bool          // Start gives it no fix
 	Skew           time.Duration // how far its clock is ahead of the mesh's
 
@@ -181,6 +182,8 @@ func (n *Node) Move(to, velocity geo.Vec) {
 type driver Node
 
 func (d *driver) Deliver(packet []byte) { d.Packets = append(d.Packets, slices.Clone(packet)) }
+
+func (d *driver) Listens(netip.Addr) bool { return !d.Indifferent }
 
 func (d *driver) Notify(e node.Event) { d.Events = append(d.Events, e) }
 

@@ -63,5 +63,6 @@ func TestAbsentNamesAndADeadUplinkStarveNoLiveName(t *testing.T) {
 	if !slices.Contains(found, mesh.Nodes[2].IPv4) {
 		t.Errorf("a live node is at %v: %v", found, err)
 	}
-	useNames(t, p, map[string]netip.Addr{"n1.mesh": mesh.Nodes[1].IPv4})
+	must(t, p.Reach(ctx, late.IPv4))
+	useNames(t, p, map[string]netip.Addr{"n3.mesh": late.IPv4})
 }

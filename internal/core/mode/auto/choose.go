@@ -6,6 +6,7 @@ import (
 
 	"terminode/internal/base/geo"
 	"terminode/internal/core/neighbor"
+	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -34,11 +35,11 @@ type way struct {
 }
 
 // choose picks the next hop, by the first of these that offers one: the way
-// of the stream that the packet answers, the best quote for its own stream, the two-hop table
+// of the stream that the packet answers, the best metric for its own stream, the two-hop table
 // unless more hops would take less air, the trail if the packet asks for it,
 // progress towards the goal, the trail, and a search.
 func (f *forwarder) choose(p *wire.Packet, g gauge) way {
-	if back := f.table.ByTag(g.retrace); back != nil && back.Quality >= neighbor.Good && !visited(p, back.Tag) {
+	if back := f.retrace(p); back != nil {
 		return way{next: back, choice: status.Trail}
 	}
 	if g.stream != nil && !p.Has(wire.Searched) {
@@ -68,7 +69,7 @@ func (f *forwarder) choose(p *wire.Packet, g gauge) way {
 		p.Flags |= wire.FollowTrail | wire.Searched
 		return way{next: next, choice: status.Trail}
 	}
-	if f.uses.recovery {
+	if f.node.Uses(node.Recovery) {
 		if next := f.explore(p); next != nil {
 			return way{next: next, choice: status.Recovery}
 		}
@@ -97,7 +98,7 @@ func (f *forwarder) local(id wire.ID, p *wire.Packet, g gauge) way {
 	if nb := f.table.Get(id); nb != nil && nb.Quality > neighbor.Hopeless {
 		best.next, best.cost, best.tries = nb, g.cost(nb), 1/nb.Quality
 	}
-	if !f.uses.twoHop {
+	if !f.node.Uses(node.TwoHop) {
 		return best
 	}
 	tag := id.Tag()
@@ -121,7 +122,7 @@ func (f *forwarder) Reaches(id wire.ID) bool {
 
 // greedy returns the neighbour with the most progress towards the packet's goal for each microsecond of air.
 func (f *forwarder) greedy(p *wire.Packet, g gauge) way {
-	if !p.Has(wire.HasTarget) || !f.node.Place.Known {
+	if !p.Has(wire.HasTarget) || !f.node.Place().Known {
 		return way{}
 	}
 	for {
@@ -140,7 +141,7 @@ func (f *forwarder) greedy(p *wire.Packet, g gauge) way {
 
 // passAnchors skips every anchor up to the last one that is near.
 func (f *forwarder) passAnchors(p *wire.Packet) {
-	if !f.node.Place.Known {
+	if !f.node.Place().Known {
 		return
 	}
 	for i := int(p.NextAnchor); i < len(p.Anchors); i++ {

@@ -1,9 +1,7 @@
 package auto
 
 import (
-	"encoding/binary"
-	"slices"
-
+	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/status"
@@ -13,40 +11,39 @@ import (
 // maxTries bounds the hops that one node tries for one packet.
 const maxTries = 12
 
-func (f *forwarder) Forward(p *wire.Packet) { f.forward(p, 0) }
+func (f *forwarder) Forward(p *wire.Packet) { f.forward(p, 0, nil) }
 
 func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 	n := f.node
 	f.table.Survey()
-	if p.Dst != n.ID && f.recent.isSpare(p, n.ID.Tag()) {
+	if p.Dst != n.ID() && f.recent.isSpare(p, n.ID().Tag()) {
 		n.Spare(p)
 		return
 	}
-	if f.layTrail(from, p); p.Dst == n.ID {
-		forth, _ := f.habits.of(p, n.Now())
-		if forth.used = n.Now(); forth.isStream() {
-			f.carry(p)
-		}
+	f.layTrail(from, p)
+	if p.Dst == n.ID() && p.Is(wire.Stream) {
+		f.carry(p)
 	}
 	if !n.Received(p) {
 		return
 	}
-	if p.Has(wire.Record) && n.Place.Exact() {
-		p.Track = record(p.Track, n.Place.Point)
+	if p.Has(wire.RecordWay) && n.Place().Exact() {
+		p.Track = record(p.Track, n.Place().Point)
 	}
-	f.forward(p, 0)
+	f.forward(p, 0, nil)
 }
 
-func (f *forwarder) Lost(p *wire.Packet, _ node.Hop, tries int) {
-	if tries > 0 && !f.uses.retries {
+func (f *forwarder) Lost(p *wire.Packet, hop node.Hop, tries int) {
+	if tries > 0 && !f.node.Uses(node.Retries) {
 		f.node.Drop(p, drop.LinkFailed)
 		return
 	}
-	f.forward(p, tries)
+	f.forward(p, tries, f.table.Get(hop.Next))
 }
 
-func (f *forwarder) forward(p *wire.Packet, tries int) {
-	n, self := f.node, f.node.ID.Tag()
+// forward chooses a hop and sends the packet, after some tries of which the last, if any, was to a neighbour that failed.
+func (f *forwarder) forward(p *wire.Packet, tries int, failed *neighbor.Node) {
+	n, self := f.node, f.node.ID().Tag()
 	f.table.Survey()
 	unmark(p, self)
 	f.passAnchors(p)
@@ -54,11 +51,7 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 		n.Drop(p, drop.NotThere)
 		return
 	}
-	forth, back := f.habits.of(p, n.Now())
-	g := gaugeFor(forth, back, n.Now())
-	if forth.isStream() {
-		g.stream = f.carry(p)
-	}
+	g := f.gaugeFor(p)
 	switch w := f.choose(p, g); {
 	case tries >= maxTries || w.next == nil && tries > 0:
 		f.giveUp(p, drop.LinkFailed)
@@ -69,30 +62,31 @@ func (f *forwarder) forward(p *wire.Packet, tries int) {
 	case (tries > 0 || w.choice == status.Recovery) && !f.afford():
 		n.Drop(p, drop.QueueFull)
 	default:
-		forth.next, forth.used = w.next.Tag, n.Now()
+		if g.stream != nil {
+			g.stream.last = w.next.Tag
+			if failed != nil && failed != w.next && failed.ID != p.Dst && failed.Silent() && !f.air.Busy() {
+				p.Dead = append(p.Dead, failed.Tag) // the next hop's metrics may still lead there
+			}
+		}
 		if p.Has(wire.Searched) || tries > 0 {
 			f.recent.noteSearch(p)
 		}
 		mark(p, self, w.next.Tag)
-		f.air.Send(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: w.next.Best.Measured(), Stream: forth.isStream() && p.Kind.IsIP()}, tries)
+		f.air.Send(p, node.Hop{Next: w.next.ID, Choice: w.choice, Quality: w.next.Best.Measured()}, tries)
 	}
 }
 
 func (f *forwarder) atTarget(p *wire.Packet) bool {
-	return !p.Has(wire.HasTarget) || f.node.Place.Known && f.table.Here.Distance(p.Target.Space()) < f.table.Reach/2
+	return !p.Has(wire.HasTarget) || f.node.Place().Known && f.table.Here.Distance(p.Target.Space()) < f.table.Reach/2
 }
 
 // giveUp returns an application's packet to its source, which seeks the
 // destination anew and sends it once more. Other packets end here.
 func (f *forwarder) giveUp(p *wire.Packet, reason drop.Reason) {
 	n := f.node
-	if !p.Kind.IsIP() || p.Has(wire.Resent) || !f.uses.recovery || !f.afford() {
+	if !p.Kind.IsData() || p.Has(wire.Resent) || !f.node.Uses(node.Recovery) || !f.afford() {
 		n.Drop(p, reason)
 		return
 	}
-	header := binary.BigEndian.AppendUint32([]byte{byte(p.Kind)}, p.Seq)
-	n.Post(&wire.Packet{
-		Kind: wire.KindBounce, Flags: wire.FollowTrail, Dst: p.Src,
-		Payload: slices.Concat(header, p.Dst[:], p.Payload),
-	})
+	n.Post(p.Bounce())
 }

@@ -7,6 +7,7 @@ import (
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/base/table"
+	"terminode/internal/core/node"
 	"terminode/internal/core/service/locate"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -57,7 +58,7 @@ func (pl *planner) Plan(p *wire.Packet, peer *locate.Peer) {
 	if p.Kind == wire.KindLocation || !peer.Place.Exact() {
 		p.Flags |= wire.FollowTrail
 	}
-	if t := pl.trails.Get(peer.ID); t != nil && t.wired { // only the trail leads to a cable
+	if t := pl.trails.Get(peer.ID); t != nil && t.remote { // only the trail leads to a cable
 		p.Flags |= wire.FollowTrail
 		return
 	}
@@ -69,7 +70,7 @@ func (pl *planner) Plan(p *wire.Packet, peer *locate.Peer) {
 		p.Flags |= wire.FollowTrail
 	}
 	if c.peerAnchors && p.HasOrigin {
-		p.Flags |= wire.Record
+		p.Flags |= wire.RecordWay
 	}
 	if len(p.Anchors) == 0 && p.Has(wire.HasTarget) {
 		p.Anchors = append(p.Anchors, c.anchors...)
@@ -87,11 +88,11 @@ func (pl *planner) Paths(id wire.ID) []status.Path {
 
 func (pl *planner) Arrived(p *wire.Packet) {
 	n := pl.node
-	recorded := p.Has(wire.Record) && p.HasOrigin
-	if p.Wired && p.Kind.IsIP() && p.Has(wire.Searched) { // anchors cannot lead to a cable, but the report lays a trail
+	recorded := p.Has(wire.RecordWay) && p.HasOrigin
+	if p.Remote && p.Kind.IsData() && p.Has(wire.Searched) { // anchors cannot lead to a cable, but the report lays a trail
 		pl.report(p.Src)
 	}
-	if p.Wired || !recorded && !p.Kind.IsIP() {
+	if p.Remote || !recorded && !p.Kind.IsData() {
 		return
 	}
 	if !recorded && !p.Has(wire.Searched) && len(p.Anchors) == 0 && pl.courses.Get(p.Src) == nil {
@@ -101,7 +102,7 @@ func (pl *planner) Arrived(p *wire.Packet) {
 	if recorded {
 		pl.learn(c, p)
 	}
-	if !p.Kind.IsIP() {
+	if !p.Kind.IsData() {
 		return
 	}
 	c.peerAnchors = len(p.Anchors) > 0
@@ -119,7 +120,7 @@ func (pl *planner) report(source wire.ID) {
 	c, _ := pl.courses.Touch(source)
 	if peer := pl.locator.Peer(source); peer != nil && pl.node.Since(c.reported) >= reportGap {
 		c.reported = pl.node.Now()
-		pl.locator.Update(peer, wire.Record|wire.Searched)
+		pl.locator.Update(peer, wire.RecordWay|wire.Searched)
 	}
 }
 
@@ -135,17 +136,17 @@ func (pl *planner) learn(c *course, p *wire.Packet) {
 			c.trailUntil = n.Now().Add(c.trailSpell)
 		}
 	}
-	if !pl.uses.landmarks || !n.Place.Known || !p.Origin.Known {
+	if !pl.node.Uses(node.Landmarks) || !n.Place().Known || !p.Origin.Known {
 		return
 	}
 	had := len(c.anchors) > 0
-	line := slices.Concat([]geo.Point{p.Origin.Point}, p.Track, []geo.Point{n.Place.Point})
+	line := slices.Concat([]geo.Point{p.Origin.Point}, p.Track, []geo.Point{n.Place().Point})
 	slices.Reverse(line)
 	// A flood takes any way, so a small bend in it is no sign of a void.
-	if !had && !p.Has(wire.Searched) && len(corners(nil, n.Plane, line, voidSize*pl.table.Reach)) == 0 {
+	if !had && !p.Has(wire.Searched) && len(corners(nil, n.Plane(), line, voidSize*pl.table.Reach)) == 0 {
 		return
 	}
-	c.anchors = corners(c.anchors[:0], n.Plane, line, cornerSize*pl.table.Reach)
+	c.anchors = corners(c.anchors[:0], n.Plane(), line, cornerSize*pl.table.Reach)
 	c.anchors, c.learnt, c.recorded = c.anchors[:min(len(c.anchors), wire.MaxAnchors)], n.Now(), n.Now()
 	if !had && len(c.anchors) > 0 {
 		n.Counters.Discoveries[status.ByTraffic][status.Found]++

@@ -46,7 +46,7 @@ func (f *forwarder) explore(p *wire.Packet) (best *neighbor.Node) {
 }
 
 func (f *forwarder) detour(p *wire.Packet, nb *neighbor.Node, goal geo.Space) float64 {
-	if !p.Has(wire.HasTarget) || !f.node.Place.Known || !nb.Place.Known {
+	if !p.Has(wire.HasTarget) || !f.node.Place().Known || !nb.Place.Known {
 		return 0
 	}
 	return (nb.At.Distance(goal) - f.table.Here.Distance(goal)) / f.table.Reach
@@ -77,7 +77,7 @@ func (f *forwarder) searchBudget(p *wire.Packet) uint8 {
 	if p.Has(wire.Resent) {
 		hops *= 2
 	}
-	if p.Has(wire.HasTarget) && f.node.Place.Known {
+	if p.Has(wire.HasTarget) && f.node.Place().Known {
 		at := f.table.Here
 		for _, anchor := range p.Anchors[p.NextAnchor:] {
 			hops += hopsPerRange * at.Distance(anchor.Space()) / f.table.Reach
@@ -94,7 +94,7 @@ func (f *forwarder) novelty(p *wire.Packet, nb *neighbor.Node) (sum float64) {
 	if nb.Heard == 0 {
 		return neighbor.Weak
 	}
-	self := f.node.ID.Tag()
+	self := f.node.ID().Tag()
 	for _, l := range nb.Sees {
 		if l.Usable > 0 && l.Tag != self && !visited(p, l.Tag) && !f.covered(p, l.Tag) {
 			sum += l.Usable.Float()

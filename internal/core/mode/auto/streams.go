@@ -7,25 +7,26 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/core/neighbor"
+	"terminode/internal/core/node"
 	"terminode/internal/wire"
 )
 
 // Progress on the map cannot see a slow link three hops on, and a stream pays for that with every packet.
-// So the nodes that carry one, and their neighbours, quote in their HELLOs what the rest of its way would cost:
+// So the nodes that carry one, and their neighbours, announce in their HELLOs what the rest of its way would cost:
 // a distance vector for that one destination, along that one corridor, for as long as the stream lasts.
-// A packet never returns to a node on its path, so a stale quote costs a detour and no loop.
+// A packet never returns to a node on its path, so a stale metric costs a detour and no loop.
 
 const (
 	// A node counts as carrying a stream for carrySpell after its latest packet.
 	carrySpell = 2 * time.Second
-	// A quote is renewed at once when its cost has changed by the factor news.
-	news = 1.25
+	// A metric is renewed at once when its cost has changed by the newsFactor.
+	newsFactor = 1.25
 
 	// A change of way reorders a stream, and starts the new link's rate control from the bottom. So a stream
-	// gathers regret: the hops that it wastes, times the seconds. It changes when that
-	// reaches patience, or sooner on a way so young that little is invested in it.
-	patience   = 2
-	investment = 0.2 // of regret, for each second on the way
+	// adds up its waste: the hops that it could save, times the seconds. It changes when that
+	// reaches maxWaste, or sooner on a way so young that little is invested in it.
+	maxWaste       = 2
+	wastePerSecond = 0.2 // of waste, for each second on the way
 	// steerEvery spares a fast stream the search among all neighbours for each packet.
 	steerEvery = 10 * time.Millisecond
 )
@@ -36,8 +37,9 @@ type stream struct {
 	carried clock.Time // or zero
 	told    wire.Cost  // in the latest HELLO
 
-	next            wire.Tag // or zero
-	regret          float64
+	last            wire.Tag // that its latest packet took, by whatever choice
+	next            wire.Tag // by the metrics, or zero
+	waste           float64
 	steered, chosen clock.Time
 }
 
@@ -50,16 +52,16 @@ func (f *forwarder) streamTo(to wire.Tag) *stream {
 	if i := slices.IndexFunc(f.streams, func(s stream) bool { return s.to == to }); i >= 0 {
 		return &f.streams[i]
 	}
-	if len(f.streams) == wire.MaxQuotes {
+	if len(f.streams) == wire.MaxMetrics {
 		return nil
 	}
 	f.streams = append(f.streams, stream{to: to, told: wire.NoWay})
 	return &f.streams[len(f.streams)-1]
 }
 
-// carry notes that a packet of a stream has come by, and returns the stream unless it goes without quotes.
+// carry notes that a packet of a stream has come by, and returns the stream unless it goes without metrics.
 func (f *forwarder) carry(p *wire.Packet) *stream {
-	if !f.uses.quotes || p.Dst == wire.Broadcast || f.isOneQuickHop(p) {
+	if !f.node.Uses(node.StreamMetrics) || p.Dst == wire.Broadcast || f.isOneQuickHop(p) {
 		return nil
 	}
 	s := f.streamTo(p.Dst.Tag())
@@ -74,7 +76,7 @@ func (f *forwarder) carry(p *wire.Packet) *stream {
 
 func (f *forwarder) isOneQuickHop(p *wire.Packet) bool {
 	var peer *neighbor.Node
-	switch self := f.node.ID; {
+	switch self := f.node.ID(); {
 	case p.Src == self:
 		peer = f.table.Get(p.Dst)
 	case p.Dst == self && p.Hops == 0:
@@ -104,18 +106,18 @@ func (f *forwarder) steer(s *stream) (*neighbor.Node, float64) {
 	}
 	best, least := f.cheapest(s, func(*neighbor.Node) bool { return false })
 	if s.steered = f.node.Now(); loyal {
-		s.regret = max(0, s.regret+(cost-least)/best.Price()*min(since, time.Second).Seconds())
-		if s.regret <= min(patience, investment*f.node.Since(s.chosen).Seconds()) {
+		s.waste = max(0, s.waste+(cost-least)/best.Price()*min(since, time.Second).Seconds())
+		if s.waste <= min(maxWaste, wastePerSecond*f.node.Since(s.chosen).Seconds()) {
 			return usual, cost
 		}
 	}
-	if s.next, s.regret, s.chosen = 0, 0, f.node.Now(); best != nil {
+	if s.next, s.waste, s.chosen = 0, 0, f.node.Now(); best != nil {
 		s.next = best.Tag
 	}
 	return best, least
 }
 
-// cheapest returns the neighbour that quotes a stream the least air, of those that are not shunned.
+// cheapest returns the neighbour whose way takes a stream the least air, of those that are not shunned.
 func (f *forwarder) cheapest(s *stream, shunned func(*neighbor.Node) bool) (best *neighbor.Node, least float64) {
 	least = math.Inf(1)
 	for _, nb := range f.table.Nodes() {
@@ -134,61 +136,62 @@ func (f *forwarder) costVia(s *stream, nb *neighbor.Node) float64 {
 	if nb.Tag == s.to {
 		return nb.Price()
 	}
-	if q, ok := nb.Quote(s.to); ok && !slices.Contains(q.Via[:], f.node.ID.Tag()) {
+	if q, ok := nb.Metric(s.to); ok && !slices.Contains(q.Via[:], f.node.ID().Tag()) {
 		return nb.Price() + q.Cost.Microseconds()
 	}
 	return math.Inf(1)
 }
 
-// quote works out what this node can do for a stream now.
-func (f *forwarder) quote(s *stream) wire.Quote {
-	q := wire.Quote{To: s.to, Carrying: f.carries(s)}
-	if s.to == f.node.ID.Tag() {
+// metric works out what this node can do for a stream now.
+func (f *forwarder) metric(s *stream) wire.Metric {
+	q := wire.Metric{To: s.to, Carrying: f.carries(s)}
+	if s.to == f.node.ID().Tag() {
 		return q
 	}
 	next, cost := f.steer(s)
 	if q.Cost = wire.CostOf(cost); next != nil {
-		rest, _ := next.Quote(s.to)
+		rest, _ := next.Metric(s.to)
 		q.Via[0] = next.Tag
 		copy(q.Via[1:], rest.Via[:])
 	}
 	return q
 }
 
-// asks reports whether a neighbour's quote calls for ours.
-func asks(nb *neighbor.Node, q wire.Quote) bool { return q.Carrying && nb.Quality >= neighbor.Fair }
+// asks reports whether a neighbour's metric calls for ours.
+func asks(nb *neighbor.Node, q wire.Metric) bool { return q.Carrying && nb.Quality >= neighbor.Fair }
 
-// fillQuotes puts in those for the streams that this node or a neighbour carries, and forgets the rest.
-func (f *forwarder) fillQuotes(h *wire.Hello) {
+// Metrics appends those for the streams that this node or a neighbour carries, and forgets the rest.
+func (f *forwarder) Metrics(dst []wire.Metric) []wire.Metric {
 	f.streams = slices.DeleteFunc(f.streams, func(s stream) bool {
 		return !f.carries(&s) && !slices.ContainsFunc(f.table.Nodes(), func(nb *neighbor.Node) bool {
-			q, _ := nb.Quote(s.to)
+			q, _ := nb.Metric(s.to)
 			return asks(nb, q)
 		})
 	})
-	h.Quotes = h.Quotes[:0]
 	for i := range f.streams {
-		q := f.quote(&f.streams[i])
-		if f.streams[i].told = q.Cost; q.Carrying || q.Cost != wire.NoWay {
-			h.Quotes = append(h.Quotes, q)
+		m := f.metric(&f.streams[i])
+		f.streams[i].told = m.Cost
+		if m.Carrying || m.Cost != wire.NoWay {
+			dst = append(dst, m)
 		}
 	}
+	return dst
 }
 
-func (f *forwarder) Quoted(nb *neighbor.Node) {
-	for _, q := range nb.Quotes {
+func (f *forwarder) MetricsHeard(nb *neighbor.Node) {
+	for _, q := range nb.Metrics {
 		if asks(nb, q) {
 			f.streamTo(q.To)
 		}
 	}
-	f.reviewQuotes()
+	f.reviewMetrics()
 }
 
-// reviewQuotes hurries the next HELLO if the latest is far from true.
-func (f *forwarder) reviewQuotes() {
+// reviewMetrics hurries the next HELLO if the latest is far from true.
+func (f *forwarder) reviewMetrics() {
 	for i := range f.streams {
 		s := &f.streams[i]
-		if is := f.quote(s).Cost; float64(max(s.told, is)) > news*float64(min(s.told, is)) {
+		if is := f.metric(s).Cost; float64(max(s.told, is)) > newsFactor*float64(min(s.told, is)) {
 			f.hellos.Soon()
 			return
 		}

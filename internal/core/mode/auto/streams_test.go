@@ -46,7 +46,7 @@ func TestAStreamAvoidsSlowLinksBeyondItsTwoHops(t *testing.T) {
 		stream(m, m.Nodes[0], m.Nodes[7], 5, 1200)
 		return float64(m.Nodes[3].Counters().FramesSent[status.Data]-before) / 500
 	}
-	if with, without := slowShare(), slowShare(node.Quotes); with > 0 || without < 0.9 {
+	if with, without := slowShare(), slowShare(node.StreamMetrics); with > 0 || without < 0.9 {
 		t.Errorf("%.2f of the stream took the slow way, and %.2f without quotes", with, without)
 	}
 }
@@ -84,7 +84,7 @@ func TestAStreamLosesNothingAndPausesBrieflyWhenItsRelayDies(t *testing.T) {
 func TestMoreStreamsThanQuotesAllArrive(t *testing.T) {
 	m := start(meshtest.Grid(6, 5, 170))
 	const rounds = 100
-	ends := m.Nodes[len(m.Nodes)-wire.MaxQuotes-4:]
+	ends := m.Nodes[len(m.Nodes)-wire.MaxMetrics-4:]
 	for range rounds {
 		for _, to := range ends {
 			m.Nodes[0].SendTo(to, 1200)

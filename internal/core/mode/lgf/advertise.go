@@ -7,6 +7,7 @@ import (
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/base/table"
+	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -45,8 +46,8 @@ func (f *forwarder) startAdvertiser() {
 	}
 }
 
-func (f *forwarder) Moved() {
-	if f.node.Place.Known != f.placed {
+func (f *forwarder) moved() {
+	if f.node.Place().Known != f.placed {
 		f.advertiseSoon()
 	} else {
 		f.keepPace(f.maxDistance())
@@ -77,10 +78,10 @@ func mapping(maxDistance, radioRange float64) time.Duration {
 // distanceTo is GetDistance. Without both positions the neighbour may be anywhere in range.
 func (f *forwarder) distanceTo(nb *neighbor) float64 {
 	n := f.node
-	if !n.Place.Known || !nb.entries[0].placed {
-		return n.Range
+	if !n.Place().Known || !nb.entries[0].placed {
+		return n.Range()
 	}
-	return nb.spaceAt(&nb.entries[0], n.Now()).Distance(n.Plane.Origin().Add(n.Plane.Lift(n.Coasted())))
+	return nb.spaceAt(&nb.entries[0], n.Now()).Distance(n.Plane().Origin().Add(n.Plane().Lift(n.Coasted())))
 }
 
 // maxDistance is GetMaxDistance.
@@ -94,7 +95,7 @@ func (f *forwarder) maxDistance() (most float64) {
 // keepPace brings the next advert forward if a neighbour is much further away
 // than any was at the last. Otherwise a group that parts would wait out a long expiry.
 func (f *forwarder) keepPace(distance float64) {
-	if expiry := mapping(distance, f.node.Range); expiry < f.expiry/2 {
+	if expiry := mapping(distance, f.node.Range()); expiry < f.expiry/2 {
 		f.expiry = expiry
 		f.next.By(max(f.node.Now(), f.last.Add(expiry)).Add(f.node.Jitter(soon)))
 	}
@@ -109,7 +110,7 @@ func (f *forwarder) advertise() {
 	}
 	f.maintain() // a whole advert withdraws all that it leaves out
 	f.seq++
-	f.last, f.placed, f.expiry = n.Now(), n.Place.Known, mapping(f.maxDistance(), n.Range)
+	f.last, f.placed, f.expiry = n.Now(), n.Place().Known, mapping(f.maxDistance(), n.Range())
 	f.next.After(f.expiry*9/10 + n.Jitter(f.expiry/5))
 
 	*a = wire.Advert{Solicit: f.solicit, Expiry: f.expiry, Routes: a.Routes[:0]}
@@ -126,7 +127,7 @@ func (f *forwarder) advertise() {
 func (f *forwarder) listRoutes(a *wire.Advert) {
 	n := f.node
 	plane := f.advertPlane(a)
-	a.Routes = append(a.Routes, wire.Route{Dst: n.ID, Seq: f.seq, Placed: n.Place.Known, Offset: n.Coasted(), Velocity: n.Place.Velocity})
+	a.Routes = append(a.Routes, wire.Route{Dst: n.ID(), Seq: f.seq, Placed: n.Place().Known, Offset: n.Coasted(), Velocity: n.Place().Velocity})
 	for hops := uint8(1); hops < f.scope; hops++ {
 		for _, d := range f.destinations {
 			if d.hops != hops || len(a.Routes) == wire.MaxAdvertised {
@@ -149,9 +150,9 @@ func (f *forwarder) listRoutes(a *wire.Advert) {
 
 // advertPlane sets the origin of an advert's offsets: this node, or any other if it has no fix.
 func (f *forwarder) advertPlane(a *wire.Advert) geo.Plane {
-	if n := f.node; n.Place.Known {
-		a.Origin = n.Place.Point
-		return n.Plane
+	if n := f.node; n.Place().Known {
+		a.Origin = n.Place().Point
+		return n.Plane()
 	}
 	for _, d := range f.destinations {
 		if d.via != nil && d.entry.placed {
@@ -207,17 +208,17 @@ func (f *forwarder) receiveAdvert(from wire.ID, body []byte) error {
 	if eager {
 		f.settle()
 	}
-	if grew := f.update(nb, a, n.ID); grew && eager {
+	if grew := f.update(nb, a, n.ID()); grew && eager {
 		f.advertiseSoon()
 	}
 	if len(nb.entries) > 0 {
-		n.Witness(from, nb.place(&nb.entries[0]), 1)
+		n.Witnessed.Emit(node.Witness{ID: from, Place: nb.place(&nb.entries[0]), Hops: 1})
 	}
 	f.hear(nb, a)
 	f.keepPace(f.distanceTo(nb))
 	if a.Solicit {
 		f.answer()
-		n.Greeted()
+		n.Greeted.Emit(from)
 	}
 	return nil
 }

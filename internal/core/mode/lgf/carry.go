@@ -23,7 +23,7 @@ func (f *forwarder) transmitOnce(p *wire.Packet, hop node.Hop, _ int) {
 }
 
 func (f *forwarder) receivePacket(from, to wire.ID, body []byte) error {
-	if to != f.node.ID {
+	if to != f.node.ID() {
 		return nil
 	}
 	err := f.packet.Parse(body)
@@ -36,7 +36,7 @@ func (f *forwarder) receivePacket(from, to wire.ID, body []byte) error {
 // Take takes a packet from a neighbour.
 func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 	// A packet crosses a link once each way at most, so a second is a copy whose confirmation was lost.
-	if p.Dst != f.node.ID {
+	if p.Dst != f.node.ID() {
 		arrival := visit{p.Ref(), from, true}
 		if _, seen := f.visited.Get(arrival); seen {
 			f.node.Spare(p)
@@ -54,7 +54,7 @@ func (f *forwarder) Take(from wire.ID, p *wire.Packet) {
 func (f *forwarder) Lost(p *wire.Packet, hop node.Hop, tries int) {
 	nb, last := f.neighbor(hop.Next), len(p.Path)-1
 	patient := nb != nil && tries < maxTries
-	retreating := last < 0 || p.Path[last] != f.node.ID.Tag()
+	retreating := last < 0 || p.Path[last] != f.node.ID().Tag()
 	switch {
 	case patient && (retreating || !nb.down || !f.hasWayOn(p)):
 		f.air.Send(p, hop, tries)

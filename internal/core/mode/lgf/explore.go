@@ -32,7 +32,7 @@ func (f *forwarder) Forward(p *wire.Packet) { f.forward(p, p.Has(wire.Searched),
 // forward is told whether the packet may have left this node before, and how often in vain.
 func (f *forwarder) forward(p *wire.Packet, again bool, tries int) {
 	n := f.node
-	near := p.Has(wire.HasTarget) && n.Place.Known && n.DistanceTo(p.Target) < n.Range
+	near := p.Has(wire.HasTarget) && n.Place().Known && n.DistanceTo(p.Target) < n.Range()
 	if near && p.Dst == wire.Broadcast {
 		n.Drop(p, drop.NotThere)
 		return
@@ -46,7 +46,7 @@ func (f *forwarder) forward(p *wire.Packet, again bool, tries int) {
 		p.TTL = min(p.TTL, lastHops)
 	}
 	f.visited.Put(visit{p.Ref(), next.id, false}, struct{}{})
-	p.Path = append(p.Path, n.ID.Tag())
+	p.Path = append(p.Path, n.ID().Tag())
 	f.send(p, next, choice, tries)
 }
 
@@ -103,7 +103,7 @@ func (f *forwarder) towardsDestination(p *wire.Packet, links []*neighbor) (best 
 				break // they come by rising hops
 			}
 			// Any node in range of the target will do for a packet without a destination.
-			if e.to == d || d == nil && p.Has(wire.HasTarget) && f.distance(nb, e, target) < f.node.Range {
+			if e.to == d || d == nil && p.Has(wire.HasTarget) && f.distance(nb, e, target) < f.node.Range() {
 				best, hops = nb, e.hops
 			}
 		}
@@ -169,6 +169,6 @@ func (f *forwarder) backUp(p *wire.Packet) {
 		return
 	}
 	p.Flags |= wire.Searched
-	p.Path, p.Dead = p.Path[:last], append(p.Dead, n.ID.Tag())
+	p.Path, p.Dead = p.Path[:last], append(p.Dead, n.ID().Tag())
 	f.send(p, f.neighbors[i], status.Recovery, 0)
 }

@@ -28,7 +28,7 @@ const (
 
 // air is the link layer, as this mode sees it.
 type air interface {
-	node.Link
+	node.Transmitter
 	Confirm(link.Mode)
 	Send(p *wire.Packet, hop node.Hop, tries int)
 }
@@ -61,22 +61,24 @@ func newForwarder(n *node.Node, air air, scope uint8) *forwarder {
 	f.startAdvertiser()
 	f.sweeper = n.NewTimer(f.sweep)
 	air.Confirm(f)
+	n.Moved.On(func(wire.Place) { f.moved() })
+	n.HandleMessages(f.receive, wire.TypeAdvert, wire.TypePacket)
 	f.transmit, f.deadEnd = air.Send, f.backUp
-	if !n.Experiment.Uses(node.Retries) {
+	if !n.Uses(node.Retries) {
 		f.transmit = f.transmitOnce
 	}
-	if !n.Experiment.Uses(node.Recovery) {
+	if !n.Uses(node.Recovery) {
 		f.deadEnd = func(p *wire.Packet) { n.Drop(p, drop.DeadEnd) }
 	}
 	return f
 }
 
-func (f *forwarder) Receive(from, to wire.ID, t wire.Type, body []byte) error {
-	switch t {
+func (f *forwarder) receive(m node.Message) error {
+	switch m.Type {
 	case wire.TypeAdvert:
-		return f.receiveAdvert(from, body)
+		return f.receiveAdvert(m.From, m.Body)
 	case wire.TypePacket:
-		return f.receivePacket(from, to, body)
+		return f.receivePacket(m.From, m.To, m.Body)
 	}
 	return nil
 }

@@ -44,7 +44,7 @@ func (f *forwarder) trust(nb *neighbor) int {
 	switch {
 	case nb.down:
 		return failed
-	case nb.inRange && f.distanceTo(nb) > f.node.Range:
+	case nb.inRange && f.distanceTo(nb) > f.node.Range():
 		return leaving
 	}
 	return sound
@@ -58,7 +58,7 @@ func (f *forwarder) hear(nb *neighbor, a *wire.Advert) {
 	if nb.down && now >= nb.downUntil {
 		f.restore(nb)
 	}
-	nb.inRange = f.distanceTo(nb) <= f.node.Range
+	nb.inRange = f.distanceTo(nb) <= f.node.Range()
 	f.sweeper.By(nb.deadline())
 }
 
@@ -79,20 +79,28 @@ func (f *forwarder) sweep() {
 }
 
 // Confirmed takes a link down when it fails to confirm packets, and up when it confirms one.
-func (f *forwarder) Confirmed(by wire.ID, packets int) {
+func (f *forwarder) Confirmed(by wire.ID, _ int) {
 	nb := f.neighbor(by)
-	switch {
-	case nb == nil:
-	case packets > 0:
-		if nb.misses, nb.confirmed = 0, f.node.Now(); nb.down {
-			nb.downUntil = f.node.Now()
-			f.restore(nb)
-			f.advertiseSoon() // the neighbours may have been told that its routes broke
-		}
-	default:
-		if nb.misses++; nb.misses >= maxMisses || f.trust(nb) == leaving {
-			f.fail(nb, benefitOfDoubt)
-		}
+	if nb == nil {
+		return
+	}
+	nb.misses, nb.confirmed = 0, f.node.Now()
+	if nb.down {
+		nb.downUntil = f.node.Now()
+		f.restore(nb)
+		f.advertiseSoon() // the neighbours may have been told that its routes broke
+	}
+}
+
+// Unconfirmed takes a link down that has failed too often.
+func (f *forwarder) Unconfirmed(by wire.ID) {
+	nb := f.neighbor(by)
+	if nb == nil {
+		return
+	}
+	nb.misses++
+	if nb.misses >= maxMisses || f.trust(nb) == leaving {
+		f.fail(nb, benefitOfDoubt)
 	}
 }
 

@@ -28,10 +28,11 @@ type field struct {
 
 type station struct {
 	*forwarder
-	layer *link.Layer
-	field *field
-	at    geo.Vec
-	timer *clock.Timer
+	layer  *link.Layer
+	editor node.Editor
+	field  *field
+	at     geo.Vec
+	timer  *clock.Timer
 }
 
 // A leg is one hop of a packet, with the source path that it carried.
@@ -49,12 +50,17 @@ func newField(at ...geo.Vec) *field {
 	w := &field{plane: geo.NewPlane(geo.Point{Lat: 522_000_000})}
 	for i, v := range at {
 		s := &station{field: w}
-		n := node.New(0, node.Config{ID: idOf(i), Routing: node.Routing{Forwarding: wire.LGF}}, rand.New(rand.NewPCG(1, uint64(i))), above{s})
+		n, editor := node.New(0, node.Config{ID: idOf(i), Routing: node.Routing{Forwarding: wire.LGF}}, rand.New(rand.NewPCG(1, uint64(i))), func(node.Event) {})
+		s.editor = editor
 		var err error
-		if s.layer, err = link.New(n, s, above{s}, link.OneRadio(n.ID, 1500), nil, rand.NewChaCha8([32]byte{})); err != nil {
+		if s.layer, err = link.New(n, s, link.OneRadio(n.ID(), 1500), nil, rand.NewChaCha8([32]byte{})); err != nil {
 			panic(err)
 		}
 		s.forwarder = newForwarder(n, s.layer, 2)
+		editor.SetMode(s)
+		editor.SetDirectory(nobody{})
+		n.Decided.On(func(d node.Decision) { s.Watch(d.Packet, d.Hop, d.Dropped) })
+		n.HandlePackets(node.PacketHandler{Receive: func(*wire.Packet) error { return nil }}, wire.KindIP)
 		s.timer = w.NewTimer(func() { s.do(n.Fire) })
 		w.stations = append(w.stations, s)
 		s.move(v, geo.Vec{})
@@ -84,7 +90,7 @@ func (s *station) do(f func()) {
 func (s *station) move(to, velocity geo.Vec) {
 	s.at = to
 	s.do(func() {
-		s.node.Move(wire.Place{Fix: geo.Fix{Point: s.field.plane.Point(to), Velocity: velocity}, Known: true})
+		s.editor.SetFix(geo.Fix{Point: s.field.plane.Point(to), Velocity: velocity})
 	})
 }
 
@@ -104,37 +110,27 @@ func (s *station) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 		w.drops = append(w.drops, dropped)
 		return
 	}
-	l := leg{From: indexOf(s.node.ID), To: indexOf(hop.Next)}
+	l := leg{From: indexOf(s.node.ID()), To: indexOf(hop.Next)}
 	for _, tag := range p.Path {
-		l.Path = append(l.Path, slices.IndexFunc(w.stations, func(o *station) bool { return o.node.ID.Tag() == tag }))
+		l.Path = append(l.Path, slices.IndexFunc(w.stations, func(o *station) bool { return o.node.ID().Tag() == tag }))
 	}
 	w.trail = append(w.trail, l)
 }
 
-// above stands in for the router.
-type above struct{ *station }
+// nobody is a directory that knows nothing.
+type nobody struct{ node.Directory }
 
-func (above) Arrive(*wire.Packet) drop.Reason { return drop.None }
-func (above) Intercept(*wire.Packet) bool     { return false }
-func (above) Greeted()                        {}
-func (above) Introduced(wire.ID)              {}
-func (above) Notify(node.Event)               {}
-
-func (a above) Message(from, to wire.ID, t wire.Type, body []byte) error {
-	return a.Receive(from, to, t, body)
-}
-
-func (above) Undelivered(wire.ID, wire.Type, []byte) {}
+func (nobody) Known(wire.ID) wire.Identity { return wire.Identity{} }
 
 func (s *station) Ready(int) bool { return true }
 
 func (s *station) Transmit(f *link.Outbound) {
 	w := s.field
-	in := &link.Inbound{From: wire.Addr(s.node.ID), To: f.To, Bytes: slices.Clone(f.Bytes)}
+	in := &link.Inbound{From: wire.Addr(s.node.ID()), To: f.To, Bytes: slices.Clone(f.Bytes)}
 	_, messages := wire.Frame(in.Bytes[1:]).Open() // the mesh is open, so the seal is one byte
 	for kind, body, ok := messages.Next(); ok; kind, body, ok = messages.Next() {
 		if a := new(wire.Advert); kind == wire.TypeAdvert && w.adverts != nil && a.Parse(body) == nil {
-			w.adverts(indexOf(s.node.ID), a)
+			w.adverts(indexOf(s.node.ID()), a)
 		}
 	}
 	for _, o := range w.stations {
@@ -228,7 +224,7 @@ func TestSection43_Tables3To5(t *testing.T) {
 		}
 	}
 	w.stations[3].move(geo.Vec{X: 375, Y: 900}, geo.Vec{})
-	one.do(func() { one.LinkFailed(idOf(3), wire.TypeHop, nil) })
+	one.do(func() { one.LinkFailed(idOf(3), wire.TypeSegment, nil) })
 	one.wantTable(t, "table 4",
 		row{0, 0, 1, 300, 2},
 		row{1, 1, 0, 450, 2},
@@ -339,5 +335,3 @@ func TestAPacketForAnyNodeEndsInRangeOfItsTarget(t *testing.T) {
 		t.Errorf("the hops are %v and the drops %v", w.trail, w.drops)
 	}
 }
-
-func (above) Witness(wire.ID, wire.Place, int) {}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
-	"terminode/internal/core/service/flood"
+	"terminode/internal/core/broadcast"
 	"terminode/internal/wire"
 )
 
@@ -26,13 +26,13 @@ type announcer struct {
 	version  uint16
 	gap      time.Duration
 	next     *clock.Timer
-	turn     *flood.Turn
+	turn     *broadcast.Turn
 	welcomes *clock.Timer
 }
 
 func (s *Service) initAnnouncer() {
 	s.turn = s.floods.NewTurn(s.announce)
-	s.next, s.welcomes = s.node.NewTimer(func() { s.turn.Ask(flood.Likely) }), s.node.NewTimer(s.tellNeighbors)
+	s.next, s.welcomes = s.node.NewTimer(func() { s.turn.Ask(broadcast.Likely) }), s.node.NewTimer(s.tellNeighbors)
 }
 
 func (s *Service) setOffered(prefixes []netip.Prefix) {
@@ -56,7 +56,7 @@ func (s *Service) setOffered(prefixes []netip.Prefix) {
 func (s *Service) ownOffer() *wire.Offer {
 	n := s.node
 	return &wire.Offer{
-		Gateway: n.ID, Version: s.version, Lifetime: lifetime,
+		Gateway: n.ID(), Version: s.version, Lifetime: lifetime,
 		Place: n.PlaceNow(), Identity: n.Identity(), Prefixes: s.offered,
 	}
 }
@@ -70,9 +70,9 @@ func (s *Service) announce() {
 	}
 }
 
-// Welcome tells a neighbour that has just started of the gateways. It does not
+// welcome tells a neighbour that has just started of the gateways. It does not
 // ask, because then a mesh with no gateway would carry the question.
-func (s *Service) Welcome() {
+func (s *Service) welcome() {
 	if !s.welcomes.Pending() && len(s.offered)+len(s.gateways) > 0 {
 		s.welcomes.After(welcomeDelay + s.node.Jitter(welcomeJitter))
 	}

@@ -5,15 +5,17 @@ package gateway
 import (
 	"cmp"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/table"
+	"terminode/internal/core/broadcast"
 	"terminode/internal/core/node"
-	"terminode/internal/core/service/flood"
 	"terminode/internal/core/service/locate"
 	"terminode/internal/drop"
+	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
@@ -26,9 +28,11 @@ const (
 
 // A Service does the work for one node.
 type Service struct {
-	node    *node.Node
-	floods  *flood.Service
-	locator *locate.Service
+	node          *node.Node
+	floods        *broadcast.Engine
+	locator       *locate.Service
+	send          func(packet []byte)
+	acceptDefault bool
 
 	gateways []*gateway
 	routes   []*route // the longest prefix first
@@ -50,18 +54,23 @@ func (g *gateway) id() wire.ID { return g.offer.Gateway }
 
 func (g *gateway) expires() clock.Time { return g.spoke.Add(min(g.offer.Lifetime, maxLifetime)) }
 
-// New returns the gateway service of a node, and starts to offer its networks.
-func New(n *node.Node, floods *flood.Service, locator *locate.Service) *Service {
-	s := &Service{node: n, floods: floods, locator: locator, answers: table.Bucket{Every: 5 * time.Millisecond, Burst: 256}}
+// New returns the gateway service of a node. Send takes an IP packet as if from this node's applications.
+func New(n *node.Node, floods *broadcast.Engine, locator *locate.Service, send func(packet []byte)) *Service {
+	s := &Service{node: n, floods: floods, locator: locator, send: send, answers: table.Bucket{Every: 5 * time.Millisecond, Burst: 256}}
 	s.expiry, s.watcher = n.NewTimer(s.expire), n.NewTimer(s.watch)
 	s.initAnnouncer()
-	s.Reload()
+	n.HandlePackets(node.PacketHandler{Receive: s.receiveCheck}, wire.KindGatewayCheck)
+	n.HandlePackets(node.PacketHandler{Receive: s.receiveAnswer}, wire.KindGatewayOffer)
+	floods.Register(wire.TopicGateway, broadcast.Topic{Class: status.Service, Hear: s.hear})
+	n.Arrived.On(s.arrived)
+	n.Greeted.On(func(wire.ID) { s.welcome() })
 	return s
 }
 
-// Reload follows a change to the node's Announce or AcceptDefault.
-func (s *Service) Reload() {
-	s.setOffered(s.node.Announce)
+// Reload takes the networks that this node offers, and whether it uses the default routes of others.
+func (s *Service) Reload(announce []netip.Prefix, acceptDefault bool) {
+	s.acceptDefault = acceptDefault
+	s.setOffered(announce)
 	s.rebuild()
 }
 
@@ -74,16 +83,8 @@ func (s *Service) find(id wire.ID) *gateway {
 	return nil
 }
 
-// Receive takes a packet of wire.KindGatewayCheck or wire.KindGatewayOffer.
-func (s *Service) Receive(p *wire.Packet) error {
-	if p.Kind == wire.KindGatewayCheck {
-		return s.receiveCheck(p)
-	}
-	return s.receiveAnswer(p)
-}
-
-// Hear takes a flood on wire.TopicGateway.
-func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
+// hear takes a flood on wire.TopicGateway.
+func (s *Service) hear(f *wire.Flood) (pass bool, err error) {
 	var offer wire.Offer
 	if err := offer.Parse(f.Payload); err != nil {
 		return false, err
@@ -101,7 +102,7 @@ func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
 // accept records an offer, and returns its gateway if that is in the table.
 func (s *Service) accept(speaker wire.ID, offer *wire.Offer, hops int) *gateway {
 	n := s.node
-	if offer.Gateway == n.ID || offer.Gateway == n.Former && speaker != n.Former || offer.Age >= offer.Lifetime {
+	if offer.Gateway == n.ID() || offer.Gateway == n.Former() && speaker != n.Former() || offer.Age >= offer.Lifetime {
 		return nil
 	}
 	g := s.find(offer.Gateway)
@@ -123,7 +124,7 @@ func (s *Service) accept(speaker wire.ID, offer *wire.Offer, hops int) *gateway 
 	if offer.Place.Known {
 		s.locator.Learn(g.id(), offer.Place, offer.Age).Hops = hops
 		if offer.Age == 0 {
-			s.node.Witness(g.id(), offer.Place, hops)
+			n.Witnessed.Emit(node.Witness{ID: g.id(), Place: offer.Place, Hops: hops})
 		}
 	}
 	if changed {
@@ -161,7 +162,7 @@ func (s *Service) expire() {
 // byNearness orders gateways by hops, then by metres.
 func (s *Service) byNearness(a, b *gateway) int {
 	metres := func(g *gateway) float64 {
-		if !g.offer.Place.Known || !s.node.Place.Known {
+		if !g.offer.Place.Known || !s.node.Place().Known {
 			return math.MaxFloat64
 		}
 		return s.node.DistanceTo(g.offer.Place.Point)

@@ -31,8 +31,8 @@ type health struct {
 	silentSince clock.Time // from the start of the watch at the earliest
 	answered    clock.Time
 	nextAsk     clock.Time
-	down        bool           // until it is heard again
-	doubtful    []*wire.Packet // the latest that were sent into its silence
+	down        bool     // until it is heard again
+	doubtful    [][]byte // the latest that were sent into its silence
 }
 
 func (s *Service) carry(g *gateway) {
@@ -48,9 +48,9 @@ func (s *Service) heard(g *gateway) {
 	g.silentSince, g.answered, g.down, g.doubtful = s.node.Now(), s.node.Now(), false, nil
 }
 
-// Arrived takes any IP packet from a gateway as proof of life, so a busy one is never asked.
-func (s *Service) Arrived(p *wire.Packet) {
-	if g := s.find(p.Src); g != nil && p.Kind.IsIP() {
+// arrived takes any IP packet from a gateway as proof of life, so a busy one is never asked.
+func (s *Service) arrived(p *wire.Packet) {
+	if g := s.find(p.Src); g != nil && p.Kind.IsData() {
 		s.heard(g)
 	}
 }
@@ -129,10 +129,10 @@ func (s *Service) ask(g *gateway, gap time.Duration) {
 		return
 	}
 	g.nextAsk = n.Now().Add(gap)
-	p := wire.Packet{Kind: wire.KindGatewayCheck, Payload: wire.Identity{IPv4: n.IPv4.Addr()}.Append(nil)}
+	p := wire.Packet{Kind: wire.KindGatewayCheck, Payload: wire.Identity{IPv4: n.IPv4().Addr()}.Append(nil)}
 	p.Origin, p.HasOrigin = n.PlaceNow(), true
 	n.Stamp(&p)
-	s.locator.Send(g.id().IPv6(), &p)
+	s.locator.Send(wire.Query{Addr: g.id().IPv6()}, &p)
 }
 
 // receiveCheck answers even with nothing to offer, for a node that missed the withdrawal.

@@ -34,11 +34,11 @@ func (s *Service) accepts(p netip.Prefix) bool {
 	switch {
 	case slices.Contains(s.offered, p):
 		return false // two gateways to one network would pass its packets back and forth
-	case p.Bits() < shortestNetwork && !s.node.AcceptDefault:
+	case p.Bits() < shortestNetwork && !s.acceptDefault:
 		return false
 	}
 	return !addr.IsLoopback() && !addr.IsLinkLocalUnicast() && !addr.IsMulticast() && !addr.Is4In6() &&
-		!ip.Covers(wire.MeshPrefix, p) && !ip.Covers(s.node.IPv4, p)
+		!ip.Covers(wire.MeshPrefix, p) && !ip.Covers(s.node.IPv4(), p)
 }
 
 // rebuild makes the routes anew from the offers, and keeps the choices that still stand.
@@ -124,7 +124,7 @@ func (s *Service) Lookup(addr netip.Addr) (wire.ID, bool) {
 	if _, g := s.match(addr); g != nil {
 		return g.id(), true
 	}
-	return s.node.ID, s.longestOwn(addr) >= 0
+	return s.node.ID(), s.longestOwn(addr) >= 0
 }
 
 // Use returns the gateway for a packet that is about to leave, and keeps watch on it.

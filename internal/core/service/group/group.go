@@ -1,263 +1,205 @@
-// Package group carries multicast and broadcast to every node once, or to
-// every node in a circle.
+// Package group carries multicast and broadcast to every node once, or to every node in a circle.
 //
-// A packet spreads by broadcasts, for which its holders contend: whoever would
-// reach the most nodes that still lack it goes first, and the others count again.
-// Those whom the broadcasts miss learn of the packet from a digest, and pull it.
-// No node knows who has joined which group, since membership reports are often missing.
+// A packet is a flood with repair, within its source's share of the air. No node need know who has
+// joined which group, since phones' membership reports are often missing. Only for a flow that
+// would fill the share does the source ask, and if few listen it sends to each of them instead.
 package group
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
-	"terminode/internal/base/clock"
 	"terminode/internal/base/table"
+	"terminode/internal/core/broadcast"
 	"terminode/internal/core/ip"
 	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
+	"terminode/internal/core/service/locate"
+	"terminode/internal/core/session"
 	"terminode/internal/drop"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
-const (
-	// A packet is held this long for neighbours that pull it, and known far longer for a duplicate.
-	maxHeld  = 1024
-	holdTime = 2 * time.Second
-	maxSeen  = 16384
-	seenTime = 30 * time.Second
-	// maxWitnesses bounds a packet's senders, and its holders.
-	maxWitnesses = 24
-)
-
-// A Host takes the packets for this node's applications, and must not keep them.
+// A Host is this node's applications, and those on its LAN.
 type Host interface {
+	// Deliver takes a packet, and must not keep it.
 	Deliver(packet []byte)
+	// Listens reports whether any of them may have joined a group. In doubt it says yes.
+	Listens(group netip.Addr) bool
 }
 
-// A Link is the link layer, as this service sees it.
-type Link interface {
-	node.Link
-	TransmitFlow(to wire.ID, f wire.Frame, class status.Class, priority wire.Priority, flow uint32)
-	Offer(wire.Abilities)
-	Withdraw(wire.Abilities)
+// Parts are those that the service works with.
+type Parts struct {
+	Floods    *broadcast.Engine
+	Locator   *locate.Service
+	Ends      *session.Ends
+	Neighbors *neighbor.Table
+	Host      Host
 }
 
 // A Service carries groups for one node.
 type Service struct {
-	node     *node.Node
-	link     Link
-	mode     node.Carrier
-	host     Host
-	coverage coverage
-	// classic has every node repeat every packet once, and nothing more (RFC 6621). It is the lab's baseline.
-	classic bool
+	Parts
+	node      *node.Node
+	settings  node.Groups
+	share     share
+	audiences *table.Table[netip.Addr, *audience] // of this node's heavy flows
 
-	seq   uint32 // zero until the first packet
-	seen  *table.Recent[name, struct{}]
-	held  *table.Table[uint32, *packet]
-	share share
-	teller
-	puller
-
-	parsed wire.Group // scratch
+	payload, packet, carried []byte // scratch
 }
 
-type name struct {
-	origin wire.ID
-	seq    uint32
-}
-
-// A packet is one that this node has had lately. Its Senders are all that are known.
-type packet struct {
-	wire.Group
-	flow
-	got    clock.Time
-	stream bool // it is marked as voice, or one of many in quick succession
-	// holders have named it in a digest, some more than once.
-	holders []wire.Tag
-	// places are those of its senders, for a mode without a two-hop table.
-	places        []wire.Place
-	turn          *clock.Timer // pending while this node contends
-	first         bool         // in its circle, so this node broadcasts it whatever the gain
-	sent          bool
-	told          int        // digests of ours that have named it
-	asker         wire.ID    // the last to pull it
-	rebroadcasts  int        // broadcasts for pulls
-	rebroadcastAt clock.Time // the last of them
-}
-
-// offered reports whether this node passes the packet on. It keeps the bytes of no other.
-func (p *packet) offered() bool { return p.IP != nil }
-
-func (p *packet) contending() bool { return p.turn != nil && p.turn.Pending() }
-
-// New returns the group service of a node. Neighbors is nil in a mode that does not measure its links.
-func New(n *node.Node, link Link, mode node.Carrier, neighbors *neighbor.Table, host Host) *Service {
-	s := &Service{
-		node: n, link: link, mode: mode, host: host, classic: !n.Experiment.Uses(node.GroupRelays),
-		seen: table.NewRecent[name, struct{}](&n.Clock, maxSeen, seenTime),
-		held: table.New[uint32, *packet](&n.Clock, maxHeld, holdTime),
-	}
-	if neighbors != nil {
-		s.coverage = twoHop{neighbors}
-	} else {
-		s.coverage = disks{n}
-	}
-	s.share = newShare(n)
-	s.startTeller()
-	s.startPuller()
-	s.Reload()
+// New returns the group service of a node.
+func New(n *node.Node, parts Parts) *Service {
+	s := &Service{Parts: parts, node: n, share: newShare(n)}
+	s.Floods.Register(wire.TopicGroup, broadcast.Topic{Class: status.Data, Hear: s.hear, Sent: s.sent, Aired: s.aired})
+	n.HandlePackets(node.PacketHandler{Receive: s.receive}, wire.KindGroup)
+	s.startAudiences()
 	return s
 }
 
-// Reload follows a change of the node's settings.
-func (s *Service) Reload() {
-	if s.node.Groups.Off {
-		s.link.Withdraw(wire.Groups)
-	} else {
-		s.link.Offer(wire.Groups)
-	}
+// Reload takes the settings.
+func (s *Service) Reload(settings node.Groups) {
+	s.settings = settings
+	s.Neighbors.SetGroups(!settings.Off)
 }
 
 // Has reports whether an address is a group: multicast, or a broadcast to the mesh.
 func (s *Service) Has(addr netip.Addr) bool {
-	return addr.IsMulticast() || ip.IsBroadcast(addr, s.node.IPv4)
+	return addr.IsMulticast() || ip.IsBroadcast(addr, s.node.IPv4())
 }
+
+func contextOf(f flow) ip.Context { return ip.Context{Src: f.origin.IPv6(), Dst: f.group} }
 
 // Send takes an IP packet of at most wire.MTU bytes to a group. It neither changes nor keeps it.
-func (s *Service) Send(group netip.Addr, data []byte) {
+func (s *Service) Send(group netip.Addr, packet []byte) {
 	n := s.node
-	f := flow{n.ID, group, ip.Priority(data)}
 	switch {
-	case n.Groups.Off || ip.IsChatter(data):
+	case s.settings.Off || ip.IsChatter(packet):
 		n.Count(drop.Multicast)
 		return
-	case n.Groups.Blocks(group):
+	case s.settings.Blocks(group):
 		n.Count(drop.Blocked)
 		return
-	case !s.classic && !s.share.admit(f, data):
+	}
+	fl := flow{n.ID(), group, ip.Priority(packet)}
+	s.payload = contextOf(fl).Compress(wire.AppendAddr(s.payload[:0], group), packet)
+	f := wire.Flood{Topic: wire.TopicGroup, Priority: fl.priority, Payload: s.payload}
+	far := s.scope(&f, s.settings.ScopeOf(group))
+	if listeners := s.fewListeners(fl, &f); len(listeners) > 0 {
+		n.Counters.Groups.Originated++
+		f.TTL = 1
+		s.Floods.Stamp(&f)
+		for _, l := range listeners {
+			s.carry(&f, wire.Query{Addr: l.id.IPv6()}, s.Ends.Traits(l.id, len(packet)))
+		}
 		return
 	}
-	if s.seq == 0 {
-		s.seq = n.Rand.Uint32()
+	if n.Uses(node.GroupRelays) {
+		if !s.share.admit(fl, packet) {
+			return
+		}
+		f.Repair = s.share.repairs(fl)
+		f.Urgent = s.share.quick(fl) && !s.share.heavy(fl) || fl.voice()
 	}
-	s.seq++
 	n.Counters.Groups.Originated++
-	g := wire.Group{TTL: wire.MaxTTL, Origin: n.ID, Seq: s.seq, IP: data}
-	if s.scope(&g, n.Groups.ScopeOf(group)) {
-		s.sendToCircle(&g, f)
+	if !far {
+		s.Floods.Start(f)
 		return
 	}
-	p := s.hold(&g, f)
-	s.offer(p, data)
-	s.broadcast(p)
+	s.Floods.Stamp(&f)
+	s.share.charge(fl, farCopies*s.Floods.Airtime(len(f.Payload)))
+	s.carry(&f, wire.Query{Circle: f.Region}, 0)
 }
 
-// Receive takes a message of one of the three types for groups.
-func (s *Service) Receive(from, to wire.ID, t wire.Type, body []byte) error {
+// farCopies is how many hops of a packet's way to its circle share the air round its source.
+const farCopies = 3
+
+// scope gives a new flood its circle, and reports whether it must travel there first.
+func (s *Service) scope(f *wire.Flood, scope node.Scope) (far bool) {
+	switch place := s.node.Place(); {
+	case scope.Fixed:
+		f.Region = wire.Around(scope.Circle.Centre, scope.Circle.Radius)
+		return !place.Known || !f.Region.Contains(place.Point)
+	case scope.Circle.Radius == 0:
+	case place.Known:
+		f.Region = wire.Around(place.Point, scope.Circle.Radius)
+	default:
+		f.TTL = 1 // all that is surely near
+	}
+	return false
+}
+
+// carry sends a flood in a packet to whichever node answers a query.
+func (s *Service) carry(f *wire.Flood, to wire.Query, traits wire.Traits) {
+	s.carried = f.Append(s.carried[:0])
+	p := wire.Packet{Kind: wire.KindGroup, Priority: f.Priority, Traits: traits, Payload: s.carried}
+	s.node.Stamp(&p)
+	s.Locator.Send(to, &p)
+}
+
+func (s *Service) receive(p *wire.Packet) error {
+	var f wire.Flood
+	if f.Parse(p.Payload) != nil || f.Topic != wire.TopicGroup || f.Origin != p.Src {
+		return wire.ErrMalformed
+	}
+	return s.Floods.Take(&f)
+}
+
+// flowOf reads the group's address, which stands before the packet so that a relay need not look into that.
+func flowOf(f *wire.Flood) (_ flow, compressed []byte, ok bool) {
+	r := wire.NewReader(f.Payload)
+	group := r.Addr()
+	return flow{f.Origin, group, f.Priority}, r.Rest(), group.Is4() || group.IsMulticast()
+}
+
+func (s *Service) hear(f *wire.Flood) (pass bool, err error) {
+	n := s.node
+	fl, compressed, ok := flowOf(f)
 	switch {
-	case s.node.Groups.Off || to != s.node.ID && to != wire.Broadcast:
-		return nil
-	case t == wire.TypeDigest:
-		return s.receiveDigest(from, body)
-	case t == wire.TypePull:
-		return s.receivePull(from, body)
+	case !ok:
+		return false, wire.ErrMalformed
+	case s.settings.Off:
+		return false, nil
+	case s.settings.Blocks(fl.group):
+		n.Count(drop.Blocked)
+		return false, nil
 	}
-	g := &s.parsed
-	f, err := s.parse(g, body)
-	if err != nil {
-		return err
+	// A node with no position cannot tell whether it is in a circle, and takes itself to be. One
+	// with no IPv4 address cannot tell the mesh's broadcast address, and relays it all the same.
+	if place := n.Place(); s.Has(fl.group) && (!place.Known || f.Region.Contains(place.Point)) {
+		if err := s.deliver(fl, compressed); err != nil {
+			return false, err
+		}
 	}
-	s.share.charge(f, len(body))
-	p := s.take(g, f)
-	if p != nil && p.offered() && !s.classic {
-		p.witness(g, from, to == wire.Broadcast)
-		s.contend(p)
+	if f.TTL == 0 || !n.Uses(node.GroupRelays) {
+		return true, nil
+	}
+	f.Repair = f.Repair && s.share.repairs(fl)
+	return s.share.pass(fl), nil
+}
+
+func (s *Service) deliver(fl flow, compressed []byte) error {
+	var ok bool
+	s.packet, ok = contextOf(fl).Expand(s.packet[:0], compressed)
+	if _, dst, _ := ip.Addresses(s.packet); !ok || dst != fl.group {
+		return wire.ErrMalformed
+	}
+	if !ip.IsChatter(s.packet) {
+		s.node.Counters.Groups.Delivered++
+		s.Host.Deliver(s.packet)
 	}
 	return nil
 }
 
-func (s *Service) parse(g *wire.Group, body []byte) (flow, error) {
-	if err := g.Parse(body); err != nil {
-		return flow{}, err
-	}
-	_, group, ok := ip.Addresses(g.IP)
-	if !ok || group.Is6() && !group.IsMulticast() {
-		return flow{}, wire.ErrMalformed
-	}
-	return flow{g.Origin, group, ip.Priority(g.IP)}, nil
-}
-
-// take delivers a packet if it is new. It returns what is held of it, or nil.
-func (s *Service) take(g *wire.Group, f flow) *packet {
-	n := s.node
-	if _, seen := s.seen.Get(name{g.Origin, g.Seq}); seen || g.Origin == n.ID {
-		if p := s.held.Get(g.Seq); p != nil && (*p).Origin == g.Origin {
-			return *p
-		}
-		return nil
-	}
-	g.TTL = max(g.TTL, 1) - 1
-	p := s.hold(g, f)
-	if n.Groups.Blocks(f.group) {
-		n.Count(drop.Blocked)
-		return p
-	}
-	// A node with no IPv4 address cannot tell the mesh's broadcast address, and relays it all the same.
-	if s.inside(g.Circle) && s.Has(f.group) && !ip.IsChatter(g.IP) {
-		n.Counters.Groups.Delivered++
-		s.host.Deliver(g.IP)
-	}
-	if g.TTL > 0 && (s.classic || s.share.pass(f)) {
-		s.offer(p, g.IP)
-		p.turn = n.NewTimer(func() { s.takeTurn(p) })
-		p.turn.After(n.Jitter(classicJitter))
-	}
-	return p
-}
-
-// hold remembers a new packet.
-func (s *Service) hold(g *wire.Group, f flow) *packet {
-	p := &packet{Group: wire.Group{TTL: g.TTL, Origin: g.Origin, Seq: g.Seq, Circle: g.Circle}, flow: f, got: s.node.Now()}
-	p.holders, p.stream = s.satisfy(g.Seq), s.share.streams(f)
-	s.seen.Put(name{g.Origin, g.Seq}, struct{}{})
-	slot, _ := s.held.Touch(g.Seq)
-	*slot = p
-	return p
-}
-
-// offer keeps a packet's bytes for the neighbours.
-func (s *Service) offer(p *packet, data []byte) {
-	p.IP = slices.Clone(data)
-	if !s.classic && !s.share.heavy(p.flow) {
-		s.tellOf(p)
+func (s *Service) aired(f *wire.Flood, airtime time.Duration) {
+	if fl, _, ok := flowOf(f); ok && !s.settings.Off {
+		s.share.charge(fl, airtime)
 	}
 }
 
-// witness learns from a copy who else has sent the packet.
-func (p *packet) witness(g *wire.Group, from wire.ID, broadcast bool) {
-	for _, tag := range g.Senders {
-		p.addSender(tag)
-	}
-	if !broadcast {
-		p.addHolder(from.Tag())
-	} else if p.addSender(from.Tag()) {
-		p.places = append(p.places, g.Place)
-	}
-}
-
-func (p *packet) addSender(tag wire.Tag) (added bool) {
-	if added = len(p.Senders) < maxWitnesses && !slices.Contains(p.Senders, tag); added {
-		p.Senders = append(p.Senders, tag)
-	}
-	return added
-}
-
-func (p *packet) addHolder(tag wire.Tag) {
-	if len(p.holders) < maxWitnesses {
-		p.holders = append(p.holders, tag)
+func (s *Service) sent(f *wire.Flood, to wire.ID) {
+	if observe := s.node.Aids().Observe; observe != nil {
+		observe(node.Step{Source: f.Origin, Seq: f.Number, IP: f.Payload, Next: to})
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/ip"
 	"terminode/internal/core/node"
 	"terminode/internal/core/router"
 	"terminode/internal/core/seal"
@@ -344,13 +345,13 @@ func TestADatagramsFragmentsGoAllOrNone(t *testing.T) {
 
 // FuzzMessages has a neighbour say anything. No node gets a packet twice, and groups still work.
 func FuzzMessages(f *testing.F) {
-	const openFrame = 0x10
+	const openFrame = wire.Version << 4
 	packet := meshtest.Datagram(netip.MustParseAddr("10.77.0.9"), team, 1, 0)
-	f.Add(byte(0), (&wire.Group{TTL: 5, Origin: wire.ID{2, 0, 0, 0, 0, 9}, Seq: 1, IP: packet}).Append(nil))
+	f.Add(byte(0), (&wire.Flood{TTL: 5, Origin: wire.ID{2, 0, 0, 0, 0, 9}, Number: 1, Payload: ip.Context{}.Compress(wire.AppendAddr(nil, team), packet)}).Append(nil))
 	f.Add(byte(1), []byte{0, 0, 0, 7, 3})
 	f.Add(byte(5), wire.Pull{1}.Append(nil))
 	f.Fuzz(func(t *testing.T, choice byte, body []byte) {
-		kind, mode := wire.TypeGroup+wire.Type(choice%3), modes[int(choice/3)%len(modes)]
+		kind, mode := []wire.Type{wire.TypeFlood, wire.TypeDigest, wire.TypePull}[choice%3], modes[int(choice/3)%len(modes)]
 		m := settled(meshtest.Chain(3), func(_ int, cfg *router.Config) { cfg.Forwarding, cfg.Keys = mode, nil })
 		b, start := wire.NewFrame(nil, mode).Begin()
 		frame := append([]byte{openFrame}, wire.End(append(b, body[:min(len(body), wire.MTU)]...), start, kind)...)

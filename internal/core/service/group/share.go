@@ -1,7 +1,6 @@
 package group
 
 import (
-	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -10,6 +9,7 @@ import (
 	"terminode/internal/base/table"
 	"terminode/internal/core/ip"
 	"terminode/internal/core/node"
+	"terminode/internal/core/session"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
@@ -28,17 +28,12 @@ const (
 	burst    = 100 * time.Millisecond
 	minBurst = 15 * time.Millisecond
 
-	// Broadcasts go at the lowest rate of OFDM.
-	byteTime   = 8 * time.Microsecond / 6
-	frameTime  = 130 * time.Microsecond // the preamble, 802.11's header and the seal
 	maxDebtors = 256
 	maxFlows   = 1024
 	flowMemory = time.Minute
 	// loadMemory is the time over which a flow's load is averaged.
 	loadMemory = 2 * time.Second
 )
-
-func airtime(size int) time.Duration { return frameTime + time.Duration(size)*byteTime }
 
 // A flow is what one node sends to one group.
 type flow struct {
@@ -67,13 +62,11 @@ type debtor struct {
 
 // A usage is what a flow has cost here.
 type usage struct {
-	load    float64 // its part of the time, as of loaded
-	loaded  clock.Time
+	air     table.Meter // seconds
 	packets uint64
 	drops   uint64
 	dropped clock.Time
-	gap     time.Duration // between its packets, smoothed
-	last    clock.Time
+	cadence session.Cadence
 	// Whether the first fragment of this node's last datagram went. The others follow it.
 	datagram uint32
 	admitted bool
@@ -83,8 +76,10 @@ func newShare(n *node.Node) share {
 	return share{node: n, flows: table.New[flow, usage](&n.Clock, maxFlows, flowMemory)}
 }
 
-func (u *usage) loadAt(now clock.Time) float64 {
-	return u.load * math.Exp(-now.Sub(u.loaded).Seconds()/loadMemory.Seconds())
+func (s *share) usage(f flow) *usage {
+	u, _ := s.flows.Touch(f)
+	u.air.Memory = loadMemory
+	return u
 }
 
 // settle pays out the share of the time since it was last called.
@@ -137,41 +132,43 @@ func (s *share) debtor(f flow) *debtor {
 }
 
 // charge counts a copy that this node has sent or heard.
-func (s *share) charge(f flow, size int) {
+func (s *share) charge(f flow, airtime time.Duration) {
 	// What others go on sending must not be held against a source for long after it has stopped.
 	const maxDebt = 4 * burst
 	if d := s.debtor(f); d != nil {
-		d.debt = min(d.debt+airtime(size), maxDebt)
+		d.debt = min(d.debt+airtime, maxDebt)
 	}
-	u, _ := s.flows.Touch(f)
-	u.load, u.loaded = u.loadAt(s.node.Now())+airtime(size).Seconds()/loadMemory.Seconds(), s.node.Now()
+	s.usage(f).air.Add(s.node.Now(), airtime.Seconds())
 }
 
-// streams notes a new packet, and reports whether its flow is like speech.
-func (s *share) streams(f flow) bool {
-	const streamGap, longGap = 80 * time.Millisecond, 200 * time.Millisecond
-	u, _ := s.flows.Touch(f)
-	if u.last == 0 {
-		u.gap = longGap
-	}
-	u.gap, u.last = u.gap+(min(s.node.Since(u.last), longGap)-u.gap)/4, s.node.Now()
-	return f.voice() || u.gap < streamGap && !s.heavy(f)
+// quick notes a new packet of this node's own, and reports whether its flow is like speech.
+func (s *share) quick(f flow) bool { return s.usage(f).cadence.Next(s.node.Now()) }
+
+// strained reports whether a flow of this node's own is heavy, or has used much of its burst.
+func (s *share) strained(f flow) bool {
+	u := s.flows.Get(f)
+	return u != nil && u.air.Sum(s.node.Now()) > burst.Seconds()/4 && (s.heavy(f) || !s.owesUnder(f, s.limit()/4))
+}
+
+func (s *share) owesUnder(f flow, limit time.Duration) bool {
+	d := s.debtor(f)
+	return d != nil && d.debt < limit
 }
 
 // within reports whether a flow's source owes less than so many limits. A quiet
 // flow gets more, so that a talkative program does not silence others on its node.
 func (s *share) within(f flow, limits time.Duration) bool {
 	const quiet = 0.02
-	d := s.debtor(f)
-	if u := s.flows.Get(f); u == nil || u.loadAt(s.node.Now()) < quiet {
+	if u := s.flows.Get(f); u == nil || u.air.Rate(s.node.Now()) < quiet {
 		limits++
 	}
-	return d != nil && d.debt < limits*s.limit()
+	s.settle()
+	return s.owesUnder(f, limits*s.limit())
 }
 
 // admit decides on a packet of this node's own. A datagram goes whole or not at all.
 func (s *share) admit(f flow, packet []byte) bool {
-	u, _ := s.flows.Touch(f)
+	u := s.usage(f)
 	if datagram, later := ip.Fragment(packet); !later || datagram != u.datagram {
 		u.datagram, u.admitted = datagram, s.within(f, 1)
 	}
@@ -180,21 +177,21 @@ func (s *share) admit(f flow, packet []byte) bool {
 
 // pass decides whether another node's packet may go on from here.
 func (s *share) pass(f flow) bool {
-	u, _ := s.flows.Touch(f)
+	u := s.usage(f)
 	return s.count(u, s.within(f, 2))
 }
 
-// repairs reports whether a flow's losses are mended. Those of one that fills the share
-// are not: they come of crowding, and others cannot hear and count unicasts.
-func (s *share) repairs(f flow) bool { return !s.heavy(f) && s.within(f, 2) }
+// repairs reports whether a flow's losses are mended. That takes what the share has left, since at its limit they come of crowding.
+func (s *share) repairs(f flow) bool { return !s.heavy(f) || s.owesUnder(f, s.limit()/4) }
 
 func (s *share) heavy(f flow) bool {
 	u := s.flows.Get(f)
-	return u != nil && u.loadAt(s.node.Now()) > heavyPart*airShare
+	return u != nil && u.air.Rate(s.node.Now()) > heavyPart*airShare
 }
 
 func (s *share) count(u *usage, ok bool) bool {
-	if u.packets++; !ok {
+	u.packets++
+	if !ok {
 		u.drops, u.dropped = u.drops+1, s.node.Now()
 		s.node.Count(drop.GroupShare)
 	}

@@ -19,9 +19,9 @@ const (
 // Status tells who takes the air, and what is in the way of groups.
 func (s *Service) Status() status.Groups {
 	n := s.node
-	g := status.Groups{Off: n.Groups.Off, Share: airShare}
+	g := status.Groups{Off: s.settings.Off, Share: airShare}
 	for f, u := range s.share.flows.All() {
-		load := u.loadAt(n.Now())
+		load := u.air.Rate(n.Now())
 		g.Air += load
 		g.Flows = append(g.Flows, status.GroupFlow{
 			Group: f.group, Source: status.Node{ID: f.origin}, Voice: f.voice(), Air: load,
@@ -39,8 +39,8 @@ func (s *Service) Status() status.Groups {
 	for i := range g.Flows {
 		g.Flows[i].Source = n.Describe(g.Flows[i].Source.ID, wire.Place{})
 	}
-	if t, ok := s.coverage.(twoHop); ok && !g.Off {
-		g.Cuts = s.cuts(t.table)
+	if !g.Off {
+		g.Cuts = s.cuts(s.Neighbors)
 	}
 	return g
 }
@@ -49,7 +49,7 @@ func (s *Service) Status() status.Groups {
 // neighbour hears, and from which no group packet has come round some longer way.
 func (s *Service) cuts(table *neighbor.Table) (cuts []status.GroupCut) {
 	const sound = 0.5
-	reached := map[wire.Tag]bool{s.node.ID.Tag(): true}
+	reached := map[wire.Tag]bool{s.node.ID().Tag(): true}
 	for f := range s.share.flows.All() {
 		reached[f.origin.Tag()] = true
 	}
@@ -57,7 +57,7 @@ func (s *Service) cuts(table *neighbor.Table) (cuts []status.GroupCut) {
 	for _, nb := range table.Nodes() {
 		reached[nb.Tag] = true
 		for _, link := range nb.Sees {
-			reached[link.Tag] = reached[link.Tag] || !nb.Lacks(wire.Groups)
+			reached[link.Tag] = reached[link.Tag] || !nb.NoGroups
 		}
 	}
 	for _, nb := range table.Nodes() {

@@ -12,10 +12,11 @@ import (
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/base/table"
+	"terminode/internal/core/broadcast"
 	"terminode/internal/core/node"
-	"terminode/internal/core/service/flood"
 	"terminode/internal/core/service/locate"
 	"terminode/internal/drop"
+	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
@@ -35,7 +36,7 @@ const (
 type Service struct {
 	node    *node.Node
 	locator *locate.Service
-	floods  *flood.Service
+	floods  *broadcast.Engine
 
 	refresh    *clock.Timer
 	pace       time.Duration
@@ -49,7 +50,7 @@ type Service struct {
 }
 
 // New starts the service. Give it to the locator as its Registry.
-func New(n *node.Node, locator *locate.Service, floods *flood.Service) *Service {
+func New(n *node.Node, locator *locate.Service, floods *broadcast.Engine) *Service {
 	s := &Service{
 		node: n, locator: locator, floods: floods, pace: firstRefresh,
 		records: table.New[netip.Addr, record](&n.Clock, maxRecords, lifetime).Counting(n.Evictions()),
@@ -57,7 +58,10 @@ func New(n *node.Node, locator *locate.Service, floods *flood.Service) *Service 
 		work:    table.Bucket{Every: 5 * time.Millisecond, Burst: 256},
 	}
 	turn := floods.NewTurn(s.register) // each registration floods a region
-	s.refresh = n.NewTimer(func() { turn.Ask(flood.Likely) })
+	s.refresh = n.NewTimer(func() { turn.Ask(broadcast.Likely) })
+	n.HandlePackets(node.PacketHandler{Receive: s.receive, Intercept: s.intercept}, wire.KindRegister, wire.KindHandover, wire.KindLookup)
+	floods.Register(wire.TopicHome, broadcast.Topic{Class: status.Location, Hear: s.hear})
+	n.Moved.On(func(wire.Place) { s.moved() })
 	return s
 }
 
@@ -80,25 +84,25 @@ func Centre(area geo.Area, addr netip.Addr) geo.Point {
 	return geo.Point{Lat: int32(south + part(sum[:], int64(area.NorthEast.Lat)-south)), Lon: int32(lon)}
 }
 
-func (s *Service) centre(addr netip.Addr) geo.Point { return Centre(s.node.HomeArea, addr) }
+func (s *Service) centre(addr netip.Addr) geo.Point { return Centre(s.node.Routing().HomeArea, addr) }
 
 // inside reports whether this node is in the region round a centre, which reaches one radio range.
 func (s *Service) inside(centre geo.Point) bool {
-	return s.node.Place.Known && s.node.DistanceTo(centre) < s.node.Range
+	return s.node.Place().Known && s.node.DistanceTo(centre) < s.node.Range()
 }
 
-func (s *Service) self() wire.Contact { return wire.Contact{ID: s.node.ID, At: s.node.Place.Point} }
+func (s *Service) self() wire.Contact { return wire.Contact{ID: s.node.ID(), At: s.node.Place().Point} }
 
-// Moved registers the node anew if it has gone far, and hands over the records of a region that it has left.
-func (s *Service) Moved() {
+// moved registers the node anew if it has gone far, and hands over the records of a region that it has left.
+func (s *Service) moved() {
 	n := s.node
 	switch {
-	case !n.Place.Known:
+	case !n.Place().Known:
 		return
 	case !s.started:
 		s.started = true
 		s.refresh.After(firstRefresh/2 + n.Jitter(firstRefresh))
-	case s.when != 0 && n.DistanceTo(s.registered) > drift*n.Range:
+	case s.when != 0 && n.DistanceTo(s.registered) > drift*n.Range():
 		s.pace = min(s.pace, afterMove)
 		s.refresh.By(max(s.when.Add(firstRefresh), n.Now().Add(n.Jitter(leastWait))))
 	}
@@ -108,12 +112,12 @@ func (s *Service) Moved() {
 // register tells the home regions of this node's addresses where it is.
 func (s *Service) register() {
 	n := s.node
-	if s.started = n.Place.Known; !s.started {
+	if s.started = n.Place().Known; !s.started {
 		return
 	}
-	s.registered, s.when, s.pace = n.Place.Point, n.Now(), min(4*s.pace, lastRefresh)
+	s.registered, s.when, s.pace = n.Place().Point, n.Now(), min(4*s.pace, lastRefresh)
 	s.refresh.After(s.pace*3/4 + n.Jitter(s.pace/2))
-	for _, addr := range []netip.Addr{n.ID.IPv6(), n.IPv4.Addr()} {
+	for _, addr := range []netip.Addr{n.ID().IPv6(), n.IPv4().Addr()} {
 		if addr.IsValid() {
 			m := wire.HomeRecord{Addr: addr, Owner: s.self()}
 			s.sendHome(wire.KindRegister, s.centre(addr), m.Append(nil))
@@ -125,10 +129,10 @@ func (s *Service) register() {
 func (s *Service) sendHome(kind wire.Kind, centre geo.Point, payload []byte) {
 	n := s.node
 	// If the region is empty, the packet would circle the void for as long as it lives.
-	ttl := min(32+4*n.DistanceTo(centre)/n.Range, wire.MaxTTL)
+	ttl := min(32+4*n.DistanceTo(centre)/n.Range(), wire.MaxTTL)
 	p := wire.Packet{Kind: kind, Dst: wire.Broadcast, Flags: wire.RLFCopy, TTL: uint8(ttl), Payload: payload}
 	if p.Aim(centre); s.inside(centre) {
-		n.NewTimer(func() { s.Intercept(&p) }).After(0)
+		n.NewTimer(func() { s.intercept(&p) }).After(0)
 	} else {
 		n.Post(&p)
 	}
@@ -138,29 +142,29 @@ func (s *Service) sendHome(kind wire.Kind, centre geo.Point, payload []byte) {
 // itself answers, so a wrong record ends in a flood and not in lost packets.
 func (s *Service) Find(q wire.Query) time.Duration {
 	n := s.node
-	if !q.Addr.IsValid() || !n.Place.Known {
+	if !q.Addr.IsValid() || !n.Place().Known {
 		return 0
 	}
 	centre := s.centre(q.Addr)
-	m := wire.Lookup{Addr: q.Addr, Asker: s.self(), IPv4: n.IPv4.Addr()}
+	m := wire.Lookup{Addr: q.Addr, Asker: s.self(), IPv4: n.IPv4().Addr()}
 	s.sendHome(wire.KindLookup, centre, m.Append(nil))
-	ranges := (n.DistanceTo(centre) + 2*geo.Distance(n.HomeArea.SouthWest, n.HomeArea.NorthEast)) / n.Range
+	ranges := (n.DistanceTo(centre) + 2*geo.Distance(n.Routing().HomeArea.SouthWest, n.Routing().HomeArea.NorthEast)) / n.Range()
 	return min(leastWait+time.Duration(min(ranges, wire.MaxTTL))*waitPerRange, mostWait)
 }
 
-// Receive answers a lookup for one of this node's addresses.
-func (s *Service) Receive(p *wire.Packet) error {
+// receive answers a lookup for one of this node's addresses.
+func (s *Service) receive(p *wire.Packet) error {
 	if p.Kind != wire.KindLookup {
-		return node.ErrUnsupported
+		return wire.ErrUnsupported
 	}
 	var m wire.Lookup
 	n := s.node
-	if err := m.Parse(p.Payload); err != nil || m.Asker.ID == n.ID || !s.allowed() {
+	if err := m.Parse(p.Payload); err != nil || m.Asker.ID == n.ID() || !s.allowed() {
 		return err
 	}
-	if m.Addr == n.ID.IPv6() || m.Addr == n.IPv4.Addr() {
+	if m.Addr == n.ID().IPv6() || m.Addr == n.IPv4().Addr() {
 		n.Identify(m.Asker.ID, wire.Identity{IPv4: m.IPv4})
-		s.locator.Learn(m.Asker.ID, wire.Place{Fix: geo.Fix{Point: m.Asker.At}, Known: true, Estimated: n.Forwarding == wire.Auto}, 0) // there a bare point may be a guess
+		s.locator.Learn(m.Asker.ID, wire.Place{Fix: geo.Fix{Point: m.Asker.At}, Known: true, Estimated: n.Mode() == wire.Auto}, 0) // there a bare point may be a guess
 		reply := wire.Packet{Kind: wire.KindLocation, Payload: n.Identity().Append(nil)}
 		reply.Origin, reply.HasOrigin = n.PlaceNow(), true
 		s.locator.Post(m.Asker.ID, &reply)

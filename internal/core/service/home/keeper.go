@@ -44,9 +44,9 @@ func (s *Service) lookUp(addr netip.Addr) *record {
 	return nil
 }
 
-// Intercept ends a packet's way at the first node of its region.
-func (s *Service) Intercept(p *wire.Packet) bool {
-	if p.Kind > wire.KindLookup || !p.Has(wire.HasTarget) || !s.inside(p.Target) {
+// intercept ends a packet's way at the first node of its region.
+func (s *Service) intercept(p *wire.Packet) bool {
+	if p.Dst != wire.Broadcast || !p.Has(wire.HasTarget) || !s.inside(p.Target) {
 		return false
 	}
 	var err error
@@ -70,7 +70,7 @@ func (s *Service) tellRegion(kind wire.Kind, centre geo.Point, payload []byte) {
 	const ttl = 4 // crosses the region, and bounds the flood among nodes that have no fix
 	f := wire.Flood{
 		Topic: wire.TopicHome, TTL: ttl, Payload: append([]byte{byte(kind)}, payload...),
-		Region: wire.Region{From: centre, To: centre, Radius: uint16(max(1, min(s.node.Range, math.MaxUint16)))},
+		Region: wire.Around(centre, uint16(max(1, min(s.node.Range(), math.MaxUint16)))),
 	}
 	if len(f.Payload) <= wire.MaxFloodPayload {
 		s.node.NewTimer(func() { s.floods.Start(f) }).After(0)
@@ -125,8 +125,8 @@ func (s *Service) keep(payload []byte) error {
 	return nil
 }
 
-// Hear takes a flood within a region.
-func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
+// hear takes a flood within a region.
+func (s *Service) hear(f *wire.Flood) (pass bool, err error) {
 	if len(f.Payload) == 0 {
 		return false, wire.ErrMalformed
 	}
@@ -161,7 +161,7 @@ func (s *Service) offer(addr netip.Addr) (has bool) {
 func (s *Service) handOver() {
 	n := s.node
 	for addr, r := range s.records.All() {
-		if n.Plane.Origin().Distance(r.space) > leaving*n.Range {
+		if n.Plane().Origin().Distance(r.space) > leaving*n.Range() {
 			s.sendHome(wire.KindHandover, r.centre, s.message(addr, r))
 			s.records.Delete(addr)
 		}

@@ -7,7 +7,8 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/table"
-	"terminode/internal/core/service/flood"
+	"terminode/internal/core/broadcast"
+	"terminode/internal/core/node"
 	"terminode/internal/drop"
 	"terminode/internal/wire"
 )
@@ -32,7 +33,7 @@ type answerer struct {
 	replies table.Bucket
 	askers  *table.Table[wire.ID, struct{}]
 
-	announcement   *flood.Turn
+	announcement   *broadcast.Turn
 	audience       int // hops to the furthest that waits for it
 	announced      clock.Time
 	announcedPlace wire.Place
@@ -51,64 +52,68 @@ func (s *Service) initAnswerer() {
 	}
 }
 
-// Hear takes a flood on wire.TopicLocate.
-func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
+// hear takes a flood on wire.TopicLocate.
+func (s *Service) hear(f *wire.Flood) (pass bool, err error) {
 	var r wire.Request
 	if err := r.Parse(f.Payload); err != nil {
 		return false, err
 	}
 	n := s.node
-	wanted := s.isSelf(r.Wanted.Addr) || slices.ContainsFunc(r.Also, s.isSelf) ||
-		!r.Wanted.Addr.IsValid() && wire.GoesBy(n.Name, n.ID, r.Wanted.Name)
-	if wanted || s.tuning.Shared || s.isSelf(r.IPv4) {
+	wanted := slices.IndexFunc(r.Wanted, s.answers)
+	if wanted >= 0 || s.tuning.Shared || s.isSelf(r.IPv4) {
 		n.Identify(f.Origin, wire.Identity{IPv4: r.IPv4})
 	}
 	switch {
-	case wanted:
-		peer := s.hearFrom(f.Origin, r.Place, int(f.Hops))
-		s.answer(peer, f, &r)
+	case wanted >= 0:
+		s.answer(s.hearFrom(f.Origin, r.Place, int(f.Hops)), f, r.Wanted[wanted], r.Public)
 	case s.tuning.Shared:
 		s.overhear(f, &r)
 	}
-	return !wanted || len(r.Also) > 0, nil
+	return wanted < 0 || len(r.Wanted) > 1, nil
+}
+
+// answers reports whether a query is for this node. One for a circle is for a node that would spread a group there.
+func (s *Service) answers(q wire.Query) bool {
+	n := s.node
+	return q.Matches(n.ID(), n.Identity()) || q.Finds(n.Place()) && s.link.Neighbors().CarriesGroups()
 }
 
 func (s *Service) isSelf(addr netip.Addr) bool {
-	return addr.IsValid() && (addr == s.node.IPv4.Addr() || addr == s.node.ID.IPv6())
+	return addr.IsValid() && (addr == s.node.IPv4().Addr() || addr == s.node.ID().IPv6())
 }
 
 // overhear learns from a flood that is not for this node.
 func (s *Service) overhear(f *wire.Flood, r *wire.Request) {
 	peer := s.touch(f.Origin)
-	peer.overheard = r.Wanted != wire.Query{} && (peer.overheard || !s.usable(peer))
-	peer.Hops, peer.quiet = int(f.Hops), r.Place.Quiet
+	peer.overheard = len(r.Wanted) > 0 && (peer.overheard || !s.usable(peer))
+	peer.Hops = int(f.Hops)
 	s.learn(peer, r.Place, 0)
-	s.node.Witness(f.Origin, r.Place, peer.Hops)
-	if !f.Insistent || !r.Wanted.Addr.IsValid() {
-		return
-	}
-	for _, addr := range append(r.Also, r.Wanted.Addr) {
-		if r.Public {
-			s.missed.Touch(addr)
+	s.node.Witnessed.Emit(node.Witness{ID: f.Origin, Place: r.Place, Hops: peer.Hops})
+	for _, q := range r.Wanted {
+		if !f.Insistent || !q.Addr.IsValid() {
+			continue
 		}
-		s.overhearSearch(wire.Query{Addr: addr}, r.Public)
+		if r.Public {
+			s.missed.Touch(q.Addr)
+		}
+		s.overhearSearch(q, r.Public)
 	}
 }
 
-// Met tells a neighbour that has named itself if the mesh has been seeking it in vain.
-func (s *Service) Met(id wire.ID) {
+// met tells a neighbour that has named itself if the mesh has been seeking it in vain.
+func (s *Service) met(id wire.ID) {
 	if !s.tuning.Shared || s.missed.Len()+s.absent.Len() == 0 {
 		return
 	}
-	for _, q := range s.queriesFor(id) {
+	for _, q := range s.addressesOf(id) {
 		sought := func() bool { return s.missed.Get(q.Addr) != nil || s.absent.Get(q) != nil }
 		if !q.Addr.IsValid() || !sought() {
 			continue
 		}
 		s.node.NewTimer(func() {
-			if sought() && s.rations[known].Take(s.node.Now()) {
+			if sought() && s.rations[running].Take(s.node.Now()) {
 				s.missed.Delete(q.Addr)
-				s.flood(wire.Request{Wanted: q, Public: true}, wire.Flood{TTL: 1})
+				s.flood(wire.Request{Wanted: []wire.Query{q}, Public: true}, wire.Flood{TTL: 1})
 			}
 		}).After(s.node.Jitter(hintSpread))
 		return
@@ -116,15 +121,15 @@ func (s *Service) Met(id wire.ID) {
 }
 
 // answer replies to a request, or announces this node if that serves more.
-func (s *Service) answer(asker *Peer, f *wire.Flood, r *wire.Request) {
-	if !s.tuning.Shared || !asker.quiet || r.Wanted.Name != "" {
+func (s *Service) answer(asker *Peer, f *wire.Flood, q wire.Query, public bool) {
+	if !s.tuning.Shared || !q.Addr.IsValid() {
 		s.reply(asker)
 		return
 	}
 	since := s.sinceAnnounced()
 	s.askers.Touch(asker.ID)
 	switch {
-	case r.Public && since >= announceGap:
+	case public && since >= announceGap:
 		s.announceTo(wire.MaxTTL)
 	case f.Insistent:
 	case since < crossing && int(s.announcedTTL) >= asker.Hops:
@@ -161,17 +166,17 @@ func (s *Service) sinceAnnounced() time.Duration {
 // announceTo has an announcement reach nodes that are some hops away, and those who may ask next.
 func (s *Service) announceTo(hops int) {
 	s.audience = max(s.audience, hops)
-	s.announcement.Ask(flood.Awaited)
+	s.announcement.Ask(broadcast.Awaited)
 }
 
-// announce floods a request for nobody: all learn from it, and release 1 passes it on.
+// announce floods a request for nobody, from which all learn.
 func (s *Service) announce() {
 	const margin = 8
 	ttl := uint8(min(2*s.audience+margin, wire.MaxTTL))
 	s.flood(wire.Request{}, wire.Flood{TTL: ttl, Insistent: true})
 	s.audience, s.announced, s.announcedPlace, s.announcedTTL = 0, s.node.Now(), s.ownPlace(), ttl
 	for id := range s.senders.All() {
-		if peer := s.peers.Get(id); peer != nil && peer.quiet && peer.Hops <= int(ttl) {
+		if peer := s.peers.Get(id); peer != nil && peer.Hops <= int(ttl) {
 			s.told(peer, s.announcedPlace)
 		}
 	}
@@ -180,7 +185,7 @@ func (s *Service) announce() {
 // recall takes back an announcement that this node is at rest, once it has left that place.
 func (s *Service) recall() {
 	n, was, since := s.node, s.announcedPlace, s.sinceAnnounced()
-	if s.atRest(was) && since >= s.tuning.Update && since < s.tuning.Lease && n.Place.Known && n.DistanceTo(was.Point) > 2*s.tuning.Drift {
+	if s.atRest(was) && since >= s.tuning.Update && since < s.tuning.Lease && n.Place().Known && n.DistanceTo(was.Point) > 2*s.tuning.Drift {
 		s.announceTo(int(s.announcedTTL) / 2)
 	}
 }

@@ -8,7 +8,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/table"
-	"terminode/internal/core/service/flood"
+	"terminode/internal/core/broadcast"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -20,8 +20,8 @@ const (
 	manyWanted = 4
 	// likelyTries is how many floods to the whole mesh go unanswered before a search is doubtful.
 	likelyTries = 2
-	// maxSkips is how often in a row another's request stands in for ours. Release 1 answers only the asker.
-	maxSkips = 8
+	// probeGap is the least time between a probe and one that answers a twin's.
+	probeGap = 10 * time.Second
 	// assumedSpeed, in metres a second, sizes the region where a peer is expected.
 	assumedSpeed = 20
 )
@@ -31,18 +31,20 @@ const (
 type prospect uint8
 
 const (
-	known prospect = iota
-	unknown
+	running prospect = iota // a node that was located before
+	untried
+	named
 	doubtful
 	prospects
 )
 
 // An asker sends the requests for the searches that are ready.
 type asker struct {
-	turn      *flood.Turn
+	turn      *broadcast.Turn
 	pause     *clock.Timer
 	rations   [prospects]table.Bucket // an answer refunds a request
 	nextAsk   clock.Time
+	nextProbe clock.Time
 	nextRetry clock.Time // of the absent nodes
 }
 
@@ -50,49 +52,62 @@ func (s *Service) initAsker() {
 	s.asker = asker{
 		turn: s.floods.NewTurn(s.ask), pause: s.node.NewTimer(s.askSoon),
 		rations: [...]table.Bucket{
-			known:    {Every: 200 * time.Millisecond, Burst: 32},
-			unknown:  {Every: 500 * time.Millisecond, Burst: 32},
+			running:  {Every: 200 * time.Millisecond, Burst: 32},
+			named:    {Every: 250 * time.Millisecond, Burst: 32},
+			untried:  {Every: 500 * time.Millisecond, Burst: 32},
 			doubtful: {Every: 500 * time.Millisecond, Burst: 32},
 		},
 	}
 }
 
-// Probe asks who else has this node's IPv4 address. An answer is a clash.
+// Probe asks who else has this node's IPv4 address. An answer is a clash, and so is the flood itself to a node with this one's ID.
 func (s *Service) Probe() {
-	if addr := s.node.IPv4.Addr(); addr.IsValid() && s.rations[unknown].Take(s.node.Now()) {
-		s.flood(wire.Request{Wanted: wire.Query{Addr: addr}}, wire.Flood{Insistent: true})
+	n := s.node
+	if !s.rations[untried].Take(n.Now()) {
+		return
+	}
+	s.nextProbe = n.Now().Add(probeGap)
+	var r wire.Request
+	if addr := n.IPv4().Addr(); addr.IsValid() {
+		r.Wanted = []wire.Query{{Addr: addr}}
+	}
+	s.flood(r, wire.Flood{Insistent: true, Blind: true})
+}
+
+// Suspect probes, unless it has just done so, since there are signs of a twin. So each of the two learns of the other.
+func (s *Service) Suspect(wire.ID) {
+	if s.node.Now() >= s.nextProbe {
+		s.nextProbe = s.node.Now().Add(probeGap)
+		s.node.NewTimer(s.Probe).After(0)
 	}
 }
 
 func (s *Service) flood(r wire.Request, f wire.Flood) {
-	r.Place, r.IPv4 = s.ownPlace(), s.node.IPv4.Addr()
+	r.Place, r.IPv4 = s.ownPlace(), s.node.IPv4().Addr()
 	f.Topic, f.Payload = wire.TopicLocate, r.Append(nil)
 	s.floods.Start(f)
 }
 
 func (s *Service) prospect(x *search) prospect {
 	switch {
-	case x.absent || x.step >= len(s.tuning.Rings)+likelyTries:
+	case x.isName():
+		return named
+	case x.standing == absent || x.step >= len(s.tuning.Rings)+likelyTries:
 		return doubtful
-	case x.stranger:
-		return unknown
+	case x.standing == stranger:
+		return untried
 	}
-	return known
+	return running
 }
 
 // leader returns the search that the next request is for, and whether any other waits for its ration.
-// Release 1 reads only a request's first query, so every search that fails gets a request to lead.
 func (s *Service) leader() (best *search, more bool) {
-	var allowed [prospects]bool
-	for i, ration := range s.rations {
-		allowed[i] = ration.Take(s.node.Now()) // from a copy
-	}
 	for _, x := range s.searches {
 		switch p := s.prospect(x); {
-		case !x.ready && (p != doubtful || x.led != 0):
-		case !allowed[p]:
+		case x.phase != queued:
+		case !s.rations[p].Allows(s.node.Now()):
 			more = true
-		case best == nil || cmp.Or(cmp.Compare(p, s.prospect(best)), cmp.Compare(x.led, best.led)) < 0:
+		case best == nil || cmp.Or(cmp.Compare(p, s.prospect(best)), cmp.Compare(x.asked, best.asked)) < 0:
 			best = x
 		}
 	}
@@ -106,9 +121,9 @@ func (s *Service) askSoon() {
 	}
 	switch x, more := s.leader(); {
 	case x != nil && s.prospect(x) == doubtful:
-		s.turn.Ask(flood.Doubtful)
+		s.turn.Ask(broadcast.Doubtful)
 	case x != nil:
-		s.turn.Ask(flood.Likely)
+		s.turn.Ask(broadcast.Likely)
 	case more:
 		s.pause.Within(2 * requestGap)
 	}
@@ -123,7 +138,7 @@ func (s *Service) ask() {
 		return
 	}
 	ration := &s.rations[s.prospect(lead)]
-	ration.Take(n.Now())
+	ration.Spend(n.Now(), 1)
 	if s.tuning.Shared {
 		s.nextAsk = n.Now().Add(requestGap)
 	}
@@ -134,34 +149,36 @@ func (s *Service) ask() {
 	}
 	s.flood(r, f)
 	jitter := 1 + n.Rand.Float64()/4
-	if f.TTL == wire.MaxTTL && method == status.ByFlood {
-		lead.led = n.Now()
-	}
 	for _, x := range batch {
-		if x.ready {
-			x.paid, x.skips = nil, 0
-			s.await(x, method, time.Duration(jitter*float64(s.pass(x, f))))
-		}
-		if x.absent {
+		x.paid = nil
+		s.await(x, method, time.Duration(jitter*float64(s.pass(x, f))))
+		if x.standing == absent {
 			s.nextRetry = n.Now().Add(time.Duration(jitter * float64(s.stretch(s.tuning.Retry))))
 		}
 	}
 	lead.paid = ration
 }
 
-// gather returns a request for lead and for the searches like it that are ready.
+// gather returns a request for lead and for as many searches like it as fit.
 func (s *Service) gather(lead *search) (wire.Request, []*search) {
-	r, batch := wire.Request{Wanted: lead.query}, []*search{lead}
+	const askerSize = 32
+	r, batch := wire.Request{Wanted: []wire.Query{lead.query}}, []*search{lead}
 	if !s.tuning.Shared {
 		return r, batch
 	}
-	isDoubtful := s.prospect(lead) == doubtful
+	sort := func(x *search) prospect { return max(s.prospect(x), untried) }
+	wanted := lead.query.Append(nil)
 	for _, x := range s.searches {
-		if x != lead && x.ready && x.query.Addr.IsValid() && isDoubtful == (s.prospect(x) == doubtful) && len(r.Also) < wire.MaxAlso {
-			r.Also, batch = append(r.Also, x.query.Addr), append(batch, x)
+		if x == lead || x.phase != queued || sort(x) != sort(lead) {
+			continue
 		}
+		wanted = x.query.Append(wanted)
+		if len(wanted) > wire.MaxFloodPayload-askerSize {
+			break
+		}
+		r.Wanted, batch = append(r.Wanted, x.query), append(batch, x)
 	}
-	r.Public = isDoubtful && slices.ContainsFunc(batch, func(x *search) bool { return x.absent || x.shared })
+	r.Public = sort(lead) == doubtful && slices.ContainsFunc(batch, func(x *search) bool { return x.standing == absent || x.shared })
 	return r, batch
 }
 
@@ -174,10 +191,10 @@ func (s *Service) scope(batch []*search) (f wire.Flood) {
 	}
 	for _, x := range batch {
 		ttl := uint8(wire.MaxTTL)
-		if !x.absent && x.step < len(s.tuning.Rings) && len(batch) < manyWanted {
+		if x.standing != absent && x.step < len(s.tuning.Rings) && len(batch) < manyWanted {
 			ttl = s.ringFor(x)
 		}
-		f.TTL, f.Insistent = max(f.TTL, ttl), f.Insistent || x.absent || x.step > len(s.tuning.Rings)
+		f.TTL, f.Insistent = max(f.TTL, ttl), f.Insistent || x.standing == absent || x.step > len(s.tuning.Rings)
 	}
 	return f
 }
@@ -196,9 +213,9 @@ func (s *Service) ringFor(x *search) uint8 {
 // pass moves a search past the step that f stands for, and returns how long to wait for an answer.
 func (s *Service) pass(x *search, f wire.Flood) time.Duration {
 	t := &s.tuning
-	x.regional = true
+	x.means = byFlood
 	switch ring := slices.Index(t.Rings, f.TTL); {
-	case x.absent:
+	case x.standing == absent:
 		return s.stretch(t.Waits[1])
 	case f.Region.Radius > 0:
 		return s.stretch(t.Waits[0])
@@ -221,15 +238,16 @@ func (s *Service) stretch(wait time.Duration) time.Duration {
 // overhearSearch lets another node's request for q stand in for ours, if all will hear the answer.
 func (s *Service) overhearSearch(q wire.Query, public bool) {
 	x := s.byQuery[q]
-	if r := s.absent.Get(q); x == nil && r != nil && public && r.skips < maxSkips && r.next <= s.node.Now() {
-		r.next, r.skips = s.node.Now().Add(s.tuning.Retry), r.skips+1
+	if notBefore := s.absent.Get(q); x == nil && notBefore != nil && public && *notBefore <= s.node.Now() {
+		*notBefore = s.node.Now().Add(s.tuning.Retry)
 	}
 	if x == nil {
 		return
 	}
-	if x.shared = true; public && !x.asking && x.skips < maxSkips {
-		x.paid, x.skips, x.led = nil, x.skips+1, s.node.Now()
-		x.next = s.node.Now().Add(s.tuning.Retry + s.node.Jitter(s.tuning.Retry/2))
+	x.shared = true
+	if public && x.phase != asking {
+		x.paid = nil
+		x.notBefore = s.node.Now().Add(s.tuning.Retry + s.node.Jitter(s.tuning.Retry/2))
 		s.await(x, status.ByFlood, s.pass(x, wire.Flood{TTL: wire.MaxTTL}))
 	}
 }
@@ -237,19 +255,19 @@ func (s *Service) overhearSearch(q wire.Query, public bool) {
 // expectedRegion covers the way from here to wherever the peer can have got to (section VI, after LAR).
 func (s *Service) expectedRegion(x *search) (wire.Region, bool) {
 	n, peer := s.node, s.lastKnown(x.query)
-	if x.regional || x.absent || peer == nil || !s.inTheOpen(peer) {
+	if x.means == byFlood || x.standing == absent || peer == nil || !s.inTheOpen(peer) {
 		return wire.Region{}, false
 	}
 	// By then the region has outgrown a ring.
 	if len(s.tuning.Rings) > 0 && n.Since(peer.Located) > s.tuning.StaleAtRest {
 		return wire.Region{}, false
 	}
-	radius := n.Range + assumedSpeed*n.Since(peer.Located).Seconds()
-	return wire.Region{From: n.Place.Point, To: peer.Place.Point, Radius: uint16(min(radius, math.MaxUint16))}, true
+	radius := n.Range() + assumedSpeed*n.Since(peer.Located).Seconds()
+	return wire.Region{From: n.Place().Point, To: peer.Place.Point, Radius: uint16(min(radius, math.MaxUint16))}, true
 }
 
 // inTheOpen reports whether a peer's distance explains its hops. If not, it is behind a void.
 func (s *Service) inTheOpen(peer *Peer) bool {
 	n := s.node
-	return peer.Place.Known && n.Place.Known && float64(peer.Hops) <= 3+2*n.DistanceTo(peer.Place.Point)/n.Range
+	return peer.Place.Known && n.Place().Known && float64(peer.Hops) <= 3+2*n.DistanceTo(peer.Place.Point)/n.Range()
 }

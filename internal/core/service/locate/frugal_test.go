@@ -169,7 +169,7 @@ func TestSearchesFromEveryNodeKeepToTheBudgetAndAllGetTurns(t *testing.T) {
 	var airtime time.Duration
 	m.Tap = func(n *meshtest.Node, f meshtest.Frame) {
 		if f.Class == status.Location && n.At.Distance(middle.At) < 400 {
-			airtime += budget.Airtime(len(f.Bytes))
+			airtime += time.Duration(wire.BroadcastAirtime(len(f.Bytes), 6)) * time.Microsecond
 		}
 	}
 	for second := range seconds {

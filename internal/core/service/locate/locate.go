@@ -6,14 +6,14 @@
 package locate
 
 import (
-	"net/netip"
 	"time"
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
 	"terminode/internal/base/table"
+	"terminode/internal/core/broadcast"
+	"terminode/internal/core/link"
 	"terminode/internal/core/node"
-	"terminode/internal/core/service/flood"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -35,7 +35,6 @@ type Peer struct {
 
 	located     bool       // it has told its place, if only that it has none
 	overheard   bool       // only from its request for another node
-	quiet       bool       // see wire.Place
 	unconfirmed int        // packets sent without hearing where it is
 	unanswered  clock.Time // since when we have sent without hearing where it is, or zero
 	nextSearch  clock.Time
@@ -47,7 +46,7 @@ type Peer struct {
 type Planner interface {
 	// Plan sees each packet to a peer, with its destination and target set. It may add anchors.
 	Plan(p *wire.Packet, peer *Peer)
-	// Arrived sees each packet for this node.
+	// arrived sees each packet for this node.
 	Arrived(p *wire.Packet)
 	// Paths returns the anchored paths that are known to a peer.
 	Paths(id wire.ID) []status.Path
@@ -66,12 +65,11 @@ type Service struct {
 	Registry Registry // optional
 	// Unreachable sees each IP packet that is dropped because nobody answered for its destination.
 	Unreachable func(*wire.Packet)
-	// Crowd tells with how many this node shares the air.
-	Crowd func() int
 
 	node   *node.Node
 	mode   node.Carrier
-	floods *flood.Service
+	link   *link.Layer
+	floods *broadcast.Engine
 	tuning Tuning
 	peers  *table.Table[wire.ID, Peer]
 	seeker
@@ -81,13 +79,20 @@ type Service struct {
 }
 
 // New returns the location service of a node.
-func New(n *node.Node, mode node.Carrier, floods *flood.Service, tuning Tuning) *Service {
-	s := &Service{node: n, mode: mode, floods: floods, tuning: tuning}
+func New(n *node.Node, mode node.Carrier, l *link.Layer, floods *broadcast.Engine, tuning Tuning) *Service {
+	s := &Service{node: n, mode: mode, link: l, floods: floods, tuning: tuning}
 	s.peers = table.New[wire.ID, Peer](&n.Clock, maxPeers, peerMemory+tuning.Lease).Counting(n.Evictions())
 	s.initSeeker()
 	s.initAsker()
 	s.initAnswerer()
 	s.initTracker()
+	n.HandlePackets(node.PacketHandler{Receive: checkLocation}, wire.KindLocation)
+	n.HandlePackets(node.PacketHandler{Receive: s.receiveBounce}, wire.KindBounce)
+	floods.Register(wire.TopicLocate, broadcast.Topic{Class: status.Location, Hear: s.hear})
+	floods.Twinned.On(s.Suspect)
+	n.Arrived.On(s.arrived)
+	n.Introduced.On(s.met)
+	n.Moved.On(func(wire.Place) { s.moved() })
 	return s
 }
 
@@ -111,8 +116,8 @@ func (s *Service) Learn(id wire.ID, place wire.Place, age time.Duration) *Peer {
 // hearFrom is Learn for what a node's own location service tells this one.
 func (s *Service) hearFrom(id wire.ID, place wire.Place, hops int) *Peer {
 	peer := s.Learn(id, place, 0)
-	peer.Hops, peer.quiet = hops, place.Quiet
-	s.node.Witness(id, place, hops)
+	peer.Hops = hops
+	s.node.Witnessed.Emit(node.Witness{ID: id, Place: place, Hops: hops})
 	return peer
 }
 
@@ -124,20 +129,20 @@ func (s *Service) learn(peer *Peer, place wire.Place, age time.Duration) {
 	s.found(peer)
 }
 
-// Send forwards a stamped packet to the owner of an address, once that node is
+// Send forwards a stamped packet to the node that answers a query, once that is
 // located. It keeps a copy of p if it must wait.
-func (s *Service) Send(to netip.Addr, p *wire.Packet) {
+func (s *Service) Send(to wire.Query, p *wire.Packet) {
 	if peer := s.reachable(to); peer != nil {
 		s.forward(p, peer)
 		return
 	}
-	s.wait(wire.Query{Addr: to}, p)
+	s.wait(to, p)
 }
 
 // Post sends a control packet to a node that has been located, as node.Post
 // does. It reports whether the node's place is known well enough to try.
 func (s *Service) Post(to wire.ID, p *wire.Packet) bool {
-	peer := s.reachable(to.IPv6())
+	peer := s.reachable(wire.Query{Addr: to.IPv6()})
 	if peer != nil {
 		s.address(p, peer)
 		s.plan(p, peer)
@@ -146,11 +151,14 @@ func (s *Service) Post(to wire.ID, p *wire.Packet) bool {
 	return peer != nil
 }
 
-// reachable returns the peer that has an address, if a packet can leave for it now.
-func (s *Service) reachable(addr netip.Addr) *Peer {
-	n := s.node
-	if n.Aids.Oracle != nil {
-		id, at, age, ok := n.Aids.Oracle(addr)
+// reachable returns the peer that answers a query, if a packet can leave for it now.
+func (s *Service) reachable(q wire.Query) *Peer {
+	n, addr := s.node, q.Addr
+	if !addr.IsValid() {
+		return s.entry(q)
+	}
+	if n.Aids().Oracle != nil {
+		id, at, age, ok := n.Aids().Oracle(addr)
 		if !ok {
 			return nil
 		}
@@ -171,6 +179,20 @@ func (s *Service) reachable(addr netip.Addr) *Peer {
 	return nil
 }
 
+// entry returns the peer that was found in a circle, while it is there.
+func (s *Service) entry(q wire.Query) *Peer {
+	id := s.circles.Get(q.Circle)
+	if id == nil {
+		return nil
+	}
+	peer := s.peers.Get(*id)
+	if peer == nil || !s.usable(peer) || !q.Finds(peer.Place) {
+		return nil
+	}
+	s.circles.Touch(q.Circle)
+	return peer
+}
+
 func (s *Service) usable(peer *Peer) bool {
 	stale := s.tuning.Stale
 	switch {
@@ -187,7 +209,7 @@ func (s *Service) usable(peer *Peer) bool {
 }
 
 // stays reports whether a peer is at rest, and so sends few updates.
-func (s *Service) stays(peer *Peer) bool { return peer.quiet && s.atRest(peer.Place) }
+func (s *Service) stays(peer *Peer) bool { return s.atRest(peer.Place) }
 
 func (s *Service) atRest(p wire.Place) bool {
 	return s.tuning.Lease > 0 && p.Exact() && !p.Moving()

@@ -13,8 +13,12 @@ import (
 )
 
 const (
-	// Half of maxSearches may be for strangers.
+	// Half of maxSearches may be for strangers. Names have room of their own, and
+	// little time, since a phone asks for many that no node has.
 	maxSearches = 512
+	maxNames    = 128
+	nameLimit   = 5 * time.Second
+	maxCircles  = 64
 	// maxWaiting is shared by all searches, and maxWaitingEach is one's share of it.
 	// Packets for absent nodes wait only while half of it is free.
 	maxWaiting     = 1024
@@ -31,59 +35,24 @@ type seeker struct {
 	searches []*search // the oldest first
 	byQuery  map[wire.Query]*search
 	waiting  int
-	absent   *table.Table[wire.Query, record]
-}
-
-// A search is the quest for one node, and all that waits for it.
-type search struct {
-	query     wire.Query
-	packets   []waitingPacket
-	callbacks []func(*Peer)
-	timer     *clock.Timer
-	record
-
-	stranger bool // the node was never located
-	absent   bool // an earlier search failed
-	shared   bool // another node seeks it too
-	bounced  bool // its known place led nowhere
-
-	ready  bool // it waits to go out with a request
-	asking bool // a request is out
-	asked  clock.Time
-	method status.Method
-	paid   *table.Bucket // for the request, if this search led it
-
-	registered bool // the registry has had its turn
-	regional   bool // the expected region has had its turn
-	step       int  // how many of the tuning's rings and waits are behind it
-}
-
-// A record is what outlasts a search that failed.
-type record struct {
-	led   clock.Time // when it last led a request, or zero
-	next  clock.Time // before which it is not asked for again
-	skips int        // others' requests that have stood in for ours
-}
-
-type waitingPacket struct {
-	*wire.Packet
-	since clock.Time
+	names    int                                  // of the searches
+	absent   *table.Table[wire.Query, clock.Time] // before which it is not asked for again
+	circles  *table.Table[wire.Region, wire.ID]   // the node that was last found in each
 }
 
 func (s *Service) initSeeker() {
 	s.seeker = seeker{
 		byQuery: map[wire.Query]*search{},
-		absent:  table.New[wire.Query, record](&s.node.Clock, 2*maxSearches, absenceMemory),
+		absent:  table.New[wire.Query, clock.Time](&s.node.Clock, 2*maxSearches, absenceMemory),
+		circles: table.New[wire.Region, wire.ID](&s.node.Clock, maxCircles, peerMemory),
 	}
 }
 
 // Resolve finds a node and calls done with it, or with nil, from a later event.
 func (s *Service) Resolve(q wire.Query, done func(*Peer)) {
-	var peer *Peer
-	if q.Addr.IsValid() {
-		peer = s.reachable(q.Addr)
-	}
-	if q.Name = strings.ToLower(q.Name); peer == nil {
+	q.Name = strings.ToLower(q.Name)
+	peer := s.reachable(q)
+	if peer == nil {
 		if search := s.seek(q); search != nil && len(search.callbacks) < maxCallbacks {
 			search.callbacks = append(search.callbacks, done)
 			return
@@ -103,8 +72,8 @@ func (s *Service) receiveBounce(bounce *wire.Packet) error {
 	}
 	// It keeps its number, in case a spare copy arrived after all.
 	p.Flags, p.TTL = wire.Resent|wire.FollowTrail, wire.MaxTTL
-	if x := s.wait(wire.Query{Addr: p.Dst.IPv6()}, &p); x != nil {
-		x.bounced = true
+	if x := s.wait(wire.Query{Addr: p.Dst.IPv6()}, &p); x != nil && x.standing == known {
+		x.standing = misplaced
 	}
 	return nil
 }
@@ -114,7 +83,7 @@ func (s *Service) wait(q wire.Query, p *wire.Packet) *search {
 	switch {
 	case x == nil:
 		s.node.Drop(p, drop.RateLimited)
-	case x.absent && (s.waiting >= maxWaiting/2 || len(x.packets) >= maxWaitingEach):
+	case x.standing == absent && (s.waiting >= maxWaiting/2 || len(x.packets) >= maxWaitingEach):
 		s.refuse(p)
 	case s.waiting >= maxWaiting || len(x.packets) >= maxWaitingEach:
 		s.node.Drop(p, drop.BufferFull)
@@ -130,25 +99,29 @@ func (s *Service) seek(q wire.Query) *search {
 	peer := s.lastKnown(q)
 	if peer != nil && s.byQuery[q] == nil {
 		// One search serves both of a node's addresses.
-		who := s.node.Describe(peer.ID, wire.Place{})
-		if x := s.byQuery[wire.Query{Addr: who.IPv6}]; x != nil && !x.absent {
+		if x := s.byQuery[wire.Query{Addr: peer.ID.IPv6()}]; x != nil && x.standing != absent {
 			return x
 		}
 	}
 	if x := s.byQuery[q]; x != nil {
 		return x
 	}
-	x := &search{query: q, stranger: peer == nil}
-	if r := s.absent.Get(q); r != nil {
-		x.record, x.absent = *r, true
+	x := &search{query: q, started: s.node.Now()}
+	if notBefore := s.absent.Get(q); notBefore != nil {
+		x.standing, x.notBefore = absent, *notBefore
+	} else if peer != nil {
+		x.standing = known
 	}
 	if !s.makeRoom(x) {
 		return nil
 	}
 	x.timer = s.node.NewTimer(func() { s.advance(x) })
 	s.searches, s.byQuery[q] = append(s.searches, x), x
+	if x.isName() {
+		s.names++
+	}
 	switch {
-	case x.absent:
+	case x.standing == absent:
 		x.timer.After(0)
 	case peer != nil && s.node.Now() < peer.nextSearch:
 		x.timer.At(peer.nextSearch)
@@ -158,17 +131,24 @@ func (s *Service) seek(q wire.Query) *search {
 	return x
 }
 
-// makeRoom gives up on an absent node if a search with better prospects needs its place.
+// makeRoom gives up on the oldest name for another, or on an absent node if a search with better prospects needs its place.
 func (s *Service) makeRoom(x *search) bool {
-	if len(s.searches) < maxSearches/2 || !x.stranger && !x.absent && len(s.searches) < maxSearches {
+	others, victim := len(s.searches)-s.names, func(y *search) bool { return y.standing == absent }
+	switch {
+	case x.isName() && s.names < maxNames:
 		return true
-	}
-	i := slices.IndexFunc(s.searches, func(y *search) bool { return y.absent })
-	if x.absent || i < 0 {
+	case x.isName():
+		victim = (*search).isName
+	case others < maxSearches/2 || x.standing == known && others < maxSearches:
+		return true
+	case x.standing == absent:
 		return false
 	}
-	s.giveUp(s.searches[i], clock.Never)
-	return true
+	i := slices.IndexFunc(s.searches, victim)
+	if i >= 0 {
+		s.giveUp(s.searches[i], clock.Never)
+	}
+	return i >= 0
 }
 
 func (s *Service) lastKnown(q wire.Query) *Peer {
@@ -178,60 +158,73 @@ func (s *Service) lastKnown(q wire.Query) *Peer {
 	return nil
 }
 
-// advance takes a search to its next means: the registry, the region where the
-// node is expected, wider and wider floods, and failure.
+// advance takes a search to its next means, and in the end to failure.
 func (s *Service) advance(x *search) {
-	n, unanswered := s.node, x.asking
+	n, was, tuning := s.node, x.phase, &s.tuning
 	s.conclude(x, status.Failed)
-	if peer := s.lastKnown(x.query); peer != nil && unanswered && x.bounced && s.tuning.Shared && x.step > len(s.tuning.Rings) {
+	exhausted := was == asking && (x.standing == absent || x.step >= len(tuning.Rings)+len(tuning.Waits))
+	ledNowhere := was == asking && x.standing == misplaced && tuning.Shared && x.step > len(tuning.Rings)
+	if peer := s.lastKnown(x.query); peer != nil && (exhausted || ledNowhere) {
 		peer.located = false // each further packet would search in vain
 	}
 	switch {
-	case x.absent && !unanswered && (x.ready || n.Now() < max(s.nextRetry, x.next)):
-		// Its turn is slow to come, and its senders are not kept waiting.
-		s.refuseUntil(x, n.Now().Add(-s.tuning.Retry*3/2))
+	case exhausted || x.isName() && n.Since(x.started) >= nameLimit:
+		s.giveUp(x, x.asked) // the way may have opened since the last request, so later packets wait for the next
+	case x.standing == absent && (was == queued || n.Now() < max(s.nextRetry, x.notBefore)):
+		s.refuseUntil(x, n.Now().Add(-tuning.Retry*3/2)) // its turn is slow to come, and its senders are not kept waiting
 		s.retryLater(x)
-		return
-	case unanswered && (x.absent || x.step >= len(s.tuning.Rings)+len(s.tuning.Waits)):
-		if peer := s.lastKnown(x.query); peer != nil {
-			peer.located = false
-		}
-		// The way may have opened since the last request, so later packets wait for the next.
-		s.giveUp(x, x.asked)
-		return
-	case !x.registered && !x.absent && s.Registry != nil:
-		x.registered = true
-		if wait := s.Registry.Find(x.query); wait > 0 {
-			s.await(x, status.ByHome, wait)
-			return
-		}
+	case !s.askRegistry(x):
+		s.enqueue(x)
 	}
-	if x.ready = true; x.absent {
+}
+
+// askRegistry reports whether it could.
+func (s *Service) askRegistry(x *search) bool {
+	if x.means != byRegistry || x.standing == absent || s.Registry == nil {
+		return false
+	}
+	x.means = byRegion
+	wait := s.Registry.Find(x.query)
+	if wait > 0 {
+		s.await(x, status.ByHome, wait)
+	}
+	return wait > 0
+}
+
+func (s *Service) enqueue(x *search) {
+	x.phase = queued
+	if x.standing == absent {
 		x.timer.After(s.tuning.Retry / 4)
+	} else if x.isName() {
+		x.timer.At(x.started.Add(nameLimit))
 	}
 	s.askSoon()
 }
 
 func (s *Service) await(x *search, method status.Method, wait time.Duration) {
-	x.method, x.asking, x.ready, x.asked = method, true, false, s.node.Now()
+	x.phase, x.method, x.asked = asking, method, s.node.Now()
 	s.node.Counters.Discoveries[method][status.Started]++
 	x.timer.After(wait)
 }
 
 func (s *Service) conclude(x *search, outcome status.Outcome) {
-	if x.asking {
-		x.asking = false
+	if x.phase == asking {
+		x.phase = resting
 		s.node.Counters.Discoveries[x.method][outcome]++
 	}
 }
 
-// giveUp marks a node as absent, and fails what has waited since a time or before.
+// giveUp marks a node as absent, and fails what has waited since a time or before. Nothing is kept of a name.
 func (s *Service) giveUp(x *search, since clock.Time) {
 	s.conclude(x, status.Failed)
 	s.refuseUntil(x, since)
 	callbacks := x.callbacks
-	x.callbacks, x.absent = nil, true
-	s.retryLater(x)
+	x.callbacks, x.standing = nil, absent
+	if x.isName() {
+		s.end(x)
+	} else {
+		s.retryLater(x)
+	}
 	for _, done := range callbacks {
 		done(nil)
 	}
@@ -240,15 +233,15 @@ func (s *Service) giveUp(x *search, since clock.Time) {
 // retryLater ends the search for an absent node if nothing waits for it. All
 // others are asked for at one time, so that they share a request.
 func (s *Service) retryLater(x *search) {
-	r, _ := s.absent.Touch(x.query)
-	*r = x.record
+	notBefore, _ := s.absent.Touch(x.query)
+	*notBefore = x.notBefore
 	if len(x.packets)+len(x.callbacks) == 0 {
 		s.end(x)
 		return
 	}
 	x.timer.After(s.tuning.Retry / 4)
-	if !x.ready {
-		x.timer.By(max(s.nextRetry, x.next))
+	if x.phase != queued {
+		x.timer.By(max(s.nextRetry, x.notBefore))
 	}
 }
 
@@ -263,7 +256,7 @@ func (s *Service) refuseUntil(x *search, since clock.Time) {
 
 func (s *Service) refuse(p *wire.Packet) {
 	s.node.Drop(p, drop.Unresolved)
-	if p.Kind.IsIP() && s.Unreachable != nil {
+	if p.Kind.IsData() && s.Unreachable != nil {
 		s.Unreachable(p)
 	}
 }
@@ -272,15 +265,22 @@ func (s *Service) end(x *search) {
 	x.timer.Stop()
 	s.searches = slices.DeleteFunc(s.searches, func(y *search) bool { return y == x })
 	delete(s.byQuery, x.query)
+	if x.isName() {
+		s.names--
+	}
 	s.waiting -= len(x.packets)
 }
 
-// queriesFor returns the ways to ask for a node. Some may be empty.
-func (s *Service) queriesFor(id wire.ID) []wire.Query {
-	who := s.node.Describe(id, wire.Place{})
-	queries := []wire.Query{{Addr: who.IPv6}, {Addr: who.IPv4}, {Name: strings.ToLower(who.Name)}}
+// addressesOf returns the queries for a node by its addresses. One may be empty.
+func (s *Service) addressesOf(id wire.ID) []wire.Query {
+	return []wire.Query{{Addr: id.IPv6()}, {Addr: s.node.Known(id).IPv4}}
+}
+
+// queriesFor adds the names and circles that are being sought, and that a peer answers.
+func (s *Service) queriesFor(peer *Peer) []wire.Query {
+	queries, identity := s.addressesOf(peer.ID), s.node.Known(peer.ID)
 	for _, x := range s.searches {
-		if x.query.Name != "" && !slices.Contains(queries, x.query) && wire.GoesBy(who.Name, id, x.query.Name) {
+		if x.isName() && x.query.Matches(peer.ID, identity) || !peer.overheard && x.query.Finds(peer.Place) {
 			queries = append(queries, x.query)
 		}
 	}
@@ -293,15 +293,19 @@ func (s *Service) found(peer *Peer) {
 	if len(s.searches)+s.absent.Len()+s.missed.Len() == 0 {
 		return
 	}
-	for _, q := range s.queriesFor(peer.ID) {
+	for _, q := range s.queriesFor(peer) {
 		s.absent.Delete(q)
 		s.missed.Delete(q.Addr)
 		x := s.byQuery[q]
 		if x == nil {
 			continue
 		}
-		if x.asking && x.paid != nil {
-			x.paid.Refund()
+		if x.phase == asking && x.paid != nil {
+			x.paid.Refund(1)
+		}
+		if q.Circle.Bounded() {
+			entry, _ := s.circles.Touch(q.Circle)
+			*entry = peer.ID
 		}
 		s.conclude(x, status.Found)
 		s.end(x)

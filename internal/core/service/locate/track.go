@@ -24,9 +24,9 @@ const (
 	confirmGap     = 16 * time.Second
 
 	// An update and its confirmations are charged as frames of updateSize, for up to updateHops.
-	updateSize  = 100
+	updateSize  = 70
 	updateHops  = 4
-	updateBurst = 4 * time.Second
+	updateBurst = 5 // seconds
 )
 
 // tracking is what this node has told a peer of itself.
@@ -47,9 +47,9 @@ type tracker struct {
 	senders *table.Table[wire.ID, struct{}] // peers that send to this node, and so need its updates
 	timer   *clock.Timer
 
-	settled bool
-	moved   clock.Time // when this node was last not at rest
-	spent   clock.Time // when the updates so far are paid for
+	settled   bool
+	lastMoved clock.Time   // when this node was last not at rest
+	updates   table.Bucket // in seconds of this node's part of the air
 }
 
 func (s *Service) initTracker() {
@@ -57,14 +57,12 @@ func (s *Service) initTracker() {
 	s.tracker = tracker{
 		senders: table.New[wire.ID, struct{}](&n.Clock, maxPeers, quietUpdates*s.tuning.Update),
 		timer:   n.NewTimer(s.sendUpdates),
+		updates: table.Bucket{Every: time.Second, Burst: updateBurst},
 	}
 }
 
-// Receive takes a packet of wire.KindLocation or wire.KindBounce, after Arrived.
-func (s *Service) Receive(p *wire.Packet) error {
-	if p.Kind == wire.KindBounce {
-		return s.receiveBounce(p)
-	}
+// checkLocation has nothing left to learn, since arrived sees every packet first.
+func checkLocation(p *wire.Packet) error {
 	_, err := identityOf(p)
 	return err
 }
@@ -79,17 +77,15 @@ func identityOf(p *wire.Packet) (wire.Identity, error) {
 
 func (s *Service) ownPlace() wire.Place {
 	if s.tuning.Horizon > 0 {
-		place := s.node.PlaceNow()
-		place.Quiet = s.tuning.Shared
-		return place
+		return s.node.PlaceNow()
 	}
-	place := s.node.Place
+	place := s.node.Place()
 	place.Velocity = geo.Vec{}
 	return place
 }
 
-// Arrived sees each packet for this node.
-func (s *Service) Arrived(p *wire.Packet) {
+// arrived sees each packet for this node.
+func (s *Service) arrived(p *wire.Packet) {
 	s.learnFrom(p)
 	if s.Planner != nil {
 		s.Planner.Arrived(p)
@@ -98,7 +94,7 @@ func (s *Service) Arrived(p *wire.Packet) {
 
 func (s *Service) learnFrom(p *wire.Packet) {
 	n := s.node
-	if p.Src == n.ID {
+	if p.Src == n.ID() {
 		return
 	}
 	if p.Kind == wire.KindLocation && len(p.Payload) > 0 {
@@ -106,14 +102,15 @@ func (s *Service) learnFrom(p *wire.Packet) {
 			s.identify(p.Src, identity)
 		}
 	}
-	if !p.HasOrigin && !p.Kind.IsIP() {
+	if !p.HasOrigin && !p.Kind.IsData() {
 		return
 	}
 	peer := s.touch(p.Src)
-	if peer.Hops = int(p.Hops); p.HasOrigin {
+	peer.Hops = int(p.Hops)
+	if p.HasOrigin {
 		s.hearFrom(p.Src, p.Origin, peer.Hops)
 	}
-	if p.Kind.IsIP() && n.Aids.Oracle == nil {
+	if p.Kind.IsData() && n.Aids().Oracle == nil {
 		peer.first, peer.received = cmp.Or(peer.first, n.Now()), peer.received+1
 		peer.sure = s.settled && p.Has(wire.HasTarget) && !p.Has(wire.FollowTrail|wire.Searched) && len(p.Anchors) == 0 &&
 			n.DistanceTo(p.Target) <= s.tuning.Drift
@@ -132,16 +129,17 @@ func (s *Service) identify(id wire.ID, identity wire.Identity) {
 // track lets a data packet carry an update that is nearly due, and seeks a peer that sends none.
 func (s *Service) track(p *wire.Packet, peer *Peer) {
 	n := s.node
-	if n.Aids.Oracle != nil {
+	if n.Aids().Oracle != nil {
 		return
 	}
 	if s.due(peer, s.tuning.Update-2*trackerTick) {
 		s.addOrigin(p, peer)
 	}
-	if s.tuning.Doubt == 0 || !p.Kind.IsIP() {
+	if s.tuning.Doubt == 0 || !p.Kind.IsData() {
 		return
 	}
-	switch peer.unconfirmed++; {
+	peer.unconfirmed++
+	switch {
 	case peer.unanswered == 0:
 		peer.unanswered = n.Now()
 	case s.stays(peer) && (peer.unconfirmed <= confirmPackets*5/2 || n.Since(peer.Located) <= confirmGap*5/2):
@@ -157,10 +155,10 @@ func (s *Service) due(peer *Peer, after time.Duration) bool {
 		return true
 	case s.tuning.Horizon == 0 || since < minUpdateGap:
 		return false
-	case !n.Place.Known || !peer.toldPlace.Known:
-		return n.Place.Known != peer.toldPlace.Known
+	case !n.Place().Known || !peer.toldPlace.Known:
+		return n.Place().Known != peer.toldPlace.Known
 	default:
-		return n.Coasted().Distance(n.Plane.Project(s.expected(peer.toldPlace, since))) > s.tuning.Drift
+		return n.Coasted().Distance(n.Plane().Project(s.expected(peer.toldPlace, since))) > s.tuning.Drift
 	}
 }
 
@@ -173,11 +171,12 @@ func (s *Service) told(peer *Peer, place wire.Place) {
 	peer.tracking, peer.received = tracking{s.node.Now(), place, true}, 0
 }
 
-// Moved follows each change of this node's place.
-func (s *Service) Moved() {
+// moved follows each change of this node's place.
+func (s *Service) moved() {
 	was := s.settled
-	if s.settled = s.atRest(s.node.Place); !was || !s.settled {
-		s.moved = s.node.Now()
+	s.settled = s.atRest(s.node.Place())
+	if !was || !s.settled {
+		s.lastMoved = s.node.Now()
 	}
 	s.recall()
 }
@@ -186,11 +185,11 @@ func (s *Service) Moved() {
 func (s *Service) owes(peer *Peer) bool {
 	n := s.node
 	switch {
-	case !peer.quiet || !s.tuning.Shared:
+	case !s.tuning.Shared:
 		return s.due(peer, s.tuning.Update)
 	case peer.received == 0: // only a change of course is news
 		return peer.hasTold && s.due(peer, s.tuning.Lease)
-	case !peer.sure || !s.settled || n.Since(s.moved) < s.tuning.Stale: // it may still think that this node moves
+	case !peer.sure || !s.settled || n.Since(s.lastMoved) < s.tuning.Stale: // it may still think that this node moves
 		return s.due(peer, s.tuning.Update)
 	}
 	return peer.received >= confirmPackets && (!peer.hasTold || n.Since(peer.told) >= confirmGap) ||
@@ -200,11 +199,11 @@ func (s *Service) owes(peer *Peer) bool {
 // affordUpdate pays for an update from this node's share of the updates' part of the air.
 func (s *Service) affordUpdate(peer *Peer) bool {
 	n := s.node
-	if s.spent.Sub(n.Now()) > updateBurst {
+	if !s.updates.Allows(n.Now()) {
 		return false
 	}
 	frames := 2 * min(max(peer.Hops, 1), updateHops)
-	s.spent = max(s.spent, n.Now()).Add(time.Duration(frames) * budget.Updates.Gap(updateSize, s.Crowd()+1))
+	s.updates.Spend(n.Now(), float64(frames)*budget.Updates.Gap(s.link.BroadcastTime(updateSize), s.link.Crowd()+1).Seconds())
 	return true
 }
 
@@ -213,7 +212,7 @@ func (s *Service) sendUpdates() {
 		s.timer.Within(trackerTick)
 		switch peer := s.peers.Get(id); {
 		case peer == nil || !s.owes(peer):
-		case !peer.quiet || !s.tuning.Shared || s.affordUpdate(peer):
+		case !s.tuning.Shared || s.affordUpdate(peer):
 			s.Update(peer, 0)
 		case s.senders.Len() >= manyAskers && s.sinceAnnounced() >= s.tuning.Update:
 			s.announceTo(peer.Hops)

@@ -24,6 +24,8 @@ type calendar struct {
 	runs  map[uint16]era
 	// floor is the last date that a receiver gave before this run.
 	floor time.Time
+	// corrected are earlier runs whose new dates have yet to be stored.
+	corrected []uint16
 }
 
 type era struct {
@@ -47,7 +49,23 @@ func (c *calendar) set(utc time.Time, byReceiver bool) (changed bool) {
 		return false
 	}
 	c.runs[c.run] = era{start.Round(time.Millisecond), byReceiver}
+	if byReceiver && !was.byReceiver {
+		c.correct(was.start, start)
+	}
 	return true
+}
+
+// correct moves the runs that came just before this one, and that no receiver dated, by as much as the
+// machine's clock has proved wrong. A clock that did not go on from one run to the next says nothing of them.
+func (c *calendar) correct(wrong, right time.Time) {
+	const continuous = 30 * 24 * time.Hour
+	for run := c.run - 1; run < c.run; run-- {
+		e, ok := c.runs[run]
+		if !ok || e.byReceiver || e.start.After(wrong) || wrong.Sub(e.start) > continuous {
+			return
+		}
+		c.runs[run], c.corrected = era{e.start.Add(right.Sub(wrong)).Round(time.Millisecond), true}, append(c.corrected, run)
+	}
 }
 
 func (c *calendar) ago(d time.Duration) stamp {

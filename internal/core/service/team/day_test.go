@@ -16,12 +16,8 @@ import (
 	"terminode/internal/wire"
 )
 
-type deaf struct{ node.Router }
-
-func (deaf) Notify(node.Event) {}
-
 func newRoster(stored store.Image) *roster {
-	n := node.New(0, node.Config{ID: wire.ID{2}}, rand.New(rand.NewPCG(1, 1)), deaf{})
+	n, _ := node.New(0, node.Config{ID: wire.ID{2}}, rand.New(rand.NewPCG(1, 1)), func(node.Event) {})
 	return loadRoster(&Service{node: n, calendar: newCalendar(&n.Clock)}, stored)
 }
 
@@ -30,7 +26,7 @@ func newRoster(stored store.Image) *roster {
 func storeDay(dir string) (r *roster, written int) {
 	r = newRoster(nil)
 	r.interval = 8 * time.Second
-	file, _ := state.Open(dir, r.node.ID, nil)
+	file, _ := state.Open(dir, r.node.ID(), nil)
 	defer file.Close()
 	var pace state.Pace
 	start, random, at := time.Unix(0, 0), r.node.Rand, make([]geo.Point, 100)

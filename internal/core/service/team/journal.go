@@ -1,6 +1,7 @@
 package team
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -15,7 +16,9 @@ const (
 	presentShelf = "team/present/"
 	// The mission before is kept as well, so that a slip in the name destroys nothing.
 	formerShelf = "team/former/"
-	nameKey     = "name"
+	// unnamed is what brings back the mission before the first name.
+	unnamed = "unnamed"
+	nameKey = "name"
 
 	// The journal is written anew when it has grown to twice what its points need, at pointSize each, and slack more.
 	pointSize = 7
@@ -85,16 +88,20 @@ func (r *roster) open(s shelf) {
 		r.readPage(page)
 		r.size += len(page)
 	}
-	r.members.Delete(r.node.Former) // this node itself, with its last adapter
+	if former := r.members.Get(r.node.Former()); former != nil { // this node itself, with its last adapter
+		self, _ := r.members.Touch(r.node.ID())
+		*self, r.rewrite = *former, true
+		r.members.Delete(r.node.Former())
+	}
 }
 
 // switchTo starts a mission, or goes back to the one before.
 func (r *roster) switchTo(name string) {
-	if name == "" || name == r.mission {
+	if name == "" || name == cmp.Or(r.mission, unnamed) {
 		return
 	}
 	next := shelf{name: name}
-	if r.former.name == name {
+	if cmp.Or(r.former.name, unnamed) == name {
 		next = r.former
 	}
 	if r.members.Len() > 0 {

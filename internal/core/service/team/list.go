@@ -15,8 +15,8 @@ import (
 // Team lists the nodes known, each with the last stretch of its track.
 func (s *Service) Team(tracks time.Duration) status.Team {
 	n, neighbors := s.node, s.tables.Neighbors()
-	team := status.Team{Watching: s.watcher != nil, Time: s.calendar.now(), Down: downInterfaces(s.tables.Interfaces()), Rough: !n.Place.Exact()}
-	team.CutOff = len(team.Down) > 0 || len(neighbors) == 0 && n.Forwarding != wire.CBF // which knows no neighbours
+	team := status.Team{Watching: s.watcher != nil, Time: s.calendar.now(), Down: downInterfaces(s.tables.Interfaces()), Rough: !n.Place().Exact()}
+	team.CutOff = len(team.Down) > 0 || len(neighbors) == 0 && n.Mode() != wire.CBF // which knows no neighbours
 	if s.watcher != nil {
 		team.Mission = s.watcher.mission
 	}
@@ -63,7 +63,7 @@ func (s *Service) everyone(neighbors []status.Neighbor) map[wire.ID]*member {
 		}
 		m.seen, m.hops = s.calendar.ago(time.Duration(nb.Age*float64(time.Second))), 1
 		if link, _ := nb.LinkInUse(); m.noFix && link.Medium == status.Radio {
-			m.near = []wire.ID{n.ID}
+			m.near = []wire.ID{n.ID()}
 		}
 	}
 	if s.watcher != nil {
@@ -72,9 +72,9 @@ func (s *Service) everyone(neighbors []status.Neighbor) map[wire.ID]*member {
 	} else {
 		own := s.sighting(false)
 		s.self.take(&own, s.calendar.ago(0), s.calendar.ago(own.FixAge))
-		members[n.ID] = &s.self
+		members[n.ID()] = &s.self
 	}
-	members[n.ID].Profile = *s.profile()
+	members[n.ID()].Profile = *s.profile()
 	return members
 }
 
@@ -101,7 +101,7 @@ func selfThenByName(a, b status.Member) int {
 
 func (s *Service) presence(id wire.ID, m *member) status.Presence {
 	switch {
-	case id == s.node.ID:
+	case id == s.node.ID():
 		return status.ThisNode
 	case m.lost:
 		return status.Lost
@@ -120,7 +120,7 @@ func (s *Service) presence(id wire.ID, m *member) status.Presence {
 func (s *Service) describe(id wire.ID, m *member) status.Member {
 	c := &s.calendar
 	d := status.Member{
-		Node: m.node(id), Self: id == s.node.ID, State: s.presence(id, m), Lost: m.lost, Hops: m.hops,
+		Node: m.node(id), Self: id == s.node.ID(), State: s.presence(id, m), Lost: m.lost, Hops: m.hops,
 		Age: round(c.since(m.seen).Seconds(), 10), LastSeen: c.date(m.seen).Round(time.Second),
 		Withheld: m.withheld, NoFix: m.noFix, Near: slices.Clone(m.near), Doubted: m.doubted,
 	}
@@ -149,7 +149,7 @@ func describeLinks(links []wire.TeamLink, ids map[wire.Tag]wire.ID) (list []stat
 
 // takeBearings measures from this node, which comes first: from where routing takes it to be, or else from its last fix.
 func (s *Service) takeBearings(members []status.Member) {
-	from := cmp.Or(s.node.Place.Position(), members[0].Position)
+	from := cmp.Or(s.node.Place().Position(), members[0].Position)
 	if from == nil {
 		return
 	}

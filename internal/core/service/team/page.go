@@ -98,6 +98,10 @@ func (p *pageWriter) add(id wire.ID, m *member) {
 }
 
 func (p *pageWriter) finish(c *calendar) []byte {
+	for _, run := range c.corrected {
+		p.use(run)
+	}
+	c.corrected = nil
 	b := p.appendStamp(nil, c.ago(0))
 	b = appendNumbers(b, int64(len(p.runs)))
 	for _, run := range slices.Sorted(maps.Keys(p.runs)) {

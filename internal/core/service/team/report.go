@@ -8,6 +8,7 @@ import (
 
 	"terminode/internal/base/clock"
 	"terminode/internal/base/geo"
+	"terminode/internal/core/node"
 	"terminode/internal/status"
 	"terminode/internal/wire"
 )
@@ -36,8 +37,8 @@ type held struct {
 
 func waveOf(interval time.Duration) time.Duration { return max(minWave, min(interval/10, maxWave)) }
 
-// Hear takes a flood on wire.TopicWatch.
-func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
+// hear takes a flood on wire.TopicWatch.
+func (s *Service) hear(f *wire.Flood) (pass bool, err error) {
 	var call wire.TeamCall
 	if err := call.Parse(f.Payload); err != nil {
 		return false, err
@@ -51,12 +52,12 @@ func (s *Service) Hear(f *wire.Flood) (pass bool, err error) {
 		*slot = d
 	}
 	d := *slot
-	if call.Session != d.call.Session || slices.Contains(call.Asked, n.ID.Tag()) {
+	if call.Session != d.call.Session || slices.Contains(call.Asked, n.ID().Tag()) {
 		d.profileAt = 0
 	}
 	d.call, d.called = call, n.Now()
 	s.locator.Learn(f.Origin, call.Place, 0).Hops = int(f.Hops)
-	s.Witness(f.Origin, call.Place, int(f.Hops))
+	s.witness(node.Witness{ID: f.Origin, Place: call.Place, Hops: int(f.Hops)})
 
 	// Each hop has a slot in the first half of a wave, the furthest first.
 	depth := max(call.Depth, f.Hops, 1)
@@ -70,8 +71,8 @@ func (d *duty) await(wait time.Duration) {
 	d.turn.At(d.nextTurn)
 }
 
-// Intercept holds passing sightings if this node's turn is near. Old ones pass, so none can go round in a circle.
-func (s *Service) Intercept(p *wire.Packet) bool {
+// intercept holds passing sightings if this node's turn is near. Old ones pass, so none can go round in a circle.
+func (s *Service) intercept(p *wire.Packet) bool {
 	slot := s.duties.Get(p.Dst)
 	var sightings wire.Sightings
 	if slot == nil || p.Has(wire.Searched) || sightings.Parse(p.Payload) != nil {
@@ -106,7 +107,7 @@ func (d *duty) takeTurn() {
 		list = append(list, h.Sighting)
 	}
 	d.held = nil
-	if own := d.sighting(n.Team.Withhold); d.due(&own) {
+	if own := d.sighting(d.withhold); d.due(&own) {
 		list = append(list, d.tell(own))
 	}
 	d.send(list)
@@ -139,21 +140,24 @@ func (d *duty) tell(s wire.Sighting) wire.Sighting {
 
 // sighting returns what this node's receiver last said, whatever routing makes of it.
 func (s *Service) sighting(withhold bool) wire.Sighting {
-	n := s.node
-	own := wire.Sighting{ID: n.ID, Fix: n.Fix.Fix, FixAge: n.Since(n.FixTime)}
+	n, receiver := s.node, s.node.Receiver()
+	own := wire.Sighting{ID: n.ID(), Fix: receiver.Fix, FixAge: n.Since(receiver.Time)}
 	switch {
 	case withhold:
-		return wire.Sighting{ID: n.ID, Receiver: wire.FixWithheld}
-	case !n.HadFix:
-		return wire.Sighting{ID: n.ID, Receiver: wire.NeverFixed}
-	case !n.Fix.Known:
+		return wire.Sighting{ID: n.ID(), Receiver: wire.FixWithheld}
+	case !receiver.Ever:
+		return wire.Sighting{ID: n.ID(), Receiver: wire.NeverFixed}
+	case !receiver.Current:
 		own.Receiver = wire.FixLost
-	case n.FixOff > 0:
-		own.Receiver, own.FixAge = wire.FixDoubted, min(own.FixAge, fixInterval)
-	default: // a fixed position is given once, and stays current
-		own.Receiver, own.FixAge = wire.FixCurrent, min(own.FixAge, fixInterval)
+	case receiver.Off > 0:
+		own.Receiver = wire.FixDoubted
+	default:
+		own.Receiver = wire.FixCurrent
 	}
-	if own.Velocity.Len() < slowest || !n.Fix.Known {
+	if receiver.Current && own.Velocity == (geo.Vec{}) { // a fixed position is given once, and stays current
+		own.FixAge = min(own.FixAge, fixInterval)
+	}
+	if own.Velocity.Len() < slowest || !receiver.Current {
 		own.Velocity = geo.Vec{}
 	}
 	return own

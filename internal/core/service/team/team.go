@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"terminode/internal/base/table"
+	"terminode/internal/core/broadcast"
 	"terminode/internal/core/node"
-	"terminode/internal/core/service/flood"
 	"terminode/internal/core/service/locate"
 	"terminode/internal/core/store"
 	"terminode/internal/status"
@@ -21,18 +21,19 @@ import (
 )
 
 // Tables is what the layers below know.
-type Tables interface {
-	Neighbors() []status.Neighbor
-	Interfaces() []status.Interface
+type Tables struct {
+	Neighbors  func() []status.Neighbor
+	Interfaces func() []status.Interface
 }
 
 // A Service reports for one node, and watches if the node is set to.
 type Service struct {
 	node    *node.Node
-	floods  *flood.Service
+	floods  *broadcast.Engine
 	locator *locate.Service
 	tables  Tables
 
+	withhold bool
 	calendar calendar
 	self     member
 	met      *table.Table[wire.ID, member] // those that routing has heard from
@@ -41,35 +42,40 @@ type Service struct {
 }
 
 // New returns the team service of a node.
-func New(n *node.Node, floods *flood.Service, locator *locate.Service, tables Tables, stored store.Image) *Service {
+func New(n *node.Node, floods *broadcast.Engine, locator *locate.Service, tables Tables, stored store.Image) *Service {
 	s := &Service{node: n, floods: floods, locator: locator, tables: tables, calendar: newCalendar(&n.Clock)}
 	s.met = table.New[wire.ID, member](&n.Clock, maxMet, metMemory)
 	s.duties = table.New[wire.ID, *duty](&n.Clock, maxWatchers, dutyRounds*maxInterval).Counting(n.Evictions())
-	if n.Team.Watch {
+	if n.Team().Watch {
 		s.watcher = newWatcher(s, stored)
+		n.Saving.On(s.watcher.save)
 	}
+	n.HandlePackets(node.PacketHandler{Receive: s.receive, Intercept: s.intercept}, wire.KindSightings)
+	floods.Register(wire.TopicWatch, broadcast.Topic{Class: status.Service, Hear: s.hear})
+	n.Witnessed.On(s.witness)
 	return s
 }
 
-// Receive takes a packet of wire.KindSightings.
-func (s *Service) Receive(p *wire.Packet) error {
+// receive takes a packet of wire.KindSightings.
+func (s *Service) receive(p *wire.Packet) error {
 	var sightings wire.Sightings
 	if err := sightings.Parse(p.Payload); err != nil || s.watcher == nil {
 		return err // nodes report for a while to one that has stopped watching
 	}
 	for _, one := range sightings {
-		if one.ID != s.node.ID {
+		if one.ID != s.node.ID() {
 			s.watcher.record(&one, int(p.Hops))
 		}
 	}
 	return nil
 }
 
-// Witness notes what a node has just told routing of its place. A watcher takes
+// witness notes what a node has just told routing of its place. A watcher takes
 // places from reports alone, since only those say whether a node withholds its own.
-func (s *Service) Witness(id wire.ID, place wire.Place, hops int) {
-	m, _ := s.met.Touch(id)
-	m.seen, m.hops = s.calendar.ago(0), hops
+func (s *Service) witness(w node.Witness) {
+	place := w.Place
+	m, _ := s.met.Touch(w.ID)
+	m.seen, m.hops = s.calendar.ago(0), w.Hops
 	if s.watcher != nil {
 		return
 	}
@@ -89,17 +95,11 @@ func (s *Service) SetTime(utc time.Time, byReceiver bool) {
 // Time returns the date.
 func (s *Service) Time() time.Time { return s.calendar.now() }
 
-// SetMission starts a new mission, if the name is neither empty nor that of the present one.
-func (s *Service) SetMission(name string) {
+// Reload takes whether this node keeps its place from watchers. A mission that is neither empty nor the present one starts.
+func (s *Service) Reload(withhold bool, mission string) {
+	s.withhold = withhold
 	if s.watcher != nil {
-		s.watcher.switchTo(name)
-	}
-}
-
-// Save adds what has changed since the last call to a batch.
-func (s *Service) Save(b store.Batch) {
-	if s.watcher != nil {
-		s.watcher.save(b)
+		s.watcher.switchTo(mission)
 	}
 }
 

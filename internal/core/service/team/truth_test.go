@@ -275,3 +275,52 @@ func TestNoShownPlaceIsAGuessAndNoStoredOneIsLost(t *testing.T) {
 		}
 	})
 }
+
+func TestAWatcherKeepsItsTrackWhenItsAdapterIsSwapped(t *testing.T) {
+	var former wire.ID
+	m := watched(meshtest.Chain(2), func(i int, cfg *router.Config) {
+		if i == 0 {
+			cfg.Former = former
+		}
+	})
+	base := m.Nodes[0]
+	m.Run(5 * time.Second)
+	drive(m, base, geo.Vec{X: 100}, 10)
+	points := len(list(base)[0].Track)
+	base.Flush()
+	former, base.ID = base.ID, wire.ID{2, 9, 9, 9, 9, 9}
+	base.Start()
+	m.Run(5 * time.Second)
+	if now := len(list(base)[0].Track); now < points {
+		t.Errorf("own track went from %d to %d points", points, now)
+	}
+	base.Flush()
+	former = wire.ID{}
+	base.Start()
+	m.Run(time.Minute)
+	for _, s := range list(base) {
+		if s.Lost {
+			t.Errorf("ghost %s %v is lost", s.Name, s.ID)
+		}
+	}
+}
+
+func TestTheReceiverAlsoDatesTheRunBeforeItsFirstFix(t *testing.T) {
+	january, june := time.Date(2027, 1, 5, 0, 0, 0, 0, time.UTC), time.Date(2027, 6, 1, 12, 0, 0, 0, time.UTC)
+	m := watched(meshtest.Chain(2), nil)
+	base := m.Nodes[0]
+	set := func(d time.Time, r bool) { base.Do(func(now clock.Time) { base.SetTime(now, d, r) }) }
+	set(january, false)
+	m.Run(10 * time.Second)
+	m.Nodes[1].Kill()
+	m.Run(time.Minute)
+	base.Flush()
+	base.Skew = -time.Duration(m.Now())
+	base.Start()
+	set(january.Add(75*time.Second), false)
+	m.Run(time.Second)
+	set(june, true)
+	if s := seen(t, m, 1); s.Age > 600 {
+		t.Errorf("age %.0f h, track at %v", s.Age/3600, s.Track[0].Time())
+	}
+}

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/core/broadcast"
 	"terminode/internal/core/node"
-	"terminode/internal/core/service/flood"
 	"terminode/internal/core/store"
 	"terminode/internal/status"
 	"terminode/internal/wire"
@@ -25,9 +25,8 @@ type watcher struct {
 func newWatcher(s *Service, stored store.Image) *watcher {
 	n := s.node
 	w := &watcher{roster: loadRoster(s, stored), session: uint16(n.Rand.Uint32()), listening: n.Now()}
-	w.switchTo(n.Team.Mission)
 	turn := s.floods.NewTurn(w.callRound)
-	w.next = n.NewTimer(func() { turn.Ask(flood.Awaited) })
+	w.next = n.NewTimer(func() { turn.Ask(broadcast.Awaited) })
 	w.next.After(firstCall + n.Jitter(firstCall))
 	w.check = n.NewTimer(w.review)
 	w.check.After(fixInterval)
@@ -39,7 +38,7 @@ func (w *watcher) callRound() {
 	call := wire.TeamCall{Session: w.session, Place: n.PlaceNow()}
 	present := 0
 	for id, m := range w.members.All() {
-		if id == n.ID || m.lost {
+		if id == n.ID() || m.lost {
 			continue
 		}
 		present++

@@ -18,8 +18,9 @@ type visit struct {
 	dropped drop.Reason
 }
 
-// Watch reports on a probe that leaves or ends at this node, and writes this node into one that leaves.
-func (s *Service) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
+// watch reports on a probe that leaves or ends at this node, and writes this node into one that leaves.
+func (s *Service) watch(d node.Decision) {
+	p, hop, dropped := d.Packet, d.Hop, d.Dropped
 	if p.Kind != wire.KindProbe {
 		return
 	}
@@ -27,7 +28,7 @@ func (s *Service) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 	if probe.Parse(p.Payload) != nil {
 		return
 	}
-	if last := len(probe.Legs) - 1; last >= 0 && probe.Legs[last].From == s.node.ID {
+	if last := len(probe.Legs) - 1; last >= 0 && probe.Legs[last].From == s.node.ID() {
 		probe.Legs = probe.Legs[:last] // that hop failed
 	}
 	if _, first := s.visits.Touch(visit{p.Src, probe.Number, len(probe.Legs), dropped}); first {
@@ -35,7 +36,7 @@ func (s *Service) Watch(p *wire.Packet, hop node.Hop, dropped drop.Reason) {
 		s.report(p, wire.ProbeReport{Probe: probe, Dropped: uint8(dropped), Onward: onward})
 	}
 	if dropped == drop.None && len(probe.Legs) < wire.MaxLegs {
-		probe.Legs = append(probe.Legs, wire.Leg{From: s.node.ID, Choice: uint8(hop.Choice), Quality: hop.Quality})
+		probe.Legs = append(probe.Legs, wire.Leg{From: s.node.ID(), Choice: uint8(hop.Choice), Quality: hop.Quality})
 		p.Payload = probe.Append(nil)
 	}
 }
@@ -51,7 +52,7 @@ func (s *Service) receiveProbe(p *wire.Packet) error {
 
 func (s *Service) report(probe *wire.Packet, r wire.ProbeReport) {
 	n := s.node
-	if probe.Src != n.ID && !s.reports.Take(n.Now()) {
+	if probe.Src != n.ID() && !s.reports.Take(n.Now()) {
 		n.Count(drop.RateLimited)
 		return
 	}

@@ -50,7 +50,7 @@ func (s *Service) newRun(target string, done func(status.Trace)) *run {
 		Service: s, target: target, done: done,
 		sent:      map[uint32]clock.Time{},
 		links:     map[[2]wire.ID]wire.Onward{},
-		witnesses: map[wire.ID]witness{s.node.ID: {place: s.node.PlaceNow()}},
+		witnesses: map[wire.ID]witness{s.node.ID(): {place: s.node.PlaceNow()}},
 	}
 	r.timer = s.node.NewTimer(r.probe)
 	return r
@@ -58,7 +58,7 @@ func (s *Service) newRun(target string, done func(status.Trace)) *run {
 
 // refuse ends a trace whose probe never leaves. With no reason, its target is this node.
 func (r *run) refuse(reason drop.Reason) {
-	r.finish(walk{last: r.node.ID, arrived: reason == drop.None, dropped: reason})
+	r.finish(walk{last: r.node.ID(), arrived: reason == drop.None, dropped: reason})
 }
 
 func (r *run) probe() {
@@ -92,7 +92,7 @@ func (r *run) send(to wire.ID, last wire.Place) {
 	n := r.node
 	probe := wire.Probe{Number: n.Rand.Uint32()}
 	r.sent[probe.Number], r.lastSent = n.Now(), n.Now()
-	r.walks = append(r.walks, walk{number: probe.Number, last: n.ID})
+	r.walks = append(r.walks, walk{number: probe.Number, last: n.ID()})
 	r.timer.After(reportWait)
 
 	p := wire.Packet{Kind: wire.KindProbe, TTL: wire.MaxLegs, Dst: to, Payload: probe.Append(nil)}
@@ -138,9 +138,9 @@ func (r *run) complete(w walk) bool {
 
 // best returns the most telling of the walks.
 func (r *run) best() walk {
-	best := walk{last: r.node.ID}
+	best := walk{last: r.node.ID()}
 	for _, w := range r.walks {
-		w = w.upToTheBreak(r.metresLeft, r.node.Range)
+		w = w.upToTheBreak(r.metresLeft, r.node.Range())
 		better := w.outdoes(best)
 		left, known := r.metresLeft(w.last)
 		if bestLeft, bestKnown := r.metresLeft(best.last); known && bestKnown && w.partsFrom(best) {
@@ -179,7 +179,7 @@ func (r *run) finish(w walk) {
 		if i > 0 {
 			describeLink(&hop, t.Hops[i-1].Position, w.legs[i-1], r.links[[2]wire.ID{t.Hops[i-1].ID, id}])
 		}
-		if heard && id != r.node.ID {
+		if heard && id != r.node.ID() {
 			hop.RTT = new(float64(seen.rtt) / float64(time.Millisecond))
 		}
 		t.Hops = append(t.Hops, hop)

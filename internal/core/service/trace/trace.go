@@ -52,21 +52,17 @@ type Service struct {
 // New returns the trace service of a node. GatewayTo gives an address of
 // the node that takes the packets for one outside the mesh.
 func New(n *node.Node, mode node.Topology, locator *locate.Service, roster Roster, gatewayTo func(netip.Addr) (netip.Addr, bool), airShare func() float64) *Service {
-	return &Service{
+	s := &Service{
 		node: n, mode: mode, locator: locator, roster: roster, gatewayTo: gatewayTo, airShare: airShare,
 		names:   table.New[string, wire.ID](&n.Clock, maxNames, nameMemory),
 		visits:  table.New[visit, struct{}](&n.Clock, maxVisits, visitMemory),
 		starts:  table.Bucket{Every: 250 * time.Millisecond, Burst: 16},
 		reports: table.Bucket{Every: 20 * time.Millisecond, Burst: 64},
 	}
-}
-
-// Receive takes a packet of wire.KindProbe or wire.KindProbeReport.
-func (s *Service) Receive(p *wire.Packet) error {
-	if p.Kind == wire.KindProbe {
-		return s.receiveProbe(p)
-	}
-	return s.receiveReport(p)
+	n.HandlePackets(node.PacketHandler{Receive: s.receiveProbe}, wire.KindProbe)
+	n.HandlePackets(node.PacketHandler{Receive: s.receiveReport}, wire.KindProbeReport)
+	n.Decided.On(s.watch)
+	return s
 }
 
 // Start traces the way to an IP address, a MAC address or a name. It calls
@@ -78,7 +74,7 @@ func (s *Service) Start(target string, done func(status.Trace)) {
 	switch {
 	case !routable:
 		r.refuse(drop.NoRoute)
-	case q.Addr == n.ID.IPv6():
+	case q.Addr == n.ID().IPv6():
 		r.refuse(drop.None)
 	case !q.Addr.IsValid() && (q.Name == "" || len(q.Name) > wire.MaxName):
 		r.refuse(drop.Unresolved)
@@ -101,18 +97,18 @@ func (s *Service) query(target string) (q wire.Query, routable bool) {
 	switch {
 	case err != nil && id.UnmarshalText([]byte(target)) == nil:
 		return wire.Query{Addr: id.IPv6()}, id.Unicast()
-	case err != nil && !wire.GoesBy(n.Name, n.ID, name):
+	case err != nil && !wire.GoesBy(n.Name(), n.ID(), name):
 		return wire.Query{Name: name}, true
-	case err != nil || addr == n.IPv4.Addr():
-		return wire.Query{Addr: n.ID.IPv6()}, true
+	case err != nil || addr == n.IPv4().Addr():
+		return wire.Query{Addr: n.ID().IPv6()}, true
 	case wire.MeshPrefix.Contains(addr):
 		_, routable = wire.IDOf(addr)
 		return wire.Query{Addr: addr}, routable
-	case n.IPv4.Contains(addr):
+	case n.IPv4().Contains(addr):
 		return wire.Query{Addr: addr}, true
 	}
-	if q.Addr, routable = s.gatewayTo(addr); q.Addr == n.IPv4.Addr() {
-		q.Addr = n.ID.IPv6()
+	if q.Addr, routable = s.gatewayTo(addr); q.Addr == n.IPv4().Addr() {
+		q.Addr = n.ID().IPv6()
 	}
 	return q, routable
 }

@@ -1,0 +1,134 @@
+package group
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"terminode/internal/base/clock"
+	"terminode/internal/base/table"
+	"terminode/internal/core/broadcast"
+	"terminode/internal/core/node"
+	"terminode/internal/status"
+	"terminode/internal/wire"
+)
+
+// A flood goes to every node at the lowest bit rate, while a unicast takes one way at each link's
+// own. So the source of a flow that fills its share asks who listens, much as an IGMP querier does.
+const (
+	maxAudiences = 16
+	maxListeners = 8
+	// The answers to the first query are awaited for firstAnswers.
+	firstAnswers = 150 * time.Millisecond
+	// A source that sends unicasts asks each queryGap, so that a new listener need not wait long.
+	// One that floods asks each crowdGap, since many answer.
+	queryGap = time.Second
+	crowdGap = 20 * time.Second
+	// robustness is how many queries in a row a listener may leave unanswered (RFC 3376, section 8.1).
+	robustness = 3
+	// A flow's audience is forgotten after audienceMemory without a packet.
+	audienceMemory = 10 * time.Second
+)
+
+// An audience is who has said that it listens to one of this node's groups.
+type audience struct {
+	listeners    []listener
+	crowded      bool // more answered the last query than are listed
+	queries      int
+	first, asked clock.Time // when the listeners were counted afresh, and when the last query left
+	turn         *broadcast.Turn
+}
+
+type listener struct {
+	id       wire.ID
+	hops     int
+	answered int // the query
+}
+
+func (s *Service) startAudiences() {
+	s.audiences = table.New[netip.Addr, *audience](&s.node.Clock, maxAudiences, audienceMemory)
+	s.Floods.Register(wire.TopicListeners, broadcast.Topic{Class: status.Service, Hear: s.hearQuery})
+	s.node.HandlePackets(node.PacketHandler{Receive: s.receiveListener}, wire.KindListener)
+}
+
+// fewListeners returns the nodes to send a packet to one by one, or none if it is to be flooded.
+func (s *Service) fewListeners(fl flow, f *wire.Flood) []listener {
+	n := s.node
+	if !fl.group.IsMulticast() || f.Region.Bounded() || f.TTL == 1 || !n.Uses(node.GroupRelays) {
+		return nil
+	}
+	if s.audiences.Get(fl.group) == nil && !s.share.strained(fl) {
+		return nil
+	}
+	slot, added := s.audiences.Touch(fl.group)
+	if added {
+		a := &audience{}
+		a.turn = s.Floods.NewTurn(func() { s.ask(fl.group, a) })
+		*slot = a
+	}
+	a := *slot
+	few, gap := a.few(), crowdGap
+	if few {
+		gap = queryGap
+	}
+	if a.queries == 0 || n.Since(a.asked) >= gap {
+		a.turn.Ask(broadcast.Awaited)
+	}
+	if !few || n.Since(a.first) < firstAnswers {
+		return nil
+	}
+	return a.listeners
+}
+
+// few reports whether unicasts would take no more hops than those to two listeners as far away as the furthest.
+func (a *audience) few() bool {
+	sum, furthest := 0, 0
+	for _, l := range a.listeners {
+		sum, furthest = sum+l.hops, max(furthest, l.hops)
+	}
+	return !a.crowded && sum > 0 && sum <= 2*furthest
+}
+
+func (s *Service) ask(group netip.Addr, a *audience) {
+	n := s.node
+	if a.queries == 0 || !a.few() { // what was said long ago counts for nothing, and nobody is left out while the answers come
+		a.listeners, a.crowded, a.first = nil, false, n.Now()
+	}
+	a.queries++
+	a.asked = n.Now()
+	a.listeners = slices.DeleteFunc(a.listeners, func(l listener) bool { return a.queries-l.answered > robustness })
+	query := wire.ListenerQuery{Group: group, Place: n.PlaceNow()}
+	s.Floods.Start(wire.Flood{Topic: wire.TopicListeners, Insistent: true, Payload: query.Append(nil)})
+}
+
+func (s *Service) hearQuery(f *wire.Flood) (pass bool, err error) {
+	var query wire.ListenerQuery
+	if err := query.Parse(f.Payload); err != nil {
+		return false, err
+	}
+	if !s.settings.Off && !s.settings.Blocks(query.Group) && s.Host.Listens(query.Group) {
+		s.Locator.Learn(f.Origin, query.Place, 0).Hops = int(f.Hops)
+		answer := wire.Packet{Kind: wire.KindListener, Flags: wire.FollowTrail, Payload: wire.AppendAddr(nil, query.Group)}
+		answer.Origin, answer.HasOrigin = s.node.PlaceNow(), true
+		s.Locator.Post(f.Origin, &answer)
+	}
+	return true, nil
+}
+
+func (s *Service) receiveListener(p *wire.Packet) error {
+	r := wire.NewReader(p.Payload)
+	slot := s.audiences.Get(r.Addr())
+	if slot == nil {
+		return r.Err()
+	}
+	a, heard := *slot, listener{p.Src, max(1, int(p.Hops)), (*slot).queries}
+	switch i := slices.IndexFunc(a.listeners, func(l listener) bool { return l.id == p.Src }); {
+	case i >= 0:
+		a.listeners[i] = heard
+	case len(a.listeners) < maxListeners:
+		a.listeners = append(a.listeners, heard)
+	default:
+		a.crowded = true
+	}
+	return nil
+}
