@@ -21,7 +21,7 @@ var (
 	modes      = []wire.Mode{wire.Auto, wire.Terminode, wire.GPSR, wire.LGF, wire.CBF}
 	alice, bob = wire.ID{2, 0, 0, 0, 0, 1}, wire.ID{2, 0, 0, 0, 0, 2}
 	santiago   = geo.Point{Lat: -338_688_000, Lon: -706_693_000}
-	place      = wire.Place{Known: true, Fix: geo.Fix{Point: santiago, Velocity: geo.Vec{X: -1.5, Y: 20}}}
+	place      = wire.Place{Known: true, Fix: geo.Fix{Point: santiago, Velocity: geo.Vec{X: -1.5, Y: 200}}, HasHeight: true, Height: -412, Climb: 2.5}
 	host       = netip.MustParseAddr("192.0.2.7")
 )
 
@@ -50,7 +50,8 @@ func liveFrames() (frames [][]byte) {
 		})
 	for _, setup := range setups {
 		m := meshtest.New(1, meshtest.Lausanne, meshtest.Chain(4), func(i int, cfg *router.Config) {
-			if setup(cfg); i == 3 {
+			setup(cfg)
+			if i == 3 {
 				cfg.Announce = []netip.Prefix{netip.PrefixFrom(host, 24)}
 			}
 			cfg.Interfaces[0].MTU = 1000
@@ -64,6 +65,10 @@ func liveFrames() (frames [][]byte) {
 		first.Do(func(now clock.Time) { first.Trace(now, "n3", func(status.Trace) {}) })
 		m.Run(2 * time.Second)
 	}
+	// A crowd that starts at once meets by bulk challenges.
+	crowd := meshtest.New(1, meshtest.Lausanne, make([]geo.Vec, 20), func(int, *router.Config) {})
+	crowd.Tap = func(from *meshtest.Node, f meshtest.Frame) { frames = append(frames, ethernet(from.ID, f.To, f.Bytes)) }
+	crowd.Run(time.Second)
 	return frames
 }
 
@@ -87,6 +92,26 @@ func packet(kind wire.Kind, payload []byte) wire.Frame {
 		},
 	}
 	return message(wire.TypePacket, p.Append(nil))
+}
+
+func unicast(whole []byte) []byte {
+	return open(packet(wire.KindIP, ip.Between(alice, bob).Compress(nil, whole)))
+}
+
+// ipPackets returns packets in every form that compression has. They are made by expanding each form.
+func ipPackets() (packets [][]byte) {
+	const plain, v6, v4 = 0, 0x40, 0x80
+	filler := make([]byte, 70)
+	for i := range filler {
+		filler[i] = byte(0x60 + i%16) // as the first byte of a packet, IPv6
+	}
+	packets = append(packets, meshtest.Datagram(alice.IPv6(), bob.IPv6(), 1, 0))
+	for form := range 256 {
+		if whole, ok := ip.Between(alice, bob).Expand(nil, append([]byte{byte(form)}, filler...)); ok && (form == plain || form&(v4|v6) != 0) {
+			packets = append(packets, whole)
+		}
+	}
+	return packets
 }
 
 // rareFrames returns what only large or broken meshes send, made with the routers' encoders.
@@ -113,9 +138,10 @@ func rareFrames() (frames [][]byte) {
 	add(wire.KindTourAck, &wire.TourLeg{Source: alice, Number: 3, Town: santiago})
 	add(wire.KindGatewayCheck, identity)
 	profile := &wire.Profile{Identity: identity, Links: []wire.TeamLink{{Tag: bob.Tag(), Quality: 9}}}
-	add(wire.KindSightings, &wire.Sightings{List: []wire.Sighting{{ID: alice, Place: place, Profile: profile}, {ID: bob, Withheld: true}}})
-	claims := wire.Claims{List: []wire.Claim{{ID: alice, Auto: true, Identity: identity}}, Sums: []uint32{7}}
-	frames = append(frames, open(message(wire.TypeClaims, claims.Append(nil))))
+	add(wire.KindSightings, wire.Sightings{{ID: alice, Receiver: wire.FixCurrent, Fix: place.Fix, Profile: profile}, {ID: bob, Receiver: wire.FixWithheld}})
+	claim := wire.Claim{Auto: true, Identity: identity}
+	records := wire.Records{Sums: []uint32{7}, List: []wire.Record{{Owner: alice, Version: 300, Lifetime: 24 * time.Hour, Body: claim.Append(nil)}}}
+	frames = append(frames, open(message(wire.TypeRecords, records.Append(nil))))
 	call := wire.TeamCall{Interval: 4 * time.Second, Place: place, Asked: []wire.Tag{bob.Tag()}}
 	frames = append(frames, open(message(wire.TypeFlood, (&wire.Flood{Topic: wire.TopicWatch, Origin: alice, Payload: call.Append(nil)}).Append(nil))))
 	add(wire.KindGatewayOffer, &wire.Offer{Gateway: alice, Identity: identity, Prefixes: []netip.Prefix{netip.MustParsePrefix("2001:db8::/32")}})
@@ -124,34 +150,36 @@ func rareFrames() (frames [][]byte) {
 		add(wire.KindProbeReport, &wire.ProbeReport{Probe: wire.Probe{Legs: legs}, Dropped: reason, Onward: wire.Onward{Next: bob, Medium: reason % 3, Rate: wire.Rate(reason), Air: 12}})
 	}
 
-	compressed := ip.Compress(nil, meshtest.Datagram(alice.IPv6(), bob.IPv6(), 1, 0))
-	bounce := slices.Concat([]byte{byte(wire.KindMeshIPv6), 0, 0, 0, 1}, alice[:], compressed)
-	request := wire.Request{Place: wire.Place{Quiet: true}, Public: true, Also: []netip.Addr{host, bob.IPv6()}}
-	regional := wire.Flood{Origin: alice, Region: wire.Region{From: santiago, To: santiago, Radius: 300}, Payload: request.Append(nil)}
-	frames = append(frames,
-		open(packet(wire.KindMeshIPv6, compressed)), open(packet(wire.KindBounce, bounce)), open(message(wire.TypeFlood, regional.Append(nil))))
+	frames = append(frames, unicast(ipPackets()[0]))
+	lost := wire.Packet{Src: alice, Dst: bob, Payload: ip.Between(alice, bob).Compress(nil, ipPackets()[0])}
+	frames = append(frames, open(packet(wire.KindBounce, lost.Bounce().Payload)))
 
-	muster := wire.BulkChallenge{Nonce: 1, Age: time.Second, Called: []wire.CallSign{wire.Addr(bob).CallSign()}, Echoes: []uint64{2, 3}}
-	frames = append(frames, open(message(wire.TypeBulkChallenge, muster.Append(nil))))
+	circle, group := wire.Around(santiago, 300), netip.MustParseAddr("239.2.3.1")
+	request := wire.Request{Public: true, Wanted: []wire.Query{{Addr: host}, {Addr: bob.IPv6()}, {Name: "n3"}, {Circle: circle}}}
+	corridor := wire.Region{From: santiago, To: meshtest.Lausanne, Radius: 70}
+	datagram := ip.Context{Src: alice.IPv6(), Dst: group}.Compress(wire.AppendAddr(nil, group), meshtest.Datagram(identity.IPv4, group, 1, 0))
+	report := &wire.Flood{Topic: wire.TopicGroup, Origin: alice, Region: circle, Senders: []wire.Tag{0xfeed01}, Payload: datagram}
+	for _, f := range []*wire.Flood{
+		report,
+		{Topic: wire.TopicLocate, Origin: alice, Cost: 500, Region: corridor, Payload: request.Append(nil)},
+		{Topic: wire.TopicListeners, Origin: alice, Payload: (&wire.ListenerQuery{Group: group, Place: place}).Append(nil)},
+	} {
+		frames = append(frames, open(message(wire.TypeFlood, f.Append(nil))))
+	}
+	add(wire.KindGroup, report)
+	frames = append(frames, open(packet(wire.KindListener, wire.AppendAddr(nil, group))),
+		open(message(wire.TypePull, wire.Pull{7, 8}.Append(nil))),
+		open(message(wire.TypeDigest, wire.Digest{{Last: 9, Before: 5, Region: circle}, {Last: 77}}.Append(nil))))
 
-	circle := wire.Circle{Centre: santiago, Radius: 300}
-	report := &wire.Group{Origin: alice, Circle: circle, Place: place, Senders: []wire.Tag{0xfeed01}, IP: meshtest.Datagram(identity.IPv4, netip.MustParseAddr("239.2.3.1"), 1, 0)}
-	add(wire.KindGeocast, report)
-	frames = append(frames, open(message(wire.TypeGroup, report.Append(nil))), open(message(wire.TypePull, wire.Pull{7, 8}.Append(nil))),
-		open(message(wire.TypeDigest, wire.Digest{{Last: 9, Before: 5, Circle: circle}, {Last: 77}}.Append(nil))))
-
-	lazy := wire.Packet{Kind: wire.KindMeshIPv6, Src: alice, Dst: bob, Payload: compressed}
-	frames = append(frames, open(message(wire.TypeLazyHop, lazy.Append([]byte{0, 2}))))
-
-	crowded := wire.Hello{Abilities: wire.Segments, Partial: true, Last: 9, Links: []wire.Adjacency{{Tag: 3, Rate: wire.RateOf(54), Wired: true}}}
+	crowded := wire.Hello{Interval: time.Minute, Partial: true, Last: 9, Links: []wire.Adjacency{{Tag: 3, Rate: wire.RateOf(54), Wired: true}}}
 	crowded.Metrics = []wire.Metric{{To: 5, Via: [3]wire.Tag{3, 4, 5}, Cost: 100, Carrying: true}}
 	frames = append(frames,
 		open(message(wire.TypeHello, crowded.Append(nil))),
-		open(message(wire.TypeSender, (&wire.Sender{ID: alice, Identity: identity, HasIdentity: true}).Append(nil))),
+		open(message(wire.TypeSender, alice[:])),
 		open(message(wire.TypeSegment, (&wire.Segment{Lane: wire.Voice, Form: wire.Shortened, Template: 17, Body: []byte{0, 0}}).Append(nil))),
 		open(message(wire.TypeAck, (&wire.Ack{Run: 3, Pause: time.Second, Ahead: time.Second, Rate: wire.RateOf(6)}).Append(nil))))
 
-	whole := packet(wire.KindIP, meshtest.Datagram(identity.IPv4, host, 1, 0))
+	whole := packet(wire.KindIP, ip.Between(alice, bob).Compress(nil, meshtest.Datagram(identity.IPv4, host, 1, 0)))
 	for i, data := range [][]byte{whole[:50], whole[50:]} {
 		frames = append(frames, open(message(wire.TypeFragment, (&wire.Fragment{Index: uint8(i), Count: 2, Data: data}).Append(nil))))
 	}

@@ -93,14 +93,16 @@ func declared(t *testing.T, pattern string) (count int) {
 
 func TestDecodesEveryFrameTypeToItsLastByte(t *testing.T) {
 	t.Parallel()
-	const kindRanges = 3 // KindHome, KindAnchors and KindService
 	want := map[string]int{
-		"terminode.seal.form":   4,
+		"terminode.seal.form":   5,
+		"terminode.part":        declared(t, `^part[A-Z]`),
+		"terminode.query":       declared(t, `^query[A-Z]`),
+		"terminode.record.kind": declared(t, `^RecordClaim$`),
 		"terminode.mode":        len(modes),
 		"terminode.type":        declared(t, `^Type[A-Z]`),
-		"terminode.kind":        declared(t, `^Kind[A-Z]`) - kindRanges,
+		"terminode.kind":        declared(t, `^Kind[A-Z]`),
 		"terminode.flood.topic": declared(t, `^Topic[A-Z]`),
-		"terminode.option":      declared(t, `^option[A-Z]`),
+		"terminode.option":      declared(t, `^option[A-Z]`) + 1, // and the one that ends them
 	}
 	faults := []string{"terminode.malformed", "terminode.unknown", "_ws.lua.error"}
 	frames := slices.Concat(liveFrames(), rareFrames())
@@ -129,7 +131,8 @@ func TestShowsTheValuesThatWereSent(t *testing.T) {
 	t.Parallel()
 	text := tshark(t, rareFrames(), "-V")
 	want := []string{
-		"Target: -33.8688000, -70.6693000", "Eastward speed (m/s): -1.5", "Northward speed (m/s): 20",
+		"Target: -33.8688000, -70.6693000", "Eastward speed (m/s): -1.5", "Northward speed (m/s): 200",
+		"Height above sea level (m): -412", "Climb (m/s): 2.5", "Lifetime (s): 86400", "Next HELLO in (0.1 s): 600",
 		"Sequence number: 4000000000", "Anchors passed: 1", "First edge: 0x000001 to 0xabcdef",
 		"Flags: 0x21, has_target, searched", "Name: Zoë", "IPv4 address: 10.77.0.9", "Prefix: 2001:db8::/32",
 		"Tabu index: 5", "Distance at the start of tabu mode (m): 1200", "Packets received: 8", "Age (0.1 s): 30",
@@ -147,6 +150,33 @@ func TestShowsTheValuesThatWereSent(t *testing.T) {
 	for _, line := range want {
 		if !strings.Contains(text, line) {
 			t.Errorf("tshark does not show %q", line)
+		}
+	}
+}
+
+func TestRestoresCompressedHeadersByteForByte(t *testing.T) {
+	t.Parallel()
+	packets := ipPackets()
+	var frames [][]byte
+	for _, whole := range packets {
+		frames = append(frames, unicast(whole))
+	}
+	dumps := strings.Split(tshark(t, frames, "--hexdump", "noascii"), "Restored IP packet")[1:]
+	if len(dumps) != len(packets) {
+		t.Fatalf("%d of %d packets were restored", len(dumps), len(packets))
+	}
+	row := regexp.MustCompile(`^[0-9a-f]{4}  (.*)`)
+	for i, dump := range dumps {
+		var got []string
+		for _, line := range strings.Split(dump, "\n")[1:] {
+			match := row.FindStringSubmatch(line)
+			if match == nil {
+				break
+			}
+			got = append(got, strings.Fields(match[1])...)
+		}
+		if strings.Join(got, "") != fmt.Sprintf("%x", packets[i]) {
+			t.Errorf("restored %s\nfrom %x", strings.Join(got, ""), packets[i])
 		}
 	}
 }

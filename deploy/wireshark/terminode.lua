@@ -1,4 +1,4 @@
--- Wireshark dissector for terminoded's frames (EtherType 0x88b5, wire version 1).
+-- Wireshark dissector for terminoded's frames (EtherType 0x88b5, wire format 2).
 -- Copy it to ~/.local/lib/wireshark/plugins/, or run: tshark -X lua_script:terminode.lua -r FILE
 -- It shows all of a mesh that runs with --open, and the outer header of one that has a key.
 
@@ -15,29 +15,37 @@ local function enum(words)
   return names
 end
 
-local forms = enum "open short long handshake"
+local forms = enum "open short long handshake bulk"
 local modes = enum "auto terminode gpsr lgf cbf"
-local types = enum "padding hello identity packet hop ack flood fragment advert contend rtf ctf taken lazy_hop sender segment receipt"
-types[28] = "claims"
-types[30] = "muster"
-types[22], types[23], types[24] = "group", "digest", "pull"
+local types = {
+  [2] = "hello", [4] = "identity", [7] = "sender", [8] = "fragment", [12] = "packet", [14] = "segment", [16] = "ack",
+  [18] = "flood", [20] = "digest", [22] = "pull", [24] = "records",
+  [64] = "advert", [66] = "contend", [68] = "rtf", [70] = "ctf", [72] = "taken",
+}
+local part_types = { [2] = "neighbors", [4] = "range", [6] = "metrics" }
 local lanes = enum "best_effort control background video voice"
 local segment_forms = enum "empty plain defining shortened"
-local option_types = enum "end origin anchors perimeter path dead track wired waited"
+local option_types = {
+  [0] = "end", [2] = "origin", [4] = "anchors", [6] = "perimeter", [8] = "path", [10] = "dead", [12] = "track",
+  [14] = "remote", [16] = "waited",
+}
 local calls = enum "ahead reuleaux left right chosen back"
 local choices = enum "local greedy anchor recovery trail quoted"
 local reasons = enum [[none malformed version wrong_key forged replayed unverified wrong_mode incomplete
   duplicate hop_limit no_neighbor no_fix dead_end left_tlr not_there link_failed unresolved buffer_full
   queue_full rate_limited table_full no_route multicast too_big unsupported radio_down delivery_error
   blocked group_share]]
-local topics = { [0] = "locate", "gateway", "home", [16] = "responder", [48] = "watch" }
+local topics = enum "group locate gateway home responder watch listeners"
+local record_kinds = enum "claim"
+local queries = enum "id address name circle"
+local fix_states = enum "never withheld lost doubted current"
+local media = enum "radio cable tunnel"
 local kinds = {
-  [0] = "ip", "mesh_ipv6", "location", "bounce", [7] = "geocast",
-  [8] = "register", [9] = "handover", [10] = "lookup",
+  [0] = "ip", [1] = "group", [2] = "bounce",
+  [8] = "location", [9] = "register", [10] = "handover", [11] = "lookup",
   [16] = "explorer", [17] = "explorer_report", [18] = "path_request", [19] = "path_reply",
   [20] = "friends_request", [21] = "friends_reply", [22] = "tour", [23] = "tour_ack",
-  [32] = "probe", [33] = "probe_report", [40] = "gateway_check", [41] = "gateway_offer",
-  [80] = "sightings",
+  [32] = "probe", [33] = "probe_report", [34] = "gateway_check", [35] = "gateway_offer", [36] = "sightings", [37] = "listener",
 }
 
 ---- Fields ----
@@ -73,46 +81,52 @@ field("bool", "seal.sized", "Sized", 8, nil, 0x08)
 field("uint8", "seal.form", "Form", base.DEC, forms, 0x07)
 field("uint64", "seal.session", "Session", base.HEX)
 field("uint8", "mode", "Forwarding mode", base.DEC, modes)
-field("uint16", "type", "Type", base.DEC, types, 0xf800)
-field("uint16", "length", "Length", base.DEC, nil, 0x07ff)
-field("uint8", "kind", "Kind", base.DEC, kinds)
-field("uint8", "option", "Type", base.DEC, option_types)
-field("uint8", "flood.topic", "Topic", base.DEC, topics)
+field("uint16", "type", "Type", base.DEC, types)
+field("uint16", "part", "Type", base.DEC, part_types)
+field("uint16", "kind", "Kind", base.DEC, kinds)
+field("uint16", "option", "Type", base.DEC, option_types)
+field("uint16", "flood.topic", "Topic", base.DEC, topics)
+field("uint16", "record.kind", "Kind", base.DEC, record_kinds)
+field("uint16", "packet.flow", "Flow label", base.HEX)
+field("uint8", "query", "By", base.DEC, queries)
+field("uint8", "sighting.receiver", "Fix", base.DEC, fix_states, 0x07)
+field("uint8", "sighting.medium", "Medium", base.DEC, media, 0x30)
+field("bool", "sighting.measured", "The rate was measured", 8, nil, 0x80)
 field("uint8", "link.heard", "Heard (fifteenths)", base.DEC, nil, 0xf0)
 field("uint8", "link.usable", "Usable (fifteenths)", base.DEC, nil, 0x0f)
 field("bool", "link.wired", "Wired", 8, nil, 0x80)
-field("uint16", "quote.cost", "Cost (8 us)", base.DEC, nil, 0x7fff)
-field("uint16", "quote.carrying", "Carries the stream", base.DEC, nil, 0x8000)
+field("uint16", "metric.cost", "Cost (8 us)", base.DEC, nil, 0x7fff)
+field("uint16", "metric.carrying", "Carries the stream", base.DEC, nil, 0x8000)
 field("uint8", "link.rate", "Rate (2^(n/8-3) Mbit/s)", base.DEC, nil, 0x7f)
-field("uint8", "onward.medium", "Medium", base.DEC, enum "radio cable tunnel")
+field("uint8", "onward.medium", "Medium", base.DEC, media)
 field("uint8", "onward.air", "Air in use (%)", base.DEC)
 field("uint8", "lane", "Lane", base.DEC, lanes, 0x07)
 field("uint8", "segment.form", "Form", base.DEC, segment_forms, 0x18)
 field("uint8", "route.hops", "Hops", base.DEC, nil, 0x0f)
-field("uint8", "group.senders", "Senders", base.DEC, nil, 0x70)
+field("uint8", "flood.senders", "Senders", base.DEC, nil, 0x38)
 field("uint8", "run.before", "Earlier numbers", base.HEX, nil, 0x7f)
 field("uint8", "contend.call", "Call", base.DEC, calls)
 field("uint8", "tour.hand", "Hand", base.DEC, enum "either right left")
 field("uint8", "leg.choice", "Choice", base.DEC, choices)
 field("uint8", "probe.dropped", "Dropped", base.DEC, reasons)
 
-flags("place", "known estimated moving quiet")
+flags("place", "known estimated moving has_height")
 flags("request", "public")
-flags("hello", "solicit extended partial quotes")
+flags("hello", "solicit no_groups")
 flags("segment", "ask timed lazy", 0x20)
-flags("receipt", "pauses has_rate has_ahead", 0x08)
+flags("ack", "pauses has_rate has_ahead", 0x08)
 flags("packet", "has_target use_tlr use_rlf rlf_copy follow_trail searched record resent")
-flags("flood", "regional insistent wired")
+flags("traits", "elastic bare_ack stream answer", 0x08)
+flags("flood", "circle corridor insistent remote repair urgent has_cost blind")
+flags("region", "circle corridor")
 flags("advert", "solicit partial")
 flags("route", "placed moving", 0x10)
 flags("rtf", "everyone shuffle direct searched")
 flags("taken", "ended")
 flags("probe", "arrived")
-flags("claim", "auto lan proxy")
-flags("sightings", "urgent")
-flags("sighting", "withheld full")
-flags("group", "has_circle has_place")
-flags("run", "has_circle", 0x80)
+flags("claim", "auto lan")
+flags("sighting", "has_profile moving", 0x08)
+flags("run", "has_region", 0x80)
 
 group("", [[
   ether  node      Node
@@ -127,9 +141,14 @@ group("", [[
   double lon       Longitude
   double east      Eastward speed (m/s)
   double north     Northward speed (m/s)
+  double climb     Climb (m/s)
+  int32  height    Height above sea level (m)
+  uint32 age       Age (0.1 s)
+  uint16 length    Length
   ipv4   ipv4      IPv4 address
   ipv6   ipv6      IPv6 address
   string name      Name
+  bytes  compressed  IP packet with compressed headers
   bytes  padding   Padding
   bytes  unknown   Not known to this dissector]])
 group("seal.", [[
@@ -139,24 +158,20 @@ group("seal.", [[
   bytes  tag       Authentication tag]])
 group("", [[
   uint8  hello.seq        Sequence number
-  uint8  hello.interval   Next HELLO in (0.1 s)
+  uint32 hello.interval   Next HELLO in (0.1 s)
   uint16 hop.number       Number to confirm
-  uint8  hello.abilities  Abilities
   uint8  hello.sending    Time spent sending (0.5%)
   uint16 segment.template Template
   bytes  segment.changes  Changes to the template, and payload
-  uint16 receipt.held     Held for (0.1 ms)
-  uint8  receipt.pause    Pause (ms)
-  uint8  receipt.ahead    Time in queues ahead (8 ms)
+  uint16 ack.held     Held for (0.1 ms)
+  uint8  ack.pause    Pause (ms)
+  uint8  ack.ahead    Time in queues ahead (8 ms)
   uint16 ack.last         Last number
   uint16 ack.run          Run of numbers
   uint8  option.waited    Time in queues (8 ms)
-  uint8  option.length    Length
   uint8  anchors.passed   Anchors passed
-  uint16 flood.seq        Sequence number
   uint16 flood.cost       Cost (1/16 transmission)
   uint16 flood.radius     Radius (m)
-  uint16 circle.radius    Radius (m)
   uint32 fragment.sum     CRC-32 of the frame
   uint8  fragment.index   Index
   bytes  fragment.data    Data
@@ -180,24 +195,20 @@ group("", [[
   uint32 friends.beyond   Pass responders within (m)
   uint32 probe.number     Probe number
   uint8  leg.quality      Quality (255ths)
-  uint32 claim.version    Version
-  uint32 claim.sum        Sum
+  uint32 record.version   Version
+  uint32 record.age       Age (s)
+  uint32 record.lifetime  Lifetime (s)
+  uint32 records.sum      Sum of hashes
+  uint16 call.tolerance   Tolerance (m)
   uint16 call.session     Session
   uint16 call.interval    Next call in (s)
   uint8  call.depth       Depth (hops)
   uint8  sighting.length  Length
-  uint8  sighting.age     Age (0.1 s)
+  uint8  sighting.age     Time at relays (10 ms)
   uint16 offer.version    Version
   uint16 offer.lifetime   Lifetime (s)
   uint16 offer.age        Age (s)
   uint8  offer.bits       Prefix length]])
-group("call.", [[
-  uint64 nonce            Nonce
-  uint16 age              Oldest frame wanted (ms)
-  uint32 unicast_floor    Unicast floor
-  uint32 broadcast_floor  Broadcast floor
-  uint16 sign             Called
-  uint64 echo             Echoed nonce]])
 proto.fields = fields
 
 ---- Reading ----
@@ -226,6 +237,37 @@ function Reader:add(...)
     self.tree:add(fields[name], range)
   end
   return range:len() <= 4 and range:uint() or nil, range
+end
+
+-- varint reads seven bits a byte, the lowest first.
+function Reader:varint()
+  local start, value, weight = self.at, 0, 1
+  repeat
+    assert(weight < 2 ^ 35, "a number too long")
+    local byte = self:take(1):uint()
+    value, weight = value + byte % 128 * weight, weight * 128
+  until byte < 128
+  return value, self.range:range(start, self.at - start)
+end
+
+function Reader:number(name)
+  local value, range = self:varint()
+  self.tree:add(fields[name], range, value)
+  return value
+end
+
+-- signed reads a varint whose lowest bit is the sign.
+function Reader:signed(name, unit)
+  local value, range = self:varint()
+  local half = math.floor(value / 2)
+  self.tree:add(fields[name], range, (value % 2 == 0 and half or -half - 1) * unit)
+end
+
+-- field reads a type, a length and a value, and returns the type's name. Type zero stands alone.
+function Reader:field(name, names, readers)
+  local number = self:number(name)
+  if number ~= 0 then self:within(self:number("length"), readers[names[number]]) end
+  return names[number]
 end
 
 function Reader:rest(name)
@@ -285,7 +327,7 @@ function Reader:say(text) table.insert(self.frame.words, text) end
 ---- Parts that many messages have ----
 
 local function point(r) return string.format("%.7f, %.7f", r:scaled("lat", 4, 1e7), r:scaled("lon", 4, 1e7)) end
-local function velocity(r) r:scaled("east", 1, 2); r:scaled("north", 1, 2) end
+local function velocity(r) r:signed("east", 0.5); r:signed("north", 0.5) end
 local function tag(r) return string.format("0x%06x", (r:add("tag"))) end
 local function id(r, name) return tostring(select(2, r:add(name or "node")):ether()) end
 local function contact(r) return id(r) .. " at " .. point(r) end
@@ -295,8 +337,18 @@ local function place(r)
   local set = r:flags("place")
   if not set.known then return "not known" end
   local text = point(r)
-  if set.moving then velocity(r) end
+  if set.moving then velocity(r); r:number("age") end
+  if set.has_height then r:signed("height", 1); r:signed("climb", 0.5) end
   return text
+end
+
+local function region(r, set)
+  if not set.circle and not set.corridor then return end
+  r:under(set.corridor and "Corridor" or "Circle", function()
+    local text = point(r)
+    if set.corridor then text = text .. " to " .. point(r) end
+    return text .. ", " .. r:add("flood.radius") .. " m"
+  end)
 end
 
 local function address(r)
@@ -304,7 +356,7 @@ local function address(r)
   if size == 0 then return end
   local name = assert(({ [4] = "ipv4", [16] = "ipv6" })[size], "not an address")
   local _, range = r:add(name)
-  return tostring(range[name](range))
+  return tostring(range[name](range)), range:raw()
 end
 
 local function name(r)
@@ -329,34 +381,89 @@ local function offer(r)
   r:list("Prefix", function() return address(r) .. "/" .. r:add("offer.bits") end)
 end
 
----- Payloads of packets, by kind. Each also gets the packet's source and destination. ----
+---- Compressed IP headers. Addresses and headers are strings of bytes here. ----
 
-local payloads = { gateway_check = identity, gateway_offer = offer }
+local function bits(byte, first, count) return math.floor(byte / 2 ^ first) % 2 ^ count end
+local function uint16(n) return string.char(math.floor(n / 256) % 256, n % 256) end
 
--- An IP packet is left to Wireshark, after the whole frame has been read.
-function payloads.ip(r) table.insert(r.frame.packets, r:take(r:left()):tvb()) end
+function Reader:raw(size) return size > 0 and self:take(size):raw() or "" end
+
+local function checksum(bytes)
+  local sum = 0
+  for i = 1, #bytes, 2 do sum = sum + bytes:byte(i) * 256 + (bytes:byte(i + 1) or 0) end
+  return 0xffff - sum % 0xffff
+end
 
 local function mesh_address(mac)
-  local bytes = ByteArray.new("fdb78f3e51c40000") .. mac(0, 3):bytes() .. ByteArray.new("fffe") .. mac(3, 3):bytes()
-  local first = bytes:get_index(8)
-  bytes:set_index(8, first % 4 >= 2 and first - 2 or first + 2) -- the universal/local bit is inverted
-  return bytes
+  local first = mac:byte(1) + (bits(mac:byte(1), 1, 1) == 1 and -2 or 2) -- the universal/local bit is inverted
+  return "\253\183\143\62\81\196\0\0" .. string.char(first) .. mac:sub(2, 3) .. "\255\254" .. mac:sub(4, 6)
 end
 
-function payloads.mesh_ipv6(r, src, dst)
-  local packet = r:take(r:left()):bytes()
-  local whole = packet:subset(0, 8) .. mesh_address(src) .. mesh_address(dst)
-  if packet:len() > 8 then whole = whole .. packet:subset(8, packet:len() - 8) end
-  table.insert(r.frame.packets, whole:tvb("IPv6 with its addresses"))
+-- transport returns the protocol's number and all that follows the IP header.
+local function transport(r, form, addresses)
+  local shape = bits(form, 0, 2)
+  if shape == 0 then return r:raw(1), r:raw(r:left()) end
+  if shape == 3 then return "\6", r:raw(12) .. "\128" .. r:raw(5) .. "\0\0\1\1\8\10" .. r:raw(r:left()) end
+  local ports, rest = r:raw(4), r:raw(r:left())
+  if shape == 1 then return "\17", ports .. uint16(6 + #rest) .. rest end
+  local length = uint16(8 + #rest)
+  return "\17", ports .. length .. uint16(checksum(addresses .. "\0\17" .. length .. ports .. length .. rest)) .. rest
 end
+
+local function expand_v4(r, form, group)
+  local function v4_address(shape, near)
+    local known = shape == 2 and near or shape == 1 and "\10\77" or ""
+    return known .. r:raw(4 - #known)
+  end
+  local identification = r:raw(2)
+  local rare = bits(form, 2, 1) == 1 and "\0\64\0\64" or r:raw(4) -- type of service, fragment field, TTL
+  local dst = v4_address(bits(form, 5, 2), group:sub(1, 4))
+  local addresses = v4_address(bits(form, 3, 2), dst:sub(1, 3)) .. dst
+  local protocol, rest = transport(r, form, addresses)
+  local start = "\69" .. rare:sub(1, 1) .. uint16(20 + #rest) .. identification .. rare:sub(2) .. protocol
+  return start .. uint16(checksum(start .. addresses)) .. addresses .. rest
+end
+
+local function expand_v6(r, form, src, dst)
+  local label = r:raw(3)
+  local rare = bits(form, 2, 1) == 1 and "\96\64" or r:raw(2) -- first byte, hop limit
+  if bits(form, 4, 1) == 0 then dst = r:raw(16) end
+  if bits(form, 3, 1) == 0 then src = r:raw(16) end
+  local protocol, rest = transport(r, form, src .. dst)
+  return rare:sub(1, 1) .. label .. uint16(#rest) .. protocol .. rare:sub(2) .. src .. dst .. rest
+end
+
+-- ip_packet restores a packet from the addresses that its ends know. Wireshark gets it after the whole frame has been read.
+local function ip_packet(r, src, dst)
+  r.tree:add(fields.compressed, r.range:range(r.at, r:left()))
+  local form = r:take(1):uint()
+  local whole = form >= 128 and expand_v4(r, form, dst) or form >= 64 and expand_v6(r, form, src, dst) or r:raw(r:left())
+  table.insert(r.frame.packets, ByteArray.new(whole, true):tvb("Restored IP packet"))
+end
+
+---- Payloads of packets, by kind. Each also gets the packet's source and destination. ----
+
+local payloads = { gateway_check = identity, gateway_offer = offer, listener = address }
+
+-- ends reads the part of a packet's header that no relay changes.
+local function ends(r)
+  local kind = kinds[r:number("kind")]
+  r.tree:add(fields.lane, (select(2, r:flags("traits"))))
+  local _, src = r:add("packet.flow", "src")
+  local _, dst = r:add("dst")
+  r:add("seq")
+  r:say(string.format("%s %s > %s", kind or "unknown", tostring(src:ether()), tostring(dst:ether())))
+  return kind, src, dst
+end
+
+function payloads.ip(r, src, dst) ip_packet(r, mesh_address(src:raw()), mesh_address(dst:raw())) end
 
 function payloads.location(r) if r:left() > 0 then identity(r) end end
 
-function payloads.bounce(r, _, source)
-  local kind = kinds[r:add("kind")]
-  local _, dst = r:add("seq", "dst")
-  assert(kind == "ip" or kind == "mesh_ipv6", "not an IP packet")
-  payloads[kind](r, source, dst)
+function payloads.bounce(r)
+  local kind, src, dst = ends(r)
+  assert(kind == "ip" or kind == "group", "not an application's packet")
+  payloads[kind](r, src, dst)
 end
 
 function payloads.register(r) address(r); r:under("Owner", contact); r:add("home.age") end
@@ -406,18 +513,27 @@ function payloads.probe_report(r)
   if r:left() > 0 then r:under("Onward", function() id(r); r:add("onward.medium", "link.rate", "onward.air") end) end
 end
 
+local function team_link(r)
+  local text = tag(r)
+  local _, range = r:add("link.usable")
+  r.tree:add(fields["sighting.medium"], range)
+  r.tree:add(fields["sighting.measured"], range)
+  r:add("link.rate")
+  return text
+end
+
 local function sighting(r)
   r:add("node")
-  local set = r:flags("sighting")
+  local set, range = r:flags("sighting")
+  r.tree:add(fields["sighting.receiver"], range)
   r:add("sighting.age", "hops")
-  r:under("Place", place)
-  if not set.full then return end
-  identity(r)
-  r:list("Link", function() r:add("tag", "link.usable") end)
+  local state = fix_states[range:bitfield(5, 3)]
+  if state ~= "never" and state ~= "withheld" then r:under("Fix", point); r:number("age") end
+  if set.moving then velocity(r) end
+  if set.has_profile then identity(r); r:list("Link", team_link) end
 end
 
 function payloads.sightings(r)
-  r:flags("sightings")
   r:repeated("Sighting", function() r:within(r:add("sighting.length"), sighting) end)
 end
 
@@ -439,18 +555,14 @@ function options.perimeter(r)
 end
 
 local function packet(r)
-  local kind = kinds[r:add("kind")]
+  local kind, src, dst = ends(r)
   local set = r:flags("packet")
-  local _, src = r:add("ttl", "hops", "src")
-  local _, dst = r:add("dst")
-  r:add("seq")
-  r:say(string.format("%s %s > %s", kind or "unknown", tostring(src:ether()), tostring(dst:ether())))
+  r:add("ttl", "hops")
   if set.has_target then r:under("Target", point) end
   local option
   while option ~= "end" do
     r:under("Option", function()
-      option = option_types[r:add("option")]
-      if option ~= "end" then r:within(r:add("option.length"), options[option]) end
+      option = r:field("option", option_types, options)
       return option
     end)
   end
@@ -463,73 +575,106 @@ local floods = { gateway = offer }
 
 function floods.responder(r) r:under("Responder", point) end
 
+function floods.group(r, origin)
+  local _, group = address(r)
+  ip_packet(r, mesh_address(origin:raw()), assert(group, "no group"))
+end
+
+function floods.listeners(r) address(r); r:under("Place", place) end
+
+local wanted = { id = id, address = address, name = name }
+
+function wanted.circle(r) region(r, { circle = true }) end
+
 function floods.locate(r)
-  r:under("Wanted", identity)
+  r:flags("request")
   r:under("Asker's place", place)
   address(r)
-  if r:left() == 0 then return end
-  r:flags("request")
-  r:list("Also wanted", function()
-    if r.range:range(r.at, 1):uint() ~= 6 then return address(r) end
-    r:take(1)
-    return id(r)
-  end)
+  r:repeated("Wanted", function() return (assert(wanted[queries[r:add("query")]], "not a query")(r)) end)
 end
 
 function floods.watch(r)
-  r:add("call.session", "call.interval", "call.depth")
+  r:add("call.session", "call.interval", "call.tolerance", "call.depth")
   r:under("Place", place)
   r:list("Asked", tag)
 end
 
 function floods.home(r)
-  local kind = kinds[r:add("kind")]
+  local kind = kinds[r:number("kind")]
   if kind == "register" or kind == "lookup" then payloads[kind](r) end
 end
 
----- Messages, by type ----
-
-local messages = { identity = identity, packet = packet }
-local read_frame
-
-function messages.claims(r)
-  r:list("Claim", function() r:add("node", "claim.version"); r:flags("claim"); identity(r) end)
-  r:list("Bucket", function() r:add("claim.sum") end)
+local function flood(r)
+  local topic = topics[r:number("flood.topic")]
+  local set = r:flags("flood")
+  local _, counts = r:add("lane")
+  r.tree:add(fields["flood.senders"], counts)
+  local _, origin = r:add("ttl", "hops", "src")
+  r:say(string.format("%s from %s", topic or "unknown", tostring(origin:ether())))
+  r:add("seq")
+  if set.has_cost then r:number("flood.cost") end
+  region(r, set)
+  for _ = 1, counts:bitfield(2, 3) do r:under("Sent by", tag) end
+  if floods[topic] then floods[topic](r, origin) end
 end
+payloads.group = flood
 
-function messages.hop(r) r:add("hop.number"); packet(r) end
-messages.lazy_hop = messages.hop
-function messages.ack(r) r:add("ack.last", "ack.run") end
-function messages.taken(r) r:add("src", "seq", "hops"); r:flags("taken") end
-function messages.ctf(r) r:add("src", "seq", "hops", "ctf.echo", "ctf.holder"); r:under("Place", place) end
+---- Parts of a HELLO, and records ----
 
-function messages.hello(r)
-  local set, links = r:flags("hello"), 0
-  r:add("hello.seq", "hello.interval")
-  r:under("Place", place)
-  r:list("Link", function()
+local parts, records = {}, {}
+
+function parts.neighbors(r)
+  r:repeated("Link", function()
     local text = tag(r)
-    local _, shares = r:add("link.heard")
-    r.tree:add(fields["link.usable"], shares)
-    links = links + 1
+    r.tree:add(fields["link.usable"], (select(2, r:add("link.heard"))))
+    r.tree:add(fields["link.wired"], (select(2, r:add("link.rate"))))
     return text
   end)
-  if not set.extended then return end
-  r:add("hello.abilities", "hello.sending")
-  if set.partial then r:under("Tags listed", function() return tag(r) .. " to " .. tag(r) end) end
-  for _ = 1, links do r.tree:add(fields["link.wired"], (select(2, r:add("link.rate")))) end
-  if not set.quotes then return end
-  r:list("Quote", function()
+end
+
+function parts.range(r) r:under("Tags listed", function() return tag(r) .. " to " .. tag(r) end) end
+
+function parts.metrics(r)
+  r:repeated("Metric", function()
     local text = tag(r)
-    r.tree:add(fields["quote.carrying"], (select(2, r:add("quote.cost"))))
+    r.tree:add(fields["metric.carrying"], (select(2, r:add("metric.cost"))))
     return text .. " via " .. tag(r) .. ", " .. tag(r) .. ", " .. tag(r)
   end)
 end
 
-function messages.sender(r)
-  r:add("node")
-  if r:left() > 0 then identity(r) end
+function records.claim(r) r:flags("claim"); identity(r) end
+
+local function record(r)
+  local kind = record_kinds[r:number("record.kind")]
+  local owner = id(r)
+  for _, word in ipairs { "version", "age", "lifetime" } do r:number("record." .. word) end
+  r:within(r:number("length"), records[kind])
+  return (kind or "unknown") .. " of " .. owner
 end
+
+---- Messages, by type ----
+
+local messages = { identity = identity, packet = packet, flood = flood }
+local read_frame
+
+function messages.records(r)
+  for _ = 1, r:add("count") do r:add("records.sum") end
+  r:repeated("Record", record)
+end
+
+function messages.taken(r) r:add("src", "seq", "hops"); r:flags("taken") end
+function messages.ctf(r) r:add("src", "seq", "hops", "ctf.echo", "ctf.holder"); r:under("Place", place) end
+
+function messages.hello(r)
+  r:flags("hello")
+  r:add("hello.seq")
+  r:number("hello.interval")
+  r:add("hello.sending")
+  r:under("Place", place)
+  r:repeated("Part", function() return r:field("part", part_types, parts) end)
+end
+
+function messages.sender(r) r:add("node") end
 
 function messages.segment(r)
   local _, first = r:flags("segment")
@@ -541,34 +686,13 @@ function messages.segment(r)
   if form == "shortened" then r:rest("segment.changes") elseif form ~= "empty" then packet(r) end
 end
 
-function messages.receipt(r)
-  local set, first = r:flags("receipt")
+function messages.ack(r)
+  local set, first = r:flags("ack")
   r.tree:add(fields.lane, first)
-  r:add("ack.last", "ack.run", "receipt.held")
-  if set.pauses then r:add("receipt.pause") end
+  r:add("ack.last", "ack.run", "ack.held")
+  if set.pauses then r:add("ack.pause") end
   if set.has_rate then r:add("link.rate") end
-  if set.has_ahead then r:add("receipt.ahead") end
-end
-
-function messages.flood(r)
-  local topic = topics[r:add("flood.topic")]
-  local set = r:flags("flood")
-  r:add("ttl", "hops")
-  r:say(string.format("%s from %s", topic or "unknown", id(r, "src")))
-  r:add("flood.seq", "flood.cost")
-  if set.regional then
-    r:under("Region from", point)
-    r:under("Region to", point)
-    r:add("flood.radius")
-  end
-  if floods[topic] then floods[topic](r) end
-end
-
-function messages.muster(r)
-  r:add("call.nonce", "call.age", "call.unicast_floor", "call.broadcast_floor")
-  local called, echoes = r:add("count"), r:add("count")
-  for _ = 1, called do r:add("call.sign") end
-  for _ = 1, echoes do r:add("call.echo") end
+  if set.has_ahead then r:add("ack.ahead") end
 end
 
 function messages.advert(r)
@@ -604,27 +728,12 @@ function messages.rtf(r)
   r:under("Place", place)
 end
 
-local function circle(r) return point(r) .. ", " .. r:add("circle.radius") .. " m" end
-
-function messages.group(r)
-  local set, range = r:flags("group")
-  r.tree:add(fields["group.senders"], range)
-  r:add("ttl")
-  r:say("from " .. id(r, "src"))
-  r:add("seq")
-  if set.has_circle then r:under("Circle", circle) end
-  if set.has_place then r:under("Sender's place", place) end
-  for _ = 1, range:bitfield(1, 3) do r:under("Sent by", tag) end
-  payloads.ip(r)
-end
-payloads.geocast = messages.group
-
 function messages.digest(r)
   r:repeated("Run", function()
     r:add("seq")
     local set, range = r:flags("run")
     r.tree:add(fields["run.before"], range)
-    if set.has_circle then r:under("Circle", circle) end
+    if set.has_region then region(r, (r:flags("region"))) end
   end)
 end
 
@@ -660,23 +769,21 @@ end
 ---- Frames ----
 
 local function message(r)
-  local header, range = r:add("type")
-  r.tree:add(fields.length, range)
-  local type = types[math.floor(header / 2048)]
+  local type = types[r:number("type")]
   r:say(type or "unknown")
-  r:within(header % 2048, messages[type])
+  r:within(r:number("length"), messages[type])
   return type
 end
 
 function read_frame(r)
   r:add("mode")
-  while r:left() > 0 and r.range:range(r.at, 1):bitfield(0, 5) ~= 0 do r:under("Message", message) end
+  while r:left() > 0 and r.range:range(r.at, 1):uint() ~= 0 do r:under("Message", message) end
   r:rest("padding")
 end
 
 local function read_seal(r)
   local _, first = r:add("version")
-  if first:bitfield(0, 4) ~= 1 then return r:rest("unknown") end
+  if first:bitfield(0, 4) ~= 2 then return r:rest("unknown") end
   r.tree:add(fields["seal.sized"], first)
   r.tree:add(fields["seal.form"], first)
   local form = forms[first:bitfield(5, 3)]
