@@ -13,8 +13,10 @@ import (
 )
 
 const (
-	// LeastScore is the share of what the best fixed route delivers that the mesh must, in LeastWorlds of all worlds.
-	LeastScore, LeastWorlds = 0.95, 0.95
+	// LeastScore is the share of what the best fixed route delivers that the mesh must.
+	LeastScore = 0.95
+	// LeastWorlds is the share of all worlds in which it must.
+	LeastWorlds = 0.95
 
 	// A flow of UDP sends between so many datagrams a second.
 	leastRate, mostRate = 0.2, 2000
