@@ -3,6 +3,8 @@ package air
 import (
 	"math/rand/v2"
 	"time"
+
+	"terminode/internal/base/dot11"
 )
 
 // The settings of Minstrel-HT, as in ns-3.
@@ -83,16 +85,20 @@ func (l *minstrelHT) fallBack() (next int, more bool) {
 
 // tries returns how many aggregates of the usual length fit into stageBudget, with their back-offs.
 func (l *minstrelHT) tries(i int) int {
-	const slot, exchange = 9 * time.Microsecond, 100 * time.Microsecond
+	const slot, exchange = 9 * time.Microsecond, 50 * time.Microsecond
 	if l.rates[i].chance == 0 {
 		return 1
 	}
-	once := exchange + time.Duration(l.length*8*typicalFrame/l.table[i].Mbit)*time.Microsecond
+	once := exchange + l.airtime(i, l.length)
 	tries := 0
-	for spent := time.Duration(0); spent < stageBudget && tries < mostTries; tries++ {
+	for spent := time.Duration(0); spent < stageBudget && tries <= mostTries; tries++ {
 		spent += once + (ofdmCWMin+1)<<tries*slot/2
 	}
-	return max(leastTries, tries)
+	return max(leastTries, tries-1)
+}
+
+func (l *minstrelHT) airtime(i int, frames float64) time.Duration {
+	return dot11.N.Airtime(int(frames*typicalFrame), l.table[i].Rate)
 }
 
 func (l *minstrelHT) lookAround() {
@@ -147,5 +153,5 @@ func (l *minstrelHT) throughput(i int) float64 {
 	if l.rates[i].chance < hopeless {
 		return 0
 	}
-	return min(l.rates[i].chance, ceiling) * l.table[i].Mbit
+	return min(l.rates[i].chance, ceiling) / l.airtime(i, 1).Seconds()
 }

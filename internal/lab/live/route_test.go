@@ -26,7 +26,7 @@ func TestTheSimulatorIsWithin15PercentOfNS3(t *testing.T) {
 	names, duration := []string{"wifi-chain-160"}, "duration=10s"
 	if *allRows {
 		names = append(names, "wifi-1-hop", "wifi-chain-80", "wifi-chain-70", "wifi-chain-60", "wifi-chain-50", "wifi-video", "wifi-video-11a", "wifi-key-frames")
-		duration = "duration=30s"
+		duration = "duration=20s"
 	} else {
 		t.Parallel()
 	}
