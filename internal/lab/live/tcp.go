@@ -19,10 +19,8 @@ import (
 
 const (
 	firstTCPPort = 20000
-	idleInterval = 20 * time.Millisecond
-	// Pings beside a transfer are few, since each takes a turn on the air at every hop.
-	loadedInterval = 200 * time.Millisecond
-	idlePings      = 2 * time.Second
+	pingInterval = 20 * time.Millisecond
+	idlePings    = 2 * time.Second
 	// grace is how long after its end a transfer may take to report.
 	grace = 10 * time.Second
 )
@@ -52,7 +50,7 @@ func (s *speedTest) transfer(ctx context.Context, i int) error {
 	var pinger sync.WaitGroup
 	defer pinger.Wait()
 	if i == s.first() {
-		pinger.Go(func() { s.loaded = s.ping(ctx, flow, length, loadedInterval) })
+		pinger.Go(func() { s.loaded = s.ping(ctx, flow, length) })
 	}
 	send := s.stream
 	if _, err := exec.LookPath("iperf3"); err == nil {
@@ -96,8 +94,8 @@ func (s *speedTest) stream(ctx context.Context, flow *world.Flow, to netip.AddrP
 }
 
 // ping returns round-trip times in milliseconds.
-func (s *speedTest) ping(ctx context.Context, flow *world.Flow, length, interval time.Duration) (rtts []float64) {
-	for end := time.Now().Add(length); time.Now().Before(end) && ctx.Err() == nil; time.Sleep(interval) {
+func (s *speedTest) ping(ctx context.Context, flow *world.Flow, length time.Duration) (rtts []float64) {
+	for end := time.Now().Add(length); time.Now().Before(end) && ctx.Err() == nil; time.Sleep(pingInterval) {
 		ctx, cancel := context.WithTimeout(ctx, time.Second)
 		if rtt, err := s.run.Mesh.Nodes[flow.From].Ping(ctx, s.run.destination(flow)); err == nil {
 			rtts = append(rtts, float64(rtt)/float64(time.Millisecond))
@@ -113,7 +111,7 @@ func (s *speedTest) report(ctx context.Context, r *figures.Result) {
 		return
 	}
 	r.Values[scenario.TCPGoodput] = s.goodput
-	idle := s.ping(ctx, &s.run.w.Flows[s.first()], idlePings, idleInterval)
+	idle := s.ping(ctx, &s.run.w.Flows[s.first()], idlePings)
 	for figure, rtts := range map[scenario.Figure][]float64{scenario.RTTIdle: idle, scenario.RTTLoaded: s.loaded} {
 		if slices.Sort(rtts); len(rtts) > 0 {
 			r.Values[figure] = rtts[len(rtts)/2]
