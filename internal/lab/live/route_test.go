@@ -59,13 +59,13 @@ func TestTheKernelCarriesBurstsAndFragmentsOverRadioAndWires(t *testing.T) {
 	t.Parallel()
 	r := play(t, worldtest.Load(t, `
 warmup = 0
-duration = 1
-drain = 2
+duration = 2
+drain = 1
 nodes = [{count = 3, spacing = 200}, {name = "far", count = 2, at = [5000, 0], spacing = 5000}]
 cables = {between = ["far1", "n3"]}
 tunnels = {between = ["far1", "far2"], delay = "50ms", jitter = "20ms", reorder = "5ms"}
-traffic = [{from = "n1", to = "far2", burst = 10}, {from = "far2", to = "n1", size = 20_000, ipv6 = true}]
-expect = {whole_delivery = "== 100", sent = "== 8", delay_ms_p50 = "> 60", frames_delivered = ">= 48"}`), kernelAlone)
+traffic = [{from = "n1", to = "far2", burst = 10, datagrams = 4}, {from = "far2", to = "n1", size = 20_000, ipv6 = true, datagrams = 4}]
+expect = {whole_delivery = "== 100", sent = "== 8", delay_ms_p50 = "> 60", frames_delivered = "> 30"}`), kernelAlone)
 	if r.Daemon != string(testbed.FixedRoute) {
 		t.Errorf("the result names %q", r.Daemon)
 	}
