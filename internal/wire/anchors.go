@@ -20,7 +20,8 @@ func appendWay(b []byte, points []geo.Point) []byte {
 
 func (r *Reader) way(limit int) (points []geo.Point) {
 	count := int(r.Byte())
-	for r.Require(count <= limit); len(points) < count && !r.failed; {
+	r.Require(count <= limit)
+	for len(points) < count && !r.failed {
 		points = append(points, r.Point())
 	}
 	return points

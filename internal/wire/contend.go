@@ -48,7 +48,8 @@ type Contend struct {
 
 // Append appends the body of a TypeContend message.
 func (c Contend) Append(b []byte, p *Packet) []byte {
-	if b = append(b, byte(c.Call)); c.Call.Contested() {
+	b = append(b, byte(c.Call))
+	if c.Call.Contested() {
 		b = AppendPoint(binary.BigEndian.AppendUint16(b, uint16(StampOf(c.Period))), c.From)
 	}
 	return p.Append(b)

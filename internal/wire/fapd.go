@@ -67,7 +67,8 @@ func (m *Friends) Parse(payload []byte) error {
 	r := NewReader(payload)
 	count := int(r.Byte())
 	*m = nil
-	for r.Require(count >= 1 && count <= 1+MaxFriends); len(*m) < count && !r.failed; {
+	r.Require(count >= 1 && count <= 1+MaxFriends)
+	for len(*m) < count && !r.failed {
 		*m = append(*m, Friend{r.contact(), r.way(MaxAnchors)})
 	}
 	return r.Err()

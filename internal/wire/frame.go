@@ -51,7 +51,8 @@ func (r *Reader) field() (t uint16, value []byte) {
 	if r.Len() == 0 {
 		return 0, nil
 	}
-	if t = r.number(); t == 0 {
+	t = r.number()
+	if t == 0 {
 		return 0, nil
 	}
 	value = r.Bytes(int(r.Uvarint(MaxBody)))

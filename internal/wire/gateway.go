@@ -49,7 +49,8 @@ func (o *Offer) Parse(payload []byte) error {
 		Hops: r.Byte(), Place: r.Place(), Identity: r.Identity(),
 	}
 	count := int(r.Byte())
-	for r.Require(o.Gateway.Unicast() && count <= MaxPrefixes); count > 0 && !r.failed; count-- {
+	r.Require(o.Gateway.Unicast() && count <= MaxPrefixes)
+	for ; count > 0 && !r.failed; count-- {
 		p := netip.PrefixFrom(r.Addr(), int(r.Byte()))
 		r.Require(p.IsValid())
 		o.Prefixes = append(o.Prefixes, p.Masked())

@@ -55,7 +55,9 @@ func appendMetrics(b []byte, metrics []Metric) []byte {
 }
 
 func (r *Reader) metrics(dst []Metric) []Metric {
-	for r.Len() > 0 && r.Require(len(dst) < MaxMetrics) {
+	const size = 4*tagSize + 2
+	r.Require(r.Len() <= MaxMetrics*size)
+	for r.Len() > 0 {
 		to, cost, via := r.Tag(), r.Uint16(), [...]Tag{r.Tag(), r.Tag(), r.Tag()}
 		dst = append(dst, Metric{To: to, Via: via, Cost: Cost(cost) & NoWay, Carrying: cost&metricCarrying != 0})
 	}

@@ -54,7 +54,8 @@ func (r *Reader) Len() int { return len(r.rest) }
 
 // Bytes returns the next n bytes without copying them, or nil.
 func (r *Reader) Bytes(n int) []byte {
-	if !r.Require(n <= len(r.rest)) {
+	r.Require(n <= len(r.rest))
+	if r.failed {
 		return nil
 	}
 	b := r.rest[:n:n]
@@ -86,7 +87,8 @@ func (r *Reader) Uint32() uint32 { return binary.BigEndian.Uint32(r.fixed(4)) }
 // Varint reads what binary.AppendVarint writes.
 func (r *Reader) Varint() int64 {
 	x, size := binary.Varint(r.rest)
-	if !r.Require(size > 0) {
+	r.Require(size > 0)
+	if r.failed {
 		return 0
 	}
 	r.rest = r.rest[size:]
@@ -96,7 +98,8 @@ func (r *Reader) Varint() int64 {
 // Uvarint reads what binary.AppendUvarint writes, and refuses more than a limit.
 func (r *Reader) Uvarint(limit uint64) uint64 {
 	x, size := binary.Uvarint(r.rest)
-	if !r.Require(size > 0 && x <= limit) {
+	r.Require(size > 0 && x <= limit)
+	if r.failed {
 		return 0
 	}
 	r.rest = r.rest[size:]
@@ -106,7 +109,8 @@ func (r *Reader) Uvarint(limit uint64) uint64 {
 // Count reads a byte that says how many things follow, and refuses more than a limit.
 func (r *Reader) Count(limit int) int {
 	count := int(r.Byte())
-	if !r.Require(count <= limit) {
+	r.Require(count <= limit)
+	if r.failed {
 		return 0
 	}
 	return count

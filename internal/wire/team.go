@@ -40,7 +40,8 @@ func (c *TeamCall) Parse(payload []byte) error {
 	r := NewReader(payload)
 	*c = TeamCall{Session: r.Uint16(), Interval: time.Duration(r.Uint16()) * time.Second, Tolerance: r.Uint16(), Depth: r.Byte(), Place: r.Place()}
 	count := int(r.Byte())
-	for r.Require(c.Interval > 0 && count <= MaxAsked); count > 0 && !r.failed; count-- {
+	r.Require(c.Interval > 0 && count <= MaxAsked)
+	for ; count > 0 && !r.failed; count-- {
 		c.Asked = append(c.Asked, r.Tag())
 	}
 	return r.Err()

@@ -46,7 +46,8 @@ func (p *Probe) Parse(payload []byte) error {
 
 func (r *Reader) probe() Probe {
 	p, count := Probe{Number: r.Uint32()}, int(r.Byte())
-	for r.Require(count <= MaxLegs); count > 0 && !r.failed; count-- {
+	r.Require(count <= MaxLegs)
+	for ; count > 0 && !r.failed; count-- {
 		p.Legs = append(p.Legs, Leg{r.ID(), r.Byte(), float64(r.Byte()) / math.MaxUint8})
 	}
 	return p

@@ -195,14 +195,18 @@ func (e *Engine) first(f *wire.Flood) (*message, error) {
 		e.charge(len(f.Payload), f.Hops == 1 && f.TTL == 0)
 	}
 	pass, err := m.topic.Hear(f)
-	switch {
-	case err != nil || !pass || f.TTL == 0:
-	case !m.isData() && !e.repeats.Take(e.node.Now()):
-		e.node.Count(drop.RateLimited)
-	default:
-		m.Payload, m.Repair = append([]byte{}, f.Payload...), f.Repair
+	if err != nil || !pass || f.TTL == 0 {
+		return m, err
 	}
-	return m, err
+	if !m.isData() {
+		allowed := e.repeats.Take(e.node.Now())
+		if !allowed {
+			e.node.Count(drop.RateLimited)
+			return m, nil
+		}
+	}
+	m.Payload, m.Repair = append([]byte{}, f.Payload...), f.Repair
+	return m, nil
 }
 
 func (e *Engine) hold(f *wire.Flood) *message {

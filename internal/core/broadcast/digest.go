@@ -91,7 +91,8 @@ func (e *Engine) compose(limit int) (total float64) {
 		if worth < mentionable {
 			return true
 		}
-		if e.digest.Add(m.Number, m.Region, limit) {
+		fits := e.digest.Add(m.Number, m.Region, limit)
+		if fits {
 			e.named, total = append(e.named, m), total+worth
 		}
 		return false

@@ -73,8 +73,11 @@ func (e *Engine) await(m *message, wait time.Duration) {
 }
 
 func (e *Engine) takeTurn(m *message) {
-	if e.worth(m) < 1 || m.sent > 0 && !e.extras.Take(e.node.Now()) {
+	if e.worth(m) < 1 || m.sent > 0 && !e.extras.Allows(e.node.Now()) {
 		return
+	}
+	if m.sent > 0 {
+		e.extras.Spend(e.node.Now(), 1)
 	}
 	if m.isData() && m.Origin != e.node.ID() {
 		e.node.Counters.Groups.Relayed++

@@ -19,7 +19,8 @@ type Plan struct {
 // With no range it takes 10.160.0.0/11, or the next if the mesh lies there.
 func NewPlan(mesh, lans netip.Prefix) (Plan, bool) {
 	if !lans.IsValid() {
-		if lans = netip.MustParsePrefix("10.160.0.0/11"); lans.Overlaps(mesh) {
+		lans = netip.MustParsePrefix("10.160.0.0/11")
+		if lans.Overlaps(mesh) {
 			lans = netip.MustParsePrefix("10.192.0.0/11")
 		}
 	}

@@ -32,11 +32,14 @@ func ahead(run *replay.Window, seq uint32) int64 { return int64(int32(seq - uint
 // admit reports whether seq is new, and remembers it.
 func (a *arrivals) admit(now clock.Time, seq uint32) bool {
 	run := a.runOf(now, seq)
-	if run == nil || !run.Accept(run.Top()+uint64(ahead(run, seq))) {
+	if run == nil {
 		return false
 	}
-	a.admitted = now
-	return true
+	fresh := run.Accept(run.Top() + uint64(ahead(run, seq)))
+	if fresh {
+		a.admitted = now
+	}
+	return fresh
 }
 
 // runOf returns the run that seq belongs to, which may be a new one, or nil for a number that is only very late.

@@ -88,7 +88,8 @@ func (n *Node) Received(p *wire.Packet) (forward bool) {
 		n.arrive(p)
 		return false
 	}
-	if !p.Kind.IsData() && n.intercept(p) {
+	taken := n.intercept(p)
+	if taken {
 		return false
 	}
 	if p.TTL == 0 {
@@ -98,12 +99,17 @@ func (n *Node) Received(p *wire.Packet) (forward bool) {
 }
 
 func (n *Node) intercept(p *wire.Packet) bool {
+	if p.Kind.IsData() {
+		return false
+	}
 	h := n.kinds[p.Kind]
 	return h.Intercept != nil && h.Intercept(p)
 }
 
 func (n *Node) arrive(p *wire.Packet) {
-	if seen, _ := n.arrived.Touch(p.Src); !seen.admit(n.Now(), p.Seq) {
+	seen, _ := n.arrived.Touch(p.Src)
+	fresh := seen.admit(n.Now(), p.Seq)
+	if !fresh {
 		n.Spare(p)
 		return
 	}

@@ -20,6 +20,8 @@ const (
 	clockKey = "records-clock"
 	// clockEvery is how much of their age the records may lose in a power cut.
 	clockEvery = time.Hour
+	// clockStep is the same for a stop, or for a power cut after another write.
+	clockStep = time.Minute
 )
 
 type disk struct {
@@ -58,7 +60,7 @@ func (s *Store) unsave(k key) {
 
 func (s *Store) save(b store.Batch) {
 	n := s.node
-	if len(s.unsaved) == 0 && (len(s.entries) == 0 || n.Since(s.clocked) < clockEvery) {
+	if len(s.unsaved) == 0 && (len(s.entries) == 0 || n.Since(s.clocked) < clockStep) {
 		return
 	}
 	seconds := func(t clock.Time) int64 { return int64(t.Sub(s.origin) / time.Second) }

@@ -147,7 +147,8 @@ func (s *Store) merge(r *wire.Record) {
 		}
 		was = old.body
 	}
-	if s.put(e) && known {
+	kept := s.put(e)
+	if kept && known {
 		kind.Changed(e.owner, was, e.body)
 	}
 }
@@ -159,12 +160,14 @@ func (s *Store) put(e *entry) bool {
 	} else {
 		s.entries = slices.Insert(s.entries, i, e)
 	}
-	if last := s.excess(e.kind); last != nil {
+	last := s.excess(e.kind)
+	if last != nil {
 		s.node.Count(drop.TableFull)
-		s.remove(last)
-		if last == e {
+		if last == e { // neither the service nor the disk has had it
+			s.entries = slices.DeleteFunc(s.entries, func(other *entry) bool { return other == e })
 			return false
 		}
+		s.remove(last)
 	}
 	e.owed = true
 	s.expiry.By(e.expires())

@@ -22,7 +22,11 @@ func newGate(d Driver) gate {
 }
 
 func (r *Router) unreachable(p *wire.Packet) {
-	if packet, ok := r.ends.Unwrap(p); ok && p.Kind == wire.KindIP {
+	if p.Kind != wire.KindIP {
+		return
+	}
+	packet, ok := r.ends.Unwrap(p)
+	if ok {
 		r.refuse(packet, ip.Unreachable)
 	}
 }
@@ -78,7 +82,8 @@ func (r *Router) route(packet []byte) {
 
 // refuse answers a packet with an ICMP error, at a bounded rate.
 func (r *Router) refuse(packet []byte, build func([]byte) []byte) {
-	if !r.icmp.Take(r.node.Now()) {
+	allowed := r.icmp.Take(r.node.Now())
+	if !allowed {
 		return
 	}
 	if answer := build(packet); answer != nil {

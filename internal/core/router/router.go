@@ -95,7 +95,8 @@ func New(now clock.Time, cfg Config, d Driver) (*Router, error) {
 	r := &Router{gate: newGate(d)}
 	r.node, r.editor = node.New(now, cfg.Config, rand.New(rand.NewChaCha8(seed)), d.Notify)
 	var err error
-	if r.link, err = link.New(r.node, d, cfg.Interfaces, cfg.Keys, cfg.Entropy); err != nil {
+	r.link, err = link.New(r.node, d, cfg.Interfaces, cfg.Keys, cfg.Entropy)
+	if err != nil {
 		return nil, err
 	}
 	if err := r.startParts(cfg.State); err != nil {

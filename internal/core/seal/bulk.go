@@ -138,18 +138,10 @@ func (l *Endpoint) setCalled(c *challenge, called bool) {
 	if c.called {
 		l.bulk.called--
 	}
-	if c.called = called; called {
+	c.called = called
+	if called {
 		l.bulk.called++
 	}
-}
-
-// callAgain follows a bulk challenge that p left unanswered, and reports whether there is a try left.
-func (l *Endpoint) callAgain(p *peer) bool {
-	again := p.challenge.sent < min(p.challenge.tries, callTries)
-	if again {
-		l.enrol(p)
-	}
-	return again
 }
 
 func (l *Endpoint) sendBulk() {
@@ -159,7 +151,8 @@ func (l *Endpoint) sendBulk() {
 		r.timer.At(next.Add(l.jitter(l.callGap(0))))
 		return
 	}
-	if text := l.composeBulk(0); text != nil {
+	text := l.composeBulk(0)
+	if text != nil {
 		frame := l.seal(nil, formBulk, wire.BroadcastAddr, text)
 		l.host.Handshake(wire.BroadcastAddr, frame)
 	}
@@ -195,7 +188,8 @@ func (l *Endpoint) addCalls(m *wire.BulkChallenge, most int) {
 	patience := retryAfter + l.rideWait() + 2*l.callGap(r.called*(wire.CallSignSize+wire.EchoSize))
 	for ; len(r.toCall) > 0 && len(m.Called) < most; r.toCall = r.toCall[1:] {
 		p := r.toCall[0]
-		if p.enrolled = false; p.challenge != nil && p.challenge.called {
+		p.enrolled = false
+		if p.challenge != nil && p.challenge.called {
 			m.Called = append(m.Called, p.id.CallSign())
 			p.challenge.sent++
 			p.challenge.timer.After(patience * time.Duration(p.challenge.sent))
@@ -242,8 +236,9 @@ func (l *Endpoint) onBulk(p *peer, f *frame, plain, data []byte, waited bool) {
 			s = l.onCallProof(p, s, f.session, m.Floor)
 		}
 	}
+	fresh := s.accept(f, l.clock.Now())
 	switch {
-	case s != nil && !s.accept(f, l.clock.Now()):
+	case s != nil && !fresh:
 		l.host.Reject(f.from, drop.Replayed)
 		return
 	case s != nil && len(rider) > 0:
@@ -254,7 +249,7 @@ func (l *Endpoint) onBulk(p *peer, f *frame, plain, data []byte, waited bool) {
 		l.suspect(p, f, false)
 	}
 	if called {
-		l.owe(l.peers[f.from], nonce, age, s != nil)
+		l.owe(l.peers[f.from], nonce, age, fresh)
 	}
 }
 

@@ -125,3 +125,33 @@ func TestInGoodCompanyAStrangerIsMetOnBroadcastsThatGoAnyway(t *testing.T) {
 		t.Errorf("they have met: %t, with %d frames for that", air.allHaveMet(), host.handshakes-before)
 	}
 }
+
+func TestAFrameThatCarriesABulkChallengeIsAcceptedOnce(t *testing.T) {
+	air, a, b := pair(t)
+	a.feelCrowded()
+	b.feelCrowded()
+	b.hear(a.frame(wire.BroadcastAddr, "first"))
+	challenge := b.frame(wire.BroadcastAddr, "with a challenge")
+	a.hear(challenge)
+	answer := a.frame(wire.BroadcastAddr, "with an answer")
+	for _, s := range []sent{challenge, answer} {
+		if form(s.data[0]&formMask) != formBulk {
+			t.Fatalf("nothing rides on the frame from %v", s.from)
+		}
+	}
+	replay := func() {
+		for range 2 {
+			b.hear(answer)
+			a.hear(challenge)
+			air.run(5 * time.Second)
+		}
+	}
+	replay()
+	a.expect("with a challenge")
+	b.expect("first", "with an answer")
+	a.restart(keyA)
+	b.restart(keyA)
+	replay()
+	a.expect()
+	b.expect()
+}

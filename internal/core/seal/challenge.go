@@ -71,7 +71,8 @@ func (l *Endpoint) suspect(p *peer, f *frame, urgent bool) *challenge {
 			tries := max(1, maxTries>>p.failures)
 			more := tries > c.tries
 			c.tries = max(c.tries, tries)
-			if c.patient = c.patient && !urgent; c.called && urgent {
+			c.patient = c.patient && !urgent
+			if c.called && urgent {
 				l.ask(p, handshake{})
 			} else if more && !c.called {
 				c.timer.Within(retryAfter)
@@ -80,9 +81,10 @@ func (l *Endpoint) suspect(p *peer, f *frame, urgent bool) *challenge {
 		}
 		start = max(now, p.rested.Add(min(minRest<<p.failures, maxRest)))
 	}
-	if start.Sub(now) > minRest || !urgent && l.bulk.called >= maxCalled || !l.challenges.Take(now) {
+	if start.Sub(now) > minRest || !urgent && l.bulk.called >= maxCalled || !l.challenges.Allows(now) {
 		return nil
 	}
+	l.challenges.Spend(now, 1)
 	if p == nil {
 		p = l.add(f.from)
 		p.claim, p.claimed = f.session, now
@@ -90,12 +92,16 @@ func (l *Endpoint) suspect(p *peer, f *frame, urgent bool) *challenge {
 	c := l.newChallenge(p)
 	c.tries = max(1, maxTries>>p.failures)
 	c.patient = !urgent
-	switch {
-	case !urgent && (l.crowded() || l.rideWait() > 0 && f.counter >= justStarted || !l.bulk.singles.Take(now)):
+	if !urgent && (l.crowded() || l.rideWait() > 0 && f.counter >= justStarted || !l.bulk.singles.Allows(now)) {
 		l.enrol(p)
-	case start > now:
+		return c
+	}
+	if !urgent {
+		l.bulk.singles.Spend(now, 1)
+	}
+	if start > now {
 		c.timer.At(start)
-	default:
+	} else {
 		l.ask(p, handshake{})
 	}
 	return c
@@ -107,15 +113,17 @@ func (l *Endpoint) suspect(p *peer, f *frame, urgent bool) *challenge {
 func (l *Endpoint) probe(p *peer, from wire.Addr) *challenge {
 	if p != nil && p.challenge != nil {
 		c := p.challenge
-		if !c.called && c.sent == c.tries && c.tries < maxTries && l.probes.Take(l.clock.Now()) {
+		if !c.called && c.sent == c.tries && c.tries < maxTries && l.probes.Allows(l.clock.Now()) {
+			l.probes.Spend(l.clock.Now(), 1)
 			c.tries++
 			c.timer.Within(retryAfter)
 		}
 		return c
 	}
-	if p != nil && l.clock.Since(p.rested) < minRest || !l.probes.Take(l.clock.Now()) {
+	if p != nil && l.clock.Since(p.rested) < minRest || !l.probes.Allows(l.clock.Now()) {
 		return nil
 	}
+	l.probes.Spend(l.clock.Now(), 1)
 	if p == nil {
 		p = l.add(from)
 	}
@@ -157,10 +165,7 @@ func (l *Endpoint) ask(p *peer, h handshake) {
 
 func (l *Endpoint) retry(p *peer) {
 	c := p.challenge
-	if c.called && l.callAgain(p) {
-		return
-	}
-	if !c.called && c.patient && c.sent < min(c.tries, callTries) && l.crowded() {
+	if c.sent < min(c.tries, callTries) && (c.called || c.patient && l.crowded()) {
 		l.enrol(p)
 		return
 	}

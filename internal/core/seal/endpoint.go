@@ -121,7 +121,8 @@ func (l *Endpoint) Seal(dst []byte, to wire.Addr, plain []byte) []byte {
 		return append(append(dst, firstByte(formOpen)), plain...)
 	}
 	if to == wire.BroadcastAddr && l.bulk.waiting() {
-		if text := l.composeBulk(len(plain)); text != nil {
+		text := l.composeBulk(len(plain))
+		if text != nil {
 			return l.seal(dst, formBulk, to, append(text, plain...))
 		}
 	}
@@ -161,7 +162,7 @@ func (l *Endpoint) Peek(dst []byte, to wire.Addr, data []byte) ([]byte, bool) {
 }
 
 // Open reads a frame, which it neither changes nor keeps. Unless the frame is a
-// handshake, a bulk challenge or for another node, the Host gets one Accept or one Reject for it:
+// handshake, a bare bulk challenge or for another node, the Host gets one Accept or one Reject for it:
 // now, or within seconds if the sender must be challenged first. A frame for
 // another node is accepted if that needs no challenge, and is never rejected.
 //
@@ -205,10 +206,13 @@ func (l *Endpoint) overhear(from, to wire.Addr, data []byte) {
 	if p == nil || f.parse(data) != drop.None || f.form == formHandshake {
 		return
 	}
-	if plain, ok := l.decrypt(p, &f); ok {
-		if s := l.verified(p, f.session); s != nil && s.accept(&f, l.clock.Now()) {
-			l.host.Accept(from, to, plain)
-		}
+	plain, ok := l.decrypt(p, &f)
+	if !ok {
+		return
+	}
+	fresh := l.verified(p, f.session).accept(&f, l.clock.Now())
+	if fresh {
+		l.host.Accept(from, to, plain)
 	}
 }
 
@@ -240,8 +244,10 @@ func (l *Endpoint) receive(from, to wire.Addr, data []byte, waited bool) (readab
 
 // onText accepts an authentic frame if it is fresh, and holds it if that is not known yet. The peer may be nil.
 func (l *Endpoint) onText(p *peer, f *frame, plain, data []byte, waited bool) {
-	switch s := l.verified(p, f.session); {
-	case s != nil && s.accept(f, l.clock.Now()):
+	s := l.verified(p, f.session)
+	fresh := s.accept(f, l.clock.Now())
+	switch {
+	case fresh:
 		l.host.Accept(f.from, f.to, plain)
 	case s != nil || waited:
 		l.host.Reject(f.from, drop.Replayed)

@@ -94,7 +94,8 @@ func (f *frame) parse(data []byte) drop.Reason {
 
 // appendHeader appends the header for a text of the given size.
 func (f *frame) appendHeader(dst []byte, size int) []byte {
-	if size += f.form.overhead(); size < minPayload {
+	size += f.form.overhead()
+	if size < minPayload {
 		dst = append(dst, firstByte(f.form)|sizedFlag, byte(size+1))
 	} else {
 		dst = append(dst, firstByte(f.form))

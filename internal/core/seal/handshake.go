@@ -84,12 +84,20 @@ func (l *Endpoint) onHandshake(p *peer, f *frame, plain []byte) {
 		l.onProof(p, s, f, &h)
 	case s == nil:
 		l.onUnverifiedHandshake(p, f, &h)
-	case !s.accept(f, l.clock.Now()):
+	default:
+		l.onVerifiedHandshake(p, s, f, &h)
+	}
+}
+
+func (l *Endpoint) onVerifiedHandshake(p *peer, s *session, f *frame, h *handshake) {
+	fresh := s.accept(f, l.clock.Now())
+	switch {
+	case !fresh:
 		l.host.Reject(f.from, drop.Replayed)
 	case h.asks && l.crowded():
 		l.owe(p, h.nonce, h.age, true)
 	case h.asks:
-		l.send(p.id, l.replyTo(&h))
+		l.send(p.id, l.replyTo(h))
 	}
 }
 
@@ -127,13 +135,16 @@ func (l *Endpoint) onUnverifiedHandshake(p *peer, f *frame, h *handshake) {
 		l.owe(l.peers[f.from], h.nonce, h.age, false)
 		return
 	}
-	if !h.asks || p != nil && !p.answers.Take(now) || !l.answers.Take(now) {
+	if !h.asks || p != nil && !p.answers.Allows(now) || !l.answers.Allows(now) {
 		l.suspect(p, f, h.asks)
 		l.host.Reject(f.from, drop.Unverified)
 		return
 	}
+	l.answers.Spend(now, 1)
 	if p == nil {
 		p = l.add(f.from)
+	} else {
+		p.answers.Spend(now, 1)
 	}
 	p.claim, p.claimed, p.failures = f.session, now, 0
 	if p.challenge == nil {

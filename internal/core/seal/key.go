@@ -69,7 +69,8 @@ func ParseKeys(text []byte) ([]Key, error) {
 	var keys []Key
 	for i, line := range strings.Split(string(text), "\n") {
 		line, _, _ = strings.Cut(line, "#")
-		if line = strings.Trim(strings.TrimSpace(line), `"'`); line == "" {
+		line = strings.Trim(strings.TrimSpace(line), `"'`)
+		if line == "" {
 			continue
 		}
 		key, err := parseKey(line)

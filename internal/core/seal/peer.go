@@ -35,12 +35,16 @@ func newSession(id sessionID, floor counters, now clock.Time) *session {
 	return s
 }
 
+// accept reports whether a frame is new in s, and remembers it. A nil session accepts nothing.
 func (s *session) accept(f *frame, now clock.Time) bool {
-	if !s.windows[castOf(f.to)].Accept(uint64(f.counter)) {
+	if s == nil {
 		return false
 	}
-	s.heard = now
-	return true
+	fresh := s.windows[castOf(f.to)].Accept(uint64(f.counter))
+	if fresh {
+		s.heard = now
+	}
+	return fresh
 }
 
 // A peer is a node that is verified, or that has been challenged.

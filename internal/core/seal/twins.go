@@ -67,13 +67,15 @@ func (l *Endpoint) onNamesake(f *frame, plain []byte) {
 		return
 	}
 	t, now := &l.namesake, l.clock.Now()
-	if heard.asks && t.answers.Take(now) {
+	if heard.asks && t.answers.Allows(now) {
+		t.answers.Spend(now, 1)
 		say = l.replyTo(&heard)
 	}
 	if t.asked.echoedBy(&heard) {
 		t.asked = question{}
 		l.host.Twins(l.self)
-	} else if t.challenges.Take(now) {
+	} else if t.challenges.Allows(now) {
+		t.challenges.Spend(now, 1)
 		t.asked = l.newQuestion()
 		say.asks, say.nonce = true, t.asked.nonce
 	}

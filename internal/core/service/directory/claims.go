@@ -121,7 +121,8 @@ func (s *Service) settle() {
 			s.addLAN(c.Claim)
 		}
 	}
-	if needed {
+	// A claim that is needed no more is left to expire, once it is true.
+	if standing, claimed := s.byID[n.ID()]; needed || claimed && standing != own {
 		s.publish(own)
 	}
 	if identity.IPv4 != had.IPv4 || identity.Name != had.Name && identity.Name != s.name {

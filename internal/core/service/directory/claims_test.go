@@ -265,3 +265,22 @@ func TestTwinsThreeHopsApartAreNamedByBoth(t *testing.T) {
 		}
 	}
 }
+
+func TestTheLastNodeToFixItsAddressAndGiveUpItsLANSaysSo(t *testing.T) {
+	automatic := true
+	m := meshtest.New(1, meshtest.Lausanne, meshtest.Chain(3), func(i int, cfg *router.Config) {
+		if i == 2 && automatic {
+			cloned("10.77.0.0/16")(i, cfg)
+			cfg.Name = "n2"
+		}
+	})
+	m.Run(20 * time.Second)
+	first, changed := m.Nodes[0], m.Nodes[2]
+	automatic = false
+	changed.Flush()
+	changed.Start()
+	m.Run(20 * time.Second)
+	if found := resolve(m, first, "n2"); found == nil || found.IPv4 != changed.IPv4 || len(first.Prefixes()) > 0 {
+		t.Errorf("it has %v and no LAN, but is found as %+v, with routes to %v", changed.IPv4, found, first.Prefixes())
+	}
+}

@@ -167,7 +167,8 @@ func (s *Service) Clash(addr netip.Addr, a, b wire.ID) {
 	if a == b {
 		kind = node.IdentityClash
 	}
-	if s.clashNews.Take(n.Now()) {
+	allowed := s.clashNews.Take(n.Now())
+	if allowed {
 		n.Notify(node.Event{Kind: kind, Peer: a, Other: b, Addr: addr})
 	}
 }

@@ -38,7 +38,8 @@ func (s *Service) initAnnouncer() {
 func (s *Service) setOffered(prefixes []netip.Prefix) {
 	var offered []netip.Prefix
 	for _, p := range prefixes {
-		if p = p.Masked(); p.IsValid() && !slices.Contains(offered, p) && len(offered) < wire.MaxPrefixes {
+		p = p.Masked()
+		if p.IsValid() && !slices.Contains(offered, p) && len(offered) < wire.MaxPrefixes {
 			offered = append(offered, p)
 		}
 	}

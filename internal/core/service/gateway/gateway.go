@@ -107,7 +107,8 @@ func (s *Service) accept(speaker wire.ID, offer *wire.Offer, hops int) *gateway 
 	}
 	g := s.find(offer.Gateway)
 	if g == nil {
-		if g = s.add(hops); g == nil {
+		g = s.add(hops)
+		if g == nil {
 			return nil
 		}
 	} else if behind := g.offer.Version - offer.Version; behind > 0 && behind <= maxOvertaken {

@@ -142,7 +142,8 @@ func (s *Service) receiveCheck(p *wire.Packet) error {
 	if r.Err() != nil {
 		return r.Err()
 	}
-	if !s.answers.Take(n.Now()) {
+	allowed := s.answers.Take(n.Now())
+	if !allowed {
 		n.Count(drop.RateLimited)
 		return nil
 	}
@@ -158,7 +159,8 @@ func (s *Service) receiveAnswer(p *wire.Packet) error {
 	if offer.Parse(p.Payload) != nil || offer.Gateway != p.Src {
 		return wire.ErrMalformed
 	}
-	if g := s.accept(p.Src, &offer, int(p.Hops)); g != nil {
+	g := s.accept(p.Src, &offer, int(p.Hops))
+	if g != nil {
 		s.heard(g)
 	}
 	return nil

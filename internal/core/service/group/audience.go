@@ -26,8 +26,11 @@ const (
 	crowdGap = 20 * time.Second
 	// robustness is how many queries in a row a listener may leave unanswered (RFC 3376, section 8.1).
 	robustness = 3
-	// A flow's audience is forgotten after audienceMemory without a packet.
+	// An audience is forgotten once floods would have taken under lightLoad of the air for audienceMemory.
+	// Then they cost less than the queries, and reach a new listener at once.
 	audienceMemory = 10 * time.Second
+	lightLoad      = 0.01
+	loadWindow     = 2 * time.Second
 )
 
 // An audience is who has said that it listens to one of this node's groups.
@@ -37,6 +40,7 @@ type audience struct {
 	queries      int
 	first, asked clock.Time // when the listeners were counted afresh, and when the last query left
 	turn         *broadcast.Turn
+	air          table.Meter // seconds that the flow would take as floods
 }
 
 type listener struct {
@@ -57,16 +61,14 @@ func (s *Service) fewListeners(fl flow, f *wire.Flood) []listener {
 	if !fl.group.IsMulticast() || f.Region.Bounded() || f.TTL == 1 || !n.Uses(node.GroupRelays) {
 		return nil
 	}
-	if s.audiences.Get(fl.group) == nil && !s.share.strained(fl) {
+	a := s.audienceOf(fl)
+	if a == nil {
 		return nil
 	}
-	slot, added := s.audiences.Touch(fl.group)
-	if added {
-		a := &audience{}
-		a.turn = s.Floods.NewTurn(func() { s.ask(fl.group, a) })
-		*slot = a
+	a.air.Add(n.Now(), farCopies*s.Floods.Airtime(len(f.Payload)).Seconds())
+	if a.air.Rate(n.Now()) > lightLoad {
+		s.audiences.Touch(fl.group)
 	}
-	a := *slot
 	few, gap := a.few(), crowdGap
 	if few {
 		gap = queryGap
@@ -78,6 +80,21 @@ func (s *Service) fewListeners(fl flow, f *wire.Flood) []listener {
 		return nil
 	}
 	return a.listeners
+}
+
+// audienceOf returns the audience of a flow's group, or nil if that has not been heavy lately.
+func (s *Service) audienceOf(fl flow) *audience {
+	if slot := s.audiences.Get(fl.group); slot != nil {
+		return *slot
+	}
+	if !s.share.strained(fl) {
+		return nil
+	}
+	a := &audience{air: table.Meter{Memory: loadWindow}}
+	a.turn = s.Floods.NewTurn(func() { s.ask(fl.group, a) })
+	slot, _ := s.audiences.Touch(fl.group)
+	*slot = a
+	return a
 }
 
 // few reports whether unicasts would take no more hops than those to two listeners as far away as the furthest.

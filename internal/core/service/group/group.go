@@ -86,7 +86,8 @@ func (s *Service) Send(group netip.Addr, packet []byte) {
 	s.payload = contextOf(fl).Compress(wire.AppendAddr(s.payload[:0], group), packet)
 	f := wire.Flood{Topic: wire.TopicGroup, Priority: fl.priority, Payload: s.payload}
 	far := s.scope(&f, s.settings.ScopeOf(group))
-	if listeners := s.fewListeners(fl, &f); len(listeners) > 0 {
+	listeners := s.fewListeners(fl, &f)
+	if len(listeners) > 0 {
 		n.Counters.Groups.Originated++
 		f.TTL = 1
 		s.Floods.Stamp(&f)
@@ -96,7 +97,8 @@ func (s *Service) Send(group netip.Addr, packet []byte) {
 		return
 	}
 	if n.Uses(node.GroupRelays) {
-		if !s.share.admit(fl, packet) {
+		admitted := s.share.admit(fl, packet)
+		if !admitted {
 			return
 		}
 		f.Repair = s.share.repairs(fl)

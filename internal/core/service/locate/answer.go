@@ -111,7 +111,8 @@ func (s *Service) met(id wire.ID) {
 			continue
 		}
 		s.node.NewTimer(func() {
-			if sought() && s.rations[running].Take(s.node.Now()) {
+			if sought() && s.rations[running].Allows(s.node.Now()) {
+				s.rations[running].Spend(s.node.Now(), 1)
 				s.missed.Delete(q.Addr)
 				s.flood(wire.Request{Wanted: []wire.Query{q}, Public: true}, wire.Flood{TTL: 1})
 			}
@@ -144,7 +145,8 @@ func (s *Service) answer(asker *Peer, f *wire.Flood, q wire.Query, public bool) 
 // reply answers one asker, without anchors.
 func (s *Service) reply(peer *Peer) {
 	n := s.node
-	if !s.replies.Take(n.Now()) {
+	allowed := s.replies.Take(n.Now())
+	if !allowed {
 		n.Count(drop.RateLimited)
 		return
 	}

@@ -63,7 +63,8 @@ func (s *Service) initAsker() {
 // Probe asks who else has this node's IPv4 address. An answer is a clash, and so is the flood itself to a node with this one's ID.
 func (s *Service) Probe() {
 	n := s.node
-	if !s.rations[untried].Take(n.Now()) {
+	allowed := s.rations[untried].Take(n.Now())
+	if !allowed {
 		return
 	}
 	s.nextProbe = n.Now().Add(probeGap)

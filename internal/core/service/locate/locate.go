@@ -46,7 +46,7 @@ type Peer struct {
 type Planner interface {
 	// Plan sees each packet to a peer, with its destination and target set. It may add anchors.
 	Plan(p *wire.Packet, peer *Peer)
-	// arrived sees each packet for this node.
+	// Arrived sees each packet for this node.
 	Arrived(p *wire.Packet)
 	// Paths returns the anchored paths that are known to a peer.
 	Paths(id wire.ID) []status.Path

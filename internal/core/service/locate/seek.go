@@ -53,7 +53,8 @@ func (s *Service) Resolve(q wire.Query, done func(*Peer)) {
 	q.Name = strings.ToLower(q.Name)
 	peer := s.reachable(q)
 	if peer == nil {
-		if search := s.seek(q); search != nil && len(search.callbacks) < maxCallbacks {
+		search := s.seek(q)
+		if search != nil && len(search.callbacks) < maxCallbacks {
 			search.callbacks = append(search.callbacks, done)
 			return
 		}
@@ -72,7 +73,8 @@ func (s *Service) receiveBounce(bounce *wire.Packet) error {
 	}
 	// It keeps its number, in case a spare copy arrived after all.
 	p.Flags, p.TTL = wire.Resent|wire.FollowTrail, wire.MaxTTL
-	if x := s.wait(wire.Query{Addr: p.Dst.IPv6()}, &p); x != nil && x.standing == known {
+	x := s.wait(wire.Query{Addr: p.Dst.IPv6()}, &p)
+	if x != nil && x.standing == known {
 		x.standing = misplaced
 	}
 	return nil
@@ -112,7 +114,8 @@ func (s *Service) seek(q wire.Query) *search {
 	} else if peer != nil {
 		x.standing = known
 	}
-	if !s.makeRoom(x) {
+	fits := s.makeRoom(x)
+	if !fits {
 		return nil
 	}
 	x.timer = s.node.NewTimer(func() { s.advance(x) })
@@ -173,8 +176,11 @@ func (s *Service) advance(x *search) {
 	case x.standing == absent && (was == queued || n.Now() < max(s.nextRetry, x.notBefore)):
 		s.refuseUntil(x, n.Now().Add(-tuning.Retry*3/2)) // its turn is slow to come, and its senders are not kept waiting
 		s.retryLater(x)
-	case !s.askRegistry(x):
-		s.enqueue(x)
+	default:
+		asked := s.askRegistry(x)
+		if !asked {
+			s.enqueue(x)
+		}
 	}
 }
 

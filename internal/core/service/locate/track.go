@@ -121,7 +121,8 @@ func (s *Service) learnFrom(p *wire.Packet) {
 
 // identify asks the last owner of an address that has changed hands whether it still has it.
 func (s *Service) identify(id wire.ID, identity wire.Identity) {
-	if displaced := s.node.Identify(id, identity); displaced.Unicast() {
+	displaced := s.node.Identify(id, identity)
+	if displaced.Unicast() {
 		s.node.NewTimer(func() { s.seek(wire.Query{Addr: displaced.IPv6()}) }).After(0)
 	}
 }
@@ -196,15 +197,11 @@ func (s *Service) owes(peer *Peer) bool {
 		n.Since(max(peer.told, peer.first)) >= s.tuning.Lease/2
 }
 
-// affordUpdate pays for an update from this node's share of the updates' part of the air.
-func (s *Service) affordUpdate(peer *Peer) bool {
+// payForUpdate charges this node's share of the updates' part of the air.
+func (s *Service) payForUpdate(peer *Peer) {
 	n := s.node
-	if !s.updates.Allows(n.Now()) {
-		return false
-	}
 	frames := 2 * min(max(peer.Hops, 1), updateHops)
 	s.updates.Spend(n.Now(), float64(frames)*budget.Updates.Gap(s.link.BroadcastTime(updateSize), s.link.Crowd()+1).Seconds())
-	return true
 }
 
 func (s *Service) sendUpdates() {
@@ -212,7 +209,10 @@ func (s *Service) sendUpdates() {
 		s.timer.Within(trackerTick)
 		switch peer := s.peers.Get(id); {
 		case peer == nil || !s.owes(peer):
-		case !s.tuning.Shared || s.affordUpdate(peer):
+		case !s.tuning.Shared:
+			s.Update(peer, 0)
+		case s.updates.Allows(s.node.Now()):
+			s.payForUpdate(peer)
 			s.Update(peer, 0)
 		case s.senders.Len() >= manyAskers && s.sinceAnnounced() >= s.tuning.Update:
 			s.announceTo(peer.Hops)

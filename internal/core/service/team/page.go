@@ -123,7 +123,8 @@ func (r *pageReader) field() []byte { return r.Bytes(r.count()) }
 // count reads the number of things that follow, each of a byte at least.
 func (r *pageReader) count() int {
 	count := r.Varint()
-	if !r.Require(count >= 0 && count <= int64(r.Len())) {
+	r.Require(count >= 0 && count <= int64(r.Len()))
+	if r.Err() != nil {
 		return 0
 	}
 	return int(count)
@@ -182,7 +183,8 @@ func (r *roster) readMember(p pageReader) {
 		last.Lat, last.Lon = last.Lat+int32(p.Varint()), last.Lon+int32(p.Varint())
 		m.track = append(m.track, last)
 	}
-	if !p.Require(id.Unicast() && m.fix.Point.Valid()) || p.Err() != nil {
+	p.Require(id.Unicast() && m.fix.Point.Valid())
+	if p.Err() != nil {
 		return
 	}
 	m.savedSeen, m.savedPoints = m.seen, len(m.track)

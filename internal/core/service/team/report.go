@@ -183,7 +183,8 @@ func (d *duty) send(list wire.Sightings) {
 		for ; len(list) > 0 && len(p.Payload) < fullPacket; list = list[1:] {
 			p.Payload = list[0].Append(p.Payload)
 		}
-		if d.locator.Post(d.to, &p) {
+		posted := d.locator.Post(d.to, &p)
+		if posted {
 			continue
 		}
 		if d.call.Place.Known { // the last call is old by the locator's measure, but is all there is

@@ -97,7 +97,8 @@ func (r *roster) extendTrack(m, was *member) {
 	} else {
 		m.track = m.track.step(m.fix.Point, m.fixed)
 	}
-	if r.points += len(m.track) - before; r.points > maxPoints {
+	r.points += len(m.track) - before
+	if r.points > maxPoints {
 		r.thin()
 	}
 }

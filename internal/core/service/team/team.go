@@ -87,7 +87,8 @@ func (s *Service) witness(w node.Witness) {
 
 // SetTime tells the service what time it is, and whether a GPS receiver says so.
 func (s *Service) SetTime(utc time.Time, byReceiver bool) {
-	if s.calendar.set(utc, byReceiver) && s.watcher != nil {
+	changed := s.calendar.set(utc, byReceiver)
+	if changed && s.watcher != nil {
 		s.watcher.changed(store.Urgent)
 	}
 }
