@@ -7,7 +7,6 @@ import (
 	"terminode/internal/base/geo"
 	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
-	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
@@ -137,7 +136,7 @@ func (e *Engine) audience(m *message) func(*neighbor.Node) bool {
 		holds = m.Region.Test()
 	}
 	return func(nb *neighbor.Node) bool {
-		return !(nb.NoGroups && m.topic.Class == status.Data) && (holds == nil || !nb.Place.Known || holds(nb.At))
+		return (!nb.NoGroups || !m.isData()) && (holds == nil || !nb.Place.Known || holds(nb.At))
 	}
 }
 

@@ -74,8 +74,8 @@ func (h *holder) restart() {
 	h.start()
 }
 
-func (h *holder) publish(kind wire.RecordKind, id wire.ID, lifetime time.Duration, body string) {
-	h.Publish(kind, id, lifetime, []byte(body))
+func (h *holder) publish(kind wire.RecordKind, id wire.ID, body string) {
+	h.Publish(kind, id, time.Hour, []byte(body))
 	if r, ok := h.Get(known, id); ok {
 		h.view[id] = string(r.Body)
 	}
@@ -140,7 +140,7 @@ func TestStoresAgreeAndFallQuietAfterAnyLossesAndRestarts(t *testing.T) {
 				c.loss = c.random.Float64()
 				c.run(time.Millisecond << c.random.IntN(14))
 			default: // also for others, so that versions tie
-				h.publish(k.kind, k.owner, time.Hour, fmt.Sprint(i))
+				h.publish(k.kind, k.owner, fmt.Sprint(i))
 				published[k] = true
 			}
 		}
@@ -169,7 +169,7 @@ func TestRecordsAgeOnANodeThatRestartsOften(t *testing.T) {
 	t.Parallel()
 	c := newChain(1, 1)
 	h := c.holders[0]
-	h.publish(known, owner(7), time.Hour, "fact")
+	h.publish(known, owner(7), "fact")
 	for restarts := range 8 {
 		if _, held := h.Get(known, owner(7)); held != (restarts < 7) {
 			t.Fatalf("after %d minutes it is held: %t", 9*restarts, held)
@@ -184,14 +184,14 @@ func TestARecordThatFindsNoRoomChangesNothing(t *testing.T) {
 	t.Parallel()
 	h := newChain(1, 1).holders[0]
 	for i := 1; i <= maxOfKind; i++ {
-		h.publish(known, owner(i), time.Hour, "fact")
+		h.publish(known, owner(i), "fact")
 	}
 	h.restart()
-	h.publish(known, owner(maxOfKind+1), time.Hour, "late")
+	h.publish(known, owner(maxOfKind+1), "late")
 	if _, told := h.view[owner(maxOfKind+1)]; told || len(h.editor.Save()) > 0 {
 		t.Error("the record was told of or stored")
 	}
-	h.publish(known, owner(0), time.Hour, "first")
+	h.publish(known, owner(0), "first")
 	if h.view[owner(0)] != "first" || h.view[owner(maxOfKind)] != "" || len(h.entries) != maxOfKind {
 		t.Error("the lowest owner did not displace the highest")
 	}

@@ -18,7 +18,8 @@ import (
 const (
 	maxAudiences = 16
 	maxListeners = 8
-	// The answers to the first query are awaited for firstAnswers.
+	// The answers to the first query are awaited for firstAnswers, since packets are dropped meanwhile.
+	// Those to a later count get queryGap, so that the quickest are not taken for all.
 	firstAnswers = 150 * time.Millisecond
 	// A source that sends unicasts asks each queryGap, so that a new listener need not wait long.
 	// One that floods asks each crowdGap, since many answer.
@@ -35,12 +36,13 @@ const (
 
 // An audience is who has said that it listens to one of this node's groups.
 type audience struct {
-	listeners    []listener
-	crowded      bool // more answered the last query than are listed
-	queries      int
-	first, asked clock.Time // when the listeners were counted afresh, and when the last query left
-	turn         *broadcast.Turn
-	air          table.Meter // seconds that the flow would take as floods
+	listeners []listener
+	crowded   bool // more answered the last query than are listed
+	queries   int
+	counted   clock.Time // from when the answers are taken to be all
+	asked     clock.Time // when the last query left
+	turn      *broadcast.Turn
+	air       table.Meter // seconds that the flow would take as floods
 }
 
 type listener struct {
@@ -76,7 +78,7 @@ func (s *Service) fewListeners(fl flow, f *wire.Flood) []listener {
 	if a.queries == 0 || n.Since(a.asked) >= gap {
 		a.turn.Ask(broadcast.Awaited)
 	}
-	if !few || n.Since(a.first) < firstAnswers {
+	if !few || n.Now() < a.counted {
 		return nil
 	}
 	return a.listeners
@@ -108,8 +110,10 @@ func (a *audience) few() bool {
 
 func (s *Service) ask(group netip.Addr, a *audience) {
 	n := s.node
-	if a.queries == 0 || !a.few() { // what was said long ago counts for nothing, and nobody is left out while the answers come
-		a.listeners, a.crowded, a.first = nil, false, n.Now()
+	if a.queries == 0 {
+		a.counted = n.Now().Add(firstAnswers)
+	} else if !a.few() { // what was said long ago counts for nothing
+		a.listeners, a.crowded, a.counted = nil, false, n.Now().Add(queryGap)
 	}
 	a.queries++
 	a.asked = n.Now()

@@ -282,24 +282,41 @@ func (s *Service) addressesOf(id wire.ID) []wire.Query {
 	return []wire.Query{{Addr: id.IPv6()}, {Addr: s.node.Known(id).IPv4}}
 }
 
-// queriesFor adds the names and circles that are being sought, and that a peer answers.
+// queriesFor adds the names that are being sought, and that a peer answers.
 func (s *Service) queriesFor(peer *Peer) []wire.Query {
 	queries, identity := s.addressesOf(peer.ID), s.node.Known(peer.ID)
 	for _, x := range s.searches {
-		if x.isName() && x.query.Matches(peer.ID, identity) || !peer.overheard && x.query.Finds(peer.Place) {
+		if x.isName() && x.query.Matches(peer.ID, identity) {
 			queries = append(queries, x.query)
 		}
 	}
 	return queries
 }
 
-// found ends the searches for a peer. What waited leaves from a timer, after
-// the planner too has seen the packet that brought the news.
+// found ends the searches for a peer.
 func (s *Service) found(peer *Peer) {
 	if len(s.searches)+s.absent.Len()+s.missed.Len() == 0 {
 		return
 	}
-	for _, q := range s.queriesFor(peer) {
+	s.finish(peer, s.queriesFor(peer))
+}
+
+// replied ends the searches for the circles that a peer is in. Other news of
+// its place will not do, since it may be a node that spreads no groups.
+func (s *Service) replied(peer *Peer) {
+	var circles []wire.Query
+	for _, x := range s.searches {
+		if x.query.Finds(peer.Place) {
+			circles = append(circles, x.query)
+		}
+	}
+	s.finish(peer, circles)
+}
+
+// finish ends the searches that a peer answers. What waited leaves from a timer, after
+// the planner too has seen the packet that brought the news.
+func (s *Service) finish(peer *Peer, queries []wire.Query) {
+	for _, q := range queries {
 		s.absent.Delete(q)
 		s.missed.Delete(q.Addr)
 		x := s.byQuery[q]

@@ -97,7 +97,8 @@ func (s *Service) learnFrom(p *wire.Packet) {
 	if p.Src == n.ID() {
 		return
 	}
-	if p.Kind == wire.KindLocation && len(p.Payload) > 0 {
+	isReply := p.Kind == wire.KindLocation && len(p.Payload) > 0
+	if isReply {
 		if identity, err := identityOf(p); err == nil {
 			s.identify(p.Src, identity)
 		}
@@ -109,6 +110,9 @@ func (s *Service) learnFrom(p *wire.Packet) {
 	peer.Hops = int(p.Hops)
 	if p.HasOrigin {
 		s.hearFrom(p.Src, p.Origin, peer.Hops)
+	}
+	if isReply {
+		s.replied(peer)
 	}
 	if p.Kind.IsData() && n.Aids().Oracle == nil {
 		peer.first, peer.received = cmp.Or(peer.first, n.Now()), peer.received+1
