@@ -5,8 +5,9 @@ import "encoding/binary"
 const (
 	// MaxPulled is the most floods that a Pull asks for.
 	MaxPulled = 16
-	// RunLength is how many numbers a Run spans, and MaxRunSize the most bytes that it takes.
-	RunLength  = 8
+	// RunLength is how many numbers a Run spans.
+	RunLength = 8
+	// MaxRunSize is the most bytes that a Run takes.
 	MaxRunSize = 5 + 1 + 2*pointSize + 2
 
 	runRegion = 1 << (RunLength - 1)

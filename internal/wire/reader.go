@@ -162,7 +162,7 @@ func AppendPoint(b []byte, p geo.Point) []byte {
 
 const (
 	velocityUnit = 0.5 // metres a second
-	// MaxSpeed, in metres a second, is more than a civil receiver reports.
+	// MaxSpeed is more metres a second than a civil receiver reports.
 	MaxSpeed = 600
 )
 

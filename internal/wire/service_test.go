@@ -46,8 +46,16 @@ func FuzzServicePayloads(f *testing.F) {
 	f.Add(offer.Append(nil))
 	f.Add(new(largestRequest()).Append(nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		survive(t, data, new(wire.Probe), new(wire.ProbeReport), new(wire.Offer), new(wire.Request), new(wire.BulkChallenge))
+		survive(t, data, new(wire.Probe), new(wire.ProbeReport), new(wire.Offer), new(wire.Request), new(bareChallenge))
 	})
+}
+
+// A bareChallenge leaves out the frame that it rides on.
+type bareChallenge struct{ wire.BulkChallenge }
+
+func (c *bareChallenge) Parse(text []byte) error {
+	_, err := c.BulkChallenge.Parse(text)
+	return err
 }
 
 func largestRequest() wire.Request {

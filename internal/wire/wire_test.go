@@ -15,10 +15,10 @@ import (
 )
 
 var (
-	alice, bob = wire.ID{2, 0, 0, 0, 0, 1}, wire.ID{0xb8, 0x27, 0xeb, 1, 2, 3}
-	north      = geo.Point{Lat: 465_200_000, Lon: 65_700_000}
-	south      = geo.Point{Lat: -170_000_000, Lon: -1_800_000_000}
-	moving     = wire.Place{Fix: geo.Fix{Point: north, Velocity: geo.Vec{X: -3.5, Y: 20}}, Known: true}
+	alice  = wire.ID{2, 0, 0, 0, 0, 1}
+	north  = geo.Point{Lat: 465_200_000, Lon: 65_700_000}
+	south  = geo.Point{Lat: -170_000_000, Lon: -1_800_000_000}
+	moving = wire.Place{Fix: geo.Fix{Point: north, Velocity: geo.Vec{X: -3.5, Y: 20}}, Known: true}
 
 	equal = cmp.Options{
 		cmpopts.EquateEmpty(), cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{}),

@@ -38,7 +38,7 @@ func (c Client) Trace(ctx context.Context, target string) (status.Trace, error) 
 	return required(r.Trace, err)
 }
 
-// ProbeAddress makes the daemon ask who else has its IPv4 address. Answers show in Status.
+// ProbeAddress makes the daemon ask who else has its IPv4 or MAC address. Answers show in Status.
 func (c Client) ProbeAddress(ctx context.Context) error {
 	_, err := c.ask(ctx, request{Command: commandProbe})
 	return err

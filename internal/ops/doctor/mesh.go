@@ -36,7 +36,8 @@ func (e *exam) mesh(ctx context.Context, link *radio.Link) []Check {
 func (e *exam) listen(ctx context.Context, link *radio.Link) (status.Snapshot, error) {
 	switch {
 	case e.daemon != nil && (e.daemon.Radio.Up || slices.ContainsFunc(e.daemon.Interfaces, func(i status.Interface) bool { return i.Up })):
-		if e.daemon.Self.IPv4.IsValid() && e.Client.ProbeAddress(ctx) == nil {
+		err := e.Client.ProbeAddress(ctx) // also without IPv4, since the probe finds twins too
+		if err == nil {
 			select {
 			case <-ctx.Done():
 			case <-time.After(probeTime):

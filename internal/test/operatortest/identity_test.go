@@ -23,7 +23,7 @@ func TestANeighbourOfWireFormat1IsToBeUpgraded(t *testing.T) {
 		eventually(t, func() error {
 			old.Transmit(broadcast)
 			out, _ := n.Terminoded(t.Context(), command)
-			if !regexp.MustCompile(old.MAC.String() + ".*upgrade").MatchString(out) {
+			if !regexp.MustCompile(old.MAC.String() + `.*\s+(-> )?upgrade`).MatchString(out) {
 				return fmt.Errorf("%s says:\n%s", command, out)
 			}
 			return nil
@@ -37,15 +37,14 @@ func TestANodeKeepsItsNameAndAddressWithAnotherAdapter(t *testing.T) {
 	first, swapped := mesh.Nodes[0], mesh.Nodes[2]
 	was := statusOf(t, swapped).Self
 	must(t, first.Reach(t.Context(), was.IPv4))
-	for i, swap := range []func() error{
-		func() error { return nil }, // while the daemon runs
-		swapped.Stop,
-	} {
-		must(t, swap())
+	for i, running := range []bool{true, false} {
+		if !running {
+			must(t, swapped.Stop())
+		}
 		must(t, swapped.Unplug())
 		swapped.MAC = net.HardwareAddr{2, 9, 9, 9, 9, byte(i)}
 		must(t, swapped.Plug())
-		if i > 0 {
+		if !running {
 			must(t, swapped.Start(t.Context()))
 		}
 		eventually(t, func() error {
@@ -65,7 +64,7 @@ func TestANodeKeepsItsNameAndAddressWithAnotherAdapter(t *testing.T) {
 
 func TestDoctorNamesTwinsThreeHopsApart(t *testing.T) {
 	t.Parallel()
-	for name, flags := range map[string][]string{"fixed addresses": nil, "automatic addresses": {"--address=auto"}} {
+	for name, flags := range map[string][]string{"only IPv6": {"--address="}, "automatic addresses": {"--address=auto"}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			nodes := testbed.Chain(4, 200)
