@@ -96,7 +96,7 @@ func TestTheRadioTakesOverFromASilentCable(t *testing.T) {
 	inUse := func() string {
 		var names []string
 		for _, n := range slices.Concat(statusOf(t, a).Neighbors, statusOf(t, b).Neighbors) {
-			if l, ok := n.LinkInUse(); ok && !slices.ContainsFunc(n.Links, func(l status.Link) bool { return l.Quality < 0.5 }) && len(n.Links) == 2 {
+			if l, ok := n.LinkInUse(); ok && !slices.ContainsFunc(n.Links, func(l status.NeighborLink) bool { return l.Quality < 0.5 }) && len(n.Links) == 2 {
 				names = append(names, l.Interface)
 			}
 		}

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"terminode/internal/host/upkeep"
 	"terminode/internal/ops/control"
 	"terminode/internal/test/need"
 	"terminode/testbed"
@@ -252,7 +254,7 @@ func TestDoctorIsGreenOnlyIfTrafficPasses(t *testing.T) {
 	}
 }
 
-func TestTheTUNPackageSetsAddressesAndRoutes(t *testing.T) {
+func TestNoOfferTakesTrafficFromTheMachinesOwnNetworks(t *testing.T) {
 	t.Parallel()
 	cfg := testbed.Config{Nodes: testbed.Chain(1, 0)}
 	cfg.Nodes[0].Off = true
@@ -260,21 +262,25 @@ func TestTheTUNPackageSetsAddressesAndRoutes(t *testing.T) {
 	addLAN(t, n, "lan", "192.168.1.1/24")
 	addUplink(t, n)
 	own := []netip.Prefix{netip.MustParsePrefix("10.77.0.1/16")}
-	var offers, refused []netip.Prefix
+	var offers []netip.Prefix
 	for _, p := range strings.Fields("0.0.0.0/0 192.168.1.0/24 192.168.1.7/32 192.168.0.0/16 44.0.0.0/8 10.0.0.0/7 169.254.0.0/16 fd00::/8") {
 		offers = append(offers, netip.MustParsePrefix(p))
 	}
-	var device *tun.Device
-	check(t, n.Do(func() (err error) {
-		if device, err = tun.Open("mesh", 1400); err != nil {
+	var report upkeep.Report
+	check(t, n.Do(func() error {
+		device, err := tun.Open("mesh", 1400)
+		if err != nil {
 			return err
 		}
 		t.Cleanup(func() { device.Close() })
-		if err = device.SetAddresses(own, nil); err == nil {
-			refused, err = device.SetRoutes(offers, own)
+		keeper, err := upkeep.New("mesh", nil)
+		if err != nil {
+			return err
 		}
-		return err
+		report = keeper.Reconcile(upkeep.Wanted{Addresses: own, Accepted: offers, NoGroups: true})
+		return report.Err
 	}))
+	refused := slices.DeleteFunc(offers, func(p netip.Prefix) bool { return slices.Contains(report.Routed, p) })
 	if got := fmt.Sprint(refused); got != "[192.168.1.0/24 192.168.1.7/32 10.0.0.0/7 169.254.0.0/16 fd00::/8]" {
 		t.Errorf("refused %s", got)
 	}

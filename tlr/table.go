@@ -11,8 +11,8 @@ import (
 	"terminode/internal/wire"
 )
 
-// A Neighbor is a node one hop away, as its last HELLO described it.
-type Neighbor struct {
+// A neighbor is a node one hop away, as its last HELLO described it.
+type neighbor struct {
 	ID        wire.ID
 	Tag       wire.Tag
 	Place     wire.Place
@@ -23,7 +23,7 @@ type Neighbor struct {
 }
 
 // Adjacency returns what the neighbour says of its link to a node.
-func (nb *Neighbor) Link(tag wire.Tag) (wire.Adjacency, bool) {
+func (nb *neighbor) Link(tag wire.Tag) (wire.Adjacency, bool) {
 	lo, hi := 0, len(nb.Links)
 	for lo < hi { // by hand: this is the forwarding path's inner loop
 		if mid := (lo + hi) / 2; nb.Links[mid].Tag < tag {
@@ -39,7 +39,7 @@ func (nb *Neighbor) Link(tag wire.Tag) (wire.Adjacency, bool) {
 }
 
 // Hear updates the neighbour from its HELLO.
-func (nb *Neighbor) Hear(now clock.Time, h *wire.Hello) {
+func (nb *neighbor) Hear(now clock.Time, h *wire.Hello) {
 	if h.Place.Known && (!nb.Place.Known || h.Place.Point != nb.Place.Point) {
 		nb.Space = h.Place.Point.Space()
 	}
@@ -47,9 +47,9 @@ func (nb *Neighbor) Hear(now clock.Time, h *wire.Hello) {
 	nb.Reception.Hear(now, h)
 }
 
-// An Entry is a Neighbor with whatever else a forwarding mode keeps about it.
+// An Entry is a neighbor with whatever else a forwarding mode keeps about it.
 type Entry[T any] struct {
-	Neighbor
+	neighbor
 	State T
 }
 
@@ -90,7 +90,7 @@ func (t *Table[T]) Add(id wire.ID) (e *Entry[T], added bool) {
 	if len(t.entries) >= wire.MaxLinks {
 		return nil, false
 	}
-	e = &Entry[T]{Neighbor: Neighbor{ID: id, Tag: id.Tag()}}
+	e = &Entry[T]{neighbor: neighbor{ID: id, Tag: id.Tag()}}
 	t.keys, t.entries = slices.Insert(t.keys, i, keyOf(id)), slices.Insert(t.entries, i, e)
 	return e, true
 }
@@ -108,8 +108,8 @@ func (t *Table[T]) Remove(gone func(*Entry[T]) bool) {
 	t.keys, t.entries = t.keys[:kept], t.entries[:kept]
 }
 
-// Relays yields the neighbours that list a node as their own neighbour.
-func (t *Table[T]) Relays(id wire.ID) iter.Seq2[*Entry[T], wire.Adjacency] {
+// relays yields the neighbours that list a node as their own neighbour.
+func (t *Table[T]) relays(id wire.ID) iter.Seq2[*Entry[T], wire.Adjacency] {
 	return func(yield func(*Entry[T], wire.Adjacency) bool) {
 		tag := id.Tag()
 		for _, e := range t.entries {
@@ -130,7 +130,7 @@ func (t *Table[T]) NextHop(dst wire.ID, lastHopByTLR bool) *Entry[T] {
 	if next != nil || lastHopByTLR {
 		return next
 	}
-	for e := range t.Relays(dst) {
+	for e := range t.relays(dst) {
 		if next == nil || e.Heard > next.Heard {
 			next = e
 		}

@@ -31,12 +31,11 @@ var (
 )
 
 // A Device is an interface that takes and gives IP packets. Closing it removes it, with its
-// addresses and routes. One goroutine may read and write while another configures it.
+// addresses and routes. Package upkeep configures it.
 //
 // To the kernel it is a TAP without ARP. A plain TUN is point-to-point for good,
 // and programs such as Avahi pass such an interface over.
 type Device struct {
-	link netlink.Link
 	fd   int
 	file *os.File
 
@@ -88,23 +87,24 @@ func create(name string) (int, error) {
 	return -1, fmt.Errorf("cannot create the TUN device %s: %w; choose another name with --tun", name, err)
 }
 
-func (d *Device) bringUp(name string, mtu int) (err error) {
-	if d.link, err = netlink.LinkByName(name); err != nil {
+func (d *Device) bringUp(name string, mtu int) error {
+	link, err := netlink.LinkByName(name)
+	if err != nil {
 		return err
 	}
 	// The mesh does not route link-local addresses, and has no routers to
 	// solicit. This fails where IPv6 is off, which is as good.
-	_ = netlink.LinkSetIP6AddrGenMode(d.link, addrGenModeNone)
+	_ = netlink.LinkSetIP6AddrGenMode(link, addrGenModeNone)
 	for _, err := range []error{
 		unix.IoctlSetInt(d.fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6),
-		netlink.LinkSetHardwareAddr(d.link, ownMAC), netlink.LinkSetARPOff(d.link),
-		netlink.LinkSetMTU(d.link, mtu), netlink.LinkSetGSOMaxSegs(d.link, batch),
+		netlink.LinkSetHardwareAddr(link, ownMAC), netlink.LinkSetARPOff(link),
+		netlink.LinkSetMTU(link, mtu), netlink.LinkSetGSOMaxSegs(link, batch),
 	} {
 		if err != nil {
 			return err
 		}
 	}
-	return netlink.LinkSetUp(d.link)
+	return netlink.LinkSetUp(link)
 }
 
 // Fd returns the descriptor to poll before Read.

@@ -39,8 +39,8 @@ type Interface struct {
 	AirShare float64 `json:"air_share"`
 }
 
-// A Link is a neighbour as one interface reaches it.
-type Link struct {
+// A NeighborLink is a neighbour as one interface reaches it.
+type NeighborLink struct {
 	Interface string    `json:"interface"`
 	Medium    Medium    `json:"medium"`
 	Addr      wire.Addr `json:"address"`
@@ -51,11 +51,11 @@ type Link struct {
 }
 
 // LinkInUse returns the best link to the neighbour, in a mode that measures links.
-func (n *Neighbor) LinkInUse() (Link, bool) {
+func (n *Neighbor) LinkInUse() (NeighborLink, bool) {
 	for _, l := range n.Links {
 		if l.InUse {
 			return l, true
 		}
 	}
-	return Link{}, false
+	return NeighborLink{}, false
 }

@@ -44,7 +44,7 @@ type Neighbor struct {
 	Quality  float64  `json:"quality"` // the chance that a frame gets there and back, 0 to 1
 	Age      float64  `json:"age_s"`   // since it was last heard
 	// Links has one entry for each interface that reaches it. Only auto measures them.
-	Links []Link `json:"links,omitempty"`
+	Links []NeighborLink `json:"links,omitempty"`
 }
 
 // A Route is what this node knows of the way to another.
@@ -108,7 +108,7 @@ type Hop struct {
 	Node
 	Distance *float64 `json:"distance_m,omitempty"`
 	Quality  *float64 `json:"quality,omitempty"`
-	// These are as the link's sender reported them, in auto. Release 1 does not.
+	// These are as the link's sender reported them, in auto.
 	Medium   *Medium  `json:"medium,omitempty"`
 	Rate     *float64 `json:"rate_mbps,omitempty"`
 	AirShare *float64 `json:"air_share,omitempty"` // around the sender

@@ -197,12 +197,12 @@ func (t *Table) locateSelf() {
 func (t *Table) Describe() (list []status.Neighbor) {
 	t.Survey()
 	for _, nb := range t.nodes {
-		var links []status.Link
+		var links []status.NeighborLink
 		var spoke clock.Time
 		for _, l := range nb.Links {
 			if t.present(l) {
 				spoke = max(spoke, l.spoke)
-				links = append(links, status.Link{
+				links = append(links, status.NeighborLink{
 					Interface: l.Port.Name, Medium: l.Port.Medium, Addr: l.Addr, Quality: l.Measured(),
 					Rate: l.Mbits, Measured: l.count >= enoughTimings || l.hint > 0, InUse: l == nb.Best,
 				})

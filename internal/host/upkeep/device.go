@@ -139,7 +139,7 @@ func (p *pass) addAddress(a netip.Prefix) (added bool) {
 		p.note(CheckTUN, status.Warn, "IPv6 is switched off on this machine, so this node has only its IPv4 address; "+
 			"run sudo sysctl net.ipv6.conf.all.disable_ipv6=0")
 	case noIPv6:
-		p.fail(CheckTUN, ErrNoIPv6)
+		p.fail(CheckTUN, errNoIPv6)
 	case err != nil:
 		p.fail(CheckTUN, fmt.Errorf("cannot give %s the address %v: %w", p.made.Name, a, err))
 	case slices.Contains(p.assigned, a):

@@ -181,22 +181,5 @@ func Watch(ctx context.Context, wants <-chan struct{}, reconcile func() Report) 
 	}, nil
 }
 
-// SetAddresses is the part of a pass that gives a device its addresses.
-func SetAddresses(device netlink.Link, wanted, old []netip.Prefix) error {
-	p := &pass{Keeper: &Keeper{made: *device.Attrs(), assigned: old}, Wanted: Wanted{Addresses: wanted}}
-	p.run(p.keepAddresses, func() bool { return p.addRoutes(p.meshRoutes()) })
-	if p.Err == nil && len(p.Findings) > 0 {
-		return ErrNoIPv6
-	}
-	return p.Err
-}
-
-// SetRoutes is the part of a pass that routes to a device. It returns the accepted networks that it leaves out.
-func SetRoutes(device netlink.Link, accepted, addresses []netip.Prefix) (refused []netip.Prefix, err error) {
-	p := &pass{Keeper: &Keeper{made: *device.Attrs()}, Wanted: Wanted{Addresses: addresses, Accepted: accepted, NoGroups: true}, usable: addresses}
-	p.run(p.keepRoutes)
-	return without(accepted, p.Routed), p.Err
-}
-
-// ErrNoIPv6 says that an address was refused because IPv6 is switched off.
-var ErrNoIPv6 = errors.New("IPv6 is switched off on this machine; run sudo sysctl net.ipv6.conf.default.disable_ipv6=0, or use IPv4 with --address")
+// errNoIPv6 says that an address was refused because IPv6 is switched off.
+var errNoIPv6 = errors.New("IPv6 is switched off on this machine; run sudo sysctl net.ipv6.conf.default.disable_ipv6=0, or use IPv4 with --address")

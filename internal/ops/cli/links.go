@@ -86,7 +86,7 @@ func showAir(w io.Writer, interfaces []status.Interface) {
 }
 
 // linksCell has the link in use first. A cable's rate is not measured, so it is not shown.
-func linksCell(links []status.Link) string {
+func linksCell(links []status.NeighborLink) string {
 	var cells []string
 	for _, l := range links {
 		cell := l.Interface
