@@ -2,7 +2,7 @@ package wire
 
 import "encoding/binary"
 
-// A Fragment is one part of a Frame. The parts are sent in order.
+// A Fragment is one part of a Frame. The parts may arrive in any order.
 type Fragment struct {
 	Sum          uint32 // the frame's CRC-32, so that parts of two frames are never joined
 	Index, Count uint8

@@ -140,14 +140,16 @@ func (o *Options) parseOptions(r *Reader) {
 
 // Points appends all that is left to dst, as at most limit points.
 func (r *Reader) Points(dst []geo.Point, limit int) []geo.Point {
-	for r.Require(r.Len() <= limit*pointSize); r.Len() > 0; {
+	r.Require(r.Len() <= limit*pointSize)
+	for r.Len() > 0 {
 		dst = append(dst, r.Point())
 	}
 	return dst
 }
 
 func (r *Reader) tags(dst []Tag) []Tag {
-	for r.Require(r.Len() <= MaxVisited*tagSize); r.Len() > 0; {
+	r.Require(r.Len() <= MaxVisited*tagSize)
+	for r.Len() > 0 {
 		dst = append(dst, r.Tag())
 	}
 	return dst

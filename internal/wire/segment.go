@@ -69,7 +69,8 @@ const (
 // Append appends the body of a TypeSegment message.
 func (s *Segment) Append(b []byte) []byte {
 	b = append(b, byte(s.Lane)|byte(s.Form)<<formShift|bit(s.Ask, segmentAsk)|bit(s.Timed, segmentTimed)|bit(s.Lazy, segmentLazy))
-	if b = binary.BigEndian.AppendUint16(b, uint16(s.Number)); s.Form >= Defining {
+	b = binary.BigEndian.AppendUint16(b, uint16(s.Number))
+	if s.Form >= Defining {
 		b = binary.BigEndian.AppendUint16(b, s.Template)
 	}
 	return append(b, s.Body...)

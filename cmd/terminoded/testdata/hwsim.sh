@@ -32,7 +32,7 @@ row15_a_station_without_the_key_reaches_nothing() {
 	stop 1; start 1
 	crosses
 	on 1 nft flush ruleset
-	logged 1 'mended="the isolation of wlan1"'
+	logged 1 'mended="the isolation of wlan1'
 	on 1 ip address flush dev wlan1 scope global
 	on 2 ip address flush dev wlan2 scope global
 }

@@ -52,13 +52,14 @@ func New(n *node.Node, c *Channel, owner Owner) *ARQ {
 	l := &ARQ{node: n, channel: c, owner: owner}
 	l.timeout = n.NewTimer(l.timeOut)
 	l.ackTimer = n.NewTimer(l.acksDue)
+	l.gapTimer = n.NewTimer(l.closeGaps)
 	l.name = uint16(n.Rand.Uint32())
 	return l
 }
 
 func (l *ARQ) lane(p wire.Priority) *lane {
 	if l.lanes[p] == nil {
-		l.lanes[p] = &lane{priority: p, outgoing: outgoing{number: wire.Number(l.node.Rand.Uint32()).Next(), window: minWindow}}
+		l.lanes[p] = &lane{priority: p, outgoing: outgoing{number: wire.Number(l.node.Rand.Uint32()).Next(), window: l.firstWindow()}}
 	}
 	return l.lanes[p]
 }
@@ -76,4 +77,6 @@ func (l *ARQ) Asked() bool { return l.acksAsked || l.Urgent() }
 func (l *ARQ) Polling() bool { return l.pollDue }
 
 // Idle reports whether nothing is in flight, and no ack is owed.
-func (l *ARQ) Idle() bool { return !l.timeout.Pending() && !l.ackTimer.Pending() && !l.Urgent() }
+func (l *ARQ) Idle() bool {
+	return !l.timeout.Pending() && !l.ackTimer.Pending() && !l.gapTimer.Pending() && !l.Urgent()
+}

@@ -21,6 +21,8 @@ const (
 
 type receiver struct {
 	ackTimer   *clock.Timer
+	gapTimer   *clock.Timer
+	reordering time.Duration // how long a gap is given to fill
 	acksUrgent bool
 	acksAsked  bool          // and they wait a moment for a packet to ride with
 	heard      clock.Time    // the latest packet of an application
@@ -36,6 +38,8 @@ type incoming struct {
 	owed        int // segments
 	owesEarlier bool
 	lastAt      clock.Time
+	early       []arrival  // ahead of a gap, by rising number
+	gapAt       clock.Time // the latest that was taken for a loss
 	paused      clock.Time // until when the neighbour was asked to
 }
 
@@ -70,25 +74,39 @@ func (l *ARQ) Receive(seg *wire.Segment, a Arrival, p *wire.Packet, s *Scratch) 
 		hold, l.acksAsked = l.Company(), true
 		l.owner.Wake()
 	}
-	switch follows := seg.Number == in.ack.Last.Next(); {
-	case in.lastAt == 0 && known: // the first is no gap
-	case !follows || !known:
-		if in.owed > 0 && !in.owesEarlier {
-			in.earlier, in.owesEarlier = in.ack, true
-		}
-		in.ack.Run, hold = 0, 0
-	case seg.Timed && a.At >= in.lastAt:
+	if seg.Timed && known && seg.Number == in.ack.Last.Next() {
+		in.time(a)
+	}
+	l.order(ln, arrival{seg.Number, a.At, known, hold})
+	l.noteStream(a)
+	return ok, nil
+}
+
+// time measures a frame against the one that left right before it, unless they came in one aggregate or one interrupt.
+func (in *incoming) time(a Arrival) {
+	const leastSpacing = 60 * time.Microsecond // an interframe space and a preamble
+	if a.At.Sub(in.lastAt) >= leastSpacing {
 		in.ack.Rate = wire.RateOf(wire.MbitsFor(a.Size, float64(a.At.Sub(in.lastAt))/float64(time.Microsecond)))
 	}
-	if known { // otherwise a run of none has it sent again, in full
+}
+
+// record adds a segment to what the next ack confirms. One that does not follow the last shows a loss.
+func (l *ARQ) record(ln *lane, a arrival) {
+	in := &ln.incoming
+	if !a.known || in.lastAt != 0 && a.number != in.ack.Last.Next() {
+		if in.owed > 0 && !in.owesEarlier {
+			in.earlier, in.owesEarlier = in.ack, true
+			in.ack.Pause = 0
+		}
+		in.ack.Run, a.hold = 0, 0
+	}
+	if a.known { // otherwise a run of none has it sent again, in full
 		in.ack.Run = min(in.ack.Run+1, maxRun)
 	}
-	in.ack.Lane, in.ack.Last, in.lastAt = seg.Lane, seg.Number, a.At
-	in.ack.Pause, in.ack.Ahead = 0, 0
+	in.ack.Lane, in.ack.Last, in.lastAt = ln.priority, a.number, a.at
+	in.ack.Ahead = 0
 	in.owed++
-	l.noteStream(a)
-	l.ackTimer.Within(hold)
-	return ok, nil
+	l.ackTimer.Within(a.hold)
 }
 
 const (
@@ -170,6 +188,6 @@ func (l *ARQ) Acks(yield func(wire.Ack) bool) {
 		if ln.owesEarlier && !yield(ln.earlier) || !yield(r) {
 			return
 		}
-		ln.owed, ln.owesEarlier, ln.ack.Rate = 0, false, 0
+		ln.owed, ln.owesEarlier, ln.ack.Rate, ln.ack.Pause = 0, false, 0, 0
 	}
 }

@@ -42,13 +42,16 @@ const (
 )
 
 type sender struct {
-	rtt              roundTrip
+	rtt roundTrip
+	spread
 	timeout          *clock.Timer
 	backlog          time.Duration // in the driver
 	backOff          int
 	polls            int  // since the last ack
 	led              bool // the latest segment was a lead
 	pollDue          bool
+	sounding         bool // and that is to learn the round trip
+	sounded          clock.Time
 	confirmed        clock.Time
 	size             sizeLimit
 	sent             clock.Time // the latest packet
@@ -77,10 +80,10 @@ type outgoing struct {
 	}
 }
 
-func weight(e *queue.Item) int { return len(e.Packet.Payload) + perPacket }
+func weight(e *queue.Item) int { return e.Size() + perPacket }
 
 // Send numbers a packet that leaves now, and keeps it until it is settled. The segment's
-// body is valid until the next call.
+// body is valid until the next call. For a whole frame it is empty, and only keeps that to the window.
 func (l *ARQ) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
 	ln, now := l.lane(e.Priority), l.node.Now()
 	ln.number, l.sent = ln.number.Next(), now
@@ -91,7 +94,9 @@ func (l *ARQ) Send(e *queue.Item, steady bool, s *Scratch) wire.Segment {
 	}
 	seg.Timed, l.led = l.led, false // an ack reports only one rate, so each timed frame asks for its own
 	seg.Ask = ln.wantsAck(now, e, patience) || seg.Timed || l.inDoubt(ln, e, steady)
-	l.shorten(&seg, e, s)
+	if len(e.Frame) == 0 {
+		l.shorten(&seg, e, s)
+	}
 
 	e.Number, e.Since, e.Due = ln.number, now, now.Add(hold)
 	if seg.Ask {
@@ -164,6 +169,15 @@ func (l *ARQ) Lead(p wire.Priority) wire.Segment {
 	return l.lane(p).empty()
 }
 
+// Probe returns an empty segment that is timed, with padding in place of a packet. It must follow a Lead.
+func (l *ARQ) Probe(p wire.Priority) wire.Segment {
+	seg := l.lane(p).empty()
+	seg.Timed, seg.Ask, seg.Body, l.led = true, true, padding[:], false
+	return seg
+}
+
+var padding [timedSize]byte
+
 func (ln *lane) empty() wire.Segment {
 	ln.number = ln.number.Next()
 	return wire.Segment{Lane: ln.priority, Number: ln.number}
@@ -175,6 +189,14 @@ func (l *ARQ) Polls(yield func(wire.Segment) bool) {
 		return
 	}
 	l.pollDue = false
+	if l.sounding {
+		ln := l.lane(wire.Control)
+		seg := ln.empty()
+		seg.Ask, ln.overdue.number, ln.overdue.sent, l.sounding = true, seg.Number, l.node.Now(), false
+		if !yield(seg) {
+			return
+		}
+	}
 	for _, ln := range l.lanes {
 		if ln == nil || ln.flight.Len() == 0 {
 			continue
@@ -209,10 +231,10 @@ func (l *ARQ) Settle(r *wire.Ack) {
 		got := r.Last.Since(e.Number) < int(r.Run)
 		if l.settleTemplate(e, got); !got {
 			lost.Push(e)
-			largest = max(largest, len(e.Packet.Payload))
+			largest = max(largest, e.Size())
 			continue
 		}
-		l.size.arrived(len(e.Packet.Payload))
+		l.size.arrived(e.Size())
 		if arrived.Push(e); e.Number == r.Last {
 			l.adjustWindow(ln, e, r, arrived.Len())
 			l.heed(r, e)
@@ -233,10 +255,13 @@ func (l *ARQ) Settle(r *wire.Ack) {
 
 func (l *ARQ) adjustWindow(ln *lane, last *queue.Item, r *wire.Ack, packets int) {
 	took := l.node.Since(last.Since) - r.Held
+	l.noteJitter(took, l.node.Now())
 	l.sample(took, weight(last))
 	switch bytes := packets * weight(last); {
-	case took > l.rtt.least+queueTarget+windowCredit/time.Duration(ln.window/fullPacket):
+	case took > l.rtt.least+l.jitter+queueTarget+windowCredit/time.Duration(ln.window/fullPacket):
 		ln.window = max(ln.window-bytes/4, minWindow)
+	case ln.cramped && l.channel.Wired: // as fast as TCP starts, since a round trip is long there
+		ln.window = min(ln.window+bytes, maxWindow)
 	case ln.cramped:
 		ln.window = min(ln.window+bytes/2, maxWindow)
 	}
@@ -289,7 +314,7 @@ func (l *ARQ) timeOut() {
 			continue
 		}
 		for e := ln.flight.First(); e != nil; e = e.Next() {
-			packets, largest = packets+1, max(largest, len(e.Packet.Payload))
+			packets, largest = packets+1, max(largest, e.Size())
 			ln.overdue.number, ln.overdue.sent = e.Number, e.Since
 		}
 	}

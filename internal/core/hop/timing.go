@@ -97,8 +97,14 @@ func (l *ARQ) sample(took time.Duration, size int) {
 	if l.channel.Wired {
 		idle = took
 	}
-	l.rtt.sample(took, idle)
-	l.backlog = (l.backlog + (took-l.rtt.least)*backlogPercent/100) / 2
+	if l.rtt.sample(took, idle); l.rtt.samples == 1 {
+		for _, ln := range l.lanes {
+			if ln != nil {
+				ln.window = max(ln.window, l.firstWindow())
+			}
+		}
+	}
+	l.backlog = (l.backlog + max(0, took-l.rtt.least-l.jitter)*backlogPercent/100) / 2
 	l.channel.rtt.sample(took, idle)
 	l.channel.sampled = l.node.Now()
 }
@@ -113,7 +119,7 @@ func (l *ARQ) Backlog() time.Duration {
 
 func (l *ARQ) retransmitTimeout() time.Duration {
 	usual := coldTimeout - minTimeout
-	if l.channel.known() {
+	if l.channel.known() || l.channel.Wired && l.rtt.samples > 0 { // a wire is as long after a rest
 		usual = max(l.rtt.Bound(), l.channel.rtt.Bound())
 	}
 	if l.channel.crowded() {
@@ -124,4 +130,47 @@ func (l *ARQ) retransmitTimeout() time.Duration {
 		least = minTimeout
 	}
 	return min(least+usual+usual*time.Duration(l.backOff)/2, maxTimeout)
+}
+
+// Way returns the round trip of a wire without its queues. A radio's is negligible.
+func (l *ARQ) Way() time.Duration {
+	if !l.channel.Wired {
+		return 0
+	}
+	return l.rtt.least + l.jitter
+}
+
+// A spread is how much longer than its least a wire's round trip can be without any queue of ours.
+type spread struct {
+	jitter time.Duration
+	last   time.Duration // the latest round trip
+	noted  clock.Time
+}
+
+// jitterMemory is the time in which a jitter that no longer shows fades to about a third.
+const jitterMemory = 30 * time.Second
+
+// noteJitter takes a round trip. A cellular link's jumps about, and a few of its steps down span its jitter.
+// A queue of ours steps down too as it drains, so no more is believed than about the round trip itself.
+func (l *ARQ) noteJitter(took time.Duration, now clock.Time) {
+	if !l.channel.Wired {
+		return
+	}
+	l.jitter -= time.Duration(float64(l.jitter) * min(1, float64(now.Sub(l.noted))/float64(jitterMemory)))
+	l.jitter = max(l.jitter, min(3*(l.last-took), l.rtt.least*5/4))
+	l.last, l.noted = took, now
+}
+
+// firstWindow fills a long way at a modest rate. From minWindow that would take many round trips.
+func (l *ARQ) firstWindow() int {
+	const bytesPerSecond = 125_000
+	return max(minWindow, int(l.Way().Seconds()*bytesPerSecond))
+}
+
+// Sound asks for an ack unless the round trip is known, so that the first packets on a long way are not taken for lost.
+func (l *ARQ) Sound() {
+	if l.rtt.samples == 0 && (l.sounded == 0 || l.node.Since(l.sounded) > maxTimeout) {
+		l.sounded, l.sounding, l.pollDue = l.node.Now(), true, true
+		l.owner.Wake()
+	}
 }

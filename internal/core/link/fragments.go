@@ -1,7 +1,6 @@
 package link
 
 import (
-	"cmp"
 	"hash/crc32"
 	"time"
 
@@ -15,16 +14,16 @@ const (
 	maxAssemblies   = 64
 	assemblyTimeout = 2 * time.Second
 	maxAssembled    = 2 * wire.MaxBody
-	// Frames of different priorities overtake each other, so a sender may have one on the way in each.
-	assembliesEach = wire.Priorities
+	// Frames overtake each other, so a sender may have several on the way.
+	assembliesEach = 8
 )
 
 // fragments carry a frame that is too large for one hop, so that no packet is
 // lost because its header grew or a link is narrow.
 type fragments struct {
-	part       wire.Frame // scratch
-	assemblies *table.Table[assemblyKey, [assembliesEach]assembly]
-	assembling bool
+	part, whole wire.Frame // scratch
+	assemblies  *table.Table[assemblyKey, [assembliesEach]assembly]
+	assembling  bool
 }
 
 type assemblyKey struct {
@@ -35,9 +34,10 @@ type assemblyKey struct {
 
 type assembly struct {
 	sum     uint32
-	next    uint8 // zero between frames
+	missing int // zero between frames
+	size    int
 	started clock.Time
-	data    []byte
+	parts   [][]byte // by index
 }
 
 func (l *Layer) startFragments() {
@@ -64,54 +64,55 @@ func (l *Layer) receiveFragment(from *arrival, body []byte) error {
 		return wire.ErrMalformed
 	}
 	a := l.assemblyFor(assemblyKey{from.port.Index, from.addr, from.to}, &part)
-	if a == nil {
+	if a.size += len(part.Data); a.size > maxAssembled {
+		a.missing = 0
+		l.node.Count(drop.Incomplete)
 		return nil
 	}
-	if a.next, a.data = part.Index+1, append(a.data, part.Data...); a.next < part.Count {
+	if len(a.parts[part.Index]) == 0 {
+		a.missing--
+	}
+	if a.parts[part.Index] = append(a.parts[part.Index][:0], part.Data...); a.missing > 0 {
 		return nil
 	}
-	if a.next = 0; crc32.ChecksumIEEE(a.data) != a.sum {
+	l.whole = l.whole[:0]
+	for _, data := range a.parts {
+		l.whole = append(l.whole, data...)
+	}
+	if crc32.ChecksumIEEE(l.whole) != a.sum {
 		l.node.Count(drop.Incomplete)
 		return nil
 	}
 	whole := *from
-	whole.size = len(a.data)
-	_, messages := wire.Frame(a.data).Open()
+	whole.size = len(l.whole)
+	_, messages := l.whole.Open()
 	l.assembling = true
 	err := l.dispatch(&whole, messages)
 	l.assembling = false
 	return err
 }
 
-// assemblyFor returns the assembly that a part continues or starts, or nil if a part before it is missing.
+// assemblyFor returns the assembly that a part belongs to, whichever part comes first.
 func (l *Layer) assemblyFor(key assemblyKey, part *wire.Fragment) *assembly {
 	n := l.node
 	slots, _ := l.assemblies.Touch(key)
-	var a, oldest *assembly
+	a := &slots[0]
 	for i := range slots {
 		s := &slots[i]
-		if s.next > 0 && n.Since(s.started) > assemblyTimeout {
-			s.next = 0
+		if s.missing > 0 && n.Since(s.started) > assemblyTimeout {
+			s.missing = 0
 			n.Count(drop.Incomplete)
 		}
-		if s.next > 0 && s.sum == part.Sum {
+		if s.missing > 0 && s.sum == part.Sum && len(s.parts) == int(part.Count) {
+			return s
+		}
+		if a.missing > 0 && (s.missing == 0 || s.started < a.started) {
 			a = s
 		}
-		if oldest == nil || oldest.next > 0 && (s.next == 0 || s.started < oldest.started) {
-			oldest = s
-		}
 	}
-	switch {
-	case part.Index == 0:
-		if a = cmp.Or(a, oldest); a.next > 0 {
-			n.Count(drop.Incomplete)
-		}
-		*a = assembly{sum: part.Sum, started: n.Now(), data: a.data[:0]}
-	case a == nil || a.next != part.Index || len(a.data)+len(part.Data) > maxAssembled:
-		if n.Count(drop.Incomplete); a != nil {
-			a.next = 0
-		}
-		return nil
+	if a.missing > 0 {
+		n.Count(drop.Incomplete)
 	}
+	*a = assembly{sum: part.Sum, missing: int(part.Count), started: n.Now(), parts: make([][]byte, part.Count)}
 	return a
 }

@@ -20,6 +20,10 @@ const (
 	// A stream's datagram may stand in queues for streamWait on its whole way, or on a slow link for the time of streamFrames.
 	streamWait   = 400 * time.Millisecond
 	streamFrames = 100
+	// TCP starts to lose packets that wait longer than sourceTarget. A relay is
+	// patient and pauses the flow instead, so that the loss falls where no air was spent.
+	sourceTarget = 15 * time.Millisecond
+	relayTarget  = 100 * time.Millisecond
 )
 
 // A Mode is a forwarding mode that has its hops confirmed. It must not keep the packets that it is given.
@@ -38,6 +42,8 @@ type hops struct {
 	// upstream is the link that the packet in the mode's hands came by.
 	upstream     *hop.ARQ
 	upstreamLane wire.Priority
+	// returning says that it has come back from a link that failed.
+	returning bool
 
 	received wire.Packet // scratch
 	bundle   wire.Frame
@@ -70,11 +76,17 @@ func (l *Layer) Send(p *wire.Packet, h node.Hop, tries int) {
 	e.Packet.Set(p)
 	e.HasPacket, e.Class, e.Hop, e.Tries = true, node.ClassOf(p.Kind), h, tries
 	relayed := p.Src != n.ID()
-	e.Gate, e.Patient, e.Cost = state.Gate(p.Priority), relayed || !p.Is(wire.Elastic), wire.Airtime(headerRoom+len(p.Payload), link.Mbits)
+	e.Gate, e.Way, e.Cost = state.Gate(p.Priority), state.Way(), wire.Airtime(headerRoom+len(p.Payload), link.Mbits)
+	e.Bursty = !relayed && !p.Is(wire.Elastic) && !l.returning && p.Waited == 0 // TCP mends single losses, and needs them
 	var inDriver time.Duration
-	if p.Is(wire.Stream) && !p.Is(wire.Elastic) {
+	switch {
+	case p.Is(wire.Elastic) && relayed:
+		e.Target = relayTarget
+	case p.Is(wire.Elastic):
+		e.Target = sourceTarget
+	case p.Is(wire.Stream):
 		e.Paced, inDriver = !relayed, state.Backlog()
-		e.Expires = n.Now().Add(max(streamWait, time.Duration(streamFrames*e.Cost)*time.Microsecond) - p.Waited - inDriver)
+		e.Expires = n.Now().Add(max(streamWait, time.Duration(streamFrames*e.Cost)*time.Microsecond) + e.Way - p.Waited - inDriver)
 	}
 	// Acknowledgements that have gathered at their source stay together, so no relay need hold them.
 	if p.Is(wire.BareAck) && !relayed && tries == 0 && !state.Asked() {
@@ -102,10 +114,29 @@ func (p *port) sendPacket(e *queue.Item) {
 		l.discard(e, drop.LinkFailed)
 		return
 	}
-	if p.Medium != status.Cable && link.ARQ.DueForTiming(len(e.Packet.Payload)) {
+	if p.Medium != status.Cable && link.ARQ.DueForTiming(e.Size()) {
 		p.sendEmpty(link, link.ARQ.Lead(e.Priority))
 	}
-	p.sendBundle(link, e)
+	if len(e.Frame) == 0 {
+		p.sendBundle(link, e)
+		return
+	}
+	seg := link.ARQ.Send(e, link.Quality >= neighbor.Excellent, &l.scratch)
+	p.address(link.Addr, e.Priority, e.Class)
+	l.bundle = appendSegment(append(l.bundle[:0], e.Frame...), &seg)
+	p.send(l.bundle, link.ARQ.Limit(len(l.bundle)))
+}
+
+// probe times the radio for a node that sends only broadcasts, whose budgets rest on its rate.
+func (p *port) probe() {
+	if p.layer.mode == nil {
+		return
+	}
+	if link := p.layer.neighbors.DueForProbe(&p.Port); link != nil {
+		state := p.layer.hopOf(link)
+		p.sendEmpty(link, state.Lead(wire.Control))
+		p.sendEmpty(link, state.Probe(wire.Control))
+	}
 }
 
 // sendAcks sends what a link cannot wait with, and lets a waiting packet ride along.
@@ -160,7 +191,7 @@ func (l *Layer) leave(e *queue.Item, link *neighbor.Link) {
 	p, h := &e.Packet, e.Hop
 	own := p.Payload
 	if e.Expires != 0 {
-		p.Waited += l.node.Since(e.Since) + link.ARQ.Backlog()
+		p.Waited += e.Waited + link.ARQ.Backlog()
 	}
 	h.Medium, h.Rate = link.Port.Medium, wire.RateOf(link.Mbits)
 	if l.node.Sending(p, h); len(p.Payload) > 0 && (len(own) == 0 || &p.Payload[0] != &own[0]) {
@@ -208,7 +239,11 @@ func (l *Layer) receiveSegment(a *arrival, body []byte) error {
 }
 
 func (l *Layer) giveBack(e *queue.Item) {
-	l.mode.Lost(&e.Packet, e.Hop, e.Tries)
+	if len(e.Frame) == 0 { // a flood has its own repairs
+		l.returning = true
+		l.mode.Lost(&e.Packet, e.Hop, e.Tries)
+		l.returning = false
+	}
 	l.release(e)
 }
 

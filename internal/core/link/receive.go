@@ -6,6 +6,7 @@ import (
 	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/drop"
+	"terminode/internal/status"
 	"terminode/internal/wire"
 )
 
@@ -41,7 +42,8 @@ func (l *Layer) Receive(in *Inbound) Verdict {
 		return Unreadable
 	}
 	p.arrived, p.fresh = n.Now().Add(-in.Age), false
-	switch readable := p.seal.Open(in.From, in.To, in.Bytes); {
+	readable := p.seal.Open(in.From, in.To, in.Bytes)
+	switch {
 	case readable && p.fresh:
 		return Fresh
 	case readable:
@@ -94,6 +96,9 @@ func (p *port) Accept(from, to wire.Addr, plain []byte) {
 	a.link, added = l.neighbors.Meet(&p.Port, a.addr, a.from)
 	if added {
 		n.Met.Emit(a.from)
+	}
+	if p.Medium == status.Tunnel && l.mode != nil && a.link != nil {
+		l.hopOf(a.link).Sound()
 	}
 	if err := l.dispatch(&a, messages); err != nil {
 		n.Count(node.ReasonOf(err))

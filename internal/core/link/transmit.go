@@ -94,15 +94,30 @@ func (p *port) submit(to wire.Addr, f wire.Frame, env envelope) bool {
 	if !p.Up {
 		return false
 	}
-	if p.queue.Len() == 0 && l.driver.Ready(p.Index) {
+	switch {
+	case p.Medium == status.Tunnel && env.class == status.Data && l.mode != nil:
+		// A tunnel's socket takes everything, and the modem behind it then holds seconds. Only a peer's window can stop that.
+		for link := range l.neighbors.LinksOn(&p.Port) {
+			if to == link.Addr || to == wire.BroadcastAddr {
+				p.enqueue(link.Addr, f, env, l.hopOf(link).Gate(env.priority))
+			}
+		}
+	case p.queue.Len() == 0 && l.driver.Ready(p.Index):
 		p.sendFrame(to, f, env)
-		return true
+	default:
+		p.enqueue(to, f, env, nil)
 	}
+	return true
+}
+
+func (p *port) enqueue(to wire.Addr, f wire.Frame, env envelope, gate *queue.Gate) {
+	l := p.layer
 	e := l.hold(p, queue.Key{To: to, Priority: env.priority, Hash: env.flow})
 	if e == nil {
 		l.refuse(env.packet, drop.QueueFull)
-		return true
+		return
 	}
+	e.Gate, e.Bursty = gate, env.priority != wire.Control
 	e.Class, e.Frame, e.Limit, e.Cost = env.class, append(e.Frame, f...), env.limit, p.airtime(to, len(f))
 	if env.packet != nil {
 		e.HasPacket = true
@@ -110,7 +125,6 @@ func (p *port) submit(to wire.Addr, f wire.Frame, env envelope) bool {
 	}
 	p.queue.Push(e)
 	p.timer.Within(0)
-	return true
 }
 
 // Resume sends what has waited for a port's driver.
@@ -134,7 +148,7 @@ func (p *port) pump() {
 				p.timer.By(next)
 			}
 			return
-		case len(e.Frame) == 0:
+		case e.Gate != nil:
 			p.sendPacket(e)
 		default:
 			p.sendFrame(e.To, e.Frame, envelope{class: e.Class, priority: e.Priority, limit: e.Limit, packet: e.Carried()})
@@ -144,6 +158,9 @@ func (p *port) pump() {
 }
 
 func (p *port) sendFrame(to wire.Addr, f wire.Frame, env envelope) {
+	if env.class == status.Data && to == wire.BroadcastAddr {
+		p.probe()
+	}
 	out := p.address(to, env.priority, env.class)
 	if env.packet != nil {
 		out.Packets = append(out.Packets, env.packet)

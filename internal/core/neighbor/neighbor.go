@@ -28,6 +28,7 @@ type Port struct {
 	links  map[wire.Addr]*Link
 	listed wire.Tag // where the next HELLO starts in a crowd
 	curve  curve
+	probed clock.Time
 }
 
 // Link returns the link to an address, or nil.
@@ -35,8 +36,11 @@ func (p *Port) Link(addr wire.Addr) *Link { return p.links[addr] }
 
 // BroadcastMbits returns the bit rate of the port's broadcasts.
 func (p *Port) BroadcastMbits() float64 {
-	if p.Medium == status.Cable {
+	switch {
+	case p.Medium == status.Cable:
 		return CableMbits
+	case p.Medium == status.Radio && p.curve.slow():
+		return p.curve.fastest
 	}
 	return slowest // the daemon sets that rate where it can
 }

@@ -2,6 +2,7 @@ package neighbor
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"slices"
 	"time"
@@ -19,7 +20,8 @@ const (
 	mostMbits        = 400 // of any other link: beyond that timings say nothing, and a cable is still better
 	tunnelMbits      = 8
 	slowest, fastest = 6, 54 // of 802.11a and g
-	blindMbits       = 24    // a radio link of unknown length: enough to be tried in place of a slow one
+	slowRadio        = 0.75 * slowest
+	blindMbits       = 24 // a radio link of unknown length: enough to be tried in place of a slow one
 
 	maxTimings = 16
 	// A few timings prove a link fast. It takes more to prove it slow, since rate control starts low.
@@ -104,6 +106,38 @@ func (t *Table) Timed(l *Link, r wire.Rate) {
 	t.assess(l.Node)
 }
 
+// LinksOn yields the links of a port.
+func (t *Table) LinksOn(p *Port) iter.Seq[*Link] {
+	return func(yield func(*Link) bool) {
+		for _, nb := range t.nodes {
+			for _, l := range nb.Links {
+				if l.Port == p && !yield(l) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// DueForProbe returns the link on which to time a radio now, or nil. One that has shown
+// OFDM's rates needs no more of that. One that seems slow may only have been busy.
+func (t *Table) DueForProbe(p *Port) (best *Link) {
+	every := time.Second
+	if p.curve.slow() {
+		every = timingsLast
+	}
+	if p.Medium != status.Radio || p.curve.fastest >= slowRadio || t.node.Since(p.probed) < every {
+		return nil
+	}
+	for l := range t.LinksOn(p) {
+		if l.Quality >= Fair && (best == nil || l.Quality > best.Quality) {
+			best = l
+		}
+	}
+	p.probed = t.node.Now()
+	return best
+}
+
 // Hint takes the rate that the driver says a link has.
 func (t *Table) Hint(l *Link, mbits float64) {
 	l.hint, l.hinted = min(mbits, mostMbits), t.node.Now()
@@ -124,7 +158,7 @@ func (c *curve) note(mbits float64) {
 }
 
 // slow reports whether the radio has one low rate for all links: it has yet to show even OFDM's lowest.
-func (c *curve) slow() bool { return c.frames == fewTimings && c.fastest < 0.75*slowest }
+func (c *curve) slow() bool { return c.frames == fewTimings && c.fastest < slowRadio }
 
 const (
 	curveSteps  = 48

@@ -18,15 +18,16 @@ type codel struct {
 
 // drop judges the packet that leaves now. Slow says that it waited longer than
 // the target. While that lasts, drops come ever faster.
-func (c *codel) drop(now clock.Time, slow bool) bool {
+func (c *codel) drop(now clock.Time, way time.Duration, slow bool) bool {
+	interval := max(codelInterval, way)
 	switch {
 	case !slow:
 		*c = codel{}
 	case c.nextDrop == 0:
-		c.nextDrop = now.Add(codelInterval)
+		c.nextDrop = now.Add(interval)
 	case now >= c.nextDrop:
 		c.drops++
-		c.nextDrop = now.Add(time.Duration(float64(codelInterval) / math.Sqrt(float64(c.drops))))
+		c.nextDrop = now.Add(time.Duration(float64(interval) / math.Sqrt(float64(c.drops))))
 		return true
 	}
 	return false

@@ -1,6 +1,8 @@
 package queue
 
 import (
+	"time"
+
 	"terminode/internal/base/clock"
 	"terminode/internal/core/node"
 	"terminode/internal/status"
@@ -12,8 +14,12 @@ type Item struct {
 	Key
 	Gate *Gate   // if set, the item waits while it is shut
 	Cost float64 // microseconds of air
-	// Patient items may wait longer before their flow starts to lose some.
-	Patient bool
+	// Way is the link's round trip when it is idle. A window opens no faster, so that long a wait is no overload.
+	Way time.Duration
+	// Bursty says that items which come together were sent together, and not gathered by a radio or a wait.
+	Bursty bool
+	// Target is the wait beyond which a flow that slows down when it loses packets is told to. It is zero for others.
+	Target  time.Duration
 	Paced   bool       // the item is at its source, and its flow does not slow down by itself
 	Expires clock.Time // if not zero, when the item must have done all its waiting, here and beyond
 	// Before NotBefore the item only fills a frame that leaves anyway.
@@ -21,6 +27,8 @@ type Item struct {
 	Tries     int // an item that has been tried before goes ahead of its flow
 	// Since is when the item joined the queue, or once it has left, when it left.
 	Since clock.Time
+	// Waited is, once the item has left, as much of its time in the queue as counts against its deadline.
+	Waited time.Duration
 
 	Cargo
 	next *Item
@@ -58,6 +66,14 @@ func (c *Cargo) Carried() *wire.Packet {
 		return nil
 	}
 	return &c.Packet
+}
+
+// Size returns the bytes of the frame, or else of the packet's payload.
+func (c *Cargo) Size() int {
+	if len(c.Frame) > 0 {
+		return len(c.Frame)
+	}
+	return len(c.Packet.Payload)
 }
 
 // Reset empties e but keeps its memory.

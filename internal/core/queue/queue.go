@@ -10,21 +10,8 @@ import (
 	"terminode/internal/wire"
 )
 
-const (
-	// quantum is a flow's turn, in microseconds of air.
-	quantum = 500
-
-	// A flow starts to lose packets when they wait longer than the target. The strict one tells TCP to slow down.
-	// A relay is patient and pauses the flow instead, so that the loss falls where no air was spent.
-	strictTarget  = 15 * time.Millisecond
-	patientTarget = 100 * time.Millisecond
-	// A backlog of no more than shortBacklog packets is a busy channel, not a greedy flow.
-	shortBacklog = 4
-	// A flow that ignores its losses keeps only what is younger than greedyWait, if it has more than a burst.
-	greedyWait = 150 * time.Millisecond
-	burst      = 8
-	maxWait    = time.Second
-)
+// quantum is a flow's turn, in microseconds of air.
+const quantum = 500
 
 // order lists the priorities, the most urgent first, with the quanta that each
 // may send in a round. So none starves the rest, however much it has.
@@ -52,6 +39,7 @@ type flow struct {
 	List
 	key     Key
 	deficit float64
+	burst   burst
 	codel   codel
 	pace    pace
 	paused  clock.Time // until when
@@ -114,7 +102,7 @@ func (q *Queue) Ahead(key Key, inDriver, beyond time.Duration) {
 // Prospect returns how long the item just pushed is likely to wait, here and from the neighbour on.
 func (q *Queue) Prospect(key Key) time.Duration {
 	f := q.flows[key]
-	return q.clock.Since(f.head.Since) + f.way.at(q.clock.Now()).beyond
+	return f.burst.waited(f.head, q.clock.Now()) + f.way.at(q.clock.Now()).beyond
 }
 
 // Pop returns the item whose turn it is, or nil if none may go.
@@ -185,36 +173,11 @@ func (f *flow) waits(now clock.Time) bool {
 	return f.head.NotBefore > now || f.head.Gate != nil && f.head.Gate.Shut
 }
 
-// trim drops what has waited too long at the head of a flow.
-func (q *Queue) trim(f *flow) {
-	for f.head != nil && f.isLate(q.clock.Now()) {
-		q.len--
-		q.drop(f.Pop())
-	}
-}
-
-func (f *flow) isLate(now clock.Time) bool {
-	waited, target := now.Sub(f.head.Since), strictTarget
-	if f.head.Patient {
-		target = patientTarget
-	}
-	switch {
-	case waited > maxWait || f.head.Expires != 0 && max(now, f.way.told.Add(f.way.beyond)) > f.head.Expires:
-		return true
-	case f.key.Priority == wire.Control || f.head.Tries > 0:
-		return false
-	case f.len > shortBacklog && f.pace.overruns(f.len, waited):
-		return true
-	case f.head.Expires != 0 && !f.head.Paced && f.head.Gate != nil && f.head.Gate.Shut: // the next hop may be dead, and is soon replaced
-		return false
-	}
-	return waited > greedyWait && f.len > burst || f.codel.drop(now, waited >= target && f.len > shortBacklog)
-}
-
 func (q *Queue) take(f *flow) *Item {
 	e := f.Pop()
 	q.len--
 	f.deficit -= e.Cost
+	f.burst.sent(e, q.clock.Now())
 	f.pace.sent(e, q.clock.Now(), f.way.at(q.clock.Now()))
 	q.classes[e.Priority].deficit -= e.Cost
 	return e
@@ -228,7 +191,7 @@ func (q *Queue) Fill(p wire.Priority, gate *Gate, room int) *Item {
 	c := &q.classes[p]
 	for _, turns := range [...][]*flow{c.fresh, c.old} {
 		for _, f := range turns {
-			if f.head != nil && f.head.Gate == gate && len(f.head.Packet.Payload) <= room && f.due() <= q.clock.Now() {
+			if f.head != nil && f.head.Gate == gate && len(f.head.Frame) == 0 && len(f.head.Packet.Payload) <= room && f.due() <= q.clock.Now() {
 				f.head.Cost = min(f.head.Cost, f.head.Cost*float64(len(f.head.Packet.Payload))/fillShare)
 				return q.take(f)
 			}

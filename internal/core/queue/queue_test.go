@@ -167,7 +167,7 @@ func (r *rig) sendFor(d time.Duration, b *bottleneck, paced bool) float64 {
 		if b.backlog = max(0, min(b.backlog-b.rate/1000, b.rate)); ms%50 == 0 {
 			r.Ahead(queue.Key{}, 0, b.wait())
 		}
-		for r.Push(&queue.Item{Cost: 300, Patient: true, Paced: paced}); r.Pop() != nil; {
+		for r.Push(&queue.Item{Cost: 300, Expires: r.Now().Add(time.Second), Paced: paced}); r.Pop() != nil; {
 			sent, b.backlog = sent+1, b.backlog+1
 		}
 	}
@@ -200,5 +200,51 @@ func TestADelayThatOthersCauseSlowsAStreamButDoesNotStarveIt(t *testing.T) {
 func TestARelayDoesNotSpaceAStream(t *testing.T) {
 	if sent := newRig().sendFor(10*time.Second, &bottleneck{rate: 150}, false); sent != 1000 {
 		t.Errorf("%v a second leave", sent)
+	}
+}
+
+func (r *rig) addBurst(count int) {
+	for range count {
+		r.Push(&queue.Item{Cost: 4000, Bursty: true})
+	}
+}
+
+func (r *rig) sendOne() (sent bool) {
+	defer func() { r.Set(r.Now().Add(turn)) }()
+	return r.Pop() != nil
+}
+
+func TestABurstAndWhatFollowsItAreNotTakenForOverload(t *testing.T) {
+	r := newRig()
+	r.addBurst(100)
+	for i := 0; r.sendOne(); i++ {
+		if i%5 == 4 {
+			r.addBurst(1)
+		}
+	}
+	if r.dropped[0] > 0 {
+		t.Errorf("%d were dropped, though the queue drained in %v", r.dropped[0], r.Since(0))
+	}
+}
+
+func TestUnderOverloadBurstsGoWholeOrNotAtAll(t *testing.T) {
+	const size = 20
+	r := newRig()
+	sent := map[clock.Time]int{}
+	for i := range 2000 {
+		if i%(size/2) == 0 {
+			r.addBurst(size)
+		}
+		sent[r.Pop().Since]++
+		r.Set(r.Now().Add(turn))
+	}
+	partial := 0
+	for _, count := range sent {
+		if count != size {
+			partial++
+		}
+	}
+	if partial > 1 || r.dropped[0] == 0 { // the last may be under way
+		t.Errorf("%d of %d bursts left in part, and %d packets were dropped", partial, len(sent), r.dropped[0])
 	}
 }

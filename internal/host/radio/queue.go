@@ -93,6 +93,7 @@ func (q *queue) Add(to wire.Addr, priority wire.Priority, frame []byte) drop.Rea
 func (q *queue) Flush(now clock.Time, drops *[drop.Count]uint64) {
 	for q.len > 0 {
 		// The socket never blocks, so the Go scheduler need not hear of the call.
+		starved := q.blocked && q.isEmptied()
 		sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG,
 			uintptr(q.fd), uintptr(unsafe.Pointer(&q.messages[q.first])), uintptr(q.startRun()), 0, 0, 0)
 		switch errno {
@@ -108,12 +109,18 @@ func (q *queue) Flush(now clock.Time, drops *[drop.Count]uint64) {
 			drops[refusal(errno)]++
 			sent = 1
 		}
-		if q.buffer.adapt(now, q.blocked) {
+		if q.buffer.adapt(now, q.blocked, starved) {
 			_ = unix.SetsockoptInt(q.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, q.buffer.request())
 		}
 		q.first, q.len, q.blocked = (q.first+int(sent))%queueSlots, q.len-int(sent), false
 	}
 	q.first = 0
+}
+
+// isEmptied reports whether the kernel and the driver are done with all of the socket's frames.
+func (q *queue) isEmptied() bool {
+	held, err := unix.IoctlGetInt(q.fd, unix.SIOCOUTQ)
+	return err == nil && held == 0
 }
 
 // startRun gives the socket the first frame's priority, and returns how many frames in a row have it.

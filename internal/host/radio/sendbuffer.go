@@ -23,9 +23,9 @@ const (
 // A sendBuffer sizes what the kernel and the driver may hold to a few milliseconds
 // of the link, whatever its rate. The rest waits where flows can be told apart.
 type sendBuffer struct {
-	extra           int        // frames beyond leastFrames
-	filled, changed clock.Time // when it last did
-	tight           bool       // it has filled within calm
+	extra                    int        // frames beyond leastFrames
+	filled, starved, changed clock.Time // when it last did
+	tight                    bool       // it has filled within calm
 }
 
 // request returns the value for SO_SNDBUF, which the kernel doubles.
@@ -40,13 +40,19 @@ func (b *sendBuffer) batch() int {
 }
 
 // adapt follows a send, which may be the first since the buffer was full. It reports whether the size has changed.
-func (b *sendBuffer) adapt(now clock.Time, wasFull bool) bool {
+// A radio that waits for the channel and then sends an aggregate is not slow, however long it waits. It shows by
+// having starved: it took all that there was, where a slow link wakes the socket with half still to go.
+func (b *sendBuffer) adapt(now clock.Time, wasFull, starved bool) bool {
 	was, waited := b.extra, now.Sub(b.filled)
-	switch b.tight = wasFull || b.filled != 0 && waited < calm; {
-	case wasFull && waited < quickDrain:
+	b.tight = wasFull || b.filled != 0 && waited < calm
+	switch {
+	case starved || wasFull && waited < quickDrain:
 		b.extra = min(b.extra+1+b.extra/4, mostFrames-leastFrames)
-	case wasFull && waited > slowDrain, !b.tight && now.Sub(b.changed) > calm:
+	case wasFull && waited > slowDrain && now.Sub(b.starved) > calm, !b.tight && now.Sub(b.changed) > calm:
 		b.extra = b.extra * 3 / 4
+	}
+	if starved {
+		b.starved = now
 	}
 	if b.extra != was {
 		b.changed = now

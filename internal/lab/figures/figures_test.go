@@ -63,7 +63,7 @@ func TestFiguresOfAWorkedExample(t *testing.T) {
 		scenario.Duplicates: 1, scenario.Reordered: 1,
 		scenario.DelayMean: 390, scenario.DelayP50: 20, scenario.DelayP99: 1500, scenario.LongestPause: 3020,
 		scenario.AirBytes: 100, scenario.Frames: 0.5, scenario.Airtime: 200, scenario.IdleBytes: 4, scenario.IdleAirtime: 8, scenario.RoutingLoad: 2.5,
-		scenario.Hops: 2.5, scenario.Stretch: 4.0 / 3, scenario.Shortest: 200.0 / 3, scenario.ControlAirtime: 10 * 200.0 / (3 * 10),
+		scenario.Hops: 2.5, scenario.Stretch: 4.0 / 3, scenario.Shortest: 200.0 / 3, scenario.ControlAirtime: 10 * 168.0 / (3 * 10),
 	}
 	if diff := cmp.Diff(want, r.Values); diff != "" {
 		t.Error(diff)

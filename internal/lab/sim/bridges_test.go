@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -72,10 +73,18 @@ func TestAGroupWithTwoFarListenersCostsNoMoreThanUnicasts(t *testing.T) {
 	t.Parallel()
 	const mesh = "warmup = \"20s\"\nduration = \"15s\"\n[radio]\nrate = 54\n[[nodes]]\ncount = 16\nmovement = \"grid\"\nspacing = 170\n"
 	const flow = "[[traffic]]\nfrom = \"n1\"\nsize = 30000\nrate = 5\n"
-	group := run(t, worldtest.Load(t, mesh+flow+"group = \"239.255.0.1\"\nlisteners = [\"n12\", \"n16\"]\n"))
+	var frames []uint64
+	for _, seed := range []string{"seed=1", "seed=2", "seed=3"} {
+		group := run(t, worldtest.Load(t, mesh+flow+"group = \"239.255.0.1\"\nlisteners = [\"n12\", \"n16\"]\n", seed))
+		if whole := group.Values[scenario.WholeDelivery]; whole < 100 {
+			t.Errorf("with %s, %v%% arrive whole", seed, whole)
+		}
+		frames = append(frames, group.Frames["data"])
+	}
 	unicasts := run(t, worldtest.Load(t, mesh+flow+"to = \"n12\"\n"+flow+"to = \"n16\"\n"))
-	frames, fair := group.Frames["data"], unicasts.Frames["data"]
-	if whole := group.Values[scenario.WholeDelivery]; whole < 98 || float64(frames) > 1.1*float64(fair) {
-		t.Errorf("%v%% arrive whole in %d frames, where unicasts take %d", whole, frames, fair)
+	// The median, since now and then a stream of either kind settles on a way with one hop more.
+	slices.Sort(frames)
+	if fair := unicasts.Frames["data"]; float64(frames[1]) > 1.1*float64(fair) {
+		t.Errorf("the group takes %d frames, where unicasts take %d", frames, fair)
 	}
 }

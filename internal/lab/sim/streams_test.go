@@ -27,8 +27,10 @@ func TestTCPDoesNotStarveAVideoStream(t *testing.T) {
 }
 
 func TestTwiceTheCapacityCostsLittleGoodputAndNoDelay(t *testing.T) {
-	full := run(t, worldtest.Load(t, videoOnAChain, "traffic.rate=260")).Values
-	twice := run(t, worldtest.Load(t, videoOnAChain, "traffic.rate=520")).Values
+	// One datagram goes ahead, so that the wait for the first search is no part of the delay.
+	const text = videoOnAChain + "start = '1s'\n[[traffic]]\nfrom = 'n1'\nto = 'n7'\ndatagrams = 1"
+	full := run(t, worldtest.Load(t, text, "traffic.rate=260")).Values
+	twice := run(t, worldtest.Load(t, text, "traffic.rate=520")).Values
 	if twice[scenario.Arrived] < 0.9*full[scenario.Arrived] || twice[scenario.Delivery] > 60 || twice[scenario.DelayP99] > 500 {
 		t.Errorf("%v datagrams arrive at the capacity; at twice that: %v", full[scenario.Arrived], twice)
 	}

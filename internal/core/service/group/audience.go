@@ -18,7 +18,8 @@ import (
 const (
 	maxAudiences = 16
 	maxListeners = 8
-	// The answers to the first query are awaited for firstAnswers, since packets are dropped meanwhile.
+	maxHeld      = 128
+	// The answers to the first query are awaited for firstAnswers. Up to maxHeld packets wait too, or their floods would drown them.
 	// Those to a later count get queryGap, so that the quickest are not taken for all.
 	firstAnswers = 150 * time.Millisecond
 	// A source that sends unicasts asks each queryGap, so that a new listener need not wait long.
@@ -42,6 +43,8 @@ type audience struct {
 	counted   clock.Time // from when the answers are taken to be all
 	asked     clock.Time // when the last query left
 	turn      *broadcast.Turn
+	holding   *clock.Timer // pending during the first count
+	held      [][]byte
 	air       table.Meter // seconds that the flow would take as floods
 }
 
@@ -58,12 +61,12 @@ func (s *Service) startAudiences() {
 }
 
 // fewListeners returns the nodes to send a packet to one by one, or none if it is to be flooded.
-func (s *Service) fewListeners(fl flow, f *wire.Flood) []listener {
+func (s *Service) fewListeners(fl flow, f *wire.Flood, packet []byte) []listener {
 	n := s.node
 	if !fl.group.IsMulticast() || f.Region.Bounded() || f.TTL == 1 || !n.Uses(node.GroupRelays) {
 		return nil
 	}
-	a := s.audienceOf(fl)
+	a := s.audienceOf(fl, packet)
 	if a == nil {
 		return nil
 	}
@@ -75,7 +78,7 @@ func (s *Service) fewListeners(fl flow, f *wire.Flood) []listener {
 	if few {
 		gap = queryGap
 	}
-	if a.queries == 0 || n.Since(a.asked) >= gap {
+	if a.queries == 0 || n.Since(a.asked) >= min(gap, firstAnswers<<min(a.queries-1, 8)) { // the flow's own floods may drown the first
 		a.turn.Ask(broadcast.Awaited)
 	}
 	if !few || n.Now() < a.counted {
@@ -85,18 +88,39 @@ func (s *Service) fewListeners(fl flow, f *wire.Flood) []listener {
 }
 
 // audienceOf returns the audience of a flow's group, or nil if that has not been heavy lately.
-func (s *Service) audienceOf(fl flow) *audience {
+func (s *Service) audienceOf(fl flow, packet []byte) *audience {
 	if slot := s.audiences.Get(fl.group); slot != nil {
 		return *slot
 	}
-	if !s.share.strained(fl) {
+	if !s.share.strained(fl, packet) {
 		return nil
 	}
 	a := &audience{air: table.Meter{Memory: loadWindow}}
 	a.turn = s.Floods.NewTurn(func() { s.ask(fl.group, a) })
+	a.holding = s.node.NewTimer(func() {
+		for _, packet := range a.held {
+			s.send(fl.group, packet)
+		}
+		a.held = nil
+	})
+	a.holding.After(firstAnswers)
 	slot, _ := s.audiences.Touch(fl.group)
 	*slot = a
 	return a
+}
+
+// hold keeps a packet until the first count of its group's listeners is in, and reports whether it did.
+func (s *Service) hold(fl flow, packet []byte) bool {
+	slot := s.audiences.Get(fl.group)
+	if slot == nil || fl.voice() {
+		return false
+	}
+	a := *slot
+	if !a.holding.Pending() || len(a.held) == maxHeld {
+		return false
+	}
+	a.held = append(a.held, slices.Clone(packet))
+	return true
 }
 
 // few reports whether unicasts would take no more hops than those to two listeners as far away as the furthest.
@@ -110,8 +134,11 @@ func (a *audience) few() bool {
 
 func (s *Service) ask(group netip.Addr, a *audience) {
 	n := s.node
-	if a.queries == 0 {
+	if len(a.listeners) == 0 {
 		a.counted = n.Now().Add(firstAnswers)
+		if a.queries == 0 {
+			a.holding.At(a.counted)
+		}
 	} else if !a.few() { // what was said long ago counts for nothing
 		a.listeners, a.crowded, a.counted = nil, false, n.Now().Add(queryGap)
 	}

@@ -82,11 +82,16 @@ func (s *Service) Send(group netip.Addr, packet []byte) {
 		n.Count(drop.Blocked)
 		return
 	}
+	s.send(group, packet)
+}
+
+func (s *Service) send(group netip.Addr, packet []byte) {
+	n := s.node
 	fl := flow{n.ID(), group, ip.Priority(packet)}
 	s.payload = contextOf(fl).Compress(wire.AppendAddr(s.payload[:0], group), packet)
 	f := wire.Flood{Topic: wire.TopicGroup, Priority: fl.priority, Payload: s.payload}
 	far := s.scope(&f, s.settings.ScopeOf(group))
-	listeners := s.fewListeners(fl, &f)
+	listeners := s.fewListeners(fl, &f, packet)
 	if len(listeners) > 0 {
 		n.Counters.Groups.Originated++
 		f.TTL = 1
@@ -94,6 +99,9 @@ func (s *Service) Send(group netip.Addr, packet []byte) {
 		for _, l := range listeners {
 			s.carry(&f, wire.Query{Addr: l.id.IPv6()}, s.Ends.Traits(l.id, len(packet)))
 		}
+		return
+	}
+	if s.hold(fl, packet) {
 		return
 	}
 	if n.Uses(node.GroupRelays) {

@@ -327,7 +327,7 @@ func TestADatagramsFragmentsGoAllOrNone(t *testing.T) {
 	m := settled(meshtest.Chain(3), nil)
 	for id := range datagrams {
 		for part := range parts {
-			p := meshtest.Datagram(m.Nodes[0].IPv4, team, 1, 1396)
+			p := meshtest.Datagram(m.Nodes[0].IPv4, netip.MustParseAddr("255.255.255.255"), 1, 1396) // which is always flooded
 			binary.BigEndian.PutUint32(p[4:], uint32(id<<16|part*1376/8))
 			m.Nodes[0].Post(p)
 		}

@@ -123,7 +123,8 @@ func (s *share) debtor(f flow) *debtor {
 	s.settle()
 	i := slices.IndexFunc(s.debtors, func(d debtor) bool { return d.origin == f.origin && d.voice == f.voice() })
 	if i < 0 {
-		if i = len(s.debtors); i == maxDebtors {
+		i = len(s.debtors)
+		if i == maxDebtors {
 			return nil
 		}
 		s.debtors = append(s.debtors, debtor{origin: f.origin, voice: f.voice()})
@@ -145,7 +146,11 @@ func (s *share) charge(f flow, airtime time.Duration) {
 func (s *share) quick(f flow) bool { return s.usage(f).cadence.Next(s.node.Now()) }
 
 // strained reports whether a flow of this node's own is heavy, or has used much of its burst.
-func (s *share) strained(f flow) bool {
+// A datagram in fragments shows that early, since more of it is on its way.
+func (s *share) strained(f flow, packet []byte) bool {
+	if _, later := ip.Fragment(packet); later && !s.owesUnder(f, minBurst/3) {
+		return true
+	}
 	u := s.flows.Get(f)
 	return u != nil && u.air.Sum(s.node.Now()) > burst.Seconds()/4 && (s.heavy(f) || !s.owesUnder(f, s.limit()/4))
 }

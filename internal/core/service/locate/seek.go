@@ -19,6 +19,8 @@ const (
 	maxNames    = 128
 	nameLimit   = 5 * time.Second
 	maxCircles  = 64
+	// Of its wait for a search, maxCharged counts against a stream's deadline. With more, a slow search would save nothing.
+	maxCharged = 100 * time.Millisecond
 	// maxWaiting is shared by all searches, and maxWaitingEach is one's share of it.
 	// Packets for absent nodes wait only while half of it is free.
 	maxWaiting     = 1024
@@ -335,6 +337,7 @@ func (s *Service) finish(peer *Peer, queries []wire.Query) {
 		peer.overheard, peer.nextSearch = false, s.node.Now().Add(s.stretch(searchGap))
 		s.node.NewTimer(func() {
 			for _, p := range x.packets {
+				p.Waited = min(s.node.Since(p.since), maxCharged)
 				s.forward(p.Packet, peer)
 			}
 			for _, done := range x.callbacks {
