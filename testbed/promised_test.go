@@ -12,8 +12,6 @@ import (
 )
 
 // Others' tests are written against these names and types, so this file must go on compiling.
-//
-//nolint:revive // the types are what is checked
 var (
 	_ float64                                          = new(Fault).UnicastLoss
 	_ float64                                          = new(Fault).BroadcastLoss
