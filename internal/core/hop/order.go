@@ -12,7 +12,7 @@ import (
 // As in RACK (RFC 8985), a link that has shown reordering gives each gap twice as long as that took.
 // Only the ack waits: packets go on as they come.
 const (
-	maxReordering = 100 * time.Millisecond
+	maxReordering = minTimeout * 3 / 4 // or the sender would give up first
 	// A number further off than maxOvertaken is of a neighbour that has started anew.
 	maxOvertaken = 256
 )
@@ -37,8 +37,10 @@ func (l *ARQ) order(ln *lane, a arrival) {
 			l.reordering = min(max(l.reordering, 2*late+time.Millisecond), maxReordering)
 		}
 	default:
-		i, _ := slices.BinarySearchFunc(ln.early, a, func(e, a arrival) int { return e.number.Since(a.number) })
-		ln.early = slices.Insert(ln.early, i, a)
+		i, repeated := slices.BinarySearchFunc(ln.early, a, func(e, a arrival) int { return e.number.Since(a.number) })
+		if !repeated {
+			ln.early = slices.Insert(ln.early, i, a)
+		}
 		l.closeGapsOf(ln)
 	}
 }

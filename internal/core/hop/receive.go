@@ -33,7 +33,7 @@ type receiver struct {
 
 type incoming struct {
 	ack wire.Ack
-	// earlier is a run that a gap ended before it was confirmed.
+	// earlier is a run that a gap ended before it was confirmed, or one whose last packet asks for a pause.
 	earlier     wire.Ack
 	owed        int // segments
 	owesEarlier bool
@@ -93,11 +93,12 @@ func (in *incoming) time(a Arrival) {
 // record adds a segment to what the next ack confirms. One that does not follow the last shows a loss.
 func (l *ARQ) record(ln *lane, a arrival) {
 	in := &ln.incoming
-	if !a.known || in.lastAt != 0 && a.number != in.ack.Last.Next() {
-		if in.owed > 0 && !in.owesEarlier {
-			in.earlier, in.owesEarlier = in.ack, true
-			in.ack.Pause = 0
-		}
+	gap := !a.known || in.lastAt != 0 && a.number != in.ack.Last.Next()
+	if (gap || in.ack.Pause > 0) && in.owed > 0 && !in.owesEarlier {
+		in.earlier, in.owesEarlier = in.ack, true
+		in.ack.Pause, in.ack.Rate = 0, 0
+	}
+	if gap {
 		in.ack.Run, a.hold = 0, 0
 	}
 	if a.known { // otherwise a run of none has it sent again, in full
@@ -158,7 +159,7 @@ func (l *ARQ) Backlogged(p wire.Priority, wait time.Duration) {
 func (l *ARQ) Foresee(p wire.Priority, ahead time.Duration) { l.lane(p).ack.Ahead = ahead }
 
 func (l *ARQ) acksDue() {
-	l.acksUrgent = true
+	l.acksUrgent = l.Owes() > 0
 	l.owner.Wake()
 }
 

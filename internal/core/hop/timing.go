@@ -73,6 +73,9 @@ type Channel struct {
 // NewChannel returns a channel of which nothing is known.
 func NewChannel(c *clock.Clock) *Channel { return &Channel{clock: c} }
 
+// Quick reports whether a confirmation has come sooner than a slow radio could have brought it.
+func (c *Channel) Quick() bool { return c.sampled != 0 && c.overhead < slowChannel }
+
 func (c *Channel) slow() bool { return c.rtt.samples == slowSamples && c.overhead >= slowChannel }
 
 func (c *Channel) known() bool { return c.sampled != 0 && c.clock.Since(c.sampled) < busyMemory }

@@ -239,11 +239,9 @@ func (l *Layer) receiveSegment(a *arrival, body []byte) error {
 }
 
 func (l *Layer) giveBack(e *queue.Item) {
-	if len(e.Frame) == 0 { // a flood has its own repairs
-		l.returning = true
-		l.mode.Lost(&e.Packet, e.Hop, e.Tries)
-		l.returning = false
-	}
+	l.returning = true
+	l.mode.Lost(&e.Packet, e.Hop, e.Tries)
+	l.returning = false
 	l.release(e)
 }
 
@@ -289,9 +287,13 @@ func (o *owner) Silent(calls int, lost queue.List) {
 
 func (o *owner) retry(lost queue.List) {
 	l := o.layer
-	l.node.Counters.Retransmitted += uint64(lost.Len())
 	l.mode.Unconfirmed(o.link.Node.ID)
 	for e := lost.Pop(); e != nil; e = lost.Pop() {
+		if len(e.Frame) > 0 { // a flood, which is for its receiver to ask for again
+			l.discard(e, drop.LinkFailed)
+			continue
+		}
+		l.node.Counters.Retransmitted++
 		e.Tries++
 		l.giveBack(e)
 	}

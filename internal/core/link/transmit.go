@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"terminode/internal/base/clock"
+	"terminode/internal/core/hop"
 	"terminode/internal/core/neighbor"
 	"terminode/internal/core/node"
 	"terminode/internal/core/queue"
@@ -94,30 +95,44 @@ func (p *port) submit(to wire.Addr, f wire.Frame, env envelope) bool {
 	if !p.Up {
 		return false
 	}
-	switch {
-	case p.Medium == status.Tunnel && env.class == status.Data && l.mode != nil:
-		// A tunnel's socket takes everything, and the modem behind it then holds seconds. Only a peer's window can stop that.
-		for link := range l.neighbors.LinksOn(&p.Port) {
-			if to == link.Addr || to == wire.BroadcastAddr {
-				p.enqueue(link.Addr, f, env, l.hopOf(link).Gate(env.priority))
-			}
-		}
-	case p.queue.Len() == 0 && l.driver.Ready(p.Index):
+	if p.Medium == status.Tunnel && env.priority != wire.Control && env.packet == nil && p.enqueueForPeers(to, f, env) {
+		return true
+	}
+	if p.queue.Len() == 0 && l.driver.Ready(p.Index) {
 		p.sendFrame(to, f, env)
-	default:
+	} else {
 		p.enqueue(to, f, env, nil)
 	}
 	return true
 }
 
-func (p *port) enqueue(to wire.Addr, f wire.Frame, env envelope, gate *queue.Gate) {
+// enqueueForPeers puts a flood or its digest behind each peer's window, and reports whether there was a peer.
+// A tunnel's socket takes everything, and the modem behind it would then hold seconds.
+func (p *port) enqueueForPeers(to wire.Addr, f wire.Frame, env envelope) (some bool) {
+	if p.layer.mode == nil {
+		return false
+	}
+	for link := range p.layer.neighbors.LinksOn(&p.Port) {
+		if to == link.Addr || to == wire.BroadcastAddr {
+			p.enqueue(link.Addr, f, env, p.layer.hopOf(link))
+			some = true
+		}
+	}
+	return some
+}
+
+// enqueue queues a copy of a frame, within a link's window if that is given.
+func (p *port) enqueue(to wire.Addr, f wire.Frame, env envelope, window *hop.ARQ) {
 	l := p.layer
 	e := l.hold(p, queue.Key{To: to, Priority: env.priority, Hash: env.flow})
 	if e == nil {
 		l.refuse(env.packet, drop.QueueFull)
 		return
 	}
-	e.Gate, e.Bursty = gate, env.priority != wire.Control
+	e.Bursty = env.priority != wire.Control
+	if window != nil {
+		e.Gate, e.Way = window.Gate(env.priority), window.Way()
+	}
 	e.Class, e.Frame, e.Limit, e.Cost = env.class, append(e.Frame, f...), env.limit, p.airtime(to, len(f))
 	if env.packet != nil {
 		e.HasPacket = true

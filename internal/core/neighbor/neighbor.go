@@ -34,12 +34,15 @@ type Port struct {
 // Link returns the link to an address, or nil.
 func (p *Port) Link(addr wire.Addr) *Link { return p.links[addr] }
 
+// slow reports whether the radio has one low rate. Timings alone could mislead, since on a fast one most are lost in aggregates.
+func (p *Port) slow() bool { return p.curve.slow() && !p.Channel.Quick() }
+
 // BroadcastMbits returns the bit rate of the port's broadcasts.
 func (p *Port) BroadcastMbits() float64 {
 	switch {
 	case p.Medium == status.Cable:
 		return CableMbits
-	case p.Medium == status.Radio && p.curve.slow():
+	case p.Medium == status.Radio && p.slow():
 		return p.curve.fastest
 	}
 	return slowest // the daemon sets that rate where it can

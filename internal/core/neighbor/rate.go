@@ -53,7 +53,7 @@ func (t *Table) rate(l *Link, distance float64) float64 {
 	switch {
 	case l.Port.Medium == status.Cable:
 		return CableMbits // it takes no air, however slow it is
-	case l.Port.curve.slow():
+	case l.Port.slow():
 		return l.Port.curve.fastest
 	case l.count >= enoughTimings:
 		return l.measured
@@ -106,12 +106,12 @@ func (t *Table) Timed(l *Link, r wire.Rate) {
 	t.assess(l.Node)
 }
 
-// LinksOn yields the links of a port.
+// LinksOn yields the links of a port that are alive.
 func (t *Table) LinksOn(p *Port) iter.Seq[*Link] {
 	return func(yield func(*Link) bool) {
 		for _, nb := range t.nodes {
 			for _, l := range nb.Links {
-				if l.Port == p && !yield(l) {
+				if p.Link(l.Addr) == l && l.Quality > 0 && !yield(l) {
 					return
 				}
 			}
@@ -126,7 +126,7 @@ func (t *Table) DueForProbe(p *Port) (best *Link) {
 	if p.curve.slow() {
 		every = timingsLast
 	}
-	if p.Medium != status.Radio || p.curve.fastest >= slowRadio || t.node.Since(p.probed) < every {
+	if p.Medium != status.Radio || p.curve.fastest >= slowRadio || p.Channel.Quick() || t.node.Since(p.probed) < every {
 		return nil
 	}
 	for l := range t.LinksOn(p) {

@@ -16,7 +16,7 @@ type Item struct {
 	Cost float64 // microseconds of air
 	// Way is the link's round trip when it is idle. A window opens no faster, so that long a wait is no overload.
 	Way time.Duration
-	// Bursty says that items which come together were sent together, and not gathered by a radio or a wait.
+	// Bursty says that the item belongs with those that come at the same moment.
 	Bursty bool
 	// Target is the wait beyond which a flow that slows down when it loses packets is told to. It is zero for others.
 	Target  time.Duration
@@ -47,7 +47,7 @@ type Gate struct{ Shut bool }
 // Cargo is the part of an Item that the queue only carries.
 type Cargo struct {
 	Class status.Class
-	Frame wire.Frame // empty for a packet that is to be confirmed
+	Frame wire.Frame // empty for a packet that leaves in a segment
 	Limit int        // of the parts that Frame is sent in
 
 	HasPacket bool

@@ -92,8 +92,8 @@ func (q *queue) Add(to wire.Addr, priority wire.Priority, frame []byte) drop.Rea
 // Flush sends as many frames as the kernel has room for, and counts those that it refuses in drops.
 func (q *queue) Flush(now clock.Time, drops *[drop.Count]uint64) {
 	for q.len > 0 {
-		// The socket never blocks, so the Go scheduler need not hear of the call.
 		starved := q.blocked && q.isEmptied()
+		// The socket never blocks, so the Go scheduler need not hear of the call.
 		sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG,
 			uintptr(q.fd), uintptr(unsafe.Pointer(&q.messages[q.first])), uintptr(q.startRun()), 0, 0, 0)
 		switch errno {

@@ -20,7 +20,7 @@ const (
 	maxListeners = 8
 	maxHeld      = 128
 	// The answers to the first query are awaited for firstAnswers. Up to maxHeld packets wait too, or their floods would drown them.
-	// Those to a later count get queryGap, so that the quickest are not taken for all.
+	// Those to a recount get queryGap, so that the quickest are not taken for all.
 	firstAnswers = 150 * time.Millisecond
 	// A source that sends unicasts asks each queryGap, so that a new listener need not wait long.
 	// One that floods asks each crowdGap, since many answer.
@@ -78,7 +78,10 @@ func (s *Service) fewListeners(fl flow, f *wire.Flood, packet []byte) []listener
 	if few {
 		gap = queryGap
 	}
-	if a.queries == 0 || n.Since(a.asked) >= min(gap, firstAnswers<<min(a.queries-1, 8)) { // the flow's own floods may drown the first
+	if few || len(a.listeners) == 0 { // the first queries or their answers may have been lost
+		gap = min(gap, firstAnswers<<min(max(a.queries-1, 0), 8))
+	}
+	if a.queries == 0 || n.Since(a.asked) >= gap {
 		a.turn.Ask(broadcast.Awaited)
 	}
 	if !few || n.Now() < a.counted {
