@@ -236,3 +236,41 @@ func FuzzSegment(f *testing.F) {
 		}
 	})
 }
+
+func TestAfterOneOvertakingAGapIsGivenTimeToFill(t *testing.T) {
+	p := newPair(t, 1)
+	swap := func() {
+		p.send(100, false)
+		first, second := p.a.Lead(wire.BestEffort), p.a.Lead(wire.BestEffort)
+		second.Ask = true
+		p.carry(second)
+		p.b.node.Set(p.b.node.Now().Add(time.Millisecond))
+		p.b.node.Fire()
+		p.carry(second) // twice, which must not hold the gap open
+		p.carry(first)
+	}
+	swap()
+	p.run(time.Second)
+	swap()
+	var acks []wire.Ack
+	for ack := range p.b.Acks {
+		acks = append(acks, ack)
+	}
+	if len(acks) != 1 || acks[0].Run < 3 {
+		t.Errorf("the acks are %+v, want one run", acks)
+	}
+}
+
+func TestALaterSegmentDoesNotEraseAPause(t *testing.T) {
+	p := newPair(t, 1)
+	p.send(100, false)
+	p.b.Backlogged(wire.BestEffort, 100*time.Millisecond)
+	p.send(100, false)
+	var pauses []bool
+	for ack := range p.b.Acks {
+		pauses = append(pauses, ack.Pause > 0)
+	}
+	if !slices.Equal(pauses, []bool{true, false}) {
+		t.Errorf("of the acks, these ask for a pause: %v", pauses)
+	}
+}

@@ -123,7 +123,7 @@ func (t *Table) LinksOn(p *Port) iter.Seq[*Link] {
 // OFDM's rates needs no more of that. One that seems slow may only have been busy.
 func (t *Table) DueForProbe(p *Port) (best *Link) {
 	every := time.Second
-	if p.curve.slow() {
+	if p.curve.frames == maxTimings {
 		every = timingsLast
 	}
 	if p.Medium != status.Radio || p.curve.fastest >= slowRadio || p.Channel.Quick() || t.node.Since(p.probed) < every {
@@ -154,11 +154,11 @@ type curve struct {
 }
 
 func (c *curve) note(mbits float64) {
-	c.fastest, c.frames = max(c.fastest, mbits), min(c.frames+1, fewTimings)
+	c.fastest, c.frames = max(c.fastest, mbits), min(c.frames+1, maxTimings)
 }
 
 // slow reports whether the radio has one low rate for all links: it has yet to show even OFDM's lowest.
-func (c *curve) slow() bool { return c.frames == fewTimings && c.fastest < slowRadio }
+func (c *curve) slow() bool { return c.frames >= fewTimings && c.fastest < slowRadio }
 
 const (
 	curveSteps  = 48

@@ -22,7 +22,7 @@ func TestWiresharkReadsTheTestbedsCapture(t *testing.T) {
 	must(t, mesh.Close())
 
 	dissector, _ := deployed(t, "wireshark/terminode.lua")
-	filter := fmt.Sprintf(`terminode.kind == "mesh_ipv6" && terminode.src == %v && terminode.hops == 1`, from.MAC)
+	filter := fmt.Sprintf(`terminode.kind == "ip" && terminode.src == %v && terminode.hops == 1`, from.MAC)
 	cmd := exec.CommandContext(t.Context(), tshark, "-n", "-X", "lua_script:"+dissector, "-r", pcap, "-Y", filter,
 		"-T", "fields", "-E", "occurrence=f", "-e", "ipv6.dst", "-e", "icmpv6.checksum.status")
 	cmd.Env = append(os.Environ(), "HOME="+dir) // not the user's own copy of the dissector
