@@ -98,6 +98,10 @@ func (b *Border) input(p Policy) []rule {
 	if p.Tracks { // the operator has forwarded a port there
 		rules = append(rules, all(dnat, accept))
 	}
+	return append(rules, dropInside(p)...)
+}
+
+func dropInside(p Policy) (rules []rule) {
 	for _, a := range p.Addresses {
 		rules = append(rules, all(daddr(netip.PrefixFrom(a, a.BitLen())), drop))
 	}
@@ -117,6 +121,7 @@ func (b *Border) forward(p Policy) []rule {
 	if p.LAN.Network.IsValid() {
 		rules = append(rules, all(iifname(p.LAN.Interface), drop))
 	}
+	rules = append(rules, dropInside(p)...) // with the daemon down they are not local, and would follow the default route
 	for _, s := range p.Switched {
 		rules = append(rules, jump(s.chain()))
 	}
