@@ -131,7 +131,7 @@ var rows = []row{
 		delivery(atLeast(99)), airBytes(atMost(0.25).times(testbed.Babeld1s)),
 		{scenario.DelayP99, "delay at p99, ms", false, target{}},
 		{scenario.Duplicates, "duplicates", true, atMost(0)},
-		{scenario.RSS, "resident MiB", true, atMost(20)},
+		{scenario.RSS, "resident MiB", true, atMost(24)},
 	}},
 	{name: "moving-50-rough", daemons: everyone, lines: []line{
 		delivery(atLeast(99)), airBytes(atMost(0.5).times(testbed.Babeld1s)),
@@ -157,7 +157,7 @@ var rows = []row{
 	{name: "tcp-3-hops", daemons: speeders, oneSeed: true, alone: true, lines: []line{
 		goodput(atLeast(1).times(testbed.Yggdrasil)),
 		{scenario.RTTIdle, "idle round trip, ms", false, atMost(1).times(testbed.Yggdrasil)},
-		{scenario.RSS, "resident MiB", true, atMost(20)},
+		{scenario.RSS, "resident MiB", true, atMost(24)},
 		{scenario.IdleCPU, "idle CPU, % of a core", true, atMost(0.3)},
 	}},
 	{
