@@ -178,7 +178,7 @@ func guard(p Policy, s Sysctl) []rule {
 	}
 	bridged := all(betweenBridges, accept)
 	if s.Device != "all" {
-		opened, bridged = all(opened, iifname(s.Device)), within(s.Device)
+		opened, bridged = all(opened, iifname(s.Device)), all(betweenBridges, within(s.Device))
 	}
 	if !p.Tracks {
 		return []rule{bridged, all(opened, drop)}

@@ -106,7 +106,7 @@ func TestTheTeamLeaksNothing(t *testing.T) {
 	shell(t, base.Host, "nft delete table inet terminoded-terminode0")
 	prints(t, base.Host, "nft list ruleset", "masquerade")
 	must(t, base.Kill())
-	checkWays(t, false, append(closed, way{uplink.Host, base.Host, base.IPv6})...)
+	checkWays(t, false, append(closed, way{uplink.Host, base.Host, base.IPv6}, way{uplink.Host, medic.Host, medicIPv4})...)
 	must(t, base.Start(t.Context()))
 	checkDownload(t, phones[0].Host, uplink.v4)
 	checkWays(t, false, waysIn...)
