@@ -100,8 +100,11 @@ const takAddress = "127.0.0.1:6969"
 // marker waits for the next event whose callsign matches a pattern, and returns it.
 func (w watcher) marker(callsign string) (event string) {
 	w.t.Helper()
-	tak, err := w.ListenPacket("udp", takAddress)
-	must(w.t, err)
+	var tak net.PacketConn
+	eventually(w.t, func() (err error) { // a child that another test is starting may still hold the last socket
+		tak, err = w.ListenPacket("udp", takAddress)
+		return err
+	})
 	defer tak.Close()
 	must(w.t, tak.SetReadDeadline(time.Now().Add(patience)))
 	var seen []string
